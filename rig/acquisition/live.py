@@ -52,6 +52,11 @@ class Live:
     def names(self, instrument: str) -> list[str]:
         return [name for name, (latest, _) in self._places.items() if latest.stream.name == instrument]
 
+    def place(self, name: str) -> tuple[str, int]:
+        """The instrument whose scans give this channel, and its place in `names(instrument)`."""
+        latest, index = self._places[name]
+        return latest.stream.name, index
+
     def missing(self, instrument: str) -> Mapping[int, str]:
         """Why each value of the last scan that is not to be used is not, by its place in `names(instrument)`."""
         return self._latest[instrument].missing

@@ -1,6 +1,5 @@
 """Applies criteria to readings as they come."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -141,20 +140,19 @@ class _Tracker:
             self.broke = self.problem(t)
         self.holds = holds
 
-    def add_all(self, readings: list[tuple[float, float]]) -> None:
+    def add_all(self, times: list[float], values: list[float]) -> None:
         """As `add` for each, but quicker for a burst. In one, criteria that did not hold before it cannot break."""
-        if len(readings) >= max(_BURST, len(self.window.samples) // 4) and self._take_burst(readings[:-1]):
-            readings = readings[-1:]
-        for t, value in readings:
+        if len(times) >= max(_BURST, len(self.window.samples) // 4) and self._take_burst(times[:-1], values[:-1]):
+            times, values = times[-1:], values[-1:]
+        for t, value in zip(times, values, strict=True):
             self.add(t, value)
 
-    def _take_burst(self, readings: list[tuple[float, float]]) -> bool:
+    def _take_burst(self, times: list[float], readings: list[float]) -> bool:
         """Takes them all, or none if one needs attention: a gap, a missing or repeated value, or a limit broken."""
         if self._block or self._erratic or not self.window.samples:
             return False
-        samples, first = [*self.window.samples, *readings], len(self.window.samples)
-        pairs = np.fromiter(itertools.chain.from_iterable(samples), float, 2 * len(samples))
-        t, values = np.ascontiguousarray(pairs.reshape(-1, 2).T)
+        first = len(self.window.samples)
+        t, values = self.window.followed_by(times, readings)
         steps = np.diff(t[first - 1 :])
         if not (np.isfinite(values).all() and steps.min() > 0 and steps.max() <= self.longest_gap):
             return False
@@ -165,11 +163,14 @@ class _Tracker:
             windows.count.min() >= self._fewest and all(windows.meets(each).all() for each in self.criteria)
         ):
             return False
-        start = int(windows.starts[-1])
-        self.window.refill(samples[start:], t[start:], values[start:])
-        self.last, self.value = readings[-1]
-        self._kept = self.last
+        self._move_to_last(windows, t, values)
         return True
+
+    def _move_to_last(self, windows: Sliding, t: Array, values: Array) -> None:
+        start = windows.starts[-1]
+        self.window.refill(t[start:], values[start:])
+        self.last, self.value = self.window.samples[-1]
+        self._kept = self.last
 
     def replay(self, t: Array, values: Array) -> Array:
         """As `add` for each stored reading. Gives for each the time up to which the role then counts as steady."""
@@ -201,16 +202,13 @@ class _Tracker:
     def _replay_regular(self, t: Array, values: Array) -> Array:
         """For readings without a gap or a missing value, each of which is a sample."""
         first = len(self.window.samples)
-        earlier = np.fromiter(itertools.chain.from_iterable(self.window.samples), float, 2 * first)
-        t, values = np.append(earlier[::2], t), np.append(earlier[1::2], values)
+        t, values = self.window.followed_by(t, values)
         windows = Sliding(t, values, self._length, first)
         holds = (windows.count >= self._fewest) & (windows.filled >= self._length - 1e-6)
         for criterion in self.criteria:
             holds &= windows.meets(criterion)
-        kept = t[windows.starts[-1] :], values[windows.starts[-1] :]
-        self.window.refill(list(zip(kept[0].tolist(), kept[1].tolist(), strict=True)), *kept)
-        self.last, self.value = self.window.samples[-1]
-        self._kept, self.holds = self.last, bool(holds[-1])
+        self._move_to_last(windows, t, values)
+        self.holds = bool(holds[-1])
         return np.where(holds, t[first:] + self.longest_gap, -math.inf)
 
     def _drop(self, t: float, value: float) -> None:

@@ -1,5 +1,6 @@
 """Statistics of a sliding window, at a cost for each sample that does not depend on its length."""
 
+import itertools
 import math
 from collections import deque
 
@@ -34,8 +35,14 @@ class Window:
         self._x, self._y, self._xx, self._xy, self._yy = sx, sy, sxx, sxy, syy
         self._until_fresh = len(self.samples)
 
-    def refill(self, samples: list[tuple[float, float]], t: Array, values: Array) -> None:
-        """Holds these samples in place of its own. The arrays are their two columns."""
+    def followed_by(self, t: Array | list[float], values: Array | list[float]) -> tuple[Array, Array]:
+        """The times and the values of its own samples, and then of these."""
+        own = np.fromiter(itertools.chain.from_iterable(self.samples), float, 2 * len(self.samples))
+        return np.append(own[::2], t), np.append(own[1::2], values)
+
+    def refill(self, t: Array, values: Array) -> None:
+        """Holds these samples in place of its own."""
+        samples = list(zip(t.tolist(), values.tolist(), strict=True))
 
         def below_all_later(y: Array) -> deque[tuple[float, float]]:
             later = np.append(np.minimum.accumulate(y[:0:-1])[::-1], np.inf)

@@ -4,9 +4,10 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
-from rig.acquisition.live import Live, Watcher
+from rig.acquisition.live import Live
 from rig.ground.channels.channel import Channel
 from rig.ground.errors import Aborted
 from rig.ground.units import duration_text
@@ -26,6 +27,14 @@ class NotSteady(Exception):
         self.channel = channel
 
 
+@dataclass
+class _Unjudged:
+    """What one instrument has read, and the judge has yet to see."""
+
+    times: list[float] = field(default_factory=list)
+    columns: list[tuple[str, int, list[float]]] = field(default_factory=list)  # role, place in a scan, and readings
+
+
 class Steadying:
     """`names` has the channel of each of the rule's roles, and `channels` all that the point measures, by role."""
 
@@ -43,7 +52,10 @@ class Steadying:
         if faults := too_sparse(rule, self._sources):
             raise Aborted("; ".join(faults))
         self._judge = Judge(rule, self._sources)
-        self._unjudged: dict[str, list[tuple[float, float]]] = {role: [] for role in rule.roles}
+        self._unjudged: dict[str, _Unjudged] = {}  # by instrument
+        for role, source in self._sources.items():
+            instrument, index = live.place(source.name)
+            self._unjudged.setdefault(instrument, _Unjudged()).columns.append((role, index, []))
         self.duration, self._live, self._log = duration, live, log
         self.began = log.clock.now()
         self.measuring_since: float | None = None
@@ -58,10 +70,12 @@ class Steadying:
     @property
     def judge(self) -> Judge:
         """With every reading so far. They wait until someone looks, as a fast source is judged quicker in bursts."""
-        for role, readings in self._unjudged.items():
-            if readings:
-                self._judge.trackers[role].add_all(readings)
-                readings.clear()
+        for waiting in self._unjudged.values():
+            if waiting.times:
+                for role, _, readings in waiting.columns:
+                    self._judge.trackers[role].add_all(waiting.times, readings)
+                    readings.clear()
+                waiting.times.clear()
         return self._judge
 
     def _new_scatter(self) -> Scatter | None:
@@ -85,15 +99,20 @@ class Steadying:
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
-        def keep(readings: list[tuple[float, float]]) -> Watcher:
-            return lambda t, value: readings.append((t, value))
+        def keep(instrument: str, t: float, values: list[float]) -> None:
+            if waiting := self._unjudged.get(instrument):
+                waiting.times.append(t)
+                for _, index, readings in waiting.columns:
+                    readings.append(values[index])
 
-        stops = [self._live.watch(self._sources[role].name, keep(each)) for role, each in self._unjudged.items()]
+        stops = []
         if scatter := self._scatter:
-            stops += [self._live.watch(self._measured[r].name, partial(scatter.add, r)) for r in scatter.readings]
+            stops = [self._live.watch(self._measured[r].name, partial(scatter.add, r)) for r in scatter.readings]
+        self._live.on_scan.append(keep)
         try:
             yield
         finally:
+            self._live.on_scan.remove(keep)
             for stop in stops:
                 stop()
 

@@ -62,7 +62,7 @@ def test_a_burst_is_judged_as_its_readings_are_one_by_one(criteria, refresh, siz
         held, burst = single.trackers["t"].holds, readings[start : start + size]
         for reading in burst:
             single.trackers["t"].add(*reading)
-        bursts.trackers["t"].add_all(burst)
+        bursts.trackers["t"].add_all([t for t, _ in burst], [value for _, value in burst])
         now, breaks = burst[-1][0], (bursts.take_break(), single.take_break())
         assert bursts.trackers["t"].window.samples == single.trackers["t"].window.samples
         assert bursts.steady(now) == single.steady(now)
@@ -73,6 +73,6 @@ def test_a_burst_is_judged_as_its_readings_are_one_by_one(criteria, refresh, siz
 
 def test_an_excursion_that_is_over_by_the_end_of_a_burst_still_breaks_the_criteria():
     judge, _ = judges(CRITERIA[:1])
-    judge.trackers["t"].add_all([(t, 50.0) for t in range(300)])
-    judge.trackers["t"].add_all([(t, 51.0 if t == 310 else 50.0) for t in range(300, 900)])
+    judge.trackers["t"].add_all(list(range(300)), [50.0] * 300)
+    judge.trackers["t"].add_all(list(range(300, 900)), [51.0 if t == 310 else 50.0 for t in range(300, 900)])
     assert (judge.steady(899), "t has been 1 K from 50" in judge.take_break()) == (True, True)
