@@ -66,7 +66,7 @@ class SetUp:
                 true = t - off[t] + chance.gauss(0, 0.002)
                 row = {self.column: t}
                 for index, (sensor, line) in enumerate((("a", pair.warm), ("b", pair.cold))):
-                    at = true - wells * (index != moved)  # the reference is in the first well
+                    at = true if index == moved else true - wells  # the reference is in the first well
                     read = at + line[0] + line[1] * at + readout[index] + spoil(sensor, t, swapped)
                     read += chance.gauss(0, 0.001)
                     row[sensor] = 100 * (1 + 3.9083e-3 * read - 5.775e-7 * read**2)
@@ -88,11 +88,11 @@ THERMOMETER, DISPLAY = SetUp("reference", 0.02), SetUp("block", 0.25)
 NEVER_MOVED = "the sensors were never moved"
 BLUNDERS: dict[str, Spoil] = {
     "a badly seated before the swap, 1.5 % towards the room": lambda s, t, after: (
-        0.015 * (23 - t) * (s == "a" and not after)
+        0.015 * (23 - t) if s == "a" and not after else 0.0
     ),
-    "b slightly so after the swap, 0.2 %": lambda s, t, after: 0.002 * (23 - t) * (s == "b" and after),
-    "a slightly so both times, 0.2 %": lambda s, t, after: 0.002 * (23 - t) * (s == "a"),
-    "b left on the bench after the swap": lambda s, t, after: (23 - t) * (s == "b" and after),
-    "b on two wires, 0.1 Ω": lambda s, t, after: 0.26 * (s == "b"),
+    "b slightly so after the swap, 0.2 %": lambda s, t, after: 0.002 * (23 - t) if s == "b" and after else 0.0,
+    "a slightly so both times, 0.2 %": lambda s, t, after: 0.002 * (23 - t) if s == "a" else 0.0,
+    "b left on the bench after the swap": lambda s, t, after: 23 - t if s == "b" and after else 0.0,
+    "b on two wires, 0.1 Ω": lambda s, t, after: 0.26 if s == "b" else 0.0,
     NEVER_MOVED: lambda *_: 0.0,
 }

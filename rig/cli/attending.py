@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 from rig.console.printing import event_line, say
+from rig.console.terminal import at_terminal
 from rig.storage.schema import Event
 
 
@@ -29,10 +30,14 @@ def printing() -> Iterator[Callable[[str, Event], None]]:
         printer.join(2)
 
 
-def on_enter(act: Callable[[], object]) -> None:
+def let_enter_end(end: Callable[[], object]) -> None:
+    """At a terminal it says so, and calls `end` from another thread on each Enter."""
+
     def wait() -> None:
         with contextlib.suppress(OSError, ValueError, RuntimeError):
             while os.read(sys.stdin.fileno(), 1024):
-                act()
+                end()
 
-    threading.Thread(target=wait, daemon=True).start()
+    if at_terminal():
+        say("Enter or Ctrl-C ends it.")
+        threading.Thread(target=wait, daemon=True).start()

@@ -21,6 +21,12 @@ from rig.storage.log import Log
 _RETRY_AFTER = 2.0  # s from a stop sequence that failed to the next
 
 
+def _simulated_tick(rig: Rig, streams: Sequence[Stream]) -> float:
+    """A week of scans once a minute would spend its time on ticks, so a rig that drives nothing gets fewer."""
+    shortest = min((stream.interval for stream in streams), default=0.0)
+    return 1.0 if rig.outputs else max(1.0, shortest / 10)
+
+
 class LiveRig:
     def __init__(self, rig: Rig, streams: Sequence[Stream], derived: Sequence[Channel], log: Log, lines: Lines) -> None:
         self.rig, self.log = rig, log
@@ -39,7 +45,7 @@ class LiveRig:
         self._alarms: list[LimitWatch] = []
         self._interlocks: list[LimitWatch] = []
         self._high_limits: list[LimitWatch] = []  # the interlocks, as alarms while they are not armed
-        self._tick = 1.0 if lines.simulated else 0.25
+        self._tick = _simulated_tick(rig, streams) if lines.simulated else 0.25
         self._retried = 0.0
         self._in_charge = self._closing = False
 

@@ -46,9 +46,7 @@ def set_output(
         if at_terminal() and not yes and not typer.confirm(f"Is it safe to set {output} alone?"):
             raise Aborted("nothing was set")
     trial = Trial(rig, chosen, number, seconds)
-    if at_terminal():
-        say("Enter or Ctrl-C ends it.")
-        attending.on_enter(lambda: trial.end())
+    attending.let_enter_end(lambda: trial.end())
     try:
         with attending.printing() as listener:
             trial.carry_out(Launch(simulate=simulate, trace=trace), listener)

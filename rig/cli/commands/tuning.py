@@ -55,9 +55,7 @@ def tune(
             raise BadInput("this starts the rig, and there is no terminal to ask at; add --yes")
         if not typer.confirm("Start the rig?"):
             raise Aborted("nothing was set")
-    if at_terminal():
-        say("Enter or Ctrl-C ends it.")
-        attending.on_enter(lambda: test.end())
+    attending.let_enter_end(lambda: test.end())
     try:
         with attending.printing() as listener:
             test.carry_out(Launch(simulate=simulate, trace=trace), listener)
