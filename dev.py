@@ -63,7 +63,8 @@ def main(arguments: list[str]) -> int:
         return max(call(command, ROOT) for command in LINT)
     if task == "test":
         workers = (os.cpu_count() or 1) + 1  # some tests mostly wait
-        return call(["pytest", "-n", str(workers), "--dist", "loadfile", *rest], ROOT)
+        in_order = "--no-loadscope-reorder"  # or the files with a few long tests come last, and keep one worker busy
+        return call(["pytest", "-n", str(workers), "--dist", "loadfile", in_order, *rest], ROOT)
     return call(["rig", *(arguments if task == "demo" else rest)])
 
 

@@ -1,12 +1,13 @@
 import asyncio
 import gc
+import os
 import signal
 import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from rig.ground import fields
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `rig` does; it must come before numpy is loaded
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -60,6 +61,7 @@ def own_locks_and_trips(tmp_path_factory, monkeypatch):
 def few_read_backs():
     """For tests of other things than the guard: over simulated hours, reading back every 2 s is half of the work."""
     from rig.config import control_tables
+    from rig.ground import fields
 
     class Seldom(control_tables.SafetyTable):
         read_back_every: fields.Duration = fields.default("60 s")

@@ -80,7 +80,8 @@ class Poller:
             for scan in scans:
                 if scan.time is not None and (self.last is None or scan.time > self.last + 1e-3):
                     self._take(scan.time, scan)
-            await self._log.flush()  # the instrument has forgotten this piece: store it before taking the next
+            if self._log.writer and not self._log.writer.racing:
+                await self._log.flush()  # the instrument has forgotten this piece: store it before taking the next
             await asyncio.sleep(0)
         self.error = self.failing_since = None
 

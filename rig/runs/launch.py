@@ -241,7 +241,7 @@ def _stored_setting(stored: RunFile, launch: Launch) -> _Setting:
 def _carry_out(setting: _Setting, place: Site, launch: Launch, start: Start, stored: RunFile | None) -> Run:
     clock, trouble = place.clock, [lambda error: None]
     racing = isinstance(clock, SimulatedClock) and not clock.speed
-    writer = Writer(setting.folder, lambda error: trouble[0](error), always_busy=racing)
+    writer = Writer(setting.folder, lambda error: trouble[0](error), racing=racing)
     whereabouts = Whereabouts(setting.folder)
     try:
         log = Log(clock, writer, setting.state)

@@ -30,11 +30,13 @@ class Means:
         if start != self._start:
             nothing = np.full(len(sound), np.nan)
             self.carry_on(start, nothing, np.concatenate([nothing, nothing, np.zeros(len(sound))]))
-        self._sum = self._sum + np.nan_to_num(sound)
-        self._count = self._count + ~np.isnan(sound)
+        is_read = ~np.isnan(sound)
+        self._sum = self._sum + np.where(is_read, sound, 0.0)
+        self._count = self._count + is_read
         self._low, self._high = np.fmin(self._low, sound), np.fmax(self._high, sound)
         mean = self._sum / np.where(self._count > 0, self._count, np.nan)
         reasons = {index: reason for index, reason in missing.items() if not self._count[index]}
-        measured, computed = np.split(np.stack([mean, self._low, self._high, self._count]), [len(raw)], axis=1)
+        figures = np.array([mean, self._low, self._high, self._count])
+        measured, computed = figures[:, : len(raw)], figures[:, len(raw) :]
         self._writer.scan(self._stream, start, measured[0], reasons, measured[1:], computed if computed.size else None)
         self._writer.state(f"last_scan.{self._stream}", t)  # a resume must not count a recovered scan twice

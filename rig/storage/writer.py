@@ -21,6 +21,7 @@ _Row = tuple[int, float, bytes, str | None, bytes | None, bytes | None]
 _Statement = tuple[str, tuple[Any, ...]]
 _ROWS_A_STATEMENT = 150  # each statement hands the interpreter lock over once, however many rows it has
 _BUSY, _BREATH = 8, 0.02  # after a commit of so many scans, the next ones get this many seconds to gather
+_RACING_BREATH = 0.1
 _OVERDUE = 0.04  # s
 _LOOK_EVERY = 0.5  # s between looks at whether the file is still there
 BACKLOG_BYTES = 32 << 20
@@ -32,17 +33,17 @@ class Writer:
     When the disk fails, what is waiting is kept, up to BACKLOG_BYTES, and tried again every second.
     A file that is deleted meanwhile is put back.
     `on_trouble` is called from the writer's thread with the error, and with None once it has passed.
-    `always_busy` is for a simulation at full speed, which would otherwise spend its time on waking the thread.
+    `racing` is for a simulation at full speed, which would otherwise spend its time on commits.
     """
 
     def __init__(
-        self, folder: Path, on_trouble: Callable[[str | None], None] = lambda error: None, *, always_busy: bool = False
+        self, folder: Path, on_trouble: Callable[[str | None], None] = lambda error: None, *, racing: bool = False
     ) -> None:
         self.error: str | None = None
         self.dropped = 0
         self._database = schema.connect(folder / schema.FILE)
         self._rescue, self._next_look = Rescue(folder), 0.0
-        self._on_trouble, self._always_busy = on_trouble, always_busy
+        self._on_trouble, self.racing = on_trouble, racing
         self._rows: deque[_Row] = deque()
         self._statements: deque[tuple[_Statement, ...]] = deque()
         self._waiters: deque[threading.Event] = deque()
@@ -134,6 +135,7 @@ class Writer:
 
     def close(self) -> None:
         self._closing.set()
+        self._urgent.set()
         self._work.set()
         self._thread.join(60)
 
@@ -157,7 +159,7 @@ class Writer:
             waiters = [self._waiters.popleft() for _ in range(len(self._waiters))]
             statements += [each for _ in range(len(self._statements)) for each in self._statements.popleft()]
             rows += [self._rows.popleft() for _ in range(len(self._rows))]
-            busy = (self._always_busy or len(rows) >= _BUSY) and not waiters
+            busy = (self.racing or len(rows) >= _BUSY) and not waiters
             if last:
                 self._next_look = 0.0
             if (rows or statements or last) and self._commit(rows, statements):
@@ -175,7 +177,8 @@ class Writer:
             if self.error:
                 self._closing.wait(1.0)
             elif busy:
-                self._urgent.wait(max(0.0, began + _BREATH - time.monotonic()))
+                breath = _RACING_BREATH if self.racing else _BREATH
+                self._urgent.wait(max(0.0, began + breath - time.monotonic()))
 
     def _commit(self, rows: list[_Row], statements: list[_Statement]) -> bool:
         try:

@@ -14,11 +14,13 @@ import numpy as np
 import pytest
 
 from rig.cli import times
+from rig.config.rig_file import load_rig
 from rig.driver.interface import Identity
+from rig.runs import launch
 from rig.storage import schema
 from rig.storage.reader import RunFile
 from tests.rig.rigs import HEATER, Changes, at, fault, resume
-from tests.support import cli, copy_example, edited, events_of, quick_f109, simulate
+from tests.support import cli, companions, copy_example, edited, events_of, quick_f109, simulate
 
 pytestmark = pytest.mark.usefixtures("few_read_backs")
 
@@ -76,6 +78,26 @@ def test_14_hours_with_200_faults_hold_no_wrong_or_repeated_value(tmp_path, timi
             gaps = [gap for gap in file.gaps() if gap.instrument == file.stream_of(name).name and gap.reason]
             for hole in np.flatnonzero(np.diff(t) > 65):
                 assert any(t[hole] <= gap.start < gap.end <= t[hole + 1] + 1e-6 for gap in gaps)
+
+
+def test_a_piece_that_the_instrument_has_forgotten_is_stored_before_the_next_is_taken(tmp_path):
+    taken, unstored = [], []
+
+    def follow(run):
+        driver = run.rig.stations["daq"].driver
+        drain = driver.drain
+
+        async def counted():
+            unstored.append(len(taken) - len(stored(run.folder, "t_top").t))
+            taken.extend(piece := await drain())
+            return piece
+
+        driver.drain = counted
+
+    rig = load_rig(copy_example("overnight", tmp_path, {'mean = "1 min"': ""}))
+    how = launch.Launch(tmp_path / "run", simulate=True, speed=1e6, companions=companions(follow))
+    launch.record(rig, how, lambda utc: 200)
+    assert (len(taken) > 15, set(unstored)) == (True, {0})
 
 
 def test_the_overnight_demo_rides_out_its_outage(tmp_path):

@@ -16,7 +16,7 @@ import numpy as np
 
 from rig.method import Array
 
-_NODES = 48
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 # c = A · Fo^−1.5 · exp(−B · Ri). A and B are those of R51's equation 8.
 FOURIER_POWER, WINBERG = 1.5, (2.92e-5, 0.11)
 BOUNDS = {"c": (0.0, 1e3), "h": (0.1, 200.0), "factor": (0.5, 2.0)}
@@ -24,21 +24,20 @@ BOUNDS = {"c": (0.0, 1e3), "h": (0.1, 200.0), "factor": (0.5, 2.0)}
 
 def temperatures(depths: Array, times: Array, fourier: float, a: float, c: float, h: float) -> Array:
     """A row for each depth, and a column for each time."""
-    from scipy.special import erfc, ive
+    from scipy.special import erfc, i0e, i1e
 
     def without_wall(t: Array) -> Array:
         spread = 2 * np.sqrt(fourier * (t + c) + 1e-18)
         return np.asarray(0.5 * erfc((depths.reshape(-1, *[1] * t.ndim) - t) / spread))
 
     leaves, enters = h / a, (a - 1) * h / a  # the rates at which heat leaves the wall, and enters it
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    u, tau = (nodes + 1) / 2, np.maximum(times, 1e-9)[:, np.newaxis]
+    u, tau = (_NODES + 1) / 2, np.maximum(times, 1e-9)[:, np.newaxis]
     # Longer stays in the wall than this are too rare to matter, and short ones get the most nodes.
     longest = np.minimum(tau, (np.sqrt(enters * tau) + 4.0) ** 2 / leaves)
-    in_wall, width = longest * u**2, longest * u * weights
+    in_wall, width = longest * u**2, longest * u * _WEIGHTS
     in_water = tau - in_wall
     z = 2 * np.sqrt(enters * leaves * in_water * in_wall)
-    bessels = enters * ive(0, z) + np.sqrt(enters * leaves * in_water / in_wall) * ive(1, z)
+    bessels = enters * i0e(z) + np.sqrt(enters * leaves * in_water / in_wall) * i1e(z)
     chance = np.exp(z - enters * in_water - leaves * in_wall) * bessels * width
     return np.asarray(np.exp(-enters * times) * without_wall(times) + (chance * without_wall(in_water)).sum(axis=-1))
 
