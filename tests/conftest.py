@@ -20,6 +20,17 @@ if hasattr(signal, "SIGHUP"):
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait are put between the long ones, and quick ones last, so that no core stands idle."""
+    early = "tests/rig/console", "tests/procedures/f109", "tests/rig/viewer", "tests/procedures/stores"
+    early += "tests/rig/guard", "tests/procedures", "tests/rig/test_processes", "tests/campaign", "tests/test_"
+
+    def place(item):
+        return next((n for n, start in enumerate(early) if item.nodeid.startswith(start)), len(early))
+
+    items.sort(key=place)
+
+
 def pytest_collection_finish():
     """Simulated hours make millions of short-lived objects. Searching the modules for cycles meanwhile is a waste."""
     gc.freeze()

@@ -169,7 +169,7 @@ class Pt100Pairs(Procedure):
         return results
 
     def review(self, data: Data, measured: Measured) -> Point | None:
-        points = verdict.judge(Calibration.of(data), self.parameters.sensors).points
+        points = verdict.points_of(Calibration.of(data), self.parameters.sensors)
         return next((point for point in points if point.name == measured.name), None)
 
     def diagnose(self, results: Results) -> str:

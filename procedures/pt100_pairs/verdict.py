@@ -27,13 +27,7 @@ def judge(found: Calibration, sensors: Sequence[str]) -> Results:
     """Of these sensors and their pairs alone."""
     sensors = [sensor for sensor in sensors if sensor in found.curves]
     pairs = [pair for pair in found.pairs if pair.sensors[0] in sensors]
-    results = Results(list_points=False, points=[found.data.point(point, "k2") for point in found.data.points])
-    for point in results.points:
-        point.values = {role: value for role, value in point.values.items() if role in found.roles_for(sensors)}
-        for sensor in sensors:
-            _add_resistance(point, sensor, found)
-        for sensor in sensors:
-            _add_readings(point, sensor, found)
+    results = Results(list_points=False, points=points_of(found, sensors))
     for sensor in sensors:
         results.checks |= sensor_checks(sensor, found)
         _add_sensor(results, sensor, found)
@@ -51,6 +45,19 @@ def judge(found: Calibration, sensors: Sequence[str]) -> Results:
     results.deviations = list(dict.fromkeys(wording.deviations(found, sensors)))
     results.warnings = list(wording.warnings(found, sensors))
     return results
+
+
+def points_of(found: Calibration, sensors: Sequence[str]) -> list[Point]:
+    """With the values and checks of these sensors alone."""
+    sensors = [sensor for sensor in sensors if sensor in found.curves]
+    points = [found.data.point(point, "k2") for point in found.data.points]
+    for point in points:
+        point.values = {role: value for role, value in point.values.items() if role in found.roles_for(sensors)}
+        for sensor in sensors:
+            _add_resistance(point, sensor, found)
+        for sensor in sensors:
+            _add_readings(point, sensor, found)
+    return points
 
 
 def unfit(results: Results, found: Calibration) -> list[str]:

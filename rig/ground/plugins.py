@@ -22,8 +22,14 @@ _lab_packages: set[str] = set()
 
 
 @cache
+def _entry_points() -> Any:
+    """Read once for all kinds, since that opens files of every installed package. Its type depends on Python's age."""
+    return entry_points()
+
+
+@cache
 def _installed(kind: Kind) -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=f"heatrig.{kind}s")}
+    return {entry.name: entry for entry in _entry_points().select(group=f"heatrig.{kind}s")}
 
 
 def register(kind: Kind, name: str, plugin: Any) -> None:

@@ -1,6 +1,7 @@
 """Whole tests, through the real drivers, against the simulated plant's own truth."""
 
 import csv
+import functools
 import json
 import re
 import statistics
@@ -10,6 +11,10 @@ import pytest
 from tests.support import cli, events_of, quick_f109, results_of_run, simulate
 
 EXACT = {"seed = 1 ": "sensor_errors = false\nseed = 1 "}
+
+
+def on_seed(folder, seed):
+    return quick_f109(folder, {"seed = 1 ": f"seed = {seed} "})
 
 
 def with_truth(job):
@@ -76,8 +81,14 @@ def test_the_hot_water_demo_passes_six_points(tmp_path):
     assert [point["checks"]["return_temperature"]["passed"] for point in points] == [True] * 6
 
 
-def test_the_same_results_every_time(tmp_path):
-    first, second = (results_of_run(simulate(quick_f109(tmp_path / name))) for name in "ab")
+@pytest.fixture(scope="module")
+def seeded(tmp_path_factory):
+    """Gives `with_truth` for a seed, and runs each seed once."""
+    return functools.cache(lambda seed: with_truth(on_seed(tmp_path_factory.mktemp("seed"), seed)))
+
+
+def test_the_same_results_every_time(tmp_path, seeded):
+    first, second = seeded(2)[0], with_truth(on_seed(tmp_path, 2))[0]
     assert first.to_json("f109", True, str) == second.to_json("f109", True, str)
 
 
@@ -90,8 +101,8 @@ def test_without_sensor_errors_each_power_is_the_plants(tmp_path, name):
 
 
 @pytest.mark.parametrize("seed", range(2, 10))
-def test_with_sensor_errors_a_sound_exchanger_passes_and_each_power_is_within_its_maximum_error(tmp_path, seed):
-    results, truth = with_truth(quick_f109(tmp_path, {"seed = 1 ": f"seed = {seed} "}))
+def test_with_sensor_errors_a_sound_exchanger_passes_and_each_power_is_within_its_maximum_error(seeded, seed):
+    results, truth = seeded(seed)
     assert (results.verdict, len(truth)) == ("pass", 6)
     for point, true in zip(results.points, truth, strict=True):
         value = {key: each.value for key, each in point.values.items()}
