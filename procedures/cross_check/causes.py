@@ -7,6 +7,7 @@ from rig.method import Array
 
 _ROOM = 20.0  # °C
 _UNIT_FACTORS = (3.6, 1000 / 60, 10.0, 60.0, 100.0, 1000.0, 3600.0)  # between l/s, l/min, l/h, m³/h and their pulses
+_STUCK = 0.05  # of the change in the water's temperature
 _EVEN = 0.3  # an error that changes by less than this share of itself counts as constant
 
 
@@ -38,6 +39,8 @@ def _at_one_point(errors: Array) -> bool:
 
 
 def _of_temperature(errors: Array, temperatures: Array) -> str:
+    if np.ptp(temperatures + errors) < _STUCK * np.ptp(temperatures):
+        return "it does not follow the water at all, as when its reading is stuck or it is not in the pipe"
     if _is_constant(errors):
         if errors.mean() > 0:
             return "it reads high at every level, as with lead resistance, a poor contact, or a wrong offset or record"

@@ -14,7 +14,6 @@ from rig.method import Array, Bound, Check, Job
 
 K = 2.0
 EXPANDED = K / math.sqrt(3)  # from a rectangular bound to k = 2
-_ORIGIN = "its stated accuracy"
 
 
 @dataclass(frozen=True)
@@ -66,13 +65,16 @@ class SensorGroup:
         for index, (role, sensor) in enumerate(readings.sensors.items()):
             stated, to_own = sensor.stated_accuracy or Bound(), readings.to_own[:, index]
             if self.kind == "zero":
-                # A share of the reading allows nothing at zero, so it is taken of the transmitter's range.
-                top = max(map(abs, self._job.channels[role].range or (0.0,)))
-                columns.append(np.full(len(to_own), stated.absolute or stated.at(top) or self._settings.zero_limit))
+                columns.append(np.full(len(to_own), self._stated_at_zero(role) or self._settings.zero_limit))
             else:
                 columns.append(np.array([stated.at(each) for each in self._judged_at[:, index]]) / to_own)
         allowed = np.fmax(np.transpose(columns), self._own + self._shared(by_all=False))
         return np.asarray(np.maximum(allowed, 1e-12))
+
+    def _stated_at_zero(self, role: str) -> float:
+        """A share of the reading allows nothing at zero, so it is taken of the transmitter's range, if it has one."""
+        stated = self.readings.sensors[role].stated_accuracy or Bound()
+        return stated.absolute or stated.at(max(map(abs, self._job.channels[role].range or (0.0,))))
 
     @cached_property
     def _bounds(self) -> Array:
@@ -127,9 +129,11 @@ class SensorGroup:
     def check(self, index: int) -> Check:
         """Of the point that comes off worst."""
         label, checks = f"{self.roles[index]}: correction", []
+        by_key = self.kind == "zero" and not self._stated_at_zero(self.roles[index])
+        origin = "zero_limit" if by_key else "its stated accuracy"
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
         for correction, allowed, doubt in zip(*columns, strict=True):
-            check = Check.at_most(abs(correction), allowed, self.unit, _ORIGIN, label=label)
+            check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)
             check = check.with_benefit_of_doubt(doubt, ceiling=allowed / 2)
             # A comparison that is coarser than the sensor would give a record that makes it worse.
             checks.append(replace(check, passed=None) if check.passed and doubt > allowed else check)

@@ -11,9 +11,10 @@ from procedures.cross_check.causes import likely_cause
 from procedures.cross_check.comparison import SensorGroup, SharedError
 from procedures.cross_check.parameters import KINDS, LEAST_RATIO, LEAST_SPAN, Parameters, kind_of
 from procedures.cross_check.readings import is_whole, read_group
-from rig.method import Bound, Check, Data, Job, Results, Value, calibrating, figures, with_advice
+from rig.method import Bound, Check, Data, Job, Results, Value, calibrating, figures, units, with_advice
 
 METHOD = "cross-check"  # the origin of the limits that are this procedure's own
+_FAR_LEVEL, _FAR_FLOW = 10.0, 1.5  # K, and a factor, beyond what the job asks for
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ def judge(outcome: CrossChecked, data: Data) -> Results:
             results.checks |= _measurement_checks(comparison)
         for index in range(len(comparison.roles)):
             _add_sensor(results, outcome, comparison, index)
+        if data.source == "table":
+            results.warnings += _far_from_the_job(comparison, data.job.parameters)
     results.judge(complete=not outcome.lacking)
     results.statement = _statement(results, outcome)
     if data.source == "table" and not data.job.parameters.table_is_corrected:
@@ -90,7 +93,39 @@ def judge(outcome: CrossChecked, data: Data) -> Results:
     return results
 
 
+def _far_from_the_job(comparison: SensorGroup, settings: Parameters) -> list[str]:
+    """A column with the wrong unit gives sensors that agree, and corrections that fit nothing."""
+    if comparison.kind == "zero":
+        return []
+    if comparison.kind == "level":
+        unit, asked = units.unit("degC"), settings.levels
+        low, high = min(asked) - _FAR_LEVEL, max(asked) + _FAR_LEVEL
+    else:
+        unit, asked = units.unit("l/h"), settings.flows
+        low, high = min(asked) / _FAR_FLOW, max(asked) * _FAR_FLOW
+    for name, value in zip(comparison.readings.points, comparison.common.tolist(), strict=True):
+        if not low <= value <= high:
+            fact = (
+                f"{name} is at {unit.show(value)}; the job asks for {unit.show(min(asked))} to {unit.show(max(asked))}."
+            )
+            return [with_advice(f"Point {fact}", "Check the unit in the heading of each column.")]
+    return []
+
+
+def _with_unfit_record(comparison: SensorGroup) -> list[str]:
+    return [role for role, sensor in comparison.readings.sensors.items() if sensor.has_unfit_record]
+
+
 def _measurement_checks(comparison: SensorGroup) -> dict[str, Check]:
+    checks = _checks_of_points(comparison)
+    # The others would be pulled to such a sensor, and take over an accuracy that it does not have.
+    for role in _with_unfit_record(comparison):
+        label = f"{role}: doubtful or simulated records"
+        checks[f"{role}.record"] = Check.at_most(1, 0, "", METHOD, of="measurement", label=label)
+    return checks
+
+
+def _checks_of_points(comparison: SensorGroup) -> dict[str, Check]:
     low, high = float(comparison.common.min()), float(comparison.common.max())
     if comparison.kind == "zero":
         return {}
@@ -134,6 +169,10 @@ def _statement(results: Results, outcome: CrossChecked) -> str:
     if outcome.lacking:
         said.append(f"The cross-check is not complete, so it gives no records; it lacks {', '.join(outcome.lacking)}.")
     for comparison in outcome.comparisons:
+        said += [
+            f"The record of {role} is doubtful or simulated, so its group gets no records; replace it or remove it."
+            for role in _with_unfit_record(comparison)
+        ]
         said += _faults(comparison)
         said += _left_in_use(outcome, comparison)
         for index, role in enumerate(comparison.roles):
@@ -180,7 +219,7 @@ def _faults(comparison: SensorGroup) -> list[str]:
         if check.passed is None:
             said.append(f"{role} is off by {size} ({limit}), and the comparison is too uncertain to judge that.")
         elif not check.passed:
-            fault = f"FAULT: {role} is off by {size}, beyond its stated accuracy ({limit}), and is not corrected."
+            fault = f"FAULT: {role} is off by {size}, beyond {check.origin} ({limit}), and is not corrected."
             said.append(f"{fault} Likely cause: {likely_cause(comparison, index)}.")
     return said
 

@@ -97,9 +97,10 @@ def _pattern(columns: dict[str, Array], failed: Array) -> str:
         )
     if abs(best.share) >= abs(best.part[worst]):
         higher, lower = ("q1", "q2") if best.share > 0 else ("q2", "q1")
+        # The fitted share is no figure to show: from a few points it can be far outside what was measured.
         return (
-            f"About {abs(best.share) * 100:.1f} % of imbalance is the same at every point, which points to a flow "
-            f"meter: {higher} reads high, or {lower} low. A cross-check compares them."
+            "Most of the imbalance is the same at every point, which points to a flow meter: "
+            f"{higher} reads high, or {lower} low. A cross-check compares them."
         )
     likely = [each for each in sensors if len(off) < 3 or each.misfit <= _CLEARLY_BETTER * best.misfit]
     which = ", or ".join(each.words.format(abs(each.size)) for each in likely)

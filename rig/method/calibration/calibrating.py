@@ -51,6 +51,9 @@ class KnownSensor:
         self.stated_accuracy = stated_accuracy(self._channel)  # whatever record it has
         self.calibration = str((self._channel.calibration or {}).get("summary", ""))  # the record in use, in a line
         self.calibrated_on = self._base.table.date.date() if self._base else None  # other than by a cross-check
+        self.has_unfit_record = self._base is not None and (
+            self._base.verdict == "invalid" or (self._base.table.simulated and not data.simulated)
+        )
         self.cross_checked_on = compared.table.date.date() if compared else None
 
     def errors(self, value: float, *, cross_check: bool = True) -> ReadingErrors:

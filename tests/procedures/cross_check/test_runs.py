@@ -46,6 +46,7 @@ def test_the_example_is_the_f109_rig_with_additions():
     for channel in ours["channels"].values():
         del channel["serial"]
     del ours["outputs"]["series"], ours["outputs"]["bypass"]
+    del theirs["simulation"]["start"]  # the records of a rehearsal must be current today
     assert ours == theirs
 
 

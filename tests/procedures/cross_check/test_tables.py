@@ -104,6 +104,7 @@ def test_sensors_within_their_accuracy_pass_and_stay_within_the_stated_uncertain
         (-0.4, "reads low at every level"),
         (lambda t: -0.01 * (t - 20), "badly seated"),
         (lambda t: 0.008 * t, "wrong curve"),
+        (lambda t: 24.97 - t, "stuck"),
     ],
 )
 def test_a_sensor_beyond_its_accuracy_is_shown_and_not_corrected_away(tmp_path, error, cause):
@@ -135,6 +136,36 @@ def test_it_builds_on_a_dry_block_record(tmp_path):
     assert (records["A"].curve[0], records["A"].base.table.certificate) == (pytest.approx(ohms(0.08)), "K-17")
     assert [reads(channels["a"], 50 + high), reads(channels["b"], 50.07)] == pytest.approx([50, 50], abs=0.003)
     assert records["B"].uncertainty.absolute < 0.03
+
+
+@pytest.mark.parametrize("flag", ['verdict = "invalid"', "simulated = true"])
+def test_a_doubtful_or_simulated_record_lends_its_accuracy_to_no_other_sensor(tmp_path, flag):
+    record(tmp_path, "A", f'r0 = 100.0\nuncertainty = "0.01 K"\n{flag}')
+    rig_file(tmp_path, {name: name.upper() for name in "abcd"})
+    results, records = evaluated(tmp_path, SENSORS, levels(0, 0.07, 0.07, 0.07))
+    assert (results.verdict, records) == ("invalid", {})
+    assert "The record of a is doubtful or simulated" in results.statement
+
+
+@pytest.mark.parametrize(
+    ("keys", "table", "said"),
+    [
+        (SENSORS, levels(0, 0, 0, 0, at=(68, 176)), "level 176 is at 176 °C"),
+        (METERS, flows(lambda q: q / 1000, lambda q: q / 1000), "flow 1000 is at 1 l/h"),
+        (SENSORS, levels(0, 0, 0, 0, at=(17, 50, 83)), None),
+        (METERS, flows(lambda q: q * 1.03, lambda q: q * 1.03), None),
+    ],
+    ids=["°F as °C", "m³/h as l/h", "levels near enough", "flows near enough"],
+)
+def test_a_table_far_outside_the_jobs_levels_or_flows_is_queried(tmp_path, keys, table, said):
+    results, _ = evaluated(tmp_path, keys, table, "0.1 K" if keys == SENSORS else "1.5 %")
+    queries = [text for text in results.warnings if "unit" in text]
+    assert [said in text for text in queries] == ([True] if said else [])
+
+
+def test_a_zero_beyond_zero_limit_names_that_key(tmp_path):
+    results, _ = evaluated(tmp_path, 'pressure_drops = ["a"]\n', "point,a [kPa]\nzero,0.8\n", "1 %")
+    assert "beyond zero_limit (" in results.statement
 
 
 def test_a_second_one_shows_drift_and_does_not_pile_up_corrections(tmp_path):
@@ -243,8 +274,7 @@ def test_a_mistyped_amount_is_held_against_the_meters_own_accuracy(tmp_path):
     assert "the amount or the time of that collection is wrong" in results.statement
 
 
-def test_the_doubt_about_a_dry_block_record_outlives_a_cross_check(tmp_path):
-    record(tmp_path, "A", 'r0 = 100\nuncertainty = "0.05 K"\nverdict = "invalid"')
-    rig_file(tmp_path, {name: name.upper() for name in "abcd"})
-    _, records = evaluated(tmp_path, SENSORS, levels(0, 0, 0, 0))
-    assert [records[serial].finding for serial in "AB"] == ["DOUBTFUL", ""]
+def test_a_cross_check_record_is_doubtful_if_the_record_that_it_builds_on_is(tmp_path):
+    base = '[builds_on]\nserial = "A"\ndate = 2019-01-05\nr0 = 100\nverdict = "invalid"'
+    record(tmp_path, "A", f'r0 = 100\nverdict = "pass"\ncross_check = true\n{base}')
+    assert [each.finding for each in read_records(tmp_path / "calibrations")] == ["DOUBTFUL"]
