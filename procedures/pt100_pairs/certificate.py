@@ -92,13 +92,9 @@ def _add_sections(results: Results, found: Calibration, sensors: Sequence[str]) 
         Section("Sensors as found", [block for curves in groups for block in _as_found(curves, found)]),
         Section("Constants", _constants(sensors, found)),
     ]
-    steady = [point for point in found.data.points if "steadiness" in point.details][:1]
-    rules = [Steadiness.from_json(point.details["steadiness"]) for point in steady]
-    roles = found.roles_for(sensors)
-    own = [replace(rule, criteria=tuple(each for each in rule.criteria if each.role in roles)) for rule in rules]
     charts = [*map(_pair_chart, pairs), *(_deviation_chart(curves, found.settings.sensor_limit) for curves in groups)]
     results.sections = [
-        Section("Points as read", [*map(_as_read, groups), *(steadiness_table(rule, found.data) for rule in own)]),
+        Section("Points as read", [*map(_as_read, groups), *_criteria(sensors, found)]),
         Section("Errors over the range", [*charts]),
         Section("Uncertainty budget", _budgets(sensors, pairs, found)),
     ]
@@ -264,6 +260,16 @@ def _budgets(sensors: Sequence[str], pairs: Sequence[Pair], found: Calibration) 
         texts.append(f"each of the meter's channels is within {settings.readout_accuracy:g} K (readout_accuracy)")
     text = "Not in the budget: stem conduction, hysteresis, self-heating, drift in use, and a change of meter."
     return [*blocks, Paragraph(f"Assumed: {'; '.join(texts)}. {text}" if texts else text, "doubt")]
+
+
+def _criteria(sensors: Sequence[str], found: Calibration) -> list[Block]:
+    point = next((point for point in found.data.points if "steadiness" in point.details), None)
+    if point is None:
+        return []
+    rule, roles = Steadiness.from_json(point.details["steadiness"]), found.roles_for(sensors)
+    own = replace(rule, criteria=tuple(each for each in rule.criteria if each.role in roles))
+    caption = Paragraph(f"Each point has its own set value. These criteria are those of point {point.name}.")
+    return [caption, steadiness_table(own, found.data)]
 
 
 def _as_read(curves: Sequence[Curve]) -> Block:

@@ -39,7 +39,7 @@ def judge(found: Calibration, sensors: Sequence[str]) -> Results:
     if found.complete and not results.failures("specimen") and not results.failures("measurement"):
         # With every point measured, what is left open is the fault of the set-up.
         label, count = "Limits that the set-up cannot resolve", len(results.unresolved())
-        results.checks["resolved"] = Check.at_most(count, 0, "", "guard band", of="measurement", label=label)
+        results.checks["resolved"] = Check.at_most(count, 0, "", "this method", of="measurement", label=label)
     results.judge(complete=found.complete)
     results.statement = wording.statement(results, found, sensors, pairs)
     results.deviations = list(dict.fromkeys(wording.deviations(found, sensors)))

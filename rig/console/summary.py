@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rig.console.printing import paragraph, say, table
+from rig.method.checks import Check
 from rig.method.report import figures
 from rig.method.results import Results
 
@@ -13,13 +14,14 @@ if TYPE_CHECKING:
 _MOST_POINTS = 40
 
 
+def _outcome(check: Check) -> str:
+    return "not met (a remark)" if check.of == "remark" and check.passed is False else figures.outcome(check).text
+
+
 def points(results: Results, keys: Sequence[str]) -> None:
     rows = []
     for point in results.points[:_MOST_POINTS]:
-        marks = {name: figures.outcome(check).text for name, check in point.checks.items() if check.of != "remark"}
-        marks |= {
-            name: "not met (a remark)" for name, c in point.checks.items() if c.of == "remark" and c.passed is False
-        }
+        marks = {name: _outcome(c) for name, c in point.checks.items() if c.of != "remark" or c.passed is False}
         checks = ", ".join(f"{name} {mark}" for name, mark in marks.items() if mark != "met")
         if marks and not checks:
             checks = "all met"
@@ -61,5 +63,5 @@ def show_plan(title: str, plan: Results) -> None:
     points(plan, [key for key in plan.headline if key in keys] or keys)
     say()
     table([[value.label or key, figures.stated(value)] for key, value in plan.summary.items()])
-    table([[c.label or key, *figures.compared(c), c.origin, figures.outcome(c).text] for key, c in plan.checks.items()])
+    table([[c.label or key, *figures.compared(c), c.origin, _outcome(c)] for key, c in plan.checks.items()])
     remarks(plan)

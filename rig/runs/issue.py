@@ -23,6 +23,7 @@ from rig.storage.reader import RunFile
 
 _DATA, _RESULTS, _WORDING = "the data", "the results", "the laboratory's wording or logo"
 _WHERE = "Give the details in the job or in a file of their own, and add --details FILE."
+_SAME = "No detail, data or result differs from the report that this replaces."
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]
             made = _make(reports, request, before, earlier, taken)
             if fingerprints(basis.folder)[-1] != before:
                 raise BadInput(f"the data of {folder} changed while the report was made; issue it again")
+            if any(_SAME in each.changes for each, _ in made):
+                evaluation.notices.append(f"{_SAME} To correct a detail, edit its file and revise with --details.")
             return evaluation, _keep(made, lab.register, kept)
 
 
@@ -120,7 +123,7 @@ def _make(
             continue  # one corrected certificate does not withdraw the others
         if old := in_force.get(item):
             number, revision = old.number, old.revision + 1
-            changes = [(request.revision or "").strip(), *_differences(old.stated, stated[item])]
+            changes = [(request.revision or "").strip(), *(_differences(old.stated, stated[item]) or [_SAME])]
         else:
             so_far = [*taken, *earlier, *(each for each, _ in made)]
             number = register.next_number(report.lab, so_far, today.year, report.data.simulated)

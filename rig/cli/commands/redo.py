@@ -12,7 +12,7 @@ commands = typer.Typer()
 @commands.command()
 def redo(
     run: RunFolder,
-    points: Annotated[list[str], typer.Argument(metavar="POINT...", help="The points to measure, by name.")],
+    points: Annotated[list[str], typer.Argument(metavar="POINT", help="The points to measure, by name.")],
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. The report prints it.")] = "",
     by: Annotated[str, typer.Option(metavar="NAME", help="Who decided it; by default, your login name.")] = "",
     speed: Speed = None,

@@ -41,6 +41,8 @@ def listing(path: Path, today: date) -> Listing:
         if made := read_records(path):
             tables.append(_table(f"made by {path}", made, {}, today))
         return tables
+    if (path / "rig.toml").is_file():
+        path /= "rig.toml"
     if path.is_file() and {"instruments", "procedure"} & Document.read(path, newest=FORMAT).data.keys():
         rig = load_rig(path)
         folder = folder_of(path.parent, rig.calibrations)
@@ -53,7 +55,7 @@ def _table(
     where: str, records: Sequence[Record], channels: Mapping[str, Channel], day: date
 ) -> tuple[str, list[list[str]]]:
     if not records:
-        return f"There is no calibration {where}.", []
+        return f"Calibrations {where}: none.", []
     current, rows = newest(records), [_HEADINGS]
     users = {serial_key(each.serial): name for name, each in channels.items() if each.calibration}
     latest_first = records[::-1]

@@ -71,6 +71,7 @@ def test_the_certificate(demo):
     charts = ("Error of pair t11/t12", "Error of pair t22/t21", "Deviation as found, with")
     assert all(text in page for text in (*charts, "PT-101", "due again on 2027-01-02", "too uncertain to judge one"))
     assert page.count('src="data:image') >= 3
+    assert page.index("These criteria are those of point 5 °C") < page.index("within 0.25 K of 5 °C")
 
 
 def test_the_block_is_safe_to_touch_at_the_swap_and_at_the_end(tmp_path):

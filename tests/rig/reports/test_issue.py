@@ -33,6 +33,13 @@ def test_an_issued_report_carries_its_results_and_is_never_overwritten(tmp_path)
     assert contents_of(folder / "issued") | contents_of(tmp_path / "register") == before
 
 
+def test_a_revision_that_corrects_nothing_says_so(tmp_path):
+    issued(folder := evaluated(tmp_path))
+    done = cli("issue", folder, *PEOPLE, "--revise", "The serial number was mistyped")
+    for text in (done.stdout, pages_of(folder / "issued/TR-001-r2.pdf")[0]):
+        assert "No detail, data or result differs" in " ".join(text.split())
+
+
 def test_a_revision_names_the_report_that_it_replaces_and_what_changed(tmp_path):
     folder = evaluated(tmp_path)
     assert "no issued report to revise" in refusal(folder, *PEOPLE, "--revise", "why")
