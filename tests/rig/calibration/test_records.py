@@ -133,6 +133,7 @@ def test_the_listing(tmp_path):
     record(tmp_path, "A", 'r0 = 100\ncertificate = "K-17"\nuncertainty = "30 mK"')
     record(tmp_path, "B", "r0 = 100\ndue = 2021-01-05")
     lines = cli("calibrations", rig_file(tmp_path, {"t": "A"})).stdout.splitlines()
+    assert cli("calibrations", tmp_path).stdout.splitlines() == lines  # the folder of a rig stands for its file
     assert [" ".join(line.split()) for line in lines[2:]] == [
         "A 2020-01-05 ± 0.03 K certificate K-17 current, on t",
         "A 2019-01-05 0.toml superseded",
