@@ -105,10 +105,9 @@ def _far_from_the_job(comparison: SensorGroup, settings: Parameters) -> list[str
         low, high = min(asked) / _FAR_FLOW, max(asked) * _FAR_FLOW
     for name, value in zip(comparison.readings.points, comparison.common.tolist(), strict=True):
         if not low <= value <= high:
-            fact = (
-                f"{name} is at {unit.show(value)}; the job asks for {unit.show(min(asked))} to {unit.show(max(asked))}."
-            )
-            return [with_advice(f"Point {fact}", "Check the unit in the heading of each column.")]
+            span = f"{unit.show(min(asked))} to {unit.show(max(asked))}"
+            fact = f"Point {name} is at {unit.show(value)}; the job asks for {span}."
+            return [with_advice(fact, "Check the unit in the heading of each column.")]
     return []
 
 

@@ -73,9 +73,7 @@ def build() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads cost start-up time and memory
-    gc.set_threshold(
-        20_000
-    )  # at the usual 700, the collector keeps searching modules and readings that hold no garbage
+    gc.set_threshold(20_000)  # at the usual 700, it keeps searching the modules that are being loaded
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page must not turn a ° into a crash

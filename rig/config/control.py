@@ -73,7 +73,7 @@ def unprotected(rig: Rig) -> list[str]:
     watched = rig.outputs[rig.heartbeat.output].instrument if rig.heartbeat else None
     if names := ", ".join(output.name for output in outputs if output.instrument != watched):
         remedy = f"the heartbeat goes only to {watched}" if watched else "add [heartbeat], and a watchdog in the PLC"
-        warnings.append(f"no heartbeat guards {names}: nothing is switched off if this PC fails; {remedy}")
+        warnings.append(f"no heartbeat guards {names}: if this PC fails, what is on stays on; {remedy}")
     if names := ", ".join(output.name for output in outputs if not output.read_back):
         warnings.append(f"read_back is off for {names}: a change or an ignored write goes unnoticed")
     return warnings

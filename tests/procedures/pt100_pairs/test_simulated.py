@@ -65,6 +65,11 @@ def test_the_demo_finds_the_true_error_of_each_pair(demo):
         assert (verdict, summary[f"{warm}/{cold}.worst_error"]) == ("pass", pytest.approx(true, abs=0.003))
 
 
+def test_each_point_is_judged_as_it_ends(demo):
+    judged = re.findall(r"(?m)^point (\d+) °C swapped meets its limits: t11", "\n".join(events_of(demo)))
+    assert sorted(map(int, judged)) == [5, 50, 100]
+
+
 def test_the_certificate(demo):
     page = (demo / "report.html").read_text("utf-8")
     assert set(re.findall(r"<h2>(.*?)</h2>", page)) > {"Constants", "Pairs", "Sensors as found", "Uncertainty budget"}
