@@ -76,3 +76,11 @@ def test_an_excursion_that_is_over_by_the_end_of_a_burst_still_breaks_the_criter
     judge.trackers["t"].add_all(list(range(300)), [50.0] * 300)
     judge.trackers["t"].add_all(list(range(300, 900)), [51.0 if t == 310 else 50.0 for t in range(300, 900)])
     assert (judge.steady(899), "t has been 1 K from 50" in judge.take_break()) == (True, True)
+
+
+@pytest.mark.parametrize(("spike_at", "steady"), [(600, True), (850, False)])
+def test_after_stored_readings_it_is_steady_only_if_their_last_window_is(spike_at, steady):
+    judge, _ = judges(CRITERIA[:1])
+    t = np.arange(900.0)
+    judge.trackers["t"].replay(t, np.where(t == spike_at, 51.0, 50.0))
+    assert judge.steady(899) == steady
