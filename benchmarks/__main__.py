@@ -65,12 +65,15 @@ def main() -> None:
     for package in ("rig", "drivers", "procedures", "simulators"):
         compileall.compile_dir(ROOT / package, quiet=1)  # as pip does for an installed package
     for part in options.parts or PARTS:
-        began, load = time.monotonic(), os.getloadavg()[0]
+        began = time.monotonic()
+        load = os.getloadavg()[0]
         if part in PLAIN:
-            tables, flags = PLAIN[part].measure(options.quick), " --quick" if options.quick else ""
+            tables = PLAIN[part].measure(options.quick)
+            flags = " --quick" if options.quick else ""
         else:
             count = options.rigs or (4 if options.quick else 200)
-            tables, flags = ON_SEEDED_RIGS[part].measure(count, options.keep), f" --rigs {count}"
+            tables = ON_SEEDED_RIGS[part].measure(count, options.keep)
+            flags = f" --rigs {count}"
         took = f"took {(time.monotonic() - began) / 60:.1f} min on {markdown.machine()}"
         text = f"{tables}\n\n`python -m benchmarks {part}{flags}` {took}; load average {load:.1f} at the start."
         print(f"## {part}\n\n{text}\n", flush=True)

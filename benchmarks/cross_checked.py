@@ -45,7 +45,8 @@ def _cross_check(folder: Path) -> tuple[str, float]:
 
 
 def _errors(folder: Path, truth: seeded_rigs.Truth) -> dict[str, list[float]]:
-    procedure, errors = load_job(folder / "f109.toml"), {}
+    procedure = load_job(folder / "f109.toml")
+    errors = {}
     with RunFile(folder / "f109-run") as stored:
         data = sources.of_run(procedure, stored, "the run")
         sides = Circuit.of(data.job, 1, "outlet", 1e6), Circuit.of(data.job, 2, "inlet", 1e6)
@@ -85,8 +86,10 @@ def _one_rig(place: int, first: int, kept: Path) -> CheckedRig:
 
 def _tables(rigs: list[CheckedRig]) -> str:
     tests = [each.test for each in rigs]
-    invalid, faulted = sum(each.verdict == "invalid" for each in tests), sum(each.verdict != "pass" for each in rigs)
-    rows, least = [], 1.0
+    invalid = sum(each.verdict == "invalid" for each in tests)
+    faulted = sum(each.verdict != "pass" for each in rigs)
+    rows = []
+    least = 1.0
     for name in rigs[0].errors:
         errors = [error for each in rigs for error in each.errors[name]]
         inside = sum(error <= 1 for error in errors)

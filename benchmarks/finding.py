@@ -48,7 +48,8 @@ def measure(quick: bool) -> str:
     for count in (200, 2000) if quick else (2000, 10_000):
         with tempfile.TemporaryDirectory() as scratch:
             runs = _lab(Path(scratch), count)
-            first, second = _find(runs), _find(runs)
+            first = _find(runs)
+            second = _find(runs)
             poll = f"{_poll(runs):.2f} s" if count <= 2000 else ""
             rows.append([str(count), f"{first:.1f} s", f"{second:.2f} s", poll])
     return markdown.table(["Runs", "`rig find`, the first time", "again", "The viewer's list, polled"], rows)

@@ -46,7 +46,8 @@ def _round(end: signal.Signals | None, idle: float) -> Round:
         (folder / "rig.toml").write_text(boiler(plc.address))
         command = (RIG,) if end else (sys.executable, "-P", "-c", _UNGUARDED)
         try:
-            began, figures = time.monotonic(), []
+            began = time.monotonic()
+            figures = []
             with started(folder, *command, *_RECORD) as process:
                 process.until(lambda: plc.outputs == (1, 1))
                 time.sleep(0.5)
@@ -78,7 +79,8 @@ def _processes_without_outputs() -> int:
 def measure(quick: bool) -> str:
     count, idle = (3, 3.0) if quick else (9, 10.0)
     pairs = [(_round(None, 0), _round(signal.SIGKILL, idle)) for _ in range(count)]
-    killed, frozen = [guarded for _, guarded in pairs], _round(signal.SIGSTOP, 1.0).heater_off
+    killed = [guarded for _, guarded in pairs]
+    frozen = _round(signal.SIGSTOP, 1.0).heater_off
     scan = statistics.median(guarded.first_scan - bare.first_scan for bare, guarded in pairs)
     write = statistics.median(guarded.first_write - bare.first_write for bare, guarded in pairs)
     cpu, memory, off = (max(getattr(each, name) for each in killed) for name in ("cpu", "memory", "heater_off"))

@@ -14,7 +14,9 @@ from benchmarks.markdown import Target, targets, whole
 from benchmarks.processes import RIG, scratch, timed
 from rig.storage.reader import RunFile
 
-_CHANNELS, _ROWS_A_PIECE, _ROWS_A_LEVEL = 20, 10_000, 20_000
+_CHANNELS = 20
+_ROWS_A_PIECE = 10_000
+_ROWS_A_LEVEL = 20_000
 _JOB = """procedure = "steady-state"
 [parameters]
 window = "30 min"
@@ -32,7 +34,8 @@ _COMMANDS = {
 def write_log(folder: Path, rows: int) -> None:
     """A row a second, of noisy temperatures that step to a new level now and then."""
     (folder / "job.toml").write_text(_JOB, "utf-8")
-    chance, form = np.random.default_rng(1), "%s" + ",%.3f" * _CHANNELS + "\n"
+    chance = np.random.default_rng(1)
+    form = "%s" + ",%.3f" * _CHANNELS + "\n"
     with (folder / "log.csv").open("w", encoding="utf-8") as file:
         file.write(",".join(["time", *(f"t{n} [degC]" for n in range(1, _CHANNELS + 1))]) + "\n")
         for first in range(0, rows, _ROWS_A_PIECE):
@@ -66,7 +69,8 @@ def _costs(rows: int, names: list[str], rounds: int) -> dict[str, tuple[float, .
 
 def measure(quick: bool) -> str:
     rows, many, rounds = (200_000, 400_000, 1) if quick else (200_000, 1_000_000, 5)
-    short, long = _costs(rows, list(_COMMANDS), rounds), _costs(many, ["import", "evaluate"], 1)
+    short = _costs(rows, list(_COMMANDS), rounds)
+    long = _costs(many, ["import", "evaluate"], 1)
     floor = short["loadtxt"][0]
     found = [Target(f"`numpy.loadtxt`, {whole(rows)} rows: processor time", f"{floor:.2f} s")]
     for name, most in (("import", 3), ("evaluate", 6)):
@@ -74,7 +78,8 @@ def measure(quick: bool) -> str:
         measured = f"{seconds / floor:.1f} × ({seconds:.2f} s)"
         found.append(Target(f"`rig {name}` against it", measured, f"at most {most} ×", seconds <= most * floor))
     for name in long:
-        less, more = short[name][1], long[name][1]
+        less = short[name][1]
+        more = long[name][1]
         what = f"`rig {name}`, {whole(rows)} and {whole(many)} rows: peak memory"
         measured = f"{less:.1f}, then {more:.1f} MiB ({(more / less - 1) * 100:+.0f} %)"
         found.append(Target(what, measured, "at most +10 %", more <= 1.1 * less))

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from simulators.plants import water
 
-TEMPERATURES, FLOWS = ("t11", "t12", "t21", "t22"), ("q1", "q2")
+TEMPERATURES = ("t11", "t12", "t21", "t22")
+FLOWS = ("q1", "q2")
 UNITS = {**dict.fromkeys(TEMPERATURES, "degC"), **dict.fromkeys(FLOWS, "m3/s"), "dp1": "Pa", "dp2": "Pa"}
 Row = dict[str, float]
 Misreading = Callable[[Row], Row]  # from the true values, with the mass flows as m1 and m2, to what is read
@@ -65,12 +66,14 @@ class Instruments:
 def true_point(design: Design, t11: float, t21: float, t22: float, m2: float, short: float, drops: float) -> Row:
     """With the primary flow that gives t22. `short` is the share of kA that is lacking, and `drops` a factor."""
     power = m2 * water.mean_specific_heat(t21, t22) * (t22 - t21)
-    low, high = t21, t11
+    low = t21
+    high = t11
     for _ in range(45):
         t12 = (low + high) / 2
         m1 = power / water.mean_specific_heat(t12, t11) / (t11 - t12)
         ka = (1 - short) * design.ka * (design.m1**-0.7 + design.m2**-0.7) / (m1**-0.7 + m2**-0.7)
-        warm, cold = t11 - t22, t12 - t21
+        warm = t11 - t22
+        cold = t12 - t21
         mean = warm if math.isclose(warm, cold) else (warm - cold) / math.log(warm / cold)
         low, high = (t12, high) if ka * mean < power else (low, t12)
     return {
@@ -87,7 +90,8 @@ def readings(
     rows = []
     for t11, t21, t22, m2 in design.points:
         wanted = {"t11": t11, "t21": t21, "t22": t22}
-        aim, flow = dict(wanted), m2
+        aim = dict(wanted)
+        flow = m2
         for _ in range(3 if steer else 1):
             row = read(true_point(design, aim["t11"], aim["t21"], aim["t22"], flow, short, drops))
             aim = {role: aim[role] + wanted[role] - row[role] for role in wanted}

@@ -34,7 +34,9 @@ def store(folder: Path, days: float) -> None:
     """A real recording of one scan, lengthened through the store's own writer."""
     rigs.write(folder, source.CHANNELS, _INTERVAL, 2, pt100=True)
     timed(folder, RIG, "record", "rig.toml", "--for", "1s", "--out", "run")
-    writer, chance, a_day = Writer(folder / "run"), np.random.default_rng(1), int(86400 / _INTERVAL)
+    writer = Writer(folder / "run")
+    chance = np.random.default_rng(1)
+    a_day = int(86400 / _INTERVAL)
     for n in range(1, round(days * a_day)):
         level = 119.4 + 4 * np.sin(2 * np.pi * n / a_day)
         writer.scan(0, n * _INTERVAL, chance.normal(level, 0.01, source.CHANNELS))
@@ -66,7 +68,8 @@ def _flat(what: str, before: float, after: float, unit: str) -> Target:
 def measure(quick: bool) -> str:
     night, days, rounds = (10_000, 20.0, 1) if quick else (50_000, 67.0, 3)
     first, tenth, early, late = map(statistics.median, zip(*(_nights(night) for _ in range(rounds)), strict=True))
-    short, long = _commands(days / 10, rounds), _commands(days, rounds)
+    short = _commands(days / 10, rounds)
+    long = _commands(days, rounds)
     status = long["status"][0]
     rows = [
         _flat(f"CPU a scan, first and tenth night of {whole(night)} scans", first * 1e6, tenth * 1e6, "µs"),
@@ -74,7 +77,9 @@ def measure(quick: bool) -> str:
         Target(f"`rig status`, {days:g} days", f"{status:.2f} s", "under 1 s", status < 1),
     ]
     for name in ("report", "export"):
-        what, (before, less), (after, more) = f"`rig {name}`, {days / 10:g} and {days:g} days", short[name], long[name]
+        what = f"`rig {name}`, {days / 10:g} and {days:g} days"
+        (before, less) = short[name]
+        (after, more) = long[name]
         times = f"{before:.1f}, then {after:.1f} s ({after / before:.1f} ×)"
         rows += [Target(f"{what}: time", times, "at most 11 ×", after <= 11 * before)]
         rows += [_flat(f"{what}: peak memory", less, more, "MiB")]

@@ -17,7 +17,9 @@ from benchmarks.markdown import Target, targets
 from benchmarks.processes import free_port, listening, scratch, started
 from rig.ground.units import Array
 
-_LARGE, _WARM_UP = 560, 5  # channels, and seconds that are not counted
+# channels, and seconds that are not counted
+_LARGE = 560
+_WARM_UP = 5
 _BROKER = """
 import asyncio, sys
 from amqtt.broker import Broker
@@ -43,7 +45,8 @@ class _SlowInstrument(socketserver.StreamRequestHandler):
 def _round(instruments: int, scans: int) -> float:
     """Seconds for each scan of them all, from the first question to the last answer."""
     with contextlib.ExitStack() as stack:
-        folder, ports = stack.enter_context(scratch()), []
+        folder = stack.enter_context(scratch())
+        ports = []
         for _ in range(instruments):
             server = stack.enter_context(socketserver.TCPServer(("127.0.0.1", 0), _SlowInstrument))
             threading.Thread(target=server.handle_request, daemon=True).start()
@@ -68,7 +71,8 @@ def _share_of_a_core(seconds: int) -> float:
 @contextlib.contextmanager
 def _terminal() -> Iterator[tuple[int, bytearray]]:
     """A terminal of 160 by 50, and what has been drawn on it."""
-    (near, far), drawn = os.openpty(), bytearray()
+    (near, far) = os.openpty()
+    drawn = bytearray()
     termios.tcsetwinsize(far, (50, 160))
 
     def read() -> None:
@@ -100,7 +104,8 @@ def _subscribed(port: int) -> Iterator[list[str]]:
 
 def _lateness(seconds: int) -> Array:
     """Of each slot at 10 Hz, from the first on. A slot that was left out is as late as the next scan."""
-    port, scans = free_port(), 10 * seconds
+    port = free_port()
+    scans = 10 * seconds
     with scratch() as folder, started(folder, sys.executable, "-c", _BROKER, port) as broker:
         broker.until(lambda: listening(port))
         rigs.write(folder, _LARGE, 0.1, scans, mark_every=1, window=5.0, pt100=True, broker=port)
@@ -116,9 +121,12 @@ def _lateness(seconds: int) -> Array:
 
 def measure(quick: bool) -> str:
     scans, seconds = (15, 10) if quick else (50, 60)
-    one, eight = _round(1, scans), _round(8, scans)
-    share, late = _share_of_a_core(seconds), _lateness(2 * seconds) * 1e3
-    punctual, ratio = float((late <= 5).mean()), eight / one
+    one = _round(1, scans)
+    eight = _round(8, scans)
+    share = _share_of_a_core(seconds)
+    late = _lateness(2 * seconds) * 1e3
+    punctual = float((late <= 5).mean())
+    ratio = eight / one
     spread = f"median {np.median(late):.1f} ms, 99th percentile {np.percentile(late, 99):.1f} ms"
     return targets(
         Target(

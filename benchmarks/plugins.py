@@ -24,14 +24,16 @@ class _Counted(rig.Driver):
 
     def __init__(self, setup):
         super().__init__(setup)
-        self.count, self._next_mark = 0, 0
+        self.count = 0
+        self._next_mark = 0
 
     async def connect(self):
         _Notes.unfinished += 1
         return rig.Identity("benchmark")
 
     async def mark(self):
-        now, settings = time.perf_counter(), self.setup.settings
+        now = time.perf_counter()
+        settings = self.setup.settings
         _Notes.first = _Notes.first or time.time()
         _Notes.marks.append((now, time.process_time(), source.mebibytes("VmRSS")))
         self._next_mark = min(self.count + settings.mark_every, settings.scans)

@@ -16,7 +16,8 @@ from benchmarks.markdown import Target, table, targets, whole
 from benchmarks.processes import ROOT, scratch, started
 from rig.storage.reader import RunFile
 
-_PINS, _ENVIRONMENT = ROOT / "benchmarks/peers.txt", ROOT / "benchmarks/.venv"
+_PINS = ROOT / "benchmarks/peers.txt"
+_ENVIRONMENT = ROOT / "benchmarks/.venv"
 _PYTHON = _ENVIRONMENT / "bin/python"
 
 
@@ -29,7 +30,8 @@ class Figures(NamedTuple):
 
 def _install_peers() -> dict[str, str]:
     """Returns their versions."""
-    pins, stamp = _PINS.read_text(), _ENVIRONMENT / "installed.txt"
+    pins = _PINS.read_text()
+    stamp = _ENVIRONMENT / "installed.txt"
     if not stamp.exists() or stamp.read_text() != pins:
         print("Installing the other recorders into benchmarks/.venv, once.", file=sys.stderr)
         venv.create(_ENVIRONMENT, with_pip=True, symlinks=True)
@@ -71,7 +73,8 @@ def _longest_wait(scans: int) -> float:
 
                 process.until(look, 0.002)
         with RunFile(folder / "run") as run:
-            times, (when, stored) = run.series(source.NAMES[0]).t, np.transpose(looks)
+            times = run.series(source.NAMES[0]).t
+            (when, stored) = np.transpose(looks)
             return float((when[np.searchsorted(stored, times)] - run.utc(times)).max())
 
 
@@ -91,9 +94,11 @@ def measure(quick: bool) -> str:
     found = {
         name: Figures(*map(statistics.median, zip(*(turn[name] for turn in turns), strict=True))) for name in recorders
     }
-    ours, rows = found["heatrig"], []
+    ours = found["heatrig"]
+    rows = []
     for name, (label, scans) in recorders.items():
-        each, rates = found[name], [turn[name].rate for turn in turns]
+        each = found[name]
+        rates = [turn[name].rate for turn in turns]
         rate = f"{whole(each.rate)} ({whole(min(rates))} to {whole(max(rates))})"
         sizes = f"{each.size:.1f}", f"{each.peak:.0f}", f"{each.to_first:.2f} s"
         rows.append([label, whole(scans), rate, f"{ours.rate / each.rate:.2f}", *sizes])

@@ -25,7 +25,8 @@ def measure(quick: bool) -> str:
         issue = "issue", "run", *_PEOPLE, "--accept-missing", "--details", "details.toml"
         rounds = []
         for number in range(1 if quick else 5):
-            html, draft = _seconds(folder, "report", "run"), _seconds(folder, "report", "run", "--pdf")
+            html = _seconds(folder, "report", "run")
+            draft = _seconds(folder, "report", "run", "--pdf")
             size = (folder / "run/report.pdf").stat().st_size
             (folder / "run/report.pdf").unlink()  # or the other commands would renew it too
             rounds.append((*html, *draft, *_seconds(folder, *issue, *(("--revise", "again") if number else ()))))

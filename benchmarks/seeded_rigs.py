@@ -143,10 +143,13 @@ def _finding(point: Point, rule: Steadiness, truth: Truth) -> Finding:
     assert point.start is not None and point.end is not None
     began = max(t for t in truth.set_at if t <= point.start)
     accepted = point.start + rule.window if rule.until_precise else point.start
-    values, own = point.values, (truth.t >= began) & (truth.t <= point.end)
-    t, signals = truth.t[own], {name: signal[own] for name, signal in truth.signals.items()}
+    values = point.values
+    own = (truth.t >= began) & (truth.t <= point.end)
+    t = truth.t[own]
+    signals = {name: signal[own] for name, signal in truth.signals.items()}
     measured = t >= point.start
-    true_power, power = signals["power"][measured], values["power"]
+    true_power = signals["power"][measured]
+    power = values["power"]
     halves = {key: (values[key].value, values[key].uncertainty) for key in INTERVALS if key != "maximum"}
     halves["maximum"] = power.value, values["power_maximum_error"].value
     errors = {key: float(abs(value - true_power.mean()) / half) for key, (value, half) in halves.items()}

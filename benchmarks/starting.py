@@ -37,10 +37,13 @@ def _instant(seconds: float) -> tuple[float, float, float, float]:
         rigs.write(folder, source.CHANNELS, 0.1, 10**9, pt100=True)
         with started(folder, *_RECORD) as process:
             time.sleep(seconds)
-            peak, with_report, together = process.peak, 0.0, 0.0
+            peak = process.peak
+            with_report = 0.0
+            together = 0.0
             process.popen.terminate()
             while process.popen.poll() is None:
-                with_report, together = max(with_report, process.peak), max(together, _family(process.popen.pid))
+                with_report = max(with_report, process.peak)
+                together = max(together, _family(process.popen.pid))
                 time.sleep(0.01)
             process.finish()
         with RunFile(folder / "run") as run:
@@ -56,7 +59,8 @@ def _family(pid: int) -> float:
 
 
 def measure(quick: bool) -> str:
-    rounds, seconds = (1 if quick else 5), 6.0
+    rounds = 1 if quick else 5
+    seconds = 6.0
     with scratch() as folder:
         asked = statistics.median(timed(folder, RIG, "--help")[0] for _ in range(3 * rounds))
     turns = [_instant(seconds) for _ in range(rounds)]

@@ -82,8 +82,10 @@ class Lags(Plant):
 
     def __init__(self, settings: Settings, chance: random.Random) -> None:
         super().__init__(settings, chance)
-        self.controls, self.signals = {"valve": 0.4}, {"t": START}
-        self._waiting, self._stages = deque([0.4] * settings.dead_time), [0.4, 0.4]
+        self.controls = {"valve": 0.4}
+        self.signals = {"t": START}
+        self._waiting = deque([0.4] * settings.dead_time)
+        self._stages = [0.4, 0.4]
         self.history: list[float] = []
 
     def advance(self) -> None:
@@ -109,7 +111,8 @@ def proposed(file: Path, *flags: str) -> str:
 def closed_loop(folder: Path, case: Case, tuning: str) -> Outcome:
     """Records the rig with this tuning and a set value a tenth of the gain away. The plant's own truth is judged."""
     folder.mkdir(parents=True, exist_ok=True)
-    change, plants = case.gain / 10, []
+    change = case.gain / 10
+    plants = []
     (folder / "rig.toml").write_text(case.rig(f'{tuning}\nset_value = "{START + change} degC"'), "utf-8")
     watch = [lambda run: contextlib.nullcontext(plants.append(run.site.bench.plant()))]
     seconds = 40 * (case.dead_time + case.second_lag + case.interval) + 10 * case.lag
@@ -123,7 +126,8 @@ def closed_loop(folder: Path, case: Case, tuning: str) -> Outcome:
 def measure(quick: bool) -> str:
     shapes = [(3, 0, 0.01), (20, 10, 0.01), (10, 120, 0.01), (120, 30, 40), (300, 180, 0.01), (1200, 20, 60)]
     cases = [Case(gain, *shape) for shape, gain in itertools.product(shapes, (-40,) if quick else (10, -40, 300))]
-    rows, outcomes = [], []
+    rows = []
+    outcomes = []
     for case in cases:
         with scratch() as folder:
             (folder / "rig.toml").write_text(case.rig(), "utf-8")

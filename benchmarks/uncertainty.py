@@ -58,7 +58,8 @@ def _figures(outcomes: Sequence[Outcome]) -> dict[str, str]:
 
 
 def tables(fixed: Sequence[Outcome], short: Sequence[Outcome]) -> str:
-    usual, sooner = _figures(fixed), _figures(short)
+    usual = _figures(fixed)
+    sooner = _figures(short)
     longer, ratio = (statistics.fmean(each.minutes for each in some) / _UNCONFIRMED_MINUTES for some in (fixed, short))
     early = statistics.fmean(point.used_when_accepted > 1 for each in fixed for point in each.findings)
     changed = [

@@ -20,7 +20,8 @@ def _visit(run: Path, program: str) -> tuple[float, float, float, float]:
 
     # Given the run itself, the viewer would begin to read it before the clock starts.
     with chromium(program) as browser, viewing(run.parent) as (address, process):
-        page, viewer = browser.new_page(viewport={"width": 1400, "height": 900}), psutil.Process(process.pid)
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        viewer = psutil.Process(process.pid)
         page.set_default_timeout(120_000)
         page.request.get(f"{address}pages/style.css")  # it is listening, and has not yet opened the run
         marks = [(time.perf_counter(), sum(viewer.cpu_times()[:2]))]

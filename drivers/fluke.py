@@ -20,7 +20,9 @@ from rig.driver import (
     units,
 )
 
-LOWEST, HIGHEST = -10.0, 122.0  # °C
+# °C
+LOWEST = -10.0
+HIGHEST = 122.0
 # All that is ever sent. `r=`, `al=` and `de=` alter the block's own calibration, and `sr=` and `pr=` are one lost
 # character away from the first.
 _ALLOWED = re.compile(r"\*ver|t|s|u|sc|hl|sa|sa=0|du=h|lf=on|s=-?[0-9]{1,3}\.[0-9]")
@@ -130,10 +132,12 @@ class Fluke9102S(Driver):
 
     async def _ask_once(self, command: str) -> tuple[str, ...]:
         """The fields of the reply. Echoes and lines that were not asked for are passed over."""
-        link, clock = self._link, self.setup.clock
+        link = self._link
+        clock = self.setup.clock
         await link.discard()
         await self._send(command)
-        deadline, received = clock.now() + self._timeout, b""
+        deadline = clock.now() + self._timeout
+        received = b""
         while len(received) < _MOST_NOISE and (left := deadline - clock.now()) >= 0 and (data := await link.read(left)):
             received += data
             for line in received.decode("ascii", "replace").split("\r")[:-1]:

@@ -99,9 +99,11 @@ class KamstrupModbus(ModbusDevice):
 
     async def scan(self) -> Scan:
         read, unread = await self.read_all()
-        values, missing = [], {}
+        values = []
+        missing = {}
         for index, (wire, code_at, fixed) in enumerate(self._inputs):
-            value, reason = read[index], unread.get(index, "")
+            value = read[index]
+            reason = unread.get(index, "")
             if read[index] == INVALID:
                 reason = "the meter marks this value as invalid; it may lack this sensor"
             elif fixed:
@@ -133,7 +135,8 @@ class KamstrupModbus(ModbusDevice):
 
     def _entry(self, wire: Wire) -> MapEntry | None:
         """None for an input that is given by table, address and type."""
-        name, names = wire.terminal.strip().lower(), LEGACY if self._legacy else DEFAULT
+        name = wire.terminal.strip().lower()
+        names = LEGACY if self._legacy else DEFAULT
         if ":" in name:
             return None
         if name not in names:
@@ -146,7 +149,8 @@ class KamstrupModbus(ModbusDevice):
         return entry
 
     def _unit_register(self, wire: Wire) -> int | None:
-        entry, given = self._entry(wire), wire.options.unit_register
+        entry = self._entry(wire)
+        given = wire.options.unit_register
         return self._address(entry.unit_at) if given is None and entry and entry.unit_at else given
 
     def _address(self, listed: int) -> int:

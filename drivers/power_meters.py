@@ -87,7 +87,9 @@ _UNMEASURED = {1: ("single-phase", r".*_l[23](_l1)?"), 2: ("three-wire", r"(volt
 
 class EastronSdm630(_PowerMeter):
     Settings = EastronSettings
-    model, table, names = "Eastron SDM630", "input", SDM630
+    model = "Eastron SDM630"
+    table = "input"
+    names = SDM630
     _unmeasured: Mapping[int, str] = {}
     # Its manual does not say how the gaps in the map read, so no request spans one.
     readable = frozenset(("input", address + word) for address, _ in SDM630.values() for word in (0, 1))
@@ -99,7 +101,8 @@ class EastronSdm630(_PowerMeter):
         return super().input_claims(wire)
 
     async def configure(self) -> None:
-        names, system = [wire.terminal.strip().lower() for wire in self.setup.inputs], 0.0
+        names = [wire.terminal.strip().lower() for wire in self.setup.inputs]
+        system = 0.0
         if any(re.search(r"_l\d", name) for name in names):
             with contextlib.suppress(Rejected):
                 order = self.setup.settings.word_order == "low-first", self.setup.settings.swap_bytes
@@ -124,7 +127,9 @@ class JanitzaSettings(ModbusSettings):
 
 class JanitzaUmg(_PowerMeter):
     Settings = JanitzaSettings
-    model, table, names = "Janitza UMG", "holding", UMG
+    model = "Janitza UMG"
+    table = "holding"
+    names = UMG
     readable = frozenset(("holding", address) for address in range(19000, 19122))
 
     def unconfirmed(self) -> list[str]:

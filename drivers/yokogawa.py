@@ -95,7 +95,8 @@ class YokogawaWt300(Driver):
         return identity
 
     async def configure(self) -> None:
-        total, slots = 1 if self._one_element else "SIGMA", []
+        total = 1 if self._one_element else "SIGMA"
+        slots = []
         for wire, item in zip(self.setup.inputs, self._items, strict=True):
             if self._one_element and item.element not in (None, 1):
                 raise Refused(f"{wire.name}: this analyser has one phase only; remove the channel")
@@ -123,12 +124,14 @@ class YokogawaWt300(Driver):
         if len(parsed := [parse_value(text) for text in reply.split(",")]) != count:
             raise unexpected(reply, f"{count} values")
         counting = self._integrates and self._still_counting(state, parsed.pop()[0])
-        values, missing = [], {}
+        values = []
+        missing = {}
         for index, (item, (value, reason)) in enumerate(zip(self._items, parsed, strict=False)):
             if item.integrated:
                 value, reason = (abs(value), reason) if counting else (math.nan, _BROKEN)
             elif clipped and item.element in (None, *clipped):
-                value, reason = math.nan, _CLIPPED
+                value = math.nan
+                reason = _CLIPPED
             values.append(value * item.factor)
             if reason:
                 missing[index] = reason
@@ -167,7 +170,8 @@ class YokogawaWt300(Driver):
         if self._tells_condition:
             queries.append("STAT:COND?")
         deadline = self.setup.clock.now() + _SLOWEST_UPDATE + self._scpi.timeout
-        events, transfer = 0, 14 * len(self._items) * self._scpi.byte_time
+        events = 0
+        transfer = 14 * len(self._items) * self._scpi.byte_time
         while self.setup.clock.now() < deadline:
             latest, values, last_item, state, *condition = await self._scpi.ask_all(*queries, busy_for=transfer)
             events |= int(number(latest))

@@ -80,7 +80,8 @@ class SteadyState(Procedure):
 
     def evaluate(self, data: Data) -> Results:
         results = Results(list_points=False, headline=["duration", *self._rule.roles[:4]])
-        steady, reached = 0.0, -math.inf
+        steady = 0.0
+        reached = -math.inf
         for measured in data.points:
             start, end = _stretch(measured)
             point = data.point(data.with_noise(measured), "k2")
@@ -91,7 +92,8 @@ class SteadyState(Procedure):
                 point.notes.append(_OVERLAPS(length=reached - start))
             if measured.patchy:
                 point.notes.append(_PATCHY(roles=list(measured.patchy)))
-            steady, reached = steady + end - max(start, reached), end
+            steady = steady + end - max(start, reached)
+            reached = end
             results.points.append(point)
         if patchy := sorted({role for measured in data.points for role in measured.patchy}):
             results.warnings.append(_SOME_PATCHY(roles=patchy))

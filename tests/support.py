@@ -24,7 +24,8 @@ def rig_from(text, folder=Path()):
 
 def on_bench(text, scenario, folder=Path()):
     """Runs `await scenario(drivers, bench)` on a simulated clock, with a driver for each instrument of the rig."""
-    rig, clock = rig_from(text, folder), SimulatedClock()
+    rig = rig_from(text, folder)
+    clock = SimulatedClock()
     bench = Bench(rig, clock)
 
     async def main():
@@ -44,7 +45,9 @@ def cli(*arguments):
     """Runs `rig …` in this process. Gives `returncode`, `stdout` and `stderr`."""
     from rig.cli import main
 
-    out, err, status = io.StringIO(), io.StringIO(), 0
+    out = io.StringIO()
+    err = io.StringIO()
+    status = 0
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
             main([str(argument) for argument in arguments])

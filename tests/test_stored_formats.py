@@ -47,7 +47,8 @@ def test_a_run_gives_the_readings_and_results_that_it_gave(tmp_path, name):
     assert cli("export", run, "--out", run / "export.csv").returncode == 0
     assert rows(run / "export.csv") == pytest.approx(rows(STORED / name / "export.csv"))
     cli("report", run)
-    then, now = figures(STORED / name / "results.json"), figures(run / "results.json")
+    then = figures(STORED / name / "results.json")
+    now = figures(run / "results.json")
     assert len(then) > 10
     assert {key: now[key] for key in then} == pytest.approx(then)
 

@@ -13,7 +13,9 @@ from benchmarks import source
 
 class Source(StandardReadable):
     def __init__(self):
-        self.first, self._rows, self._setters = None, source.rows(), []
+        self.first = None
+        self._rows = source.rows()
+        self._setters = []
         with self.add_children_as_readables():
             for name in source.NAMES:
                 signal, setter = soft_signal_r_and_setter(float)

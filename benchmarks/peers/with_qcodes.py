@@ -11,7 +11,9 @@ from benchmarks import source
 rows = source.rows()
 initialise_or_create_database_at(f"{sys.argv[1]}/qcodes.db")
 experiment = load_or_create_experiment("recording", "source")
-measurement, clock, channels = Measurement(experiment), Parameter("time"), [Parameter(name) for name in source.NAMES]
+measurement = Measurement(experiment)
+clock = Parameter("time")
+channels = [Parameter(name) for name in source.NAMES]
 measurement.register_parameter(clock)
 for channel in channels:
     measurement.register_parameter(channel, setpoints=[clock])

@@ -13,7 +13,8 @@ class DeviceClear:
     """It stops the scan. It changes no output, and erases no reading."""
 
     def __init__(self, setup: Setup, scpi: Scpi) -> None:
-        self._setup, self._scpi = setup, scpi
+        self._setup = setup
+        self._scpi = scpi
         self._given: int | None = setup.settings.control_port
         self.uses_port = bool(_PORT.search(setup.address)) and self._given != 0
         self._worth_asking = self.uses_port and self._given is None

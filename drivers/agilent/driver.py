@@ -38,7 +38,8 @@ class Agilent34980A(Driver):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        frame, settings = self.frame, setup.settings
+        frame = self.frame
+        settings = setup.settings
         self._scpi = Scpi(setup, "SYST:ERR?", settings.flow_control)
         self._clear = DeviceClear(setup, self._scpi)
         self._unpaced = self._scpi.serial and settings.flow_control == "none"
@@ -83,7 +84,8 @@ class Agilent34980A(Driver):
         return self._list.seconds + len(self.setup.inputs) * _READING * self._scpi.byte_time
 
     def unconfirmed(self) -> list[str]:
-        inputs, kinds = self.setup.inputs, {ModuleOutput.read(self.frame, wire).kind for wire in self.setup.outputs}
+        inputs = self.setup.inputs
+        kinds = {ModuleOutput.read(self.frame, wire).kind for wire in self.setup.outputs}
         couples = [wire for wire in inputs if wire.signal == "thermocouple"]
         in_use = {
             "the command that detects an open thermocouple (open_check)": any(w.options.open_check for w in couples),
@@ -259,7 +261,8 @@ class Agilent34980A(Driver):
         return output, place.module
 
     async def _check_wiring(self) -> None:
-        faults, owners = dict[str, str](), {each.channel: each.wire.name for each in self._list.inputs}
+        faults = dict[str, str]()
+        owners = {each.channel: each.wire.name for each in self._list.inputs}
         for each in self._list.inputs:
             try:
                 place = await self._place(each.channel)

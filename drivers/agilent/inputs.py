@@ -67,7 +67,9 @@ class ModuleInput:
 
     def occupies(self, place: Place, bypassed: bool) -> list[int]:
         """ValueError if this module cannot make the measurement on this channel."""
-        module, signal, options = place.module, self.wire.signal, self.wire.options
+        module = place.module
+        signal = self.wire.signal
+        options = self.wire.options
         if signal == "resistance" and module.series and not (bypassed and module.series == "resistors"):
             if options.wires == 2:
                 remedy = "use four wires, or another module"
@@ -91,7 +93,8 @@ class ModuleInput:
 
 def read_input(frame: Mainframe, wire: Wire) -> ModuleInput:
     """ValueError if the channel's keys do not fit together."""
-    channel, options = frame.channel(wire.terminal), wire.options
+    channel = frame.channel(wire.terminal)
+    options = wire.options
     if wire.signal == "value":
         raise ValueError('say what is wired to it, like sensor = "pt100", "thermocouple", "voltage" or "4-20mA"')
     for key in sorted(options.model_fields_set):

@@ -35,12 +35,14 @@ def calendar_seconds(fields: Sequence[str]) -> float:
 
 def parse_readings(reply: str, stamped: bool = False) -> list[Reading]:
     """Each is a value with its unit, six fields of time if `stamped`, and its channel."""
-    fields, width = reply.split(",") if reply else [], 8 if stamped else 2
+    fields = reply.split(",") if reply else []
+    width = 8 if stamped else 2
     if len(fields) % width:
         raise unexpected(reply, "readings with their channel numbers")
     readings = []
     for at in range(0, len(fields), width):
-        value, channel = _VALUE.fullmatch(fields[at]), fields[at + width - 1].strip(" +")
+        value = _VALUE.fullmatch(fields[at])
+        channel = fields[at + width - 1].strip(" +")
         if not (value and channel.isdecimal() and len(channel) <= 4):
             raise unexpected(reply, "readings with their channel numbers")
         stamp = calendar_seconds(fields[at + 1 : at + 7]) if stamped else 0.0
@@ -62,7 +64,8 @@ class ScanList:
         return self.inputs[self._index[channel]].seconds
 
     def scan(self, sweep: Sequence[Reading]) -> Scan:
-        values, missing = [math.nan] * len(self.inputs), {}
+        values = [math.nan] * len(self.inputs)
+        missing = {}
         absent = dict(self._index)
         for channel, value, unit, _ in sweep:
             if (index := absent.pop(channel, None)) is None:

@@ -22,7 +22,8 @@ async def sensors_on(module: Module, first: int, sweep: Sweep) -> list[Sighting]
     """`first` is what the slot adds to a channel's number."""
 
     async def measure(numbers: Iterable[int], signal: str, unit: str, **options: object) -> dict[int, float]:
-        numbers, chosen = list(numbers), InputOptions.model_validate(options)
+        numbers = list(numbers)
+        chosen = InputOptions.model_validate(options)
         wires = [Wire("", str(first + n), signal, units.unit(unit), chosen, signal) for n in numbers]  # type: ignore[arg-type]
         values = (await sweep(wires)).values if wires else []
         return {n: value for n, value in zip(numbers, values, strict=True) if not math.isnan(value)}

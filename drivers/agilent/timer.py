@@ -10,7 +10,8 @@ from drivers.scpi import Scpi, block, number
 from rig.driver import BadReply, InstrumentError, Scan, Setup, units
 
 # R? erases what it returns, so one piece is what a lost reply or a crash can cost. It is never less than a sweep.
-PIECE_SWEEPS, PIECE_READINGS = 10, 100
+PIECE_SWEEPS = 10
+PIECE_READINGS = 100
 _OVERFLOW = 1 << 12  # in the Questionable Data register
 _TRANSFER = 0.06  # s for one stamped reading at 9600 baud
 _STAMPED = 56  # bytes
@@ -64,7 +65,10 @@ class TimedScan:
     def __init__(
         self, setup: Setup, scpi: Scpi, scan_list: ScanList, set_up: Callable[[Sequence[str]], Awaitable[None]]
     ) -> None:
-        self._setup, self._scpi, self._list, self._set_up = setup, scpi, scan_list, set_up
+        self._setup = setup
+        self._scpi = scpi
+        self._list = scan_list
+        self._set_up = set_up
         self._sweeps = Sweeps(scan_list.channels, setup.interval)
         self._commands = [
             *set_up_commands(scan_list.inputs),
@@ -83,7 +87,8 @@ class TimedScan:
 
     async def configure(self) -> None:
         """Leaves this run's own scan alone, if the instrument still has it."""
-        self._quiet_since, self._reconnected = None, True
+        self._quiet_since = None
+        self._reconnected = True
         kept = self._setup.memory.get("scan")
         if kept and kept["format"] == _FORMAT:
             if await self._is_ours(kept["started"]):
@@ -167,7 +172,8 @@ class TimedScan:
     def _caught_up(self, present: Moment) -> None:
         kept = self._setup.memory["scan"]
         if self._stepped or present.time - kept["anchor"][1] > 3600:
-            self._anchor, self._stepped = present, False
+            self._anchor = present
+            self._stepped = False
             self._setup.memory["scan"] = {**kept, "anchor": [*present]}
         if self.replace_because:
             self._setup.memory["scan"] = None
@@ -182,7 +188,8 @@ class TimedScan:
         scan = self._list.scan(sweep)
         scan.time = time = self._run_time(sweep[0].stamp, present)
         self._anchor = Moment(sweep[0].stamp, time)
-        apart, interval = time - (time if self._last_scan is None else self._last_scan), self._setup.interval
+        apart = time - (time if self._last_scan is None else self._last_scan)
+        interval = self._setup.interval
         if apart > 1.5 * interval and not self._stepped:
             if (self._reconnected or self._overflowed) and apart > 1.5 * self._last_sweep:
                 self._setup.log(f"the scans of {units.duration_text(apart - interval)} could not be recovered")
@@ -191,18 +198,21 @@ class TimedScan:
                 self._setup.log(
                     f"two scans are {units.duration_text(apart)} apart; is the interval too short for a sweep?"
                 )
-        self._last_scan, self._reconnected = time, False
+        self._last_scan = time
+        self._reconnected = False
         self._last_sweep = sweep[-1].stamp - sweep[0].stamp + self._list.seconds_for(sweep[-1].channel)
         return scan
 
     def _run_time(self, stamp: float, present: Moment) -> float:
         anchor = self._anchor
         assert anchor is not None
-        theirs, ours = present.stamp - anchor.stamp, present.time - anchor.time
+        theirs = present.stamp - anchor.stamp
+        ours = present.time - anchor.time
         if abs(ours - theirs) <= 2 + 1e-3 * abs(ours):  # far more than two crystals differ
             return anchor.time + (stamp - anchor.stamp) * (ours / theirs if theirs > 0 else 1.0)
         if not self._stepped:
-            self._stepped, step = True, units.duration_text(abs(ours - theirs))
+            self._stepped = True
+            step = units.duration_text(abs(ours - theirs))
             self._setup.log(f"the instrument's clock or the PC's has stepped by {step}; times near it are in doubt")
         before_step = anchor.time + stamp - anchor.stamp
         return before_step if anchor.time <= before_step <= present.time else present.time + stamp - present.stamp

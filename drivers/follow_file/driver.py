@@ -117,7 +117,8 @@ class FollowFile(Driver):
             try:
                 from_start, data = tail.read()
                 if from_start:
-                    self._follower, self._columns = LogFollower(tail.path.name, self.setup.settings), None
+                    self._follower = LogFollower(tail.path.name, self.setup.settings)
+                    self._columns = None
                 for row in self._follower.feed(data) if data else ():
                     self._take(row)
             except OSError as error:

@@ -15,7 +15,10 @@ class Tail:
         self.rewind()
 
     def rewind(self) -> None:
-        self.offset, self.size, self._first, self._last = 0, 0, b"", b""
+        self.offset = 0
+        self.size = 0
+        self._first = b""
+        self._last = b""
 
     def newest(self) -> Path:
         """With * in the name, the file that was last written to."""
@@ -35,11 +38,14 @@ class Tail:
                 self.rewind()
             file.seek(self.offset)
             data = file.read(PIECE)
-            self.path, self.size = path, file.seek(0, 2)
+            self.path = path
+            self.size = file.seek(0, 2)
         from_start = self.offset == 0
         self._first = data[:_MARK] if from_start else self._first
-        self.offset, self._last = self.offset + len(data), (self._last + data)[-_MARK:]
+        self.offset = self.offset + len(data)
+        self._last = (self._last + data)[-_MARK:]
         return from_start, data
 
     def skip_to_the_end(self) -> None:
-        self.offset, self._last = (self.size - PIECE) // 4 * 4, b""
+        self.offset = (self.size - PIECE) // 4 * 4
+        self._last = b""

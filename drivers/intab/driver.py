@@ -116,7 +116,8 @@ class Intab(SerialText, FieldLogger):
         return replace(status, mismatch=await self._mismatch(found.get("inputs")))
 
     def _status(self, found: Fields) -> LoggerStatus:
-        forms, zone = self.profile.told, ZoneInfo(self.setup.settings.timezone)
+        forms = self.profile.told
+        zone = ZoneInfo(self.setup.settings.timezone)
         counts = {name: int(found[name]) for name in ("records", "capacity", "average") if name in found}
         spans = {name: seconds(found[name], forms[name]) for name in ("interval", "sample") if name in found}
         if not all(0 <= figure < 1e9 for figure in (*counts.values(), *spans.values())):
@@ -172,12 +173,14 @@ class Intab(SerialText, FieldLogger):
         return bool(self.profile.start)
 
     async def records(self, first: int, end: int) -> AsyncGenerator[list[Scan]]:
-        (download,), memory = self._entry("download"), self.profile.memory
+        (download,) = self._entry("download")
+        memory = self.profile.memory
         paged = "first" in download.asks
         block = memory.block if download.asks.keys() & {"count", "last"} or not paged else 1
         at = first if paged else 0  # a logger that only gives everything must be heard from the beginning
         while at < end:
-            count, index = min(block, end - at), at + memory.first_index
+            count = min(block, end - at)
+            index = at + memory.first_index
             if paged or at == 0:
                 await self.talk.send(download, {"first": index, "count": count, "last": index + count - 1})
             scans = [await self._record(index + step) for step in range(count)]

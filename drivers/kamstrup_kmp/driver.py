@@ -76,12 +76,14 @@ class KamstrupKmp(Driver):
         found: dict[int, tuple[float, int]] = {}
         for registers, request in self._requests:
             found |= await self._read(registers, request)
-        values, missing = [], {}
+        values = []
+        missing = {}
         for index, (wire, register) in enumerate(zip(self.setup.inputs, self._registers, strict=True)):
             if register in found:
                 value, reason = in_wire_unit(*found[register], wire)
             else:
-                value, reason = math.nan, f"the meter gives no number for register {register}; this model may lack it"
+                value = math.nan
+                reason = f"the meter gives no number for register {register}; this model may lack it"
             values.append(value)
             if reason:
                 missing[index] = reason
@@ -123,20 +125,24 @@ class KamstrupKmp(Driver):
         return reply
 
     async def _ask_once(self, request: bytes, command: int, reply_size: int, fits: Callable[[bytes], bool]) -> bytes:
-        link, clock = self._link, self.setup.clock
+        link = self._link
+        clock = self.setup.clock
         if link.quiet_until > clock.now():
             await clock.sleep_until(link.quiet_until)
         if await link.discard() and self._reply_owed:
             await link.discard(QUIET)
         deadline = clock.now() + self._timeout + (len(request) + reply_size) * self._byte_time
-        link.quiet_until, self._reply_owed = deadline + QUIET, True  # these stand if we fail or are cancelled
+        # these stand if we fail or are cancelled
+        link.quiet_until = deadline + QUIET
+        self._reply_owed = True
         await link.write(request)
         received = b""
         while len(received) < _MOST_NOISE and (left := deadline - clock.now()) >= 0 and (data := await link.read(left)):
             received += data
             for reply in frames.replies(received, command) if b"\x0d" in data else ():
                 if fits(reply):
-                    link.quiet_until, self._reply_owed = clock.now() + self._byte_time, False
+                    link.quiet_until = clock.now() + self._byte_time
+                    self._reply_owed = False
                     return reply
         if received.replace(request, b"").strip(b"\0"):
             raise BadReply("the meter's reply is damaged; check the optical head's position, stray light and the baud")

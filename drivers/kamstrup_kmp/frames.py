@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from rig.driver import BadReply
 
-GET_SERIAL, GET_REGISTERS = 0x02, 0x10
+GET_SERIAL = 0x02
+GET_REGISTERS = 0x10
 MOST_REGISTERS = 8
 _METER = 0x3F
 _RESERVED = re.compile(rb"[\x80\x40\x0d\x06\x1b]")
@@ -37,13 +38,15 @@ def replies(received: bytes, command: int) -> list[bytes]:
 
 def records(data: bytes) -> dict[int, tuple[float, int]]:
     """The value and unit code of each register in a reply."""
-    found, at = {}, 0
+    found = {}
+    at = 0
     while at < len(data):
         if at + 5 > len(data) or (end := at + 5 + data[at + 3]) > len(data):
             raise BadReply("the meter's reply ends in the middle of a register")
         register, unit_code, size, signs = struct.unpack_from(">HBBB", data, at)
         if 1 <= size <= 8:  # anything longer is text
-            mantissa, power = int.from_bytes(data[at + 5 : end]), 10 ** (signs & 0x3F)
+            mantissa = int.from_bytes(data[at + 5 : end])
+            power = 10 ** (signs & 0x3F)
             value = mantissa / power if signs & 0x40 else float(mantissa * power)
             found[register] = -value if signs & 0x80 else value, unit_code
         at = end

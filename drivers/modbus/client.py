@@ -67,8 +67,11 @@ _lines: WeakKeyDictionary[Link, _Line] = WeakKeyDictionary()
 
 class Client:
     def __init__(self, setup: Setup, marker: Callable[[], ModbusRequest]) -> None:
-        address, settings = setup.address, setup.settings
-        self._setup, self._clock, self._marker = setup, setup.clock, marker
+        address = setup.address
+        settings = setup.settings
+        self._setup = setup
+        self._clock = setup.clock
+        self._marker = marker
         self._device: int = settings.device_id
         self._timeout = setup.timeout or 1.0
         self._tcp = address.lower().startswith("tcp://")
@@ -140,7 +143,8 @@ class Client:
                 await self._exchange(self._marker(), may_sleep)
                 await self._link.discard(0.05 + self._pause)
                 self._reply_owed = self._in_step = False
-            owed, self._reply_owed = self._reply_owed, not self._tcp
+            owed = self._reply_owed
+            self._reply_owed = not self._tcp
             reply = await self._exchange(request, may_sleep)
             rejected = reply[0] > 0x80
             # All exceptions look alike, so the first one after a marker may belong to an earlier marker.
@@ -167,7 +171,9 @@ class Client:
         return await self._request(request, may_sleep)
 
     async def _request(self, request: ModbusRequest, may_sleep: bool) -> bytes:
-        link, line, clock = self._link, self._line, self._clock
+        link = self._link
+        line = self._line
+        clock = self._clock
         transaction = None
         if self._tcp:
             transaction = line.transaction = line.transaction % 65535 + 1
@@ -177,7 +183,9 @@ class Client:
             link.quiet_until = deadline + self._timeout  # stands if we time out or are cancelled
         may_sleep = may_sleep and clock.now() - self._answered_at > _AWAKE_FOR
         await link.write(sent)
-        received, answer, reply = b"", b"", None
+        received = b""
+        answer = b""
+        reply = None
         while reply is None:
             left = deadline - clock.now()
             if left < 0 or len(received) > _MOST_NOISE or not (data := await link.read(left)):
@@ -193,7 +201,8 @@ class Client:
             if reply is None and transaction is not None:
                 self._refuse_another_device(answering_device(answer, request, transaction))
         self._answered_at = clock.now()
-        line.heard, link.quiet_until = clock.now(), clock.now() + self._pause
+        line.heard = clock.now()
+        link.quiet_until = clock.now() + self._pause
         line.silent.clear()
         if reply[0] > 0x80 and reply[1] in _GATEWAY_FAULTS:
             raise NoReply(f"the gateway gets no reply from device {self._device}; check its power and device_id")

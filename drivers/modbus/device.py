@@ -113,7 +113,8 @@ class ModbusDevice(Driver):
         return found
 
     async def _read_blocks(self) -> tuple[list[float], dict[int, str]]:
-        values, missing = [math.nan] * len(self._missing_values), {}
+        values = [math.nan] * len(self._missing_values)
+        missing = {}
         for block, request in self._reads:
             try:
                 data = await self.client.ask(request)
@@ -136,7 +137,8 @@ class ModbusDevice(Driver):
 
     @cached_property
     def _missing_values(self) -> list[float | None]:
-        points, marks = self.scanned(), [wire.options.missing_value for wire in self.setup.inputs]
+        points = self.scanned()
+        marks = [wire.options.missing_value for wire in self.setup.inputs]
         marks += [None] * (len(points) - len(marks))
         return [_as_held(point, mark) for point, mark in zip(points, marks, strict=True)]
 
@@ -158,7 +160,8 @@ class ModbusDevice(Driver):
         for table in TABLES:  # neighbouring outputs are read back together
             size = sum(point.size for point in map(self.locate, self.setup.outputs) if point.table == table)
             others += [read_request(table, 0, count) for count in range(1, min(size, 100) + 1)]
-        taken, block = {request.reply_start for request in others}, self._reads[0][0]
+        taken = {request.reply_start for request in others}
+        block = self._reads[0][0]
         step = 8 if block.table in BIT_TABLES else 2  # some meters refuse to split a 32-bit value
         reads = (read_request(block.table, block.address, count) for count in range(step, 63 * step, step))
         return next(request for request in reads if request.reply_start not in taken)

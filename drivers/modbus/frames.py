@@ -11,7 +11,8 @@ from pymodbus.pdu import register_message as registers
 from drivers.modbus.points import BIT_TABLES, DataPoint
 
 _DECODER = DecodePDU(is_server=False)
-_RTU, _TCP = FramerRTU(_DECODER), FramerSocket(_DECODER)
+_RTU = FramerRTU(_DECODER)
+_TCP = FramerSocket(_DECODER)
 _READS: dict[str, type[ModbusPDU]] = {
     "coil": bits.ReadCoilsRequest,
     "discrete": bits.ReadDiscreteInputsRequest,
@@ -64,9 +65,11 @@ def find_reply(received: bytes, request: ModbusRequest, device: int, transaction
     """The PDU, normal or exception, that answers the request. Noise and replies to other requests are passed over."""
     for start, size in _reply_forms(request):
         if transaction is None:
-            head, length = bytes([device]) + start, size + 3
+            head = bytes([device]) + start
+            length = size + 3
         else:
-            head, length = struct.pack(">HHHB", transaction, 0, size + 1, device) + start, size + 7
+            head = struct.pack(">HHHB", transaction, 0, size + 1, device) + start
+            length = size + 7
         at = received.find(head)
         while at >= 0:
             if at + length > len(received):

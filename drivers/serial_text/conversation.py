@@ -31,7 +31,10 @@ def anything(found: Fields) -> bool:
 
 class Conversation:
     def __init__(self, link: Link, profile: Profile, setup: Setup) -> None:
-        self._link, self._profile, self._clock, self._timeout = link, profile, setup.clock, setup.timeout or 3.0
+        self._link = link
+        self._profile = profile
+        self._clock = setup.clock
+        self._timeout = setup.timeout or 3.0
         self._splitter = LineSplitter(profile.text.reply_end, profile.text.prompt)
         self._lines: deque[str] = deque()
         self._command = ""
@@ -173,7 +176,9 @@ class Conversation:
     async def reply(self, exchange: Exchange, sound: Callable[[Fields], bool], timeout: float | None = None) -> Fields:
         """The next reply that fits the pattern and is `sound`."""
         timeout = timeout or self._timeout
-        gathered, deadline, other = Reply(exchange.reply), self._clock.now() + timeout, None
+        gathered = Reply(exchange.reply)
+        deadline = self._clock.now() + timeout
+        other = None
         try:
             while (line := await self._line(deadline)) is not None:
                 if self._answers_another(exchange, line):
@@ -214,7 +219,8 @@ class Conversation:
             return
         for _ in range(_WAKE_TRIES):
             await self._write(fill(wake.send, {}))
-            gathered, deadline = Reply(wake.reply), self._clock.now() + wake.wait
+            gathered = Reply(wake.reply)
+            deadline = self._clock.now() + wake.wait
             while (line := await self._line(deadline)) is not None:
                 if wake.reply and gathered.feed(line) is not None:
                     return

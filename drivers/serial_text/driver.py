@@ -229,7 +229,8 @@ class SerialText(Driver):
             return error
 
     async def _stop_listening(self) -> None:
-        listener, self._listener = self._listener, None
+        listener = self._listener
+        self._listener = None
         if listener and listener.cancel():
             await asyncio.wait([listener])
 
@@ -252,7 +253,8 @@ class SerialText(Driver):
     def scan_of(self, texts: Fields, time: float | None = None) -> Scan:
         style = self.profile.text
         markers = [number(marker.replace(",", ".")) for marker in style.missing]
-        values, missing = [], {}
+        values = []
+        missing = {}
         for index, wire in enumerate(self.setup.inputs):
             text = texts.get(wire.terminal, "")
             value = style.number(text)
@@ -263,7 +265,8 @@ class SerialText(Driver):
             gain, offset = self.conversion(wire)
             values.append(value * gain + offset)
             if wire.signal == "thermocouple" and values[-1] < -273.15:
-                missing[index], values[-1] = "below absolute zero: has the thermocouple a ground reference?", math.nan
+                missing[index] = "below absolute zero: has the thermocouple a ground reference?"
+                values[-1] = math.nan
         return Scan(values, missing or None, time)
 
 

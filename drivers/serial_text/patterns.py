@@ -73,7 +73,8 @@ class Pattern:
 
     def __init__(self, template: str) -> None:
         self.names: list[str] = []
-        expression, field = "", ""
+        expression = ""
+        field = ""
         text = ""
         for more, name, form in _parts(template.strip()):
             text += more
@@ -84,7 +85,8 @@ class Pattern:
             if name and name in self.names:
                 raise ValueError(f"{{{name}}} appears twice; rename one, or write {{}} for text to ignore")
             expression += f"(?>{field}{_fixed(text, between_fields=field == _ANY)})"
-            field, text = _field(form), ""
+            field = _field(form)
+            text = ""
             self.names.append(name)
         self._expression = re.compile(rf"{expression}{field}{_fixed(text, between_fields=False)}\s*")
 
@@ -131,7 +133,8 @@ class Reply:
             self._found = [found]
         if len(self._found) < len(self._patterns):
             return None
-        whole, self._found = self._found, []
+        whole = self._found
+        self._found = []
         return {name: text for part in whole for name, text in part.items()}
 
     def _match(self, index: int, line: str) -> dict[str, str] | None:
@@ -155,9 +158,11 @@ class LineSplitter:
     def feed(self, data: bytes) -> list[str]:
         *whole, self._rest = self._end.split(self._rest + data)
         if whole and self._headless:
-            whole, self._headless = whole[1:], False
+            whole = whole[1:]
+            self._headless = False
         if len(self._rest) > LONGEST_LINE:
-            self._rest, self._headless = self._rest[-16:], True
+            self._rest = self._rest[-16:]
+            self._headless = True
         lines = (_decoded(line).translate(_NO_HANDSHAKE).strip("\r\n\0") for line in whole if len(line) <= LONGEST_LINE)
         return [text for line in lines if (text := line.removeprefix(self._prompt)).strip()]
 

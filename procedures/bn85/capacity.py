@@ -19,14 +19,17 @@ class Unusable(Exception):
 
     def __init__(self, fact: str, check: str = "") -> None:
         super().__init__(f"{fact}; {check}" if check else fact)
-        self.fact, self.check = fact, check
+        self.fact = fact
+        self.check = check
 
 
 class Calculation:
     """`found` has each derived quantity, as far as it got; `fault` says why it got no further."""
 
     def __init__(self, programme: EvaporatorProgramme, readings: Mapping[str, Uncertain]) -> None:
-        self._programme, self._readings, self._fluid = programme, readings, programme.refrigerant
+        self._programme = programme
+        self._readings = readings
+        self._fluid = programme.refrigerant
         self._evaporator = programme.evaporator
         self._factors: dict[str, Uncertain] = {}
         self._boiling_error = bounded(0.0, programme.boiling_error, "boiling temperature (property)")
@@ -78,7 +81,9 @@ class Calculation:
         return propagate(temperature, *state) + self._boiling_error
 
     def _saturation(self) -> None:
-        found, fluid, has = self.found, self._fluid, self._programme.has
+        found = self.found
+        fluid = self._fluid
+        has = self._programme.has
         with self._from(feed := self._programme.feed):
             self._hc = propagate(fluid.liquid_enthalpy, self._read(feed))
         if self._evaporator == "flooded":
@@ -133,7 +138,8 @@ class Calculation:
 
     def _heat(self, liquid: fluids.Liquid, flow: str, inlet: str, change: str, sign: int, key: str) -> Uncertain:
         """What a liquid gives off (`sign` −1) or takes up (+1)."""
-        t, dt = self._read(inlet), self._positive(change)
+        t = self._read(inlet)
+        dt = self._positive(change)
         with self._from(inlet, change):
             specific = self._tabled(key, propagate(liquid.specific_heat, t, t + sign * dt))
         self.found.setdefault(key, specific)
@@ -150,9 +156,13 @@ class Calculation:
         return heat / (self.found["cpp"] * rise)
 
     def _condensed_vapour(self) -> Uncertain:
-        fluid, ps, tps, tcs = self._fluid, self.absolute("ps"), self._read("tps"), self._read("tcs")
+        fluid = self._fluid
+        ps = self.absolute("ps")
+        tps = self._read("tps")
+        tcs = self._read("tcs")
         with self._from("ps"):
-            dew, bubble = self._saturated(fluid.dew_point, ps), self._saturated(fluid.bubble_point, ps)
+            dew = self._saturated(fluid.dew_point, ps)
+            bubble = self._saturated(fluid.bubble_point, ps)
         condenses = f"{fluid.name} condenses at {nominal(dew):.2f} °C at ps"
         if nominal(tps) <= nominal(dew):
             raise Unusable(f"tps is {nominal(tps):.2f} °C, which is no vapour: {condenses}", "check both")
@@ -189,7 +199,9 @@ class Calculation:
         return vapour * gain + warming, vapour
 
     def _capacities(self) -> None:
-        found, programme, fluid = self.found, self._programme, self._fluid
+        found = self.found
+        programme = self._programme
+        fluid = self._fluid
         if "qmz" in self._readings:
             found["liquid_flow"] = self._mass_flow("qmz", programme.liquid, "tzd")
         if self._evaporator == "pumped":
@@ -200,7 +212,8 @@ class Calculation:
             found["dh_subcooling"] = self._tabled("hco − hc", hco - self._hc)
             warming = self._positive("qmc") * found["dh_subcooling"]  # which is qmp · n · (hco − hc)
         else:
-            gain, warming = self._tabled("hp − hc", self._vapour_enthalpy(self._vapour, "tcw") - self._hc), 0.0
+            gain = self._tabled("hp − hc", self._vapour_enthalpy(self._vapour, "tcw") - self._hc)
+            warming = 0.0
         if not nominal(gain) > 0:
             raise Unusable("the refrigerant would take up no heat", f"check {programme.feed}")
         found["dh"] = gain
@@ -233,7 +246,9 @@ class Calculation:
 
     def _pump_circuit(self, vapours: Sequence[Uncertain], counted: int) -> None:
         """The recirculation, and what an exact enthalpy balance makes of the capacity."""
-        found, methods, feed = self.found, self._programme.methods, self._read("qmc")
+        found = self.found
+        methods = self._programme.methods
+        feed = self._read("qmc")
         by_refrigerant = [
             (method, vapour) for method, vapour in zip(methods, vapours, strict=True) if method.name != "A"
         ]
@@ -254,7 +269,9 @@ class Calculation:
             self.notes.append(words.FORMULA_OVERSTATES(percent=share * 100, methods=" and ".join(excess)))
 
     def _performance(self) -> None:
-        found, tzd, area = self.found, self._read("tzd"), self._programme.given.area
+        found = self.found
+        tzd = self._read("tzd")
+        area = self._programme.given.area
         drop = self._positive("dtz") if self._programme.has("dtz") else tzd - self._read("tzw")
         if not nominal(drop) > 0:
             raise Unusable("the liquid is not chilled", "check tzd and tzw")

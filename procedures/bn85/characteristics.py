@@ -27,9 +27,12 @@ def sections(found: list[StateSeries]) -> list[Section]:
 
 
 def _chart(series: StateSeries, key: str) -> Block:
-    (name, symbol, unit, size), fit, spans = _CURVES[key], series.fits[key], []
+    (name, symbol, unit, size) = _CURVES[key]
+    fit = series.fits[key]
+    spans = []
     x = np.linspace(fit.x.min(), fit.x.max(), 80)
-    y, band = fit.curve(x) / size, fit.band(x) / size
+    y = fit.curve(x) / size
+    band = fit.band(x) / size
     errors = [(point.values[key].uncertainty or 0.0) / size for point in series.points]
     lines = [
         Line("measured", fit.x, fit.y / size, "points", errors, colour=0),

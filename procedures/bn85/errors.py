@@ -14,7 +14,8 @@ _NEAR = 5.0  # K from a boiling temperature that §3.3 calls "about" −40 or 0 
 
 def with_errors(programme: EvaporatorProgramme, means: Mapping[str, float]) -> dict[str, Uncertain]:
     """Formula (1) for each role that has a reading. An unknown accuracy leaves the error unknown."""
-    readings, data = {}, Data(programme.job)
+    readings = {}
+    data = Data(programme.job)
     for role in programme.in_use():
         if not math.isnan(value := means.get(role, math.nan)):
             others = [error.at(value) for error in programme.other_errors.get(role, ())]
@@ -33,14 +34,16 @@ def unstated(readings: Mapping[str, Uncertain]) -> list[Text]:
 
 def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Uncertain]) -> dict[str, Check]:
     """They are remarks: §3.7 allows worse instruments as long as the capacity's errors hold."""
-    limits, checks = programme.limits, {}
+    limits = programme.limits
+    checks = {}
     shares = {
         **dict.fromkeys(("qmc", "qmn"), (limits.refrigerant_flow, "3.4")),
         **dict.fromkeys(("qmz", "qmz2", "qmk", "qmw"), (limits.liquid_flow, "3.5")),
         "pel": (standard.HEATER_POWER, "3.6"),
     }
     for role, reading in readings.items():
-        error, label = spread(reading, "maximum"), f"Error of {role}"
+        error = spread(reading, "maximum")
+        label = f"Error of {role}"
         if role in shares and nominal(reading) > 0:
             found = error / nominal(reading), shares[role][0], "1", clause(shares[role][1])
         elif QUANTITIES[role][1] in (("degC",), ("K",)):
@@ -57,7 +60,8 @@ def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Unc
 
 
 def _pressure(programme: EvaporatorProgramme, pressure: Uncertain) -> tuple[float, float, str, str]:
-    fluid, limits = programme.refrigerant, programme.limits
+    fluid = programme.refrigerant
+    limits = programme.limits
     try:
         boiling = propagate(fluid.dew_point, pressure)
     except fluids.ImpossibleState:

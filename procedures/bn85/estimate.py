@@ -11,7 +11,10 @@ from procedures.bn85.states import ATMOSPHERE, State, set_values
 from rig.method import Point, Results, Value, fluids
 
 _SETTLING = 1200.0  # s from one state to the next; a guess
-_RISE, _CHANGE, _FLUX = 15.0, 5.0, 1000.0  # K for the vapour, K for a coolant, and W/(m²·K)
+# K for the vapour, K for a coolant, and W/(m²·K)
+_RISE = 15.0
+_CHANGE = 5.0
+_FLUX = 1000.0
 
 
 def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, None]) -> dict[str, float]:
@@ -22,17 +25,23 @@ def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, N
             assumed[text] = None
         return state.conditions.get(key, usual)
 
-    fluid, liquid, pumped = programme.refrigerant, programme.liquid, programme.evaporator == "pumped"
-    tzd, dt_max = take("tzd", 12.0, "liquid_inlet 12 °C"), take("dt_max", 10.0, "dt_max 10 K")
-    boiling, specific = tzd - dt_max, liquid.specific_heat(tzd, tzd)
-    flow, capacity = state.conditions.get("liquid_flow"), state.expected
+    fluid = programme.refrigerant
+    liquid = programme.liquid
+    pumped = programme.evaporator == "pumped"
+    tzd = take("tzd", 12.0, "liquid_inlet 12 °C")
+    dt_max = take("dt_max", 10.0, "dt_max 10 K")
+    boiling = tzd - dt_max
+    specific = liquid.specific_heat(tzd, tzd)
+    flow = state.conditions.get("liquid_flow")
+    capacity = state.expected
     if flow and capacity:
         drop = capacity / flow / specific
     else:
         drop = min(dt_max / 2, 0.8 * (tzd - liquid.freezing))
         assumed["that the liquid cools by half of dt_max (give liquid_flow and expected_capacity)"] = None
         capacity = capacity or (flow * specific * drop if flow else _FLUX * programme.given.area * dt_max)
-    pressure, tcw = fluid.dew_pressure(boiling), boiling
+    pressure = fluid.dew_pressure(boiling)
+    tcw = boiling
     if programme.evaporator == "dry":
         tcw += take("superheat", dt_max / 2, "superheat half of dt_max")
     usual = fluid.bubble_point(pressure) if pumped else min(boiling + 25, fluid.critical - 15)
@@ -66,7 +75,10 @@ def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, N
 
 
 def plan(programme: EvaporatorProgramme, states: list[State]) -> Results:
-    job, results, instruments, assumed = programme.job, Results(), [], dict[str, None]()
+    job = programme.job
+    results = Results()
+    instruments = []
+    assumed = dict[str, None]()
     for state in states:
         point = Point(state.name)
         results.points.append(point)

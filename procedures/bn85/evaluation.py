@@ -79,7 +79,8 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
 def _point(
     programme: EvaporatorProgramme, point: Point, direct: Mapping[str, Uncertain], calculation: Calculation
 ) -> Point:
-    channels, found = programme.job.channels, calculation.found
+    channels = programme.job.channels
+    found = calculation.found
     for role, reading in direct.items():
         unit = channels[role].unit.base if role in channels else QUANTITIES[role][1][0]
         point.values[role] = replace(stated(reading, unit, "maximum"), shares=None)
@@ -87,7 +88,8 @@ def _point(
     point.checks = errors.capacity_checks(programme, point.values)
     if "error_main" in point.checks and "error_confirming" in point.checks:
         apart = abs(nominal(found["capacity_confirming"]) / nominal(found["capacity_main"]) - 1)
-        limit, label = programme.limits.difference, "difference between the two methods"
+        limit = programme.limits.difference
+        label = "difference between the two methods"
         point.checks["agreement"] = Check.at_most(apart, limit, "1", clause("6.3"), of="measurement", label=label)
     if calculation.fault:
         point.checks["state"] = Check.holds(False, clause("5"), of="measurement", label="state")

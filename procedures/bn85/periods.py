@@ -18,7 +18,8 @@ _LISTED = 6
 
 def find_points(programme: EvaporatorProgramme, states: list[State], data: Data) -> list[Checkpoint]:
     """With no dt_max in the job, every steady period is a state. The readings are late in it, where it is calmest."""
-    rule, found = readings.steadiness(programme), list[Checkpoint]()
+    rule = readings.steadiness(programme)
+    found = list[Checkpoint]()
     spacing = max(map(data.interval, programme.in_use()))
     count, length = readings.schedule(programme, spacing)
     left_out: dict[str, list[float]] = {}

@@ -22,7 +22,9 @@ class Bn85(Procedure):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._programme = programme = EvaporatorProgramme(job)  # this loads CoolProp, long before the first scan
-        document, given, before = job.document, programme.given, len(job.document.faults)
+        document = job.document
+        given = programme.given
+        before = len(job.document.faults)
         for key, value, exists in (
             ("liquid_inlet", given.liquid_inlet, programme.liquid.density),
             ("refrigerant_inlet", given.refrigerant_inlet, programme.refrigerant.liquid_enthalpy),
@@ -62,7 +64,8 @@ class Bn85(Procedure):
         return estimate.plan(self._programme, self._states)
 
     def usual_plant(self) -> dict[str, object]:
-        given, programme = self._programme.given, self._programme
+        given = self._programme.given
+        programme = self._programme
         plant: dict[str, object] = {"model": "chiller", "evaporator": given.evaporator, "area": f"{given.area} m2"}
         plant |= {"refrigerant": programme.refrigerant.formula, "gauge": bool(given.gauge)}
         if glycol := re.fullmatch(r"ethylene glycol (.*) by mass", programme.liquid.name):

@@ -20,8 +20,10 @@ class EvaporatorProgramme:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.given: Parameters = job.parameters
-        given, before = self.given, len(job.document.faults)
-        self.evaporator, self.limits = given.evaporator, standard.LIMITS[given.test]
+        given = self.given
+        before = len(job.document.faults)
+        self.evaporator = given.evaporator
+        self.limits = standard.LIMITS[given.test]
         refrigerant = self._fluid("refrigerant", fluids.Refrigerant)
         liquids = [self._fluid(key, fluids.Liquid) for key in ("liquid", "calorimeter_liquid", "condenser_liquid")]
         for key, problem in (*self._method_faults(), *self._key_faults()):
@@ -44,8 +46,10 @@ class EvaporatorProgramme:
         return None
 
     def _method_faults(self) -> Iterator[tuple[str, str]]:
-        given, evaporator = self.given, self.evaporator
-        main, confirming = given.main_method, given.confirming_method
+        given = self.given
+        evaporator = self.evaporator
+        main = given.main_method
+        confirming = given.confirming_method
         allowed = standard.main_methods(given.test, evaporator)
         barred = {"B1", "B2"} if main in ("B1", "B2") else {main}
         others = [name for name, method in METHODS.items() if evaporator in method.evaporators and name not in barred]
@@ -67,7 +71,8 @@ class EvaporatorProgramme:
             yield key, f"{problem}; choose from {', '.join(choices)}"
 
     def _key_faults(self) -> Iterator[tuple[str, str]]:
-        given, states = self.given, max(1, len(self.given.dt_max))
+        given = self.given
+        states = max(1, len(self.given.dt_max))
         for key, evaporator, where in (("superheat", "dry", "1.4.13"), ("recirculation", "pumped", "1.4.14")):
             if getattr(given, key) is not None and self.evaporator != evaporator:
                 yield key, f"only a {evaporator} evaporator has one ({clause(where)}); remove it"
@@ -115,7 +120,9 @@ class EvaporatorProgramme:
 
     def check(self) -> None:
         """Once the roles have their channels."""
-        job, given, document = self.job, self.given, self.job.document
+        job = self.job
+        given = self.given
+        document = self.job.document
         # A plan without a rig has only the channels that the job mentions.
         assumed = {role: Role("", QUANTITIES[role][1]) for role in self._alternatives()} if not job.available else {}
         job.assume(assumed)
@@ -140,8 +147,10 @@ class EvaporatorProgramme:
         return [role for role, measured in (("pcp", pressure), ("dtz", drop)) if not measured]
 
     def _describe(self, role: str) -> None:
-        channel, table = self.job.channels[role], self.given.instruments[role]
-        base, errors = channel.unit.base, (table.method_error, table.sensor_error, table.reading_error)
+        channel = self.job.channels[role]
+        table = self.given.instruments[role]
+        base = channel.unit.base
+        errors = (table.method_error, table.sensor_error, table.reading_error)
         self.other_errors[role] = [units.bound(error, base) for error in errors if error is not None]
         step = units.quantity(table.resolution, channel.unit.difference.base) if table.resolution else None
         ends = table.range and (units.quantity(table.range[0], base), units.quantity(table.range[1], base))

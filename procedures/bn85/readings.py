@@ -25,7 +25,8 @@ def derived(programme: EvaporatorProgramme) -> list[Channel]:
 
 
 def steadiness(programme: EvaporatorProgramme) -> Steadiness:
-    used, has = programme.in_use(), programme.has
+    used = programme.in_use()
+    has = programme.has
     limits = {
         f"{role}_absolute" if has(f"{role}_absolute") else role: standard.STEADY_PRESSURE
         for role in standard.EVAPORATOR_PRESSURES
@@ -65,7 +66,8 @@ def record(programme: EvaporatorProgramme, data: Data, point: Measured) -> State
     readings: dict[str, list[float]] = {}
     for role in programme.in_use():
         t, values = data.series(role, point.start - 1e-3, point.end + 1e-3)
-        t, values = t[~np.isnan(values)], values[~np.isnan(values)]
+        t = t[~np.isnan(values)]
+        values = values[~np.isnan(values)]
         readings[role] = []
         for due in times:
             distances = np.abs(t - due)

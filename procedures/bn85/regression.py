@@ -17,11 +17,14 @@ class Regression:
     def __init__(self, x: Array, y: Array, degree: int) -> None:
         from scipy.special import stdtrit
 
-        self.x, self.y, self.degree = x, y, degree
+        self.x = x
+        self.y = y
+        self.degree = degree
         self._solver = np.linalg.pinv(polyvander(x, degree))
         self.coefficients: Array = self._solver @ y
         self.curve = Polynomial(self.coefficients)
-        freedom, unexplained = len(x) - degree - 1, float(np.sum((y - self.curve(x)) ** 2))
+        freedom = len(x) - degree - 1
+        unexplained = float(np.sum((y - self.curve(x)) ** 2))
         self.deviation = math.sqrt(unexplained / freedom)
         total = float(np.sum((y - y.mean()) ** 2))
         self.correlation = math.sqrt(max(0.0, 1 - unexplained / total)) if total else math.nan

@@ -99,7 +99,8 @@ def _outlet_pressure(programme: EvaporatorProgramme) -> list[str]:
 
 
 def _unreported(programme: EvaporatorProgramme, data: Data) -> list[Text]:
-    given, channels = programme.given, programme.job.channels
+    given = programme.given
+    channels = programme.job.channels
     keys = ["place", "tester", "measured_by", "calculated_by"]
     if data.source == "table":
         keys.insert(0, "date")
@@ -114,16 +115,16 @@ def _unreported(programme: EvaporatorProgramme, data: Data) -> list[Text]:
 def _general(
     programme: EvaporatorProgramme, data: Data, results: Results, standings: Mapping[Confirmation, Vouching]
 ) -> list[Block]:
-    given, date = programme.given, programme.given.date
+    given = programme.given
+    date = programme.given.date
     times: list[str | Cell] = [_UNSTATED] * 3
     measured = [t for point in results.points for t in (point.start, point.end) if t is not None]
     if measured:
-        first, last = min(measured), max(measured)
+        first = min(measured)
+        last = max(measured)
         stamps = [f"{data.when(t):%Y-%m-%d %H:%M}" for t in (first, last)]
-        times, date = (
-            [*(f"{stamp} ({data.zone})" for stamp in stamps), duration_text(last - first)],
-            date or stamps[0][:10],
-        )
+        times = [*(f"{stamp} ({data.zone})" for stamp in stamps), duration_text(last - first)]
+        date = date or stamps[0][:10]
     if results.verdict in ("invalid", "incomplete"):
         conformity = Cell(f"The test does not conform to {NAME}: it is {results.verdict}.", "bad")
     elif results.deviations or data.source == "table" or any(c.accepted for c in data.checkpoints):
@@ -199,7 +200,8 @@ def _checks(points: list[Point]) -> list[_Row]:
         def cell(point: Point) -> str | Cell:
             if (check := point.checks.get(key)) is None:
                 return ""
-            (value, limit), outcome = figures.compared(check), figures.outcome(check)
+            (value, limit) = figures.compared(check)
+            outcome = figures.outcome(check)
             return Cell(f"{value} ({limit}): {outcome.text}", outcome.tone)
 
         first = next((point.checks[key] for point in points if key in point.checks), None)
@@ -225,7 +227,8 @@ def _remarks(points: list[Point]) -> list[Block]:
 
 
 def _methods(programme: EvaporatorProgramme) -> list[Block]:
-    given, feed = programme.given, programme.feed
+    given = programme.given
+    feed = programme.feed
     rows = [[f"Method {_named(method)}", method.formula] for method in programme.methods]
     if programme.evaporator == "pumped":
         rows += [
@@ -299,6 +302,7 @@ def _readings(programme: EvaporatorProgramme, data: Data, records: Mapping[str, 
         if len(record.times) <= 3:  # two to a row
             half = (len(cells) + 1) // 2
             right = [*cells[half:], [""] * len(headings)]
-            cells, headings = [left + right[i] for i, left in enumerate(cells[:half])], headings * 2
+            cells = [left + right[i] for i, left in enumerate(cells[:half])]
+            headings = headings * 2
         blocks.append(Table(headings, cells, title))
     return blocks

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 PREPARATION = "preparation"
 _HOLD = 300.0  # s for which what is set by hand must stay at its value
-_TRIM_EVERY, _MOST_TRIMS, _TRIMMED = 600.0, 12, Bound(relative=0.03)
+_TRIM_EVERY = 600.0
+_MOST_TRIMS = 12
+_TRIMMED = Bound(relative=0.03)
 
 
 async def measure_states(test: "Test", programme: EvaporatorProgramme, states: list[State]) -> None:
@@ -79,7 +81,8 @@ def _spacing(test: "Test", programme: EvaporatorProgramme, role: str) -> float:
 
 async def _recirculate(test: "Test", programme: EvaporatorProgramme, wanted: float) -> None:
     """The feed that gives a recirculation depends on the capacity, so it is trimmed until it stays put."""
-    rig, last = programme.job.rig, math.nan
+    rig = programme.job.rig
+    last = math.nan
     output = rig and rig.output_for(programme.job.name_for("qmc"))
     low, high = (output and output.limits) or (0.0, math.inf)
     for _ in range(_MOST_TRIMS):

@@ -40,16 +40,19 @@ class StateSeries:
 
     @property
     def distinct(self) -> int:
-        count, last = 0, -math.inf
+        count = 0
+        last = -math.inf
         for x in sorted(self.column("dt_max")):
             if x - last > _APART:
-                count, last = count + 1, x
+                count = count + 1
+                last = x
         return count
 
 
 def _grouped(programme: EvaporatorProgramme, points: list[Point]) -> list[StateSeries]:
     """The largest first."""
-    allowed, groups = tolerances(programme), list[StateSeries]()
+    allowed = tolerances(programme)
+    groups = list[StateSeries]()
 
     def together(series: StateSeries) -> bool:
         keys = [key for key in FIXED_CONDITIONS if all(key in point.values for point in series.points)]

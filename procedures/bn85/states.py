@@ -71,7 +71,8 @@ def tolerances(programme: EvaporatorProgramme) -> dict[str, Bound]:
 
 def departures(programme: EvaporatorProgramme, state: State, values: Mapping[str, Value]) -> list[str]:
     """Each condition that a measured point does not keep."""
-    allowed, found = tolerances(programme), []
+    allowed = tolerances(programme)
+    found = []
     for key, wanted in state.conditions.items():
         if (value := values.get(key)) is None:
             found.append(f"{key} is not known")
@@ -97,7 +98,10 @@ def set_values(
     programme: EvaporatorProgramme, state: State, air: float | None = None
 ) -> dict[str, tuple[float, Bound]]:
     """By role, each in its channel's terms, with how close a hand must bring it. `air` is the barometer's reading."""
-    job, fluid, conditions, allowed = programme.job, programme.refrigerant, state.conditions, tolerances(programme)
+    job = programme.job
+    fluid = programme.refrigerant
+    conditions = state.conditions
+    allowed = tolerances(programme)
     half = programme.given.tolerance / 2  # dt_max is the difference of two set values
     found: dict[str, tuple[float, Bound]] = {}
     if "tzd" in conditions:

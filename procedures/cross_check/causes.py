@@ -13,7 +13,8 @@ _EVEN = 0.3  # an error that changes by less than this share of itself counts as
 
 def likely_cause(comparison: SensorGroup, index: int) -> str:
     readings = comparison.readings
-    values, others = readings.before[:, index], comparison.common
+    values = readings.before[:, index]
+    others = comparison.common
     if not comparison.has_majority:
         if len(comparison.roles) > 2 and comparison.kind == "level":
             return "heat is still exchanged or lost between the sensors, or they are not in the same water"

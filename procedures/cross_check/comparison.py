@@ -30,7 +30,9 @@ class SensorGroup:
     """Arrays have a row for each point and a column for each sensor, as the readings' do."""
 
     def __init__(self, readings: GroupReadings, job: Job) -> None:
-        self.readings, self.kind, self.roles = readings, readings.kind, list(readings.sensors)
+        self.readings = readings
+        self.kind = readings.kind
+        self.roles = list(readings.sensors)
         self._job = job
         own = (figures.own_flow_unit(job.channels[role].unit, "m3/s") for role in self.roles)
         self.shown_in = next(filter(None, own), _USUAL_UNITS[self.kind])  # the unit of the common value
@@ -65,9 +67,11 @@ class SensorGroup:
 
     def _allowed(self) -> Array:
         """The largest correction that is no fault."""
-        readings, columns = self.readings, []
+        readings = self.readings
+        columns = []
         for index, (role, sensor) in enumerate(readings.sensors.items()):
-            stated, to_own = sensor.stated_accuracy or Bound(), readings.to_own[:, index]
+            stated = sensor.stated_accuracy or Bound()
+            to_own = readings.to_own[:, index]
             if self.kind == "zero":
                 columns.append(np.full(len(to_own), self._stated_at_zero(role) or self._settings.zero_limit))
             else:
@@ -93,15 +97,19 @@ class SensorGroup:
 
     def _common(self) -> Array:
         """The weighted mean; or the nearest value to it that is within every sensor's accuracy."""
-        values, allowed = self.readings.before[:, self.trusted], self.allowed[:, self.trusted]
-        mean, reach = self.readings.before @ self._weights(), self._bounds @ self._weights()
-        low, high = (values - allowed).max(axis=1), (values + allowed).min(axis=1)
+        values = self.readings.before[:, self.trusted]
+        allowed = self.allowed[:, self.trusted]
+        mean = self.readings.before @ self._weights()
+        reach = self._bounds @ self._weights()
+        low = (values - allowed).max(axis=1)
+        high = (values + allowed).min(axis=1)
         fitting = np.where(low <= high, np.clip(mean, low, high), (low + high) / 2)
         return np.asarray(np.clip(fitting, mean - reach, mean + reach))
 
     def _find_majority(self) -> bool:
         """Leaves out the sensors that stand apart, one by one. False, with none left out, if too few remain."""
-        values, weights = self.readings.before, self._weights()
+        values = self.readings.before
+        weights = self._weights()
         # The common value may lie on a sensor's very limit, and rounding must not make a fault of that.
         limits = self.allowed * (1 + 1e-9) + self._doubt
         while (abs(self._common()[:, None] - values) > limits)[:, self.trusted].any():
@@ -117,7 +125,8 @@ class SensorGroup:
     @cached_property
     def _doubt(self) -> Array:
         """How far a correction may be beyond its limit through the comparison's own errors."""
-        readings, known = self.readings, np.zeros(len(self.readings.points))
+        readings = self.readings
+        known = np.zeros(len(self.readings.points))
         if self.kind == "flow" and readings.known is not None:
             known = EXPANDED * readings.known * np.hypot(readings.timing, readings.accuracy)
         return np.asarray(np.hypot(K * readings.scatter, known[:, None]))
@@ -132,7 +141,8 @@ class SensorGroup:
 
     def check(self, index: int) -> Check:
         """Of the point that comes off worst."""
-        label, checks = f"{self.roles[index]}: correction", []
+        label = f"{self.roles[index]}: correction"
+        checks = []
         by_key = self.kind == "zero" and not self._stated_at_zero(self.roles[index])
         origin = "zero_limit" if by_key else "its stated accuracy"
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
@@ -145,7 +155,8 @@ class SensorGroup:
 
     def line(self, index: int) -> Polynomial:
         """The correction as a function of the reading: a straight line, or a constant for a zero."""
-        values, corrections = self.readings.before[:, index], self.corrections[:, index]
+        values = self.readings.before[:, index]
+        corrections = self.corrections[:, index]
         if self.kind == "zero" or not np.ptp(values):
             return Polynomial([corrections.mean(), 0.0])
         weights = self.in_terms(np.ones(len(values)))
@@ -158,7 +169,8 @@ class SensorGroup:
 
     def uncertainty(self, index: int) -> Array:
         """Of this sensor's correction at each point, k = 2, as it is shown. No other sensor shares it."""
-        readings, settings = self.readings, self._settings
+        readings = self.readings
+        settings = self._settings
         unseen = {"level": settings.uniformity, "flow": settings.repeatability, "zero": 0.0}[self.kind]
         misfit = np.max(abs(self.in_terms(self._misfit[:, index])))
         bounds = np.hypot(math.hypot(unseen, misfit), readings.timing)
@@ -168,7 +180,8 @@ class SensorGroup:
         """The error of the common value. Sensors of one make may all err alike, so their bounds add up in full."""
         if self.readings.known is not None:
             return SharedError({source: Bound(relative=EXPANDED * self.readings.accuracy)}, {})
-        weights, to_own = self._weights(), self.readings.to_own
+        weights = self._weights()
+        to_own = self.readings.to_own
         # A sensor that had to be corrected by more than its bound was not within it.
         at_points: dict[str, Array] = defaultdict(lambda: np.zeros(len(self.common)))
         at_points[source] = np.maximum(self._own, abs(self.corrections)) @ weights

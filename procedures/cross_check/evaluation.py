@@ -110,12 +110,14 @@ def _measurement_checks(comparison: SensorGroup) -> dict[str, Check]:
 
 
 def _checks_of_points(comparison: SensorGroup) -> dict[str, Check]:
-    low, high = float(comparison.common.min()), float(comparison.common.max())
+    low = float(comparison.common.min())
+    high = float(comparison.common.max())
     if comparison.kind == "zero":
         return {}
     if comparison.kind == "flow":
         # The set values are only met roughly, so a little less than the job's least will do.
-        ratio, label = high / low if low > 0 else 0.0, "Highest flow over the lowest"
+        ratio = high / low if low > 0 else 0.0
+        label = "Highest flow over the lowest"
         return {"flows.span": Check.at_least(ratio, 0.9 * LEAST_RATIO, "", METHOD, of="measurement", label=label)}
     label = "Span of the levels"
     checks = {"levels.span": Check.at_least(high - low, 0.9 * LEAST_SPAN, "K", METHOD, of="measurement", label=label)}
@@ -127,7 +129,8 @@ def _checks_of_points(comparison: SensorGroup) -> dict[str, Check]:
 
 
 def _add_sensor(results: Results, outcome: CrossChecked, comparison: SensorGroup, index: int) -> None:
-    role, points = comparison.roles[index], {point.name: point for point in results.points}
+    role = comparison.roles[index]
+    points = {point.name: point for point in results.points}
     for row, name in enumerate(comparison.readings.points):
         points[name].values[f"{role}.correction"] = correction_at(comparison, index, row)
     results.checks[f"{role}.correction"] = comparison.check(index)
@@ -144,7 +147,9 @@ def _add_sensor(results: Results, outcome: CrossChecked, comparison: SensorGroup
 
 
 def _statement(results: Results, outcome: CrossChecked) -> str:
-    said, corrected, unnamed = [], list[str](), list[str]()
+    said = []
+    corrected = list[str]()
+    unnamed = list[str]()
     if outcome.lacking:
         said.append("The cross-check is not complete, so it gives no records.")
     for comparison in outcome.comparisons:
@@ -221,8 +226,10 @@ def new_records(outcome: CrossChecked) -> list[calibrating.NewRecord]:
 
 
 def _record(outcome: CrossChecked, comparison: SensorGroup, index: int) -> calibrating.NewRecord:
-    role, to_own = comparison.roles[index], comparison.readings.to_own[:, index]
-    (offset, slope), size = comparison.line(index).coef.astype(float), float(comparison.uncertainty(index).max())
+    role = comparison.roles[index]
+    to_own = comparison.readings.to_own[:, index]
+    (offset, slope) = comparison.line(index).coef.astype(float)
+    size = float(comparison.uncertainty(index).max())
     record = calibrating.NewRecord(
         outcome.serial(comparison, role),
         "pass",
@@ -233,7 +240,8 @@ def _record(outcome: CrossChecked, comparison: SensorGroup, index: int) -> calib
     )
     if comparison.kind == "zero":  # it says nothing of the span, so the accuracy stays as it was
         return replace(record, allowance=size)
-    shared, values = outcome.shared_error(comparison), comparison.common * to_own
+    shared = outcome.shared_error(comparison)
+    values = comparison.common * to_own
     return replace(
         record,
         range=(float(values.min()), float(values.max())),

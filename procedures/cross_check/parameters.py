@@ -12,7 +12,9 @@ Kind = Literal["level", "flow", "zero"]  # of a point, and the first word of its
 KINDS: tuple[Kind, ...] = ("zero", "level", "flow")
 LEAST_SPAN = 10.0  # K between the lowest and the highest level
 LEAST_RATIO = 1.5  # of the highest flow to the lowest
-COLLECTED, DURATION = "collected", "duration"  # a table's columns
+# a table's columns
+COLLECTED = "collected"
+DURATION = "duration"
 WATER = "water"  # the channel or column with the temperature of the water in the meters
 ROUGHLY = 20.0  # °C; only for a density on which no result depends
 Share = Annotated[fields.Ratio, Field(gt=0, le=0.1)]
@@ -93,7 +95,8 @@ class Parameters(Options):
     @property
     def steps(self) -> list[CheckStep]:
         """From cold to hot. The levels have the highest flow, at which the water loses least on its way."""
-        coldest, most = min(self.levels, default=None), max(self.flows, default=None)
+        coldest = min(self.levels, default=None)
+        most = max(self.flows, default=None)
         levels = [CheckStep(f"level {n}", "level", t, most) for n, t in enumerate(sorted(self.levels), 1)]
         flows = [CheckStep(f"flow {n}", "flow", coldest, q) for n, q in enumerate(sorted(self.flows), 1)]
         zero = [CheckStep("zero", "zero")] if self.pressure_drops else []

@@ -31,9 +31,12 @@ class CrossCheck(Procedure):
         return roles
 
     def check(self) -> None:
-        job, settings, serials = self.job, self.parameters, dict[str, str]()
+        job = self.job
+        settings = self.parameters
+        serials = dict[str, str]()
         for role in settings.compared:
-            channel, given = job.channels[role], settings.serials.get(role)
+            channel = job.channels[role]
+            given = settings.serials.get(role)
             if channel.kind == "derived":
                 job.document.fault(f"channels.{role}", f"{channel.name} is derived; name the sensor that it comes from")
             if channel.accuracy is None and role not in settings.pressure_drops:
@@ -68,7 +71,9 @@ class CrossCheck(Procedure):
         await sequence.CheckSequence(test, self.job).carry_out()
 
     def plan(self) -> Results:
-        job, settings, plan = self.job, self.parameters, Results()
+        job = self.job
+        settings = self.parameters
+        plan = Results()
         each = Value(settings.steady_for + settings.measure_for, "s")
         for step in settings.steps:
             values = {

@@ -8,7 +8,9 @@ import numpy as np
 from procedures.cross_check.parameters import COLLECTED, DURATION, ROUGHLY, WATER, Kind, Parameters, kind_of
 from rig.method import Array, BadInput, Data, Measured, calibrating, standard_error, water
 
-_AIR, _WEIGHTS = 1.2, 8000.0  # kg/m³; a scale is set with steel weights, and the air lifts water more than those
+# kg/m³; a scale is set with steel weights, and the air lifts water more than those
+_AIR = 1.2
+_WEIGHTS = 8000.0
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,12 @@ def read_group(kind: Kind, data: Data) -> GroupReadings | None:
             row.append([*(size / to_own for size in sizes), to_own])
         rows.append(row)
     before, present, scatter, to_own = np.moveaxis(np.array(rows), 2, 0)
-    known, timing = (np.zeros(len(points)) if kind == "zero" else None), np.zeros(len(points))
+    known = np.zeros(len(points)) if kind == "zero" else None
+    timing = np.zeros(len(points))
     if kind == "flow" and settings.collects:
         volumes, seconds = np.transpose([_collected(point, data) for point in points])
-        known, timing = volumes / seconds, settings.timing_accuracy / seconds
+        known = volumes / seconds
+        timing = settings.timing_accuracy / seconds
     names = [point.name for point in points]
     accuracy = _collected_accuracy(points, data)
     return GroupReadings(kind, sensors, names, before, present, scatter, to_own, known, timing, accuracy)

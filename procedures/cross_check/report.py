@@ -28,7 +28,8 @@ def _overview(results: Results, outcome: CrossChecked) -> Table:
     rows: list[list[str | Cell]] = []
     for comparison in outcome.comparisons:
         for index, (role, sensor) in enumerate(comparison.readings.sensors.items()):
-            check, drift = comparison.check(index), results.summary.get(f"{role}.drift")
+            check = comparison.check(index)
+            drift = results.summary.get(f"{role}.drift")
             state = Cell("not corrected", "doubt") if check.passed is not False else Cell("FAULT", "bad")
             recorded = outcome.is_corrected(comparison, index) and outcome.serial(comparison, role)
             rows.append(
@@ -47,7 +48,8 @@ def _overview(results: Results, outcome: CrossChecked) -> Table:
 
 def _what_is_shared(outcome: CrossChecked, comparison: SensorGroup) -> Paragraph:
     shared = whole_shared(outcome, comparison)
-    lead, size = _TITLES[comparison.kind], figures.stated(replace(shared, value=float(f"{shared.value:.2g}")))
+    lead = _TITLES[comparison.kind]
+    size = figures.stated(replace(shared, value=float(f"{shared.value:.2g}")))
     if comparison.readings.known is not None:
         return Paragraph(f"{lead} are set to what was collected. They share its uncertainty of ± {size}.")
     return Paragraph(
@@ -57,7 +59,9 @@ def _what_is_shared(outcome: CrossChecked, comparison: SensorGroup) -> Paragraph
 
 
 def _details(comparison: SensorGroup) -> list[Block]:
-    unit, readings, columns = units.unit(comparison.shown_in), comparison.readings, range(len(comparison.roles))
+    unit = units.unit(comparison.shown_in)
+    readings = comparison.readings
+    columns = range(len(comparison.roles))
     rows = [
         [name, unit.show(value, 5), *(figures.stated(correction_at(comparison, i, row)) for i in columns)]
         for row, (name, value) in enumerate(zip(readings.points, comparison.common, strict=True))
@@ -66,7 +70,8 @@ def _details(comparison: SensorGroup) -> list[Block]:
     table = Table(["Point", against, *comparison.roles], rows, "Corrections")
     if len(readings.points) < 2 or comparison.kind == "zero":
         return [table]
-    x, lines = unit.from_base(comparison.common), []
+    x = unit.from_base(comparison.common)
+    lines = []
     scale, label = (100, "%") if comparison.kind == "flow" else (1, "K")
     for index, role in enumerate(comparison.roles):
         found = scale * comparison.in_terms(comparison.corrections[:, index])

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from rig.method import Test
 
 # A level or a flow need not be exact, and a sensor that is off must still get its point.
-_NEAR_LEVEL, _NEAR_FLOW = Bound(3.0), Bound(relative=0.03)
+_NEAR_LEVEL = Bound(3.0)
+_NEAR_FLOW = Bound(relative=0.03)
 
 
 def _leader(job: Job, roles: tuple[str, ...]) -> str:
@@ -50,7 +51,8 @@ def steadiness(job: Job, step: CheckStep) -> Steadiness:
 
 class CheckSequence:
     def __init__(self, test: "Test", job: Job) -> None:
-        self._test, self._job = test, job
+        self._test = test
+        self._job = job
         self._settings: Parameters = job.parameters
         self._in_series = False
 
@@ -61,7 +63,8 @@ class CheckSequence:
             self._test.log("BY HAND: let the rig cool, then put its circuits back as they were", "warning")
 
     async def _point(self, step: CheckStep) -> None:
-        test, settings = self._test, self._settings
+        test = self._test
+        settings = self._settings
         await (self._stop_flow() if step.kind == "zero" else self._connect())
         await test.set(targets(self._job, step))
         rule = steadiness(self._job, step)
@@ -94,7 +97,8 @@ class CheckSequence:
         self._in_series = True
 
     async def _collect(self) -> None:
-        test, least = self._test, self._settings.measure_for
+        test = self._test
+        least = self._settings.measure_for
         await test.ask("Turn the flow into the empty vessel, and answer at that very moment.", action="collect")
         start = test.now()
         await test.wait(least, "collecting")

@@ -71,9 +71,11 @@ class Change:
 
 
 def change(first: Operation, second: Operation) -> Change:
-    exponent, share = bounded(*FLOW_EXPONENT, "flow exponent"), bounded(*PRIMARY_SHARE, "film split")
+    exponent = bounded(*FLOW_EXPONENT, "flow exponent")
+    share = bounded(*PRIMARY_SHARE, "film split")
     # The flows count as exact here. Their errors would cancel part of those in UA, but only if the exponent is right.
-    ratio1, ratio2 = nominal(second.rate1) / nominal(first.rate1), nominal(second.rate2) / nominal(first.rate2)
+    ratio1 = nominal(second.rate1) / nominal(first.rate1)
+    ratio2 = nominal(second.rate2) / nominal(first.rate2)
     growth = share * ratio1**exponent + (1 - share) * ratio2**exponent
     # Dirt resists alike at any flow. So only the cleaner one's resistance is taken for films, and is scaled.
     films = min(1 / nominal(second.ua), 1 / nominal(first.ua * growth))

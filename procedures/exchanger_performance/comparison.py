@@ -49,7 +49,8 @@ def _operation(point: Point) -> Operation:
 
 
 def _distance(one: Point, other: Point) -> float:
-    a, b = _operation(one), _operation(other)
+    a = _operation(one)
+    b = _operation(other)
     return max(abs(math.log(x / y)) for x, y in ((a.rate1, b.rate1), (a.rate2, b.rate2)))
 
 
@@ -83,8 +84,10 @@ def _pairs(runs: Sequence[ComparedRun], warnings: list[Text]) -> dict[str, list[
 
 
 def compare(comparison: Comparison) -> Results:
-    runs, drift = comparison.runs, comparison.sensor_drift
-    results, first = Results(list_points=False), runs[0]
+    runs = comparison.runs
+    drift = comparison.sensor_drift
+    results = Results(list_points=False)
+    first = runs[0]
     pairs = _pairs(runs, results.warnings)
     if not any(pairs.values()):
         remedy = "give a second run" if len(runs) == 1 else "measure again at the first run's flows"
@@ -127,8 +130,10 @@ def compare(comparison: Comparison) -> Results:
 def _point(a: Point, b: Point, drift: float | None, service: tuple[float, float], area: float | None) -> Point:
     service_span = service[0] - service[1]
     errors = SensorErrors(drift)
-    first, second = errors.operation(a, False), errors.operation(b, True)
-    found, point = change(first, second), Point(b.name, {"q1": replace(a.values["q1"], shares=None)})
+    first = errors.operation(a, False)
+    second = errors.operation(b, True)
+    found = change(first, second)
+    point = Point(b.name, {"q1": replace(a.values["q1"], shares=None)})
     numbers = {
         "ua_change": (found.ua, "W/K"),
         "ua_relative_change": (found.ua / first.ua, "1"),
@@ -156,7 +161,8 @@ def _point(a: Point, b: Point, drift: float | None, service: tuple[float, float]
 def _sentence(label: str, points: Sequence[Point], against: str) -> str:
     judged = [point for point in points if point.checks["ua_changed"].passed is not None]
     moved = [point.values["ua_relative_change"].value for point in judged if point.checks["ua_changed"].passed]
-    start, flows = f"{label} against {against}", "1 flow" if len(points) == 1 else f"{len(points)} flows"
+    start = f"{label} against {against}"
+    flows = "1 flow" if len(points) == 1 else f"{len(points)} flows"
     if not judged:
         return f"{start}: {'the change cannot be judged' if points else 'no flow in common'}."
     if not moved:
@@ -201,7 +207,8 @@ def _explanation(drift: float | None, t11: float, t21: float) -> list[Block]:
             f"that no sensor's error moved by more than {drift * 100:g} % of its accuracy. The rest of each error "
             "cancels, as far as the two points are alike."
         )
-    low, high = FLOW_EXPONENT[0] - FLOW_EXPONENT[1], sum(FLOW_EXPONENT)
+    low = FLOW_EXPONENT[0] - FLOW_EXPONENT[1]
+    high = sum(FLOW_EXPONENT)
     method = (
         f"Each figure is the later run less the first, with its expanded uncertainty (k = 2). The later run "
         f"is brought to the first one's flows and inlet temperatures, with film coefficients that go with flow to a "
@@ -213,7 +220,8 @@ def _explanation(drift: float | None, t11: float, t21: float) -> list[Block]:
 
 
 def _charts(found: Mapping[str, Mapping[str, Point]]) -> list[Block]:
-    names, charts = list(dict.fromkeys(name for points in found.values() for name in points)), list[Block]()
+    names = list(dict.fromkeys(name for points in found.values() for name in points))
+    charts = list[Block]()
     for key, title, symbol, scale in (
         ("ua_relative_change", "Change of UA", "%", 100),
         ("return_temperature_change", "Change of the return temperature", "K", 1),
@@ -221,7 +229,8 @@ def _charts(found: Mapping[str, Mapping[str, Point]]) -> list[Block]:
         lines = []
         for label, points in found.items():
             values = [point.values[key] for point in points.values()]
-            y, errors = [scale * v.value for v in values], [scale * (v.uncertainty or 0.0) for v in values]
+            y = [scale * v.value for v in values]
+            errors = [scale * (v.uncertainty or 0.0) for v in values]
             lines.append(Line(label, [names.index(name) for name in points], y, "bars", errors))
         charts.append(Chart(title, "", symbol, lines, categories=names))
     return charts

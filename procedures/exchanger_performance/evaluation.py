@@ -37,9 +37,11 @@ _MOST_LACKS = 8  # that are printed; results.json has them all
 
 
 def expected(targets: Mapping[str, float], data: Data, circuits: Sequence[Circuit]) -> dict[str, Value]:
-    t11, t21 = targets["t11"], targets["t21"]
+    t11 = targets["t11"]
+    t21 = targets["t21"]
     m1, m2 = (targets.get(c.roles[0], math.nan) * c.density(t11, t21) for c in circuits)
-    ratio, change = m2 / m1 if "q2" in targets else 1.0, USUAL_EFFECTIVENESS * (t11 - t21)
+    ratio = m2 / m1 if "q2" in targets else 1.0
+    change = USUAL_EFFECTIVENESS * (t11 - t21)
     means = {**targets, "t12": t11 - change * min(ratio, 1), "t22": t21 + change / max(ratio, 1)}
     found = Operation.of(data.readings(Measured("", means)), circuits)
     return {"power_primary": stated(found.rate1 * found.cooling, "W", "rss"), "ua": stated(found.ua, "W/K", "rss")}
@@ -151,7 +153,8 @@ def _point(measured: Measured, data: Data, circuits: Sequence[Circuit]) -> Point
         ntu, effectiveness = counterflow(found.ua, found.rate1, found.rate2)
         if found.metered_rate2 is None and abs(nominal(found.rate2 / found.rate1) - 1) <= _ALIKE:
             # The method's assumption. How far it leads from what the temperatures say is one more error.
-            assumed, error = counterflow(found.ua, found.rate1, found.rate1), bounded(0.0, 1.0, "equal rates")
+            assumed = counterflow(found.ua, found.rate1, found.rate1)
+            error = bounded(0.0, 1.0, "equal rates")
             ntu, effectiveness = (
                 a + error * nominal(a - b) for a, b in zip(assumed, (ntu, effectiveness), strict=True)
             )

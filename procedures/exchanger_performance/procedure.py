@@ -52,7 +52,8 @@ class ExchangerPerformance(Procedure):
         return [circuit.live_power() for circuit in self.circuits()]
 
     def check(self) -> None:
-        job, document = self.parameters, self.job.document
+        job = self.parameters
+        document = self.job.document
         if self.job.rig and not job.flows:
             document.fault("parameters.flows", 'is missing; give the primary flows, like flows = ["0.72 m3/h"]')
         names = [" ".join(text.split()) for text in job.flows]
@@ -66,7 +67,8 @@ class ExchangerPerformance(Procedure):
         for role, key in (("q1", "flows"), ("q2", "secondary_flows" if job.secondary_flows else "flows")):
             if role not in self.job.channels:
                 continue
-            base, limits = self.job.channels[role].unit.base, []
+            base = self.job.channels[role].unit.base
+            limits = []
             for setting in ("flow_span", "flow_tolerance"):
                 with document.at(f"parameters.{setting}"):
                     limits.append(units.bound(getattr(job, setting) or _FLOW_SPAN.get(base), base))
@@ -103,7 +105,8 @@ class ExchangerPerformance(Procedure):
         return list(self.points.values())
 
     def plan(self) -> Results:
-        job, data = self.parameters, Data(self.job)
+        job = self.parameters
+        data = Data(self.job)
         plan = Results(headline=["t11", "t21", "q1", "q2", "power_primary", "ua"])
         for name, targets in self.points.items():
             own = {role: self.job.channels[role].unit for role in targets}
@@ -138,7 +141,8 @@ class ExchangerPerformance(Procedure):
 
     def usual_plant(self) -> dict[str, object]:
         """Of the usual effectiveness at the largest flows."""
-        job, flows = self.parameters, {}
+        job = self.parameters
+        flows = {}
         for circuit in self.circuits():
             largest = max((each.get(circuit.roles[0], each["q1"]) for each in self.points.values()), default=0.3e-3)
             flows[circuit.roles[0]] = largest * circuit.density(job.t11, job.t21)

@@ -97,7 +97,8 @@ def write(results: Results, done: Sequence[Point], job: Parameters) -> None:
         "Medium": f"water at {figures.amount(job.pressure, 'Pa')}",
         "Flow meters": f"q1 at the primary {job.q1_at} temperature, q2 at the secondary {job.q2_at} temperature",
     }
-    results.lead, results.sections = _lead(results.points), _shares(done)
+    results.lead = _lead(results.points)
+    results.sections = _shares(done)
 
 
 def _lead(points: Sequence[Point]) -> list[Section]:

@@ -46,9 +46,12 @@ class Margins:
             return known(spread(number, "maximum"))
 
         t11, t12, t21, t22 = (readings[role] for role in ("t11", "t12", "t21", "t22"))
-        p1, p2 = primary.power(readings), secondary.power(readings)
-        m1, m2 = primary.mass_flow(readings), secondary.mass_flow(readings)
-        mean, ends = (p1 + p2) / 2, (t11 - t22, t12 - t21)
+        p1 = primary.power(readings)
+        p2 = secondary.power(readings)
+        m1 = primary.mass_flow(readings)
+        m2 = secondary.mass_flow(readings)
+        mean = (p1 + p2) / 2
+        ends = (t11 - t22, t12 - t21)
         highest_lmtd = exchanger.log_mean(*(nominal(end) + most(end) for end in ends))
         return cls(
             power=known((spread(p1, "rss") + spread(p2, "rss")) / 2),
@@ -96,7 +99,8 @@ class PowerTest:
     @property
     def _least_power(self) -> float:
         """The least P′ that passes."""
-        own, standard = self.own, self.standard
+        own = self.own
+        standard = self.standard
         credit = min(own.power, standard.power) + self.ka * min(own.lmtd, standard.lmtd)
         full = f109.POWER_FACTOR * self.ka * self.lmtd
         if own.least_ka <= 0 and not math.isnan(full):

@@ -69,7 +69,8 @@ class Evaluator:
     def calculated(self, readings: Mapping[str, Uncertain]) -> dict[str, Value]:
         """§5.2. Its worked example shows which kind of uncertainty goes with each figure."""
         t11, t12, t21, t22 = (readings[role] for role in ("t11", "t12", "t21", "t22"))
-        p1, p2 = self.primary.power(readings), self.secondary.power(readings)
+        p1 = self.primary.power(readings)
+        p2 = self.secondary.power(readings)
         mean = (p1 + p2) / 2
         # The standard averages the two sides' uncertainties, and does not reduce them by √2.
         error = (spread(p1, "rss") + spread(p2, "rss")) / 2
@@ -148,18 +149,21 @@ class Evaluator:
 
     def check_return(self, point: Point, target: f109.SetPoint, own: Margins, standard: Margins) -> None:
         if self.job.programme == "hot-water":
-            t12, limit = point.values["t12"].value, f109.RETURN_TEMPERATURE
+            t12 = point.values["t12"].value
+            limit = f109.RETURN_TEMPERATURE
             check = Check.at_most(t12, limit, "degC", f109.CONDITIONS, label="Primary return t12")
             point.checks["return_temperature"] = guarded(check, own.t12 - standard.t12)
         elif target.name in ("1", "2", "3"):
-            difference, limit = point.values["return_difference"].value, f109.RETURN_DIFFERENCE
+            difference = point.values["return_difference"].value
+            limit = f109.RETURN_DIFFERENCE
             check = Check.at_most(difference, limit, "K", f109.CONDITIONS, label="t12 − t21")
             point.checks["return_difference"] = guarded(check, own.cold_end - standard.cold_end)
 
     def set_value_checks(self, means: Mapping[str, float], target: f109.SetPoint) -> dict[str, Check]:
         checks = {}
         for role, value in target.targets(self.secondary).items():
-            off, label = abs(means.get(role, math.nan) - value), f"{role} off its set value"
+            off = abs(means.get(role, math.nan) - value)
+            label = f"{role} off its set value"
             size = (
                 (off / value, self.job.flow_tolerance, "1", JOB)
                 if role == "q2"

@@ -31,7 +31,8 @@ _USUAL_APPROACH = 2.0  # K of t12 − t21 at point 1, likewise
 
 
 def plan(evaluator: Evaluator, points: Sequence[SetPoint], job: Job) -> Results:
-    given, results = evaluator.job, Results(headline=["t11", "t21", "t22", "q2", "power", "balance"])
+    given = evaluator.job
+    results = Results(headline=["t11", "t21", "t22", "q2", "power", "balance"])
     each = given.steady_for if given.measure_until_precise else given.steady_for + given.measure_for
     for point in points:
         means = _means(evaluator, point, point.t12)
@@ -81,7 +82,8 @@ def _rated(evaluator: Evaluator, point: SetPoint, t12: float) -> Rated | None:
 
 def _rated_return(evaluator: Evaluator, point: SetPoint) -> float | None:
     """The t12 of an exchanger that is exactly as the maker says; None without the maker's figures."""
-    low, high = point.t21 + 1e-6, (point.t11 + point.t22) / 2
+    low = point.t21 + 1e-6
+    high = (point.t11 + point.t22) / 2
     for _ in range(30):
         t12 = (low + high) / 2
         if (rated := _rated(evaluator, point, t12)) is None:
@@ -95,7 +97,9 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
     """Judges an exchanger that just meets its rating, as this rig would without any error."""
     if any(job.accuracy(role) is None for role in (*evaluator.primary.roles, *evaluator.secondary.roles)):
         return
-    tests, trial, guessed = [], Results(), False
+    tests = []
+    trial = Results()
+    guessed = False
     for point in points:
         t12 = _rated_return(evaluator, point)
         guessed = guessed or t12 is None
@@ -103,7 +107,8 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
         drops = maker.drops if maker else _USUAL_DROPS
         means = _means(evaluator, point, point.t12 if t12 is None else t12) | {"dp1": drops[0], "dp2": drops[1]}
         readings = evaluator.readings(Data(job), Measured(point.name, means))
-        values, margins = evaluator.calculated(readings), evaluator.margins(readings)
+        values = evaluator.calculated(readings)
+        margins = evaluator.margins(readings)
         values |= {role: stated(readings[role], "Pa", "rss") for role in ("dp1", "dp2")}
         trial.points.append(expected := Point(point.name, values))
         rated = Rated(values["power"].value / values["lmtd"].value, drops)
@@ -124,7 +129,8 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
 
 def usual_plant(evaluator: Evaluator, first: SetPoint) -> dict[str, object]:
     """An exchanger that meets the maker's figures at point 1, or else a sound one of the job's size."""
-    power, t12 = _power(evaluator, first), _rated_return(evaluator, first)
+    power = _power(evaluator, first)
+    t12 = _rated_return(evaluator, first)
     rated = None if t12 is None else _rated(evaluator, first, t12)
     if t12 is None or rated is None or math.isnan(rated.ka):
         t12 = first.t21 + _USUAL_APPROACH

@@ -14,7 +14,8 @@ CONDITIONS = "F:109 §2"
 RETURN_DIFFERENCE = 3.0  # K of t12 − t21, in radiator points 1 to 3
 RETURN_TEMPERATURE = 22.0  # °C of t12, in every hot-water point
 DEVIATIONS = "F:109 §5.4"
-POWER_FACTOR, DROP_FACTOR = 0.97, 1.05
+POWER_FACTOR = 0.97
+DROP_FACTOR = 1.05
 FULL_LOAD = ("1", "4")  # in both programmes
 
 # t11, t12 (a guide), t21, t22, and the share of the nominal secondary mass flow
@@ -69,7 +70,8 @@ def set_points(job: Parameters) -> list[SetPoint]:
 
 
 def steadiness(point: SetPoint, secondary: Circuit, job: Parameters) -> Steadiness:
-    targets, flow = point.targets(secondary), Bound(relative=job.flow_tolerance)
+    targets = point.targets(secondary)
+    flow = Bound(relative=job.flow_tolerance)
     held = Bound(TEMPERATURE_TOLERANCE)
     criteria = (
         *(Criterion(role, "target", held, targets[role], SET_VALUES) for role in ("t11", "t21", "t22")),

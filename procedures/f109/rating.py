@@ -21,15 +21,20 @@ from rig.method import (
     write_table,
 )
 
-SHEET, BLANK = "maker-sheet.csv", "rating-blank.csv"
+SHEET = "maker-sheet.csv"
+BLANK = "rating-blank.csv"
 _COLUMNS = {"t11": "degC", "t12": "degC", "t21": "degC", "t22": "degC", "dp1": "Pa", "dp2": "Pa", "power": "W"}
 # For moving a row to the measured flows: the usual exponent, and the range that exchangers keep within. They are
 # this project's assumptions, since the standard wants the program run for the measured flows themselves.
-DROP_EXPONENT, _DROP_EXPONENTS = 1.8, (1.6, 2.0)
-_KA_EXPONENT, _KA_EXPONENTS = 0.7, (0.4, 0.8)
+DROP_EXPONENT = 1.8
+_DROP_EXPONENTS = (1.6, 2.0)
+_KA_EXPONENT = 0.7
+_KA_EXPONENTS = (0.4, 0.8)
 NEAR_PINCH = 3  # times the uncertainty of t12 − t21
 _SAME_FLOW = 0.005  # nearer than this, no exponent makes a difference
-_POWER_AGREES, _ROUNDED = 0.03, 0.1  # a row's power with its own flows; and K by which its Δt may be rounded
+# a row's power with its own flows; and K by which its Δt may be rounded
+_POWER_AGREES = 0.03
+_ROUNDED = 0.1
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,9 @@ class Maker:
         return _corrected(row, m1, m2) if row else None
 
     def _read(self, file: fields.AttachedFile, pressure: float) -> None:
-        table, faults, seen = read_table(file.content, file.name), [], set()
+        table = read_table(file.content, file.name)
+        faults = []
+        seen = set()
         columns = {name: table.numbers(name, base) for name, base in _COLUMNS.items()}
         by_mass = {name: bool((unit := table.unit(name)) and unit.base == "kg/s") for name in ("q1", "q2")}
         columns |= {name: table.numbers(name, "kg/s" if mass else "m3/s") for name, mass in by_mass.items()}

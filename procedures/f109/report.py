@@ -172,7 +172,8 @@ def _overview(results: Results, job: Parameters, unplaced: Sequence[int]) -> Sec
 
 def _measured_row(point: Point) -> ProgramRow:
     value = {key: each.value for key, each in point.values.items()}
-    flows, drops = (value["mass_flow_primary"], value["mass_flow_secondary"]), (value["dp1"], value["dp2"])
+    flows = (value["mass_flow_primary"], value["mass_flow_secondary"])
+    drops = (value["dp1"], value["dp2"])
     return ProgramRow(value["t11"], value["t12"], value["t21"], value["t22"], flows, drops, value["power"])
 
 
@@ -181,7 +182,8 @@ def _modelled_row(measured: ProgramRow, ka: float, drops: tuple[float, float], p
     rates = [flow * water.specific_heat(t, pressure) for flow, t in zip(measured.flows, measured.means, strict=True)]
     weak, strong = sorted(rates)
     power = exchanger.effectiveness(ka / weak, weak / strong) * weak * (measured.t11 - measured.t21)
-    t12, t22 = measured.t11 - power / rates[0], measured.t21 + power / rates[1]
+    t12 = measured.t11 - power / rates[0]
+    t22 = measured.t21 + power / rates[1]
     return ProgramRow(measured.t11, t12, measured.t21, t22, measured.flows, drops, power)
 
 

@@ -55,7 +55,9 @@ def _recording(data: Data, chosen: Selection, zone: ZoneInfo) -> History:
 
 
 def _tally(recording: History, name: str, job: Parameters, accuracy: Bound | None) -> Tally:
-    unit, (low, high), start = recording.channels[name].unit, recording.extremes(name), recording.start
+    unit = recording.channels[name].unit
+    (low, high) = recording.extremes(name)
+    start = recording.start
     if unit.base == "degC":
         return Tally(job.legionella_band, job.class_width, 0.0, start, accuracy or Bound())
     rough = (high - low) / abs(unit.gain) / 50  # some fifty classes, of a round width in the channel's own unit

@@ -46,7 +46,8 @@ def on_grid(recording: History, names: Sequence[str], start: float, step: float,
     for shift in {_shift(recording, name) for name in names}:
         edges = start + shift - step / 2 + step * np.arange(cells + 1)
         for piece in recording.read([n for n in names if _shift(recording, n) == shift], edges[0], edges[-1]):
-            knots, lengths = np.column_stack([piece.start, piece.end]).ravel(), piece.end - piece.start
+            knots = np.column_stack([piece.start, piece.end]).ravel()
+            lengths = piece.end - piece.start
             for column, name in enumerate(piece.names):
                 weights = lengths * piece.filled[:, column]
                 for row, amounts in enumerate((weights, weights * np.where(weights > 0, piece.values[:, column], 0))):
@@ -86,7 +87,8 @@ def _fit(sums: Array, index: int, first: Tally, second: Tally) -> LineFit:
     x, y, xx, yy, xy = (float(each[index]) for each in _moments(sums))
     if math.isnan(xx + yy):
         return LineFit()
-    slope, count = xy / xx * second.deviation / first.deviation, float(sums[0, index])
+    slope = xy / xx * second.deviation / first.deviation
+    count = float(sums[0, index])
     intercept = second.mean + y * second.deviation - slope * (first.mean + x * first.deviation)
     residual = second.deviation * math.sqrt(max(0.0, yy - xy * xy / xx) * count / (count - 2))
     return LineFit(float(_correlations(sums)[index]), slope, intercept, residual)
@@ -115,7 +117,8 @@ def relations(
     recording: History, pairs: Sequence[tuple[str, str]], tallies: Mapping[str, Tally], max_lag: float
 ) -> dict[tuple[str, str], Relation]:
     """Pairs with the same step share one reading of the recording."""
-    reach, by_step = min(max_lag, (recording.end - recording.start) / 4), dict[float, list[tuple[str, str]]]()
+    reach = min(max_lag, (recording.end - recording.start) / 4)
+    by_step = dict[float, list[tuple[str, str]]]()
     for pair in pairs:
         spacing = max(map(recording.spacing, pair))
         by_step.setdefault(spacing * max(1, math.ceil(reach / MOST_LAGS / spacing - 1e-9)), []).append(pair)
@@ -147,7 +150,8 @@ def _summed(
 
 def _relation(parts: Array, step: float, first: Tally, second: Tally) -> Relation:
     whole = parts.sum(axis=0)
-    correlations, most = _correlations(whole), whole.shape[1] // 2
+    correlations = _correlations(whole)
+    most = whole.shape[1] // 2
     common = step, step * np.arange(-most, most + 1), correlations, _fit(whole, most, first, second)
     if np.isnan(correlations).all():
         return Relation(*common, doubt=f"a channel does not vary, or they have fewer than {FEWEST} values in common")
@@ -159,7 +163,8 @@ def _relation(parts: Array, step: float, first: Tally, second: Tally) -> Relatio
 
 def sample(recording: History, pair: tuple[str, str], relation: Relation) -> tuple[Array, Array]:
     """Some hundreds of the pairs of values behind the regression, from all over the recording."""
-    step, lag = relation.step, 0.0 if math.isnan(relation.lag) else relation.lag
+    step = relation.step
+    lag = 0.0 if math.isnan(relation.lag) else relation.lag
     cells = math.ceil((recording.end - recording.start) / step)
     bursts = 1 if cells <= _CELLS else 60
     length, every = (cells, math.ceil(cells / _DOTS)) if bursts == 1 else (100, 10)

@@ -27,7 +27,9 @@ from rig.method import (
     units,
 )
 
-_LINES_A_CHART, _MOST_CHARTS, _MOST_SCATTERS = 8, 6, 3
+_LINES_A_CHART = 8
+_MOST_CHARTS = 6
+_MOST_SCATTERS = 3
 
 
 def covered(share: float) -> str:
@@ -72,7 +74,8 @@ class FieldReport:
     def statistics(self) -> Section:
         rows: list[list[str | Cell]] = []
         for name, tally in self.tallies.items():
-            unit, share = self._unit(name), tally.time / self._length
+            unit = self._unit(name)
+            share = tally.time / self._length
             gap = duration_text(tally.longest_gap) if tally.longest_gap > 1e-3 else "none"
             read = Cell(covered(share), "" if share >= 0.99 else "doubt" if share else "bad")
             spread = unit.difference.show(tally.deviation, 3)
@@ -106,12 +109,15 @@ class FieldReport:
         if math.isnan(fit.slope):
             return ["–"] * 3
         x, y = map(self._unit, pair)
-        slope, intercept = fit.slope * x.gain / y.gain, y.from_base(fit.intercept + fit.slope * x.offset)
+        slope = fit.slope * x.gain / y.gain
+        intercept = y.from_base(fit.intercept + fit.slope * x.offset)
         formula = f"y = {units.figure(intercept)} {'−' if slope < 0 else '+'} {units.figure(abs(slope))} x"
         return [f"{fit.correlation:.3f}", formula, y.difference.show(fit.residual, 3)]
 
     def relations(self, relations: Mapping[tuple[str, str], Relation]) -> Section:
-        rows, doubts, curves = [], list[Block](), []
+        rows = []
+        doubts = list[Block]()
+        curves = []
         for pair, found in relations.items():
             names = [f"{name}, {self._unit(name).symbol}".rstrip(", ") for name in pair]
             rows.append([*names, "none", *self._line(pair, found.at_once)])
@@ -134,7 +140,8 @@ class FieldReport:
         return Section("Correlation and regression", blocks if rows else [])
 
     def _scatter(self, pair: tuple[str, str], relation: Relation, fit: LineFit) -> Chart:
-        (x, y), (across, up) = lags.sample(self.recording, pair, relation), map(self._unit, pair)
+        (x, y) = lags.sample(self.recording, pair, relation)
+        (across, up) = map(self._unit, pair)
         ends = np.array([x.min(), x.max()]) if len(x) else x
         line = Line("regression", across.from_base(ends), up.from_base(fit.intercept + fit.slope * ends))
         when = f", at a lag of {lag_text(relation.lag)}" if abs(relation.lag) > 0 else ""
@@ -148,7 +155,8 @@ class FieldReport:
         def draw(unit: units.Unit, names: list[str]) -> Chart:
             lines = []
             for name in names:
-                (edges, shares), width = self.tallies[name].distribution(), self.tallies[name].width
+                (edges, shares) = self.tallies[name].distribution()
+                width = self.tallies[name].width
                 x = np.column_stack([edges, edges + width]).ravel()
                 y = np.column_stack([100 * shares, np.zeros(len(edges))]).ravel()
                 drawn = np.append(np.diff(x) > width / 2, True)  # a class falls to zero only before an empty one
@@ -162,8 +170,10 @@ class FieldReport:
         names = sorted((name for name in depths if self.tallies[name].time), key=depths.__getitem__)
         if len(names) < 2:
             return []
-        found, width = [self.tallies[name].distribution() for name in names], max(self.tallies[n].width for n in names)
-        low, high = min(edges[0] for edges, _ in found), max(edges[-1] for edges, _ in found)
+        found = [self.tallies[name].distribution() for name in names]
+        width = max(self.tallies[n].width for n in names)
+        low = min(edges[0] for edges, _ in found)
+        high = max(edges[-1] for edges, _ in found)
         width *= math.ceil((high - low + width) / width / 400)
         bins = width * np.arange(math.floor(low / width + 1e-6), math.floor(high / width + 1e-6) + 2)
         z = np.array([np.histogram(edges + 1e-6 * width, bins, weights=100 * shares)[0] for edges, shares in found])

@@ -16,7 +16,8 @@ def files(
     classes: list[Sequence[str | float]] = []
     patterns: list[Sequence[str | float]] = []
     for name, tally in tallies.items():
-        unit, read = channels[name].unit, tally.week[0].reshape(7, 24) / 3600
+        unit = channels[name].unit
+        read = tally.week[0].reshape(7, 24) / 3600
         for edge, share in zip(*tally.distribution(), strict=True):
             classes.append([name, unit.text, unit.from_base(edge), unit.from_base(edge + tally.width), share])
         means: list[_Hour] = [("all", hour, x, read[:, hour].sum()) for hour, x in enumerate(tally.by_hour_of_day())]

@@ -28,7 +28,8 @@ class Longest:
             fresh = ~(start <= np.append(self._until, end[:-1]) + 1e-6)
             since = np.fmax.accumulate(np.append(self._since, np.where(fresh, start, np.nan)))[1:]
             self.length = max(self.length, float((end - since).max()))
-            self._since, self._until = since[-1], end[-1]
+            self._since = since[-1]
+            self._until = end[-1]
 
 
 @dataclass
@@ -88,7 +89,9 @@ class Tally:
         self._last = bool(inside[-1]), float(weights[-1])
 
     def widen(self, factor: int) -> None:
-        narrow, self.classes, self.width = self.classes, {}, self.width * factor
+        narrow = self.classes
+        self.classes = {}
+        self.width = self.width * factor
         for number, time in narrow.items():
             self.classes[number // factor] = self.classes.get(number // factor, 0.0) + time
 
@@ -129,9 +132,12 @@ def gather(recording: History, tallies: dict[str, Tally], zone: tzinfo) -> None:
     for piece in recording.read(list(tallies)):
         rows, hours, lengths = _by_hour(recording.utc(piece.start), recording.utc(piece.end), zone)
         for column, name in enumerate(piece.names):
-            filled, values, tally = piece.filled[:, column], piece.values[:, column], tallies[name]
+            filled = piece.filled[:, column]
+            values = piece.values[:, column]
+            tally = tallies[name]
             if (read := filled > 0).any():
-                start, end = piece.start[read], piece.end[read]
+                start = piece.start[read]
+                end = piece.end[read]
                 tally.add(start, end, (end - start) * filled[read], values[read])
                 tally.low = float(np.fmin.reduce(piece.low[read, column], initial=tally.low))
                 tally.high = float(np.fmax.reduce(piece.high[read, column], initial=tally.high))

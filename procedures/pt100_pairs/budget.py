@@ -86,7 +86,8 @@ def budget_of(
 
 def _readout(sensor: str, found: BlockReadings, job: Job, t: Array) -> Array:
     """The accuracy of a channel in ohms is the meter's. In degrees it is the sensor's, which is what is sought."""
-    channel, r0 = job.channels[sensor], found.nominal.get(sensor, 100.0)
+    channel = job.channels[sensor]
+    r0 = found.nominal.get(sensor, 100.0)
     if channel.unit.base != "ohm" or channel.accuracy is None:
         return np.full(len(t), job.parameters.readout_accuracy)
     bounds: Array = np.array([channel.accuracy.at(ohms) for ohms in platinum.resistance(t, r0)])

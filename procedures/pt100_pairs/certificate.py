@@ -288,7 +288,8 @@ def _criteria(sensors: Sequence[str], found: Calibration) -> list[Block]:
     point = next((point for point in found.data.points if point.hold), None)
     if point is None or point.hold is None:
         return []
-    rule, roles = point.hold.rule, found.roles_for(sensors)
+    rule = point.hold.rule
+    roles = found.roles_for(sensors)
     own = replace(rule, criteria=tuple(each for each in rule.criteria if each.role in roles))
     caption = Paragraph(f"Each point has its own set value. These criteria are those of point {point.name}.")
     return [caption, steadiness_table(own, found.data)]

@@ -24,7 +24,9 @@ class Curve:
     """Three temperatures or more fit R0, A and B; two fit R0 and A; one fits R0. The rest stay the standard's."""
 
     def __init__(self, sensor: str, found: BlockReadings, reference: Reference, budget: Budget) -> None:
-        self.sensor, self.found, self.reference = sensor, found, reference
+        self.sensor = sensor
+        self.found = found
+        self.reference = reference
         self.nominal = found.nominal.get(sensor, 100.0)
         self.t = t = found.temperatures
         self.deviation = found.deviations_of(sensor)
@@ -35,7 +37,9 @@ class Curve:
         self._products[self.constants :, 0] = (1, platinum.A, platinum.B)[self.constants :]
         self._solve = self._products @ np.linalg.pinv(_powers(t) @ self._products)
         r0, r0_a, r0_b = self._solve @ platinum.resistance(t + self.deviation, self.nominal)
-        self.r0, self.a, self.b = float(r0), float(r0_a / r0), float(r0_b / r0)
+        self.r0 = float(r0)
+        self.a = float(r0_a / r0)
+        self.b = float(r0_b / r0)
         self.residuals = self.deviation - self.error(t) if len(t) > self.constants else None
         if self.residuals is not None:
             misfit = math.sqrt(float(self.residuals @ self.residuals) / (len(t) - self.constants))

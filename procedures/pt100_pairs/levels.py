@@ -92,18 +92,23 @@ def read_block(block: DryBlock, data: Data, when: datetime | None) -> BlockReadi
 
 
 def _both_wells(first: Level, second: Level, found: BlockReadings) -> Level:
-    deviation, shift = (first.deviation + second.deviation) / 2, first.deviation - second.deviation
+    deviation = (first.deviation + second.deviation) / 2
+    shift = first.deviation - second.deviation
     unrest = math.hypot(first.unrest, second.unrest) / 2
     if beside := found.link:
         # From the mean of the wells to the reference's own, which leaves the first reading alone to tie them to it.
-        deviation, unrest = deviation + shift[found.block.sensors.index(beside)] / 2, first.unrest
-    reference, scatter = (first.reference + second.reference) / 2, np.hypot(first.scatter, second.scatter) / 2
-    ohms, ramp = (first.ohms + second.ohms) / 2, (first.ramp + second.ramp) / 2
+        deviation = deviation + shift[found.block.sensors.index(beside)] / 2
+        unrest = first.unrest
+    reference = (first.reference + second.reference) / 2
+    scatter = np.hypot(first.scatter, second.scatter) / 2
+    ohms = (first.ohms + second.ohms) / 2
+    ramp = (first.ramp + second.ramp) / 2
     return Level(first.name, reference, deviation, scatter, ohms, unrest, ramp, shift)
 
 
 def _read_point(found: BlockReadings, point: Measured, data: Data) -> Level | None:
-    block, role = found.block, found.reference_role
+    block = found.block
+    role = found.reference_role
     if role not in data.job.channels and "set" not in point.details:
         columns = " or ".join(f"'{name} [degC]'" for name in (block.reference, block.name) if name)
         raise BadInput(f"{data.job.document.name}: the data has no reference for {block.name}; add a column {columns}")
@@ -122,7 +127,8 @@ def _read_point(found: BlockReadings, point: Measured, data: Data) -> Level | No
     deviation = np.array([values.mean() - reference for _, values in series])
     times = series[0][0]
     aligned = np.array([np.interp(times, *each) for each in series])
-    together, count = aligned.mean(axis=0), len(series)
+    together = aligned.mean(axis=0)
+    count = len(series)
     scatter = np.array([_of_mean(each - together) for each in aligned]) * math.sqrt(count / max(count - 1, 1))
     ramp = float(np.polyfit(times - times[0], together, 1)[0]) if len(times) > 2 else 0.0
     if point.start is not None and point.end is not None and found.source:
@@ -137,7 +143,8 @@ def _signal(sensor: str, point: Measured, data: Data) -> tuple[Array, Array]:
     """Times, and ohms or degrees, whatever calibration the channel had."""
     channel = data.job.channels[sensor]
     if point.start is None or point.end is None:
-        t, values = np.zeros(1), np.array([point.means[sensor]])
+        t = np.zeros(1)
+        values = np.array([point.means[sensor]])
     else:
         t, values = data.series(sensor, point.start, point.end, raw=True)
         values = values * channel.gain + channel.zero
@@ -148,7 +155,8 @@ def _as_found(
     found: BlockReadings, sensor: str, reference: float, signal: tuple[Array, Array], job: Job
 ) -> tuple[Array, Array]:
     """Times, and temperatures on the standard curve."""
-    channel, (t, values) = job.channels[sensor], signal
+    channel = job.channels[sensor]
+    (t, values) = signal
     if channel.curve:
         values = platinum.temperature(values, found.nominal.setdefault(sensor, channel.curve.nominal))
     elif channel.unit.base == "ohm" and t.size and not math.isnan(reference):

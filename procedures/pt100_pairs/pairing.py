@@ -38,7 +38,8 @@ def _most_that_pass(block: DryBlock, good: Collection[Two], ratios: Mapping[Two,
     def choose(free: tuple[str, ...], count: int) -> Choice:
         if not count:
             return 0, 0, (), ()
-        first, others = free[0], free[1:]
+        first = free[0]
+        others = free[1:]
         choices = [choose(others, count)] if len(others) >= 2 * count else []
         for other in others:
             bad, new, sizes, pairs = choose(tuple(each for each in others if each != other), count - 1)
@@ -54,7 +55,8 @@ def _with_a_spare(block: DryBlock, good: Collection[Two], ratios: Mapping[Two, f
     """No more pairs can pass. A spare may still improve the worst one, and the others stay as they are."""
     if not block.pairs:
         return ()
-    worst, paired = max(block.pairs, key=ratios.__getitem__), set(itertools.chain(*block.pairs))
+    worst = max(block.pairs, key=ratios.__getitem__)
+    paired = set(itertools.chain(*block.pairs))
     free = [sensor for sensor in block.sensors if sensor in worst or sensor not in paired]
     options = [two for two in itertools.permutations(free, 2) if two in good and set(two) != set(worst)]
     best = min(options, key=ratios.__getitem__, default=worst)

@@ -11,7 +11,10 @@ from rig.method import Bound, Options, calibrating, default, fields, suggest
 
 Allowance = Annotated[fields.Kelvin, Field(ge=0)]
 InRange = Annotated[fields.Temperature, Field(ge=-200, le=850)]  # that of IEC 60751
-SWAPPED, AGAIN, SWAP = " swapped", " again", "swap"  # in the names of points
+# in the names of points
+SWAPPED = " swapped"
+AGAIN = " again"
+SWAP = "swap"
 APART = 2.0  # K; points that are closer than this say nothing about a curve's slope
 BEYOND = 1.0  # K; a range of use may reach so far past the points, since a block is not set exactly
 METHOD = "this method"  # the origin of the limits that are heatrig's own
@@ -167,7 +170,8 @@ class Parameters(Options):
 
     @property
     def layout(self) -> list[DryBlock]:
-        alone, blocks = len(self.blocks) == 1, []
+        alone = len(self.blocks) == 1
+        blocks = []
         for name, table in self.blocks.items():
             sensors = table.sensors or (self.tested if alone else ())
             if not 0 < len(sensors) <= _MOST_SENSORS:

@@ -68,7 +68,8 @@ class Pt100Pairs(Procedure):
         return roles
 
     def check(self) -> None:
-        job, serials = self.job, dict[str, str]()
+        job = self.job
+        serials = dict[str, str]()
         for block in self.parameters.layout:
             if job.rig and block.reference in job.channels and job.accuracy(block.reference) is None:
                 remedy = "give it in the rig file, under [accuracy] in the job, or as `uncertainty` in its record"
@@ -76,7 +77,8 @@ class Pt100Pairs(Procedure):
             if job.rig and (output := outputs.set_point_of(block.name, job)):
                 self._check_output(job.rig, output)
         for sensor in sequence.thermometers(job):
-            channel, given = job.channels[sensor], self.parameters.serials.get(sensor)
+            channel = job.channels[sensor]
+            given = self.parameters.serials.get(sensor)
             tested = sensor in self.parameters.tested
             if tested and channel.sensor == "pt25":
                 problem = f"{channel.name} is a pt25, which has no standard curve to compare with"
@@ -93,7 +95,8 @@ class Pt100Pairs(Procedure):
                 job.document.fault("parameters.pairs", f"{both}; give each its own")
 
     def _check_output(self, rig: Rig, output: Output) -> None:
-        document, hottest = self.job.document, self.parameters.safe_to_touch
+        document = self.job.document
+        hottest = self.parameters.safe_to_touch
         if output.unit.base != "degC" or not sequence.COLDEST_TO_TOUCH <= output.safe <= hottest:
             remedy = f'give it unit = "degC" and safe = {outputs.REST:g}'
             rig.document.fault(f"outputs.{output.name}.safe", f"a block must be left safe to touch; {remedy}")
@@ -141,7 +144,9 @@ class Pt100Pairs(Procedure):
         return coverage.with_repeats_named(points, means.tolist(), self.parameters, has_wells=has_wells(data))
 
     def plan(self) -> Results:
-        settings, plan, found = self.parameters, Results(), self._expected()
+        settings = self.parameters
+        plan = Results()
+        found = self._expected()
         each = Value(settings.steady_for + settings.measure_for, "s")
         for name, temperature in (settings.schedule(swapped=False) | settings.schedule(swapped=True)).items():
             plan.points.append(
@@ -166,7 +171,8 @@ class Pt100Pairs(Procedure):
         return plan
 
     def _about(self, readings: BlockReadings) -> str:
-        block, rig = readings.block, self.job.rig
+        block = readings.block
+        rig = self.job.rig
         text = f"In {block.name}: {', '.join(block.sensors)}, against {readings.thermometer or 'its display'}"
         by_hand = rig and not (
             outputs.set_point_of(block.name, self.job) or rig.loop_for(self.job.name_for(block.name))
@@ -175,7 +181,8 @@ class Pt100Pairs(Procedure):
 
     def _expected(self) -> Calibration:
         """What perfect sensors would give in a perfectly steady block."""
-        settings, blocks = self.parameters, []
+        settings = self.parameters
+        blocks = []
         for block in settings.layout:
             zeros = np.zeros(len(block.sensors))
             level = Level("", 0.0, zeros, zeros, zeros, shift=zeros if settings.swap else None)

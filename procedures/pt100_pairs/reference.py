@@ -45,10 +45,12 @@ def as_read(found: BlockReadings, job: Job) -> Reference:
     """The thermometer, or else the display."""
     role = found.reference_role
     t = found.temperatures
-    channel, serial = job.channels.get(role), serial_of(role, job)
+    channel = job.channels.get(role)
+    serial = serial_of(role, job)
     # Without a serial number, nothing says that another calibration had the same instrument.
     name = f"reference {calibrating.serial_key(serial).upper()}" if serial else f"{job.name_for(role)} {mark_of(found)}"
-    bounds, slopes = {name: np.full(len(t), job.parameters.display_accuracy)}, {}
+    bounds = {name: np.full(len(t), job.parameters.display_accuracy)}
+    slopes = {}
     if found.source and found.source.has_accuracy:
         known = found.source.known
         errors = [known.errors(float(each)) for each in t]
@@ -86,7 +88,8 @@ def matched(
     within = within + settings.readout_accuracy
     reach = display.bound + display.step / 2 + settings.axial_difference
     offset = np.clip(mean, -reach, reach)
-    low, high = np.maximum(mean - within, -reach), np.minimum(mean + within, reach)
+    low = np.maximum(mean - within, -reach)
+    high = np.minimum(mean + within, reach)
     contradicted = bool(np.any(low > high))
     credited = 2 * len(trusted) > len(sensors) and not contradicted
     bound = np.maximum(offset - low, high - offset) if credited else reach + abs(offset)
@@ -117,7 +120,8 @@ class _Vote:
     @classmethod
     def of(cls, sensor: str, found: BlockReadings, data: Data) -> "_Vote":
         settings: Parameters = data.job.parameters
-        t, deviation = found.temperatures, found.deviations_of(sensor)
+        t = found.temperatures
+        deviation = found.deviations_of(sensor)
         # The accuracy of a column in ohms is the meter's.
         known = calibrating.KnownSensor(data, sensor) if data.job.channels[sensor].unit.base == "degC" else None
         accuracy = Bound(settings.sensor_accuracy) if settings.sensor_accuracy else known and known.stated_accuracy

@@ -25,9 +25,11 @@ def thermometers(job: Job) -> list[str]:
 
 def steadiness(job: Job, target: float | None) -> Steadiness:
     settings: Parameters = job.parameters
-    criteria, drift = [], settings.stability * _DRIFT_SHARE
+    criteria = []
+    drift = settings.stability * _DRIFT_SHARE
     for role in thermometers(job):
-        channel, display = job.channels[role], role in settings.blocks
+        channel = job.channels[role]
+        display = role in settings.blocks
         if channel.unit.base == "degC":
             # A steady display may still flicker by a digit each way.
             criteria.append(Criterion(role, "span", Bound(max(settings.stability, 0.2 * display))))
@@ -43,7 +45,8 @@ def steadiness(job: Job, target: float | None) -> Steadiness:
 
 class BlockSequence:
     def __init__(self, test: "Test", job: Job) -> None:
-        self._test, self._job = test, job
+        self._test = test
+        self._job = job
         self._settings: Parameters = job.parameters
         self._blocks = self._settings.layout
         self._switches = [switch.name for block in self._blocks if (switch := switch_of(block.name, job))]
@@ -126,7 +129,8 @@ class BlockSequence:
         return beyond if known else list(readings)
 
     async def _make_touchable(self) -> None:
-        test, patience = self._test, self._settings.timeout
+        test = self._test
+        patience = self._settings.timeout
         await self._set({block.name: rest_of(block.name, self._job) for block in self._blocks})
         await test.set(dict.fromkeys(self._switches, 0.0))
         deadline = test.now() + patience

@@ -171,7 +171,8 @@ class Player:
         test = self._test
         starts = {ramp: await self._start_of(ramp) for ramp in ramps}
         lengths = {ramp: ramp.seconds_from(start) for ramp, start in starts.items()}
-        began, length = test.now(), max(lengths.values())
+        began = test.now()
+        length = max(lengths.values())
         pause = min(_LONGEST_STEP, max(_SHORTEST_STEP, length / _RAMP_STEPS))
         text = ", ".join(f"{r.role} from {r.unit.show(starts[r])} to {r.unit.show(r.value)}" for r in ramps)
         test.log(f"ramping {text} over {duration_text(length)}")
@@ -189,7 +190,8 @@ class Player:
         await self._set({ramp: ramp.value for ramp in ramps})
 
     async def _start_of(self, ramp: Setting) -> float:
-        start, output = self._last(ramp), ramp.output
+        start = self._last(ramp)
+        output = ramp.output
         if start is None or math.isnan(start):
             start = await self._present(ramp)
         return min(max(start, output.limits[0]), output.limits[1]) if output and output.limits else start

@@ -59,7 +59,8 @@ class Sequence(Procedure):
                     self._checked[role] = None
 
     def roles(self) -> dict[str, Role]:
-        job, mapped = self.job, self.job.tables.channels
+        job = self.job
+        mapped = self.job.tables.channels
         read = {
             "named in the job": [name for name in mapped if name not in self._set],
             "given an accuracy": [name for name in job.tables.accuracy if name not in mapped.values()],
@@ -82,7 +83,8 @@ class Sequence(Procedure):
     def check(self) -> None:
         job = self.job
         # Every other channel is reported too. The other columns of a table of points need not be numbers.
-        taken, mapped = {channel.name for channel in job.channels.values()}, job.tables.channels
+        taken = {channel.name for channel in job.channels.values()}
+        mapped = job.tables.channels
         for name, channel in job.available.items():
             role = next((role for role in mapped if mapped[role] == name), None if name in mapped else name)
             wanted = role in self._set or (

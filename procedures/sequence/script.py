@@ -97,7 +97,9 @@ def _seconds(action: Action) -> float:
 
 def stages(groups: list[Group], job: Job) -> list[Stage]:
     """Faults go to the job's document. Without a rig, what only a run needs is not checked."""
-    script, found, faulty = _Script(job), [], set()
+    script = _Script(job)
+    found = []
+    faulty = set()
     for group in groups:
         stage = Stage(group, list(script.in_force.values()))
         for placed in group.steps:
@@ -122,7 +124,8 @@ def stages(groups: list[Group], job: Job) -> list[Stage]:
 
 class _Script:
     def __init__(self, job: Job) -> None:
-        self._job, self._rig = job, job.rig
+        self._job = job
+        self._rig = job.rig
         self.in_force: dict[str, Setting] = {}  # by slot, in the order in which they are restored
         self._interval = cache(job.interval)
         self._targets: list[Criterion] = []  # of the last `steady` step
@@ -203,7 +206,8 @@ class _Script:
             raise ValueError(f"{ramp.slot} was last moved by another name or a loop; `set` the ramp's first value")
 
     def _setting(self, role: str, text: str) -> Setting:
-        rig, name = self._rig, self._job.name_for(role)
+        rig = self._rig
+        name = self._job.name_for(role)
         if rig is None:
             unit = units.unit("1" if text.lower() in ("on", "off") else units.split(text)[1])
             return Setting(role, name, output_value(text, unit), unit)
@@ -224,7 +228,9 @@ class _Script:
         return _checked(Setting(role, slot, value, unit, output))
 
     def _check(self, step: CheckStep, stage: Stage) -> None:
-        job, role, measure = self._job, step.check, stage.group.measure
+        job = self._job
+        role = step.check
+        measure = stage.group.measure
         if not job.available or measure is None:
             return
         given = {"at_least": step.at_least, "at_most": step.at_most}

@@ -46,7 +46,8 @@ class Group:
 
 def unroll(parameters: Parameters, document: Document) -> list[Group]:
     """Faults go to the document."""
-    groups, count = [Group()], 0
+    groups = [Group()]
+    count = 0
     for placed in _Unroller(parameters, document).steps(parameters.steps, "parameters", "", {}):
         if (count := count + (placed is not None)) > MOST_STEPS:
             raise ValueError(f"the repeats come to more than {MOST_STEPS} steps; split the job")
@@ -94,12 +95,14 @@ def _name(groups: list[Group], document: Document) -> None:
 
 class _Unroller:
     def __init__(self, parameters: Parameters, document: Document) -> None:
-        self._criteria, self._document = parameters.criteria, document
+        self._criteria = parameters.criteria
+        self._document = document
 
     def steps(self, written: list[Written], outer: str, prefix: str, row: Row) -> Iterator[Placed | None]:
         """None marks where a row of a repeat begins or ends."""
         for index, table in enumerate(written, 1):
-            place, number = f"{outer}.steps[{index}]", f"{prefix}{index}"
+            place = f"{outer}.steps[{index}]"
+            number = f"{prefix}{index}"
             step = None
             with self._document.at(place):
                 step = self._read(table, place, row)

@@ -74,7 +74,8 @@ class DrawFinder:
     """`draws` are those of any programme that may be sought."""
 
     def __init__(self, data: Data, draws: Sequence[Draw]) -> None:
-        self._data, self._tap = data, Tap.of(data.job)
+        self._data = data
+        self._tap = Tap.of(data.job)
         self._settings: StoreParameters = data.job.parameters
         self._taken = 0  # stretches that belong to a pass already found
         self._flow_a_watt: dict[tuple[float, float], float] = {}
@@ -90,7 +91,8 @@ class DrawFinder:
         self._openings = [each.opened for each in self._stretches]
 
     def _stretch(self, t: Array, flow: Array, first: int, last: int) -> _Stretch:
-        full, idle = last, 0.01 * flow[first : last + 1].max()
+        full = last
+        idle = 0.01 * flow[first : last + 1].max()
         open_by = float(t[first])
         while full > first and flow[full] < 0.97 * flow[full - 1]:  # the valve is closing
             full -= 1
@@ -98,7 +100,9 @@ class DrawFinder:
             first -= 1
         while last < len(t) - 1 and idle < flow[last] > flow[last + 1]:
             last += 1
-        closed, t, flow = float(t[full]), t[first : last + 1], flow[first : last + 1]
+        closed = float(t[full])
+        t = t[first : last + 1]
+        flow = flow[first : last + 1]
         cold, hot = (self._traces[role].around(t[0], t[-1]).at(t) for role in ("t_cold", "t_hot"))
         power = np.nan_to_num(carried(self._tap.circuit, flow, cold, hot)[1])
         judged = (t >= min(open_by + self._settings.lead_in, closed)) & (t <= closed)
@@ -184,8 +188,10 @@ class DrawFinder:
 
     def _follow(self, groups: Sequence[Sequence[Draw]], first: int) -> list[_Match]:
         """Gives each opening of the valve the stretch nearest to its time, beginning with the stretch `first`."""
-        stretches, matches = self._stretches, [_Match(groups[0], first, 0.0)]
-        zero, last = stretches[first].opened - groups[0][0].start, first
+        stretches = self._stretches
+        matches = [_Match(groups[0], first, 0.0)]
+        zero = stretches[first].opened - groups[0][0].start
+        last = first
         failed = stretches[first].falls_short(groups[0][0])
         for index, steps in enumerate(groups[1:], 1):
             draw = steps[0]
@@ -229,7 +235,8 @@ class DrawFinder:
 
     def _misfit(self, matches: Sequence[_Match]) -> float:
         """The mean over the openings. Those that are missing after a failure do not count."""
-        errors, failed = [], False
+        errors = []
+        failed = False
         for match in matches:
             if match.place is not None:
                 stretch = self._stretches[match.place]
@@ -270,7 +277,8 @@ class DrawFinder:
             until = self._stretches[last + 1].opened
         end = cycle.start + length if length else self._rested_after(cycle.end)
         if first - slack <= cycle.start and end <= until + slack:
-            cycle.end, cycle.closed_cycle = max(min(end, until), cycle.end), True
+            cycle.end = max(min(end, until), cycle.end)
+            cycle.closed_cycle = True
 
     @cached_property
     def _span(self) -> tuple[float, float]:
@@ -291,7 +299,9 @@ class DrawFinder:
         """Steps that follow one another with the valve open end where their heat has been drawn."""
         too_cold = stretch.judged[stretch.hot < steps[0].useful_temperature]
         cold_at = float(too_cold[0]) if too_cold.size else math.inf
-        done, opened, heat = list[Drawn](), stretch.opened, 0.0
+        done = list[Drawn]()
+        opened = stretch.opened
+        heat = 0.0
         so_far = stretch.useful_so_far(steps[0])
         wanted = sum(draw.energy or 0.0 for draw in steps)
         # A small error of the whole dose is shared by all steps. It would otherwise fall on the last one alone.
@@ -311,7 +321,8 @@ class DrawFinder:
 
     def _drawn(self, draw: Draw, opened: float, closed: float, stopped: float) -> Drawn:
         """A draw that lacks energy is held against the store only if its water ran cold or its time ran out."""
-        settings, longest = self._settings, draw.longest(self._settings.cold_water)
+        settings = self._settings
+        longest = draw.longest(self._settings.cold_water)
         ending: Ending = "delivered"
         delivery = Delivery(self._traces, Drawn(draw, opened, closed, stopped, ending))
         if delivery.energy < (draw.energy or math.inf) * (1 - settings.energy_tolerance):

@@ -75,7 +75,8 @@ class JudgedCycle:
     def _check_sequence(self, traces: Traces) -> None:
         """What a run of our own sees to by itself, and a log must show."""
         settings: StoreParameters = traces.data.job.parameters
-        cycle, first = self.cycle, self.draws[0].checks
+        cycle = self.cycle
+        first = self.draws[0].checks
 
         def condition(value: float, limit: float, unit: str, label: str) -> Check:
             return Check.at_most(value, limit, unit, JOB, of="measurement", label=label)

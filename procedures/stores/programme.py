@@ -57,7 +57,8 @@ def load(name: str, files: fields.Files, cold: float) -> Programme:
     """`name` is a shipped programme's, or a file's."""
     if (key := name.strip().lower()) in _SHIPPED:
         content = (Path(__file__).parent / "programmes" / f"{key}.csv").read_bytes()
-        length, notes = 86400.0 if key.startswith("eu-") else None, [_UNCONFIRMED[key]] if key in _UNCONFIRMED else []
+        length = 86400.0 if key.startswith("eu-") else None
+        notes = [_UNCONFIRMED[key]] if key in _UNCONFIRMED else []
         return Programme(key, read_draws(read_table(content, key), cold), _SHIPPED[key], length, notes)
     if "." not in name:
         raise ValueError(f"there is no programme '{name}'; give a file's name, or {suggest(name, _SHIPPED)}")

@@ -114,7 +114,8 @@ def unsound(results: Results) -> Text:
 
 def add_reservations(results: Results, data: Data) -> None:
     """Adds the departures from the usual method that every test of a store has."""
-    settings, usual = data.job.parameters, StoreParameters()
+    settings = data.job.parameters
+    usual = StoreParameters()
     for key, (what, unit) in _TOLERANCES.items():
         if getattr(settings, key) > getattr(usual, key):
             given, default = (_tolerance(getattr(each, key), unit) for each in (settings, usual))
@@ -170,7 +171,8 @@ def charts(data: Data, judged: JudgedCycle, name: str) -> list[Block]:
         for number, role in enumerate(store_sensors(data.job))
     ]
     spans = [Span((d.opened - cycle.start) / scale, (d.stopped - cycle.start) / scale) for d in cycle.draws]
-    axis, length = f"Time in the programme ({unit})", duration_text(cycle.end - cycle.start)
+    axis = f"Time in the programme ({unit})"
+    length = duration_text(cycle.end - cycle.start)
     temperatures = [*sensors, while_drawing("delivered", lambda each: each.hot, 1)]
     heating = heat_input(traces, cycle.start, cycle.end)
     inputs = [line(f"{kind} input", (t, watts / 1e3), 2 * n) for n, (kind, (t, watts)) in enumerate(heating.items())]

@@ -184,7 +184,8 @@ class StoreTest(Procedure):
         return [tapped, primary_of(self.job).live_power()]
 
     def check(self) -> None:
-        job, sensors = self.job, self.parameters.store_sensors
+        job = self.job
+        sensors = self.parameters.store_sensors
         if len({*sensors, *TAP, *PRIMARY}) < len(sensors) + len(TAP) + len(PRIMARY):
             job.document.fault("parameters.store_sensors", "name each sensor once, and only those inside the store")
         if "q1" in job.channels and (absent := [role for role in PRIMARY if role not in job.channels]):
@@ -228,7 +229,8 @@ class StoreTest(Procedure):
     def charged_store(self, power: float) -> dict[str, object]:
         """The simulated plant, with this job's volume and temperatures and so many watts of heating."""
         settings = self.parameters
-        cold, hot = settings.cold_water, settings.store_temperature or 60.0
+        cold = settings.cold_water
+        hot = settings.store_temperature or 60.0
         return {
             "model": "charged-store",
             "volume": f"{max(settings.volume or 0.3, 0.01)} m3",
@@ -251,7 +253,8 @@ def with_errors(data: Data, heat: float, circuit: Circuit, means: dict[str, floa
 
 def planned(job: Job, draw: Draw) -> Point:
     """A draw's set values, and its energy's expected uncertainty."""
-    tap, data = Tap.of(job), Data(job)
+    tap = Tap.of(job)
+    data = Data(job)
     values = {"start": Value(draw.start, "s"), "duration": Value(draw.duration(tap.cold), "s")}
     if draw.energy:
         means = {"q_tap": tap.most(draw), "t_cold": tap.cold, "t_hot": draw.coolest(tap.cold)}

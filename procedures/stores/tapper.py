@@ -56,7 +56,8 @@ class _Count:
         if math.isnan(power):
             return
         self.energy += (self.power + power) / 2 * max(t - self.t, 0.0) / 3600
-        self.t, self.power = t, power
+        self.t = t
+        self.power = power
         if power > 0.05 * self._tap.power(self._tap.most(self._draw), cold, max(hot, cold + 20.0)):
             self.useful_at = t
         if self._draw.until_cold and hot >= self._draw.useful_temperature - self._margin:
@@ -76,7 +77,9 @@ class _Count:
 
 class Tapper:
     def __init__(self, test: "Test", job: Job) -> None:
-        self._test, self._job, self._tap = test, job, Tap.of(job)
+        self._test = test
+        self._job = job
+        self._tap = Tap.of(job)
         self._settings: StoreParameters = job.parameters
         self._lead = 3 * self._settings.scan  # fast scanning begins this long before a draw
 
@@ -109,7 +112,9 @@ class Tapper:
 
         `draw_for` is given the cold water's temperature.
         """
-        test, settings, switched_off = self._test, self._settings, False
+        test = self._test
+        settings = self._settings
+        switched_off = False
 
         async def attempt() -> None:
             nonlocal switched_off
@@ -117,7 +122,8 @@ class Tapper:
             if by_hand and (switched_off or test.now() > settings.steady_for):  # it may be off since an earlier try
                 await test.ask("See that the store's heating is on.", action="heating on")
             await self.condition()
-            cold, switched_off = test.value("t_cold"), True
+            cold = test.value("t_cold")
+            switched_off = True
             if by_hand:
                 await test.ask("Switch the store's heating off.", action="heating off")
             else:
@@ -129,7 +135,8 @@ class Tapper:
 
     async def _draw_all(self, draws: Sequence[Draw], go_on: GoesOn | None = None) -> Cycle:
         start = self._test.now() + self._lead
-        cycle, groups = Cycle(start, start, planned=len(draws)), openings(draws)
+        cycle = Cycle(start, start, planned=len(draws))
+        groups = openings(draws)
         for steps, following in zip(groups, [*groups[1:], None], strict=True):
             latest = math.inf
             if following and following[0].pause is None:  # a draw that cannot be completed gives way to the next
@@ -161,16 +168,21 @@ class Tapper:
 
     async def _open(self, steps: Sequence[Draw], due: float, latest: float) -> list[Drawn]:
         """Draws the steps one after another with the valve open, up to the first that falls short."""
-        test, readings, first = self._test, LatestReadings(self._test, TAP), steps[0]
+        test = self._test
+        readings = LatestReadings(self._test, TAP)
+        first = steps[0]
         await test.wait(max(0.0, due - self._lead - test.now()), f"until draw {first.name}")
         with test.scanning(self._settings.scan, TAP), readings.watching():
             await test.wait(max(0.0, due - test.now()), f"until draw {first.name}")
             await readings.arrive(due + _LATEST)
             if test.now() > due + _LATEST:
                 raise Interrupted(f"draw {first.name} could not begin in time")
-            valve, done, power = Valve(test, self._job, "tap_valve", readings), list[Drawn](), 0.0
+            valve = Valve(test, self._job, "tap_valve", readings)
+            done = list[Drawn]()
+            power = 0.0
             # The water that stands in the pipe says nothing of the store's, so the first flow goes by the store.
-            hot, opened = max(readings.values["t_hot"], test.value(self._settings.store_sensors[0])), test.now()
+            hot = max(readings.values["t_hot"], test.value(self._settings.store_sensors[0]))
+            opened = test.now()
             meter = _Meter(readings, self._settings.q_tap_lag)
             async with valve.opened(self._tap.wanted(first, readings.values["t_cold"], hot)):
                 for draw in steps:
@@ -181,7 +193,8 @@ class Tapper:
                     if draw is steps[-1] or ending != "delivered":
                         break
                     self._log(done[-1], count)
-                    opened, power = test.now(), count.power
+                    opened = test.now()
+                    power = count.power
             await valve.flow_stops(self._settings.valve_delay)
         self._log(done[-1], count)
         return [*done[:-1], replace(done[-1], stopped=test.now())]
@@ -199,14 +212,17 @@ class Tapper:
     async def _deliver(
         self, draw: Draw, valve: Valve, readings: LatestReadings, count: _Count, latest: float, *, closes: bool
     ) -> Ending:
-        test, settings, opened = self._test, self._settings, count.t
+        test = self._test
+        settings = self._settings
+        opened = count.t
         latest = min(latest, opened + draw.longest(settings.cold_water))
         # What runs while the valve closes is below a useful flow, and so does not count.
         delay = settings.valve_delay if closes and not draw.useful_flow else 0.0
         patience = settings.give_up_after if draw.energy or draw.until_cold else math.inf
         flushed = opened if draw.pause == 0 else opened + settings.lead_in
         while True:
-            now, close_at = test.now(), count.reached_at() - delay
+            now = test.now()
+            close_at = count.reached_at() - delay
             if draw.useful_flow and not count.is_sure(1 - settings.energy_tolerance, test.interval("q_tap")):
                 close_at = math.inf  # in a short draw, half a scan is a large share
             if now >= close_at - 1e-3:

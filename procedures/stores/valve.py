@@ -41,7 +41,8 @@ class LatestReadings:
     """The newest reading of each role. The last role is the flow, and `on_flow` is told of each of its readings."""
 
     def __init__(self, test: "Test", roles: Sequence[str]) -> None:
-        self._test, self.flow = test, roles[-1]
+        self._test = test
+        self.flow = roles[-1]
         self.values = dict.fromkeys(roles, math.nan)
         self.times = dict.fromkeys(roles, -math.inf)
         self.on_flow: Callable[[float], None] = lambda t: None
@@ -56,7 +57,8 @@ class LatestReadings:
 
     def _take(self, role: str, t: float, _: float) -> None:
         if not math.isnan(value := self._test.value(role)):
-            self.values[role], self.times[role] = value, t
+            self.values[role] = value
+            self.times[role] = t
             if role == self.flow:
                 self.on_flow(t)
         self._news.set()
@@ -92,7 +94,9 @@ class Valve:
     """A shut-off valve, and whatever sets the flow behind it: an output, a loop or the operator."""
 
     def __init__(self, test: "Test", job: Job, role: str, readings: LatestReadings) -> None:
-        self._test, self._role, self._readings = test, role, readings
+        self._test = test
+        self._role = role
+        self._readings = readings
         self._setter = job.rig.output_for(job.name_for(readings.flow)) if job.rig else None
         self.flow = math.nan  # as last set
 
@@ -127,7 +131,9 @@ class Valve:
 
     async def flow_stops(self, delay: float) -> None:
         """Aborted if the water runs on."""
-        readings, closed, patience = self._readings, self._test.now(), 60.0 + 3 * delay
+        readings = self._readings
+        closed = self._test.now()
+        patience = 60.0 + 3 * delay
         while readings.times[readings.flow] <= closed or readings.values[readings.flow] > 0.03 * self.flow:
             if self._test.now() > closed + patience:
                 problem = f"water still flows {duration_text(patience)} after {self._role} was closed"
@@ -137,7 +143,8 @@ class Valve:
 
 async def _whatever_comes(work: Awaitable[None]) -> None:
     """Finishes `work` however often the caller is cancelled meanwhile."""
-    task, cancelled = asyncio.ensure_future(work), False
+    task = asyncio.ensure_future(work)
+    cancelled = False
     while not task.done():
         try:
             await asyncio.wait([task])

@@ -31,7 +31,8 @@ def diagnose(points: Sequence[Point]) -> str:
         shapes[f"the flow meter q{side}"] = power
         shapes[f"the sensors t{side}1 and t{side}2"] = power / np.maximum(change, 0.1)
     scale = np.maximum(np.abs(powers[1]), np.abs(powers[2] + powers[3]))
-    off, misfits = (powers[1] - powers[2] - powers[3]) / scale, {}
+    off = (powers[1] - powers[2] - powers[3]) / scale
+    misfits = {}
     for cause, shape in shapes.items():
         share = shape / scale
         if np.abs(share).max() > 0:

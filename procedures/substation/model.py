@@ -121,12 +121,15 @@ class Model:
     """ValueError if the exchangers cannot carry the reference load."""
 
     def __init__(self, layout: Layout, reference: ReferenceCase) -> None:
-        self.layout, self.reference = layout, reference
+        self.layout = layout
+        self.reference = reference
         heater_ka = reference.water_heater_ka if layout == "parallel" else reference.after_heater_ka
-        self._radiator, self._heater = Exchanger(reference.radiator_ka), Exchanger(heater_ka)
+        self._radiator = Exchanger(reference.radiator_ka)
+        self._heater = Exchanger(heater_ka)
         self._pre_heater = Exchanger(reference.pre_heater_ka)
         # The reference flows are those that the reference load takes, at which each kA is the stated one.
-        radiators, tap = self.radiators(1.0), self.hot_water(1.0)
+        radiators = self.radiators(1.0)
+        tap = self.hot_water(1.0)
         state = self.solve(reference.supply, radiators, tap)
         if not state.met:
             raise ValueError("the exchangers cannot carry the reference load at any flow; check each kA and power")
@@ -164,7 +167,8 @@ class Model:
         def alone(exchanger: Exchanger, load: Load) -> float:
             return _rate_for(lambda rate: exchanger.transfer(rate, load.rate) * (supply - load.cold), load, supply)
 
-        first, preheated = alone(self._radiator, radiators), math.nan
+        first = alone(self._radiator, radiators)
+        preheated = math.nan
         if self.layout == "parallel" or tap.power == 0 or math.isnan(first):
             second = alone(self._heater, tap)
         else:
@@ -198,8 +202,10 @@ class Model:
             return 0.0, tap.cold + tap.power / rate
 
         def powers(second: float) -> tuple[float, float]:
-            total, span = first + second, supply - tap.cold
-            after, pre = self._heater.transfer(second, tap.rate), self._pre_heater.transfer(total, tap.rate)
+            total = first + second
+            span = supply - tap.cold
+            after = self._heater.transfer(second, tap.rate)
+            pre = self._pre_heater.transfer(total, tap.rate)
             # Each stage's power lowers the difference between the other's inlets: two linear equations.
             preheating = pre * (span - (radiator_power + after * span) / total) / (1 - pre * after / (total * tap.rate))
             return preheating, after * (span - preheating / tap.rate)

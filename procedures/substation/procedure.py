@@ -79,8 +79,10 @@ class Substation(Procedure):
             self.job.document.fault(f"parameters.{key}", "no load can be met at these temperatures; add a higher one")
 
     def usual_plant(self) -> dict[str, object]:
-        job, model = self.job.parameters, self.model
-        ref, full = job.reference, model.at(job.reference.supply, 1.0, 1.0)
+        job = self.job.parameters
+        model = self.model
+        ref = job.reference
+        full = model.at(job.reference.supply, 1.0, 1.0)
         flows = {
             "radiator_primary": full.radiator_flow,
             "water_heater_primary": full.hot_water_flow,
@@ -110,7 +112,8 @@ class Substation(Procedure):
         return {"t11": case.supply, "t21": radiators.cold, "t22": radiators.warm, **flows}
 
     def rule(self, case: Case) -> Steadiness:
-        job, targets = self.job.parameters, self.targets(case)
+        job = self.job.parameters
+        targets = self.targets(case)
         if case.hot_water_load:
             targets["t32"] = job.reference.hot_water  # the substation's own controller sees to this
         limits = {role: Bound(job.temperature_tolerance) for role in targets if role[0] == "t"}
@@ -139,7 +142,8 @@ class Substation(Procedure):
         return [self.targets(case) for case in self.possible]
 
     def plan(self) -> Results:
-        job, plan = self.job.parameters, Results(headline=evaluation.HEADLINE)
+        job = self.job.parameters
+        plan = Results(headline=evaluation.HEADLINE)
         for case in self.possible:
             values = evaluation.characteristic(case.supply, case.radiator_load, case.hot_water_load)
             values["return_temperature"] = Value(case.expected.return_temperature, "degC")

@@ -41,7 +41,8 @@ _MOST_CHARTS = 4  # along each axis, for each quantity
 
 def fill(results: Results, data: Data, model: Model, cases: Sequence[Case], peaks: Sequence[Peak]) -> None:
     job: Parameters = data.job.parameters
-    points, results.method = results.points, _METHOD
+    points = results.points
+    results.method = _METHOD
     if any(each.hold and each.hold.rule.until_precise for each in data.points):
         results.method += "; each point measured until its means were precise"
     results.list_points = len(points) <= 4
@@ -122,7 +123,8 @@ def _along_curve(settings: Sequence[tuple[Point, Setting]], model: Model, job: P
     """As R68's figure 10 C."""
     corners = [point.radiator_load for point in job.supply_curve]
     x = np.union1d(np.linspace(0.0, corners[-1], 26), corners)
-    supplies, title = [job.supply_at(load) for load in x], "along the supply curve"
+    supplies = [job.supply_at(load) for load in x]
+    title = "along the supply curve"
     curves = {
         member: (
             [point for point, setting in settings if setting[2] == member],
@@ -159,7 +161,8 @@ def _settings(points: Sequence[Point], cases: Sequence[Case]) -> list[tuple[Poin
 
 def _charts(settings: Sequence[tuple[Point, Setting]], model: Model, axis: int, family: int) -> list[Block]:
     """A chart for each value of the third quantity. Beside the main axis, only its highest value is drawn."""
-    fixed, charts = 3 - axis - family, list[Block]()
+    fixed = 3 - axis - family
+    charts = list[Block]()
     reach = [setting[axis] for _, setting in settings]
     x = np.linspace(min(reach) if axis == 0 else 0.0, max(reach) or 1.0, 33)
     members = sorted({setting[family] for _, setting in settings})
@@ -178,8 +181,10 @@ def _drawn(curves: Curves, members: Sequence[float], x: Array, axis: int, family
     for key, title, symbol in _QUANTITIES:
         lines = []
         for member, (dots, states) in curves.items():
-            colour, measured = members.index(member), [point.values[key] for point in dots]
-            at, errors = [point.values[_KEYS[axis]].value for point in dots], [m.uncertainty or 0 for m in measured]
+            colour = members.index(member)
+            measured = [point.values[key] for point in dots]
+            at = [point.values[_KEYS[axis]].value for point in dots]
+            errors = [m.uncertainty or 0 for m in measured]
             lines.append(Line(_NAMES[family].format(member), x, [getattr(s, key) for s in states], colour=colour))
             lines.append(Line("", at, [m.value for m in measured], "points", errors, colour=colour))
         charts.append(Chart(f"{title}, {where}", _AXES[axis], symbol, lines))
@@ -187,7 +192,8 @@ def _drawn(curves: Curves, members: Sequence[float], x: Array, axis: int, family
 
 
 def _details(points: Sequence[Point], data: Data, model: Model) -> list[Section]:
-    ref, rows = model.reference, list[list[str | Cell]]()
+    ref = model.reference
+    rows = list[list[str | Cell]]()
     for point in points:
         balance = point.checks["balance"]
         readings = [figures.amount(point.values[r].value, "1") if r in point.values else "–" for r in _TEMPERATURES]

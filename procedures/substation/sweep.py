@@ -83,7 +83,8 @@ class Parameters(Options):
     @model_validator(mode="after")
     def _sized(self) -> Self:
         """The default exchangers are those of a 300 kW substation, and must not pass for another's."""
-        ref, usual = self.reference, ReferenceCase()
+        ref = self.reference
+        usual = ReferenceCase()
         heaters = ["water_heater_ka"] if self.layout == "parallel" else ["after_heater_ka", "pre_heater_ka"]
         unused = [key for key in ("water_heater_ka", "after_heater_ka", "pre_heater_ka") if key not in heaters]
         needs = {"radiator_power": ["radiator_ka"], **dict.fromkeys(["hot_water_power", *unused], heaters)}

@@ -76,7 +76,8 @@ class Live:
 
     def arrange(self, streams: Sequence[Stream], derived: Sequence[Channel]) -> None:
         """Has these channels from now on. Those that it had before go on as they were, but may change places."""
-        self.streams, self.derived = streams, derived
+        self.streams = streams
+        self.derived = derived
         self._formulas = {each.channel.name: each for each in derivations(streams, derived)}
         self._stores_derived = must_be_stored(streams, self._formulas.values())
         running = {each.derivation.channel.name: each for last in self._latest.values() for each in last.derivations}
@@ -161,7 +162,9 @@ class Live:
         values = latest.converter.convert_scan(t, raw)
         if latest.missing or latest.dropouts or math.isnan(sum(values)):
             self._find_missing(latest, t, raw, values, reasons or {})
-        latest.t, latest.values, latest.lost = t, values, ""
+        latest.t = t
+        latest.values = values
+        latest.lost = ""
         for derivation in latest.derivations:
             values.append(derivation.value(t, {name: self._value(name, t) for name in derivation.inputs}))
         for watch in latest.watchers:
@@ -172,7 +175,8 @@ class Live:
 
     def lose(self, instrument: str, reason: str) -> None:
         latest = self._latest[instrument]
-        latest.values, latest.lost = [math.nan] * len(latest.values), reason
+        latest.values = [math.nan] * len(latest.values)
+        latest.lost = reason
         self._log.still_running()
 
     def _find_missing(
@@ -187,7 +191,9 @@ class Live:
             latest.dropouts.setdefault(index, Dropouts(latest.stream.interval)).missing(t)
         missing.update({index: ERRATIC for index, dropouts in latest.dropouts.items() if dropouts.erratic(t)})
         for index in sorted({*missing, *latest.missing}):
-            channel, before, now = latest.stream.channels[index], latest.missing.get(index), missing.get(index)
+            channel = latest.stream.channels[index]
+            before = latest.missing.get(index)
+            now = missing.get(index)
             if not now:
                 if index in latest.told:
                     latest.told.remove(index)

@@ -25,8 +25,10 @@ _SCANS_A_TURN = 32  # when behind with an instant source, other tasks get their 
 
 class Poller:
     def __init__(self, station: Station, stream: Stream, live: Live, log: Log) -> None:
-        self.station, self.stream = station, stream
-        self._live, self._log = live, log
+        self.station = station
+        self.stream = stream
+        self._live = live
+        self._log = log
         self._names = [channel.name for channel in stream.channels]
         self.columns: Columns | None = None  # where its scans go, if they are stored
         self.means: Means | None = None
@@ -64,7 +66,8 @@ class Poller:
             self._wake()
 
     async def run(self) -> None:
-        clock, back_off = self._log.clock, 0.0
+        clock = self._log.clock
+        back_off = 0.0
         while not self._stopping:
             self._began = clock.now()
             try:
@@ -77,7 +80,8 @@ class Poller:
                 if self.stream.interval > LONGEST_BACK_OFF or self._origin is None:
                     continue  # the next slot is too far off to wait for
             else:
-                back_off, self._is_back = 0.0, False
+                back_off = 0.0
+                self._is_back = False
             await self._next_slot()
 
     async def read(self) -> None:
@@ -122,7 +126,9 @@ class Poller:
             self._close_gap(self.gap, t)
         elif self.last is not None and not self.station.driver.self_timed:
             self._account_for_silence(self.last, t)
-        self.last, self.error, self.failing_since = t, None, None
+        self.last = t
+        self.error = None
+        self.failing_since = None
         self.scans += 1
         self._store(t, raw, self._live.publish(self.stream.name, t, raw, reasons))
 
@@ -170,7 +176,8 @@ class Poller:
             writer.gap(Gap(self.stream.name, self.last, now, words.GAP_HELD_UP()))
 
     def _fail(self, error: InstrumentError) -> None:
-        name, reason = self.stream.name, str(error)
+        name = self.stream.name
+        reason = str(error)
         self._live.lose(name, reason)
         if self.error is None:
             self.failing_since = self._began
@@ -186,7 +193,8 @@ class Poller:
         self.error = error
 
     def _close_gap(self, gap: Gap, t: float) -> None:
-        self.gap, writer = None, self._log.writer
+        self.gap = None
+        writer = self._log.writer
         driver = self.station.driver
         usual = max(1.5 * self.stream.interval, driver.scan_time())
         if driver.self_timed and self.last is not None and t - self.last < usual:
@@ -204,7 +212,8 @@ class Poller:
             self._origin = self._began
         changed = False  # a slot that was missed because the interval shrank in mid-wait is no slow scan
         while not (self._stopping or self._is_back):
-            now, interval = clock.now(), self.interval
+            now = clock.now()
+            interval = self.interval
             scanned = max(self._began, self._slot)  # on a coarse clock a timer fires early, before its slot
             slot = self._origin + (math.floor((scanned - self._origin) / interval + 0.1) + 1) * interval
             if slot < now - interval / 2:

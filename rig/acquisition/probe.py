@@ -42,7 +42,8 @@ async def link_request(rig: Rig, instrument: Instrument) -> LinkRequest | None:
 
 async def exchange(link: Link, messages: Sequence[bytes], wait: float, show: Callable[[str, bytes], None]) -> bool:
     """Sends each message and shows its reply; with none, shows all that comes within `wait`. True if anything came."""
-    loop, heard = asyncio.get_running_loop(), False
+    loop = asyncio.get_running_loop()
+    heard = False
 
     async def reply(deadline: float) -> bool:
         data = await link.read(max(0.0, deadline - loop.time()))

@@ -42,7 +42,9 @@ class _Tape(Lines):
 
     def __init__(self, entries: list[Entry], clock: SimulatedClock, result: Replayed) -> None:
         super().__init__()
-        self._entries, self._clock, self._result = entries, clock, result
+        self._entries = entries
+        self._clock = clock
+        self._result = result
         self._transaction: tuple[bytes, bytes] | None = None
         self.place = 0
         self.ended = False
@@ -127,7 +129,8 @@ class _Tape(Lines):
     async def read(self, timeout: float) -> bytes:
         if self._earlier_reply:
             return self._renumbered(self._earlier_reply.pop(0).data)
-        entry, now = self.next, self.now()
+        entry = self.next
+        now = self.now()
         if entry and entry.what == "receive" and entry.t <= now + timeout + _LATENCY:
             await asyncio.sleep(min(entry.t - now, timeout))
             self.place += 1
@@ -142,7 +145,8 @@ class _Tape(Lines):
         return b""
 
     def _renumbered(self, reply: bytes) -> bytes:
-        (theirs, ours), self._transaction = self._transaction or (b"", b""), None
+        (theirs, ours) = self._transaction or (b"", b"")
+        self._transaction = None
         return ours + reply[len(ours) :] if reply.startswith(theirs) else reply
 
 
@@ -162,7 +166,8 @@ def replay(rig: Rig, trace: SavedTrace) -> dict[str, Replayed]:
 
 
 def _replay(instrument: Instrument, entries: list[Entry], start: float, folder: Path) -> Replayed:
-    clock, result = SimulatedClock(start), Replayed()
+    clock = SimulatedClock(start)
+    result = Replayed()
     tape = _Tape(entries, clock, result)
     driver = instrument.build(clock=clock, lines=tape, folder=folder)
     tape.moves_clock = driver.self_timed
@@ -176,7 +181,8 @@ def _replay(instrument: Instrument, entries: list[Entry], start: float, folder: 
                     tape.setting_up = True
                     result.identity = await driver.connect()
                     await driver.configure()
-                    ready, tape.setting_up = True, False
+                    ready = True
+                    tape.setting_up = False
                 await _read(driver, tape, result)
             except InstrumentError as error:
                 ready = False
@@ -200,7 +206,8 @@ def _replay(instrument: Instrument, entries: list[Entry], start: float, folder: 
 
 async def _read(driver: Driver, tape: _Tape, result: Replayed) -> None:
     if not driver.self_timed:
-        began, tape.first_request = tape.now(), None
+        began = tape.now()
+        tape.first_request = None
         scan = await driver.scan()
         result.scans.append((began if tape.first_request is None else tape.first_request, scan))
         return
@@ -213,9 +220,11 @@ async def _read(driver: Driver, tape: _Tape, result: Replayed) -> None:
 def describe(rig: Rig, name: str, result: Replayed) -> list[str]:
     """A line for each scan and failure, with values in their channels' units."""
     channels = [rig.channels[wire.name] for wire in rig.instruments[name].inputs]
-    converter, lines = Converter(channels), [(t, f"failed: {reason}") for t, reason in result.failures]
+    converter = Converter(channels)
+    lines = [(t, f"failed: {reason}") for t, reason in result.failures]
     for t, scan in result.scans:
-        values, reasons = converter.convert([t], np.array([scan.values], dtype=float))[0], scan.missing or {}
+        values = converter.convert([t], np.array([scan.values], dtype=float))[0]
+        reasons = scan.missing or {}
         shown = (
             f"{channel.name} " + (f"missing ({reasons[i]})" if i in reasons else channel.unit.show(values[i], 7))
             for i, channel in enumerate(channels)

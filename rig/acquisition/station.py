@@ -19,7 +19,8 @@ T = TypeVar("T")
 
 class Station:
     def __init__(self, instrument: Instrument, log: Log, lines: Lines, folder: Path) -> None:
-        self.name, self._log = instrument.name, log
+        self.name = instrument.name
+        self._log = log
         self._lines = lines
         self._folder = folder
         self._memory = Memory(log, self.name)
@@ -94,8 +95,10 @@ class Station:
 
     async def _call(self, work: Callable[[], Awaitable[T]], scanning: bool, dispensable: bool) -> T:
         async with self._turn:
-            self._scanning, self._dispensable = scanning, scanning or dispensable
-            self._caller, self._called = asyncio.current_task(), self._log.clock.now()
+            self._scanning = scanning
+            self._dispensable = scanning or dispensable
+            self._caller = asyncio.current_task()
+            self._called = self._log.clock.now()
             try:
                 if self.connected:
                     try:
@@ -113,7 +116,8 @@ class Station:
                     raise
                 self._away = self._away or not scanning
                 self.is_failing = not isinstance(error, Refused)
-                caller, self._caller = self._caller, None
+                caller = self._caller
+                self._caller = None
                 await self.close()  # a late reply must never be taken for the next answer
                 if self._hung and caller and not caller.uncancel():
                     raise NoReply(f"the driver has hung for {self._patience:.0f} s") from None
@@ -124,7 +128,9 @@ class Station:
                     raise
                 raise DriverBug(f"the driver failed: {plugins.blame(error)}") from error
             finally:
-                self._caller, self._hung, self._given_up = None, False, False
+                self._caller = None
+                self._hung = False
+                self._given_up = False
 
     async def _carry_out(self, work: Callable[[], Awaitable[T]]) -> T:
         if self._scanning and not self._configured:

@@ -48,7 +48,8 @@ class TraceFile:
     """
 
     def __init__(self, path: Path, clock: Clock) -> None:
-        self._path, self._clock = path, clock
+        self._path = path
+        self._clock = clock
         self._failure: str | None = None
         self._begun = False
 
@@ -76,7 +77,8 @@ class TraceFile:
 
     def __call__(self, address: str, what: str, data: bytes) -> None:
         if not self._begun:  # only now, because a run sets its clock after it has opened the trace
-            self._begun, zero = True, datetime.fromtimestamp(self._clock.utc() - self._clock.now(), UTC)
+            self._begun = True
+            zero = datetime.fromtimestamp(self._clock.utc() - self._clock.now(), UTC)
             self._write(f"zero at {zero.isoformat(timespec='milliseconds')}")
         self._write(f"{self._clock.now():10.3f} {json.dumps(address)} {what:7} {show(data)}".rstrip())
 
@@ -107,7 +109,8 @@ def read_trace(path: Path) -> SavedTrace:
         raise BadInput(f"{path} is not a trace; give a file saved by --trace")
     if int(title[1]) != FORMAT:
         raise BadInput(f"{path} has format {title[1]}, and this heatrig reads {FORMAT}; upgrade heatrig")
-    start, entries = 0.0, []
+    start = 0.0
+    entries = []
     for number, line in lines[1:]:
         try:
             if line.startswith("zero at "):

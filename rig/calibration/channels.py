@@ -31,7 +31,8 @@ def record_of(channel: Channel) -> Record | None:
 
 def calibrated(channel: Channel, record: Record) -> Channel:
     """With this record in place of any other. BadInput if it is that of another kind of sensor."""
-    channel, table = uncalibrated(channel), record.table
+    channel = uncalibrated(channel)
+    table = record.table
     kind = f"pt{record.curve.nominal:g}" if record.curve else None
     if record.unit.base != channel.unit.base or kind not in (None, channel.sensor):
         needs = f'sensor = "{kind}"' if kind else f"a unit like {record.unit.text}"
@@ -39,7 +40,8 @@ def calibrated(channel: Channel, record: Record) -> Channel:
         raise BadInput(f"{record.file}: it is for a channel with {needs}, which {channel.name} is not; {remedy}")
     if channel.sensor == "pt25" and not record.curve:
         raise BadInput(f"{record.file}: a pt25 has no standard curve to correct; give rtpw and its ITS-90 coefficients")
-    own, more = record.own, record.allowance
+    own = record.own
+    more = record.allowance
     known = Bound(own.absolute * AS_BOUND, own.relative * AS_BOUND) if own else channel.accuracy
     due = table.due and table.due.date().isoformat()
     stated = record.uncertainty_text and f"{record.uncertainty_text} (k = 2)"

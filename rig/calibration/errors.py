@@ -30,7 +30,8 @@ class ReadingErrors:
 
 def errors_of(channel: Channel, value: float, day: date | None) -> ReadingErrors:
     """Without a `day`, the due date is not looked at."""
-    own, shared = channel.accuracy.at(value) if channel.accuracy else math.nan, dict(channel.shared_errors)
+    own = channel.accuracy.at(value) if channel.accuracy else math.nan
+    shared = dict(channel.shared_errors)
     if not (record := channel.calibration):
         return ReadingErrors(own, shared)
     for source, share in record.get("shared_relative", {}).items():

@@ -25,7 +25,8 @@ def read_records(path: Path, serials: Collection[str] | None = None) -> list[Rec
     except OSError as error:
         raise BadInput(f"{path}: cannot be read ({error.strerror}); check the folder's permissions") from None
     wanted = None if serials is None else set(map(serial_key, serials))
-    records, faults = [], list[str]()
+    records = []
+    faults = list[str]()
     for file in files:
         if file == path or (file.suffix.lower() == ".toml" and not file.name.startswith(".")):
             try:

@@ -43,7 +43,8 @@ def recalibrated(run: RunFile, path: Path, present: Mapping[str, Channel]) -> tu
 
 def warnings_for(run: RunFile, channels: Mapping[str, Channel], stretches: Iterable[tuple[float, float]]) -> list[Text]:
     """As things stood when the run ended. `channels` are by role, and readings count only within the `stretches`."""
-    texts, stretches = cautions.about(channels, run.when(run.span()[1]).date()), list(stretches)
+    texts = cautions.about(channels, run.when(run.span()[1]).date())
+    stretches = list(stretches)
     for channel in channels.values():
         if (channel.calibration or {}).get("range"):
             pieces = (values for each in stretches for _, values in run.series_pieces(channel.name, *each))

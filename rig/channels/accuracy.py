@@ -38,7 +38,8 @@ def _term(term: str, channel: Channel) -> Bound:
     share, percent, of = term.partition("%")
     if not (percent and of.strip()) or base.startswith("%"):
         return units.bound(term, base)
-    size, what = units.bound(f"{share} %", "1").absolute, re.sub(r"(?i)^\s*(of\b)?\s*(the\b)?\s*", "", of)
+    size = units.bound(f"{share} %", "1").absolute
+    what = re.sub(r"(?i)^\s*(of\b)?\s*(the\b)?\s*", "", of)
     word = re.sub(r"[\s._-]", "", what.lower())
     if word in _OF_READING:
         return Bound(relative=size)

@@ -21,8 +21,10 @@ class Converter:
 
         scale, offset, gain, zero = map(column, ("scale", "offset", "gain", "zero"))
         self._channels = channels
-        self._scale, self._offset = scale, offset
-        self._gain, self._zero = scale * gain, offset * gain + zero
+        self._scale = scale
+        self._offset = offset
+        self._gain = scale * gain
+        self._zero = offset * gain + zero
         self._rtd = np.flatnonzero([channel.kind == "rtd" for channel in channels])
         self._curves = CurveColumns([channels[i].curve for i in self._rtd.tolist()])
         self._limited = np.flatnonzero([channel.valid is not None for channel in channels])
@@ -34,7 +36,8 @@ class Converter:
         ranges = [possible_range(channel.unit) for channel in channels]
         self._lowest, self._highest = np.array(ranges, dtype=float).reshape(-1, 2).T
         # What lies between these is possible for every channel, which is quicker to see.
-        self._floor, self._ceiling = float(self._lowest.max(initial=-np.inf)), float(self._highest.min(initial=np.inf))
+        self._floor = float(self._lowest.max(initial=-np.inf))
+        self._ceiling = float(self._highest.min(initial=np.inf))
 
     def carry_on(self, earlier: "Converter", places: Mapping[int, int]) -> None:
         """Takes over what the counters have counted. `places` has the new place of each channel that stays."""

@@ -2,7 +2,8 @@
 
 from collections import deque
 
-DROPS, SCANS = 3, 20
+DROPS = 3
+SCANS = 20
 
 
 class Dropouts:

@@ -43,7 +43,9 @@ def _before_any_command(
 
 def _run_code_first(arguments: list[str]) -> list[str]:
     """`--run-code` belongs to every command, so it may stand anywhere."""
-    first, rest, words = [], [], iter(arguments)
+    first = []
+    rest = []
+    words = iter(arguments)
     for word in words:
         if word == "--":
             rest += [word, *words]

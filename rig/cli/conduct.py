@@ -23,7 +23,8 @@ def wants_console(*, plain: bool) -> bool:
 
 def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> None:
     """Ends with the exit status."""
-    starter, console = detach.starter(), wants_console(plain=plain)
+    starter = detach.starter()
+    console = wants_console(plain=plain)
     runs: list[Run] = []
 
     @contextlib.contextmanager

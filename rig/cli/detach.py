@@ -20,7 +20,8 @@ from rig.ground.processes import start_detached
 from rig.record.signals import StopSignal
 from rig.storage import mailbox
 
-PERSON, SCRIPT = "person", "script"
+PERSON = "person"
+SCRIPT = "script"
 OUTPUT = "output.txt"
 _STARTER = "HEATRIG_DETACHED_BY"
 _UNDER_WAY = "\0under way as process "  # `say` never prints the first character
@@ -50,7 +51,9 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
     except OSError as error:
         raise Aborted(f"the run cannot be detached ({error.strerror}); start it without --detach") from None
     assert child.stdout
-    folder, stopping, failing = None, False, False
+    folder = None
+    stopping = False
+    failing = False
     with child.stdout as output:
         while True:
             try:
@@ -79,7 +82,8 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
 @contextlib.contextmanager
 def letting_go(run: Run) -> Iterator[None]:
     """In the detached process: frees the starting terminal once the run is under way."""
-    ended, deadline = threading.Event(), time.monotonic() + _PATIENCE
+    ended = threading.Event()
+    deadline = time.monotonic() + _PATIENCE
 
     def wait() -> None:
         while not ended.wait(0.25):

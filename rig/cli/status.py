@@ -10,7 +10,8 @@ from rig.storage import presence
 from rig.storage.reader import RunFile
 from rig.storage.status import Status
 
-_MOST_CHANNELS, _EVENTS = 40, 8
+_MOST_CHANNELS = 40
+_EVENTS = 8
 
 
 def show(run: RunFile) -> None:
@@ -42,9 +43,11 @@ def show(run: RunFile) -> None:
         say(f"RIG FILE DIFFERS: {change}; {remedy}")
     if points := (live and live.points) or run.checkpoints():
         say("Points: " + ", ".join(f"{point.name} {point.state}" for point in points))
-    gaps, now = run.gaps_so_far(), run.reach()[1]
+    gaps = run.gaps_so_far()
+    now = run.reach()[1]
     for stream in run.streams:
-        own, scan = [gap for gap in gaps if gap.instrument == stream.name], run.last_scan(stream)
+        own = [gap for gap in gaps if gap.instrument == stream.name]
+        scan = run.last_scan(stream)
         lost = sum((now if gap.end is None else gap.end) - gap.start for gap in own)
         parts = ["no scan" if scan is None else f"last stored at {when(scan)}"]
         count = "1 gap" if len(own) == 1 else f"{len(own)} gaps"

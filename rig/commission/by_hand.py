@@ -59,7 +59,8 @@ class Driving(ABC):
             place.clock.run(self._guarded(live, place))
 
     async def _guarded(self, live: LiveRig, place: Site) -> None:
-        loop, failures = asyncio.get_running_loop(), []
+        loop = asyncio.get_running_loop()
+        failures = []
 
         def finish(cause: StopSignal | None = None) -> None:
             if work.done() and cause in KEYS:
@@ -125,7 +126,8 @@ class Trial(Driving):
         await live.outputs.drive(self.output.name, self.value)
         value = Quantity(self.value, self.output.unit.text)
         live.log.event("output", SET_FOR(self.output.name, value=value, longest=self.seconds))
-        end, clock = live.log.clock.now() + self.seconds, live.log.clock
+        end = live.log.clock.now() + self.seconds
+        clock = live.log.clock
         while (left := end - clock.now()) > 0:
             await asyncio.sleep(min(left, max(5.0, self.seconds / 20)))
             readings = list(live.live.channels.items())[:12]

@@ -59,14 +59,19 @@ def check(rig: Rig, launch: Launch) -> Findings:
 
 class _Check:
     def __init__(self, rig: Rig, place: Site) -> None:
-        self._rig, self._place, self._log = rig, place, Log(place.clock)
+        self._rig = rig
+        self._place = place
+        self._log = Log(place.clock)
         self._live = Live(rig.streams(), rig.derived, self._log)
         self._found = Findings(dict.fromkeys(rig.instruments, ""), {}, dict.fromkeys(rig.outputs, "not read"))
         self._found.warnings += [*rig.warnings, *unprotected(rig)]
         self._log.listeners.append(lambda e: self._found.warnings.append(e.text) if e.kind == "instrument" else None)
 
     async def carry_out(self) -> Findings:
-        rig, found, live, bench = self._rig, self._found, self._live, self._place.bench
+        rig = self._rig
+        found = self._found
+        live = self._live
+        bench = self._place.bench
         async with self._place.running():
             await asyncio.gather(*map(self._contact, rig.instruments))
         found.readings = {n: found.readings.get(n) or c.unit.show(live.value(n)) for n, c in rig.channels.items()}
@@ -109,7 +114,9 @@ class _Check:
                 instrument = replace(instrument, inputs=inputs, outputs=outputs)
 
     async def _try(self, instrument: Instrument) -> None:
-        rig, found, name = self._rig, self._found, instrument.name
+        rig = self._rig
+        found = self._found
+        name = instrument.name
         station = Station(instrument, self._log, self._place.lines, rig.folder)
         try:
             await self._read(instrument, station)
@@ -127,7 +134,9 @@ class _Check:
             await station.close()
 
     async def _read(self, instrument: Instrument, station: Station) -> None:
-        rig, live, clock = self._rig, self._live, self._log.clock
+        rig = self._rig
+        live = self._live
+        clock = self._log.clock
         channels = [rig.channels[wire.name] for wire in instrument.inputs]
         wired = [wire.name for wire in rig.instruments[station.name].inputs]
         places = [wired.index(channel.name) for channel in channels]

@@ -50,9 +50,13 @@ class Download:
         progress: Callable[[str, int, int], None],
         warn: Callable[[str], None],
     ) -> None:
-        self._rig, self._logger, self._identity = rig, logger, identity
-        self._progress, self._warn = progress, warn
-        self._name, self._clock = logger.setup.name, logger.setup.clock
+        self._rig = rig
+        self._logger = logger
+        self._identity = identity
+        self._progress = progress
+        self._warn = warn
+        self._name = logger.setup.name
+        self._clock = logger.setup.clock
         self.folder: Path | None = None
         self.stored = 0
         self.finished = False
@@ -78,11 +82,13 @@ class Download:
             raise BadInput(f"{self._name} holds no records; start a recording with `rig logger arm`")
         if status.mismatch:
             raise BadInput(f"{self._name}: {status.mismatch}; give the rig file with which it was armed")
-        start, interval = request.start or status.start, request.interval or status.interval
+        start = request.start or status.start
+        interval = request.interval or status.interval
         if start is None or interval is None:
             option, what = ("--start", "when it started") if start is None else ("--every", "its interval")
             raise BadInput(f"{self._name} does not tell {what}; give {option}, or add that to its profile's status")
-        self._start, self._interval = start, interval
+        self._start = start
+        self._interval = interval
         instrument = self._rig.instruments[self._name]
         channels = tuple(self._rig.channels[wire.name] for wire in instrument.inputs)
         table = instrument.table
@@ -110,7 +116,8 @@ class Download:
         return out
 
     def _create(self, out: Path | None) -> Path:
-        rig, name = self._rig, self._name
+        rig = self._rig
+        name = self._name
         about = state.RunState(
             kind="import",
             name=rig.name,
@@ -128,7 +135,8 @@ class Download:
 
     def _derived(self) -> list[Channel]:
         """Those that need no other instrument."""
-        known, derived = {channel.name for channel in self._stream.channels}, []
+        known = {channel.name for channel in self._stream.channels}
+        derived = []
         for channel in self._rig.derived:
             if known.issuperset(Expression(channel.expression, self._rig.channels).inputs):
                 known.add(channel.name)
@@ -193,7 +201,8 @@ class Download:
                 async with contextlib.aclosing(self._logger.records(at, end)) as blocks:
                     async for scans in blocks:
                         await take(at, scans)
-                        at, failures = at + len(scans), 0
+                        at = at + len(scans)
+                        failures = 0
                         self._progress(doing, at, end)
             except InstrumentError as error:
                 await self._logger.close()

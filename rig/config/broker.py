@@ -9,7 +9,8 @@ from rig.documents.document import Document, decode
 from rig.documents.fields import Files
 
 SIMULATED = "simulated"  # the first level of every topic of a simulated run
-USERNAME, PASSWORD = "HEATRIG_MQTT_USERNAME", "HEATRIG_MQTT_PASSWORD"
+USERNAME = "HEATRIG_MQTT_USERNAME"
+PASSWORD = "HEATRIG_MQTT_PASSWORD"
 
 
 class _Socket(ssl.SSLSocket):
@@ -24,9 +25,12 @@ class _Socket(ssl.SSLSocket):
 
 class Broker:
     def __init__(self, table: MqttTable, files: Files) -> None:
-        self.host, self.port = table.host, table.port or (8883 if table.tls else 1883)
-        self.username, self.password = os.environ.get(USERNAME) or None, os.environ.get(PASSWORD) or None
-        self._table, self._files = table, files
+        self.host = table.host
+        self.port = table.port or (8883 if table.tls else 1883)
+        self.username = os.environ.get(USERNAME) or None
+        self.password = os.environ.get(PASSWORD) or None
+        self._table = table
+        self._files = files
 
     def __str__(self) -> str:
         return f"the MQTT broker at {self.host}, port {self.port}"

@@ -143,8 +143,10 @@ def _read_stop(rig: Rig, top: RigTables) -> None:
 
 def _add_unnamed_stops(rig: Rig, sequenced: list[str]) -> None:
     """An output that no stop step names goes first, unless [[start]] has it running before one that is named."""
-    named, started = [step.output for step in rig.stop], list(dict.fromkeys(step.output for step in rig.start))
-    first, last = [], []
+    named = [step.output for step in rig.stop]
+    started = list(dict.fromkeys(step.output for step in rig.start))
+    first = []
+    last = []
     ends_waiting = any(step.wait or step.until for step in rig.stop[-1:])
     for name in (*(name for name in rig.outputs if name not in started), *reversed(started)):
         if name in named:
@@ -223,7 +225,8 @@ def _blind_time(rig: Rig, channel: str) -> float:
 
 
 def read_output(rig: Rig, name: str, given: dict[str, Any]) -> None:
-    document, place = rig.document, f"outputs.{name}"
+    document = rig.document
+    place = f"outputs.{name}"
     instrument = lookup(rig, "instruments", given.get("instrument"), f"{place}.instrument")
     theirs = instrument and instrument.driver.OutputOptions
     table, options = document.validate_both(tables.OutputTable, theirs, given, place)

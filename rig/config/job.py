@@ -85,7 +85,8 @@ class Job:
         """The time between a role's readings on the job's rig. None without a sound rig file."""
         if self.rig is None or not self.rig.has_sound_channels:
             return None
-        streams, derived = self.rig.streams(), [*self.rig.derived, *(c for c in self.channels.values() if c.aliases)]
+        streams = self.rig.streams()
+        derived = [*self.rig.derived, *(c for c in self.channels.values() if c.aliases)]
         intervals = {channel.name: stream.spacing for stream in streams for channel in stream.channels}
         intervals |= {each.channel.name: each.stream.spacing for each in derivations(streams, derived)}
         return intervals.get(self.name_for(role))

@@ -90,7 +90,8 @@ def read_lab(path: Path) -> Lab:
     if not path.is_file():
         raise BadInput(f"{path}: there is no such lab file; check the path, or write one with `rig lab`")
     document = Document.read(path)
-    tables, logo = document.validate(LabTables, document.data, ""), None
+    tables = document.validate(LabTables, document.data, "")
+    logo = None
     if tables and tables.logo:
         with document.at("logo"):
             logo = Logo(_picture_kind(tables.logo.content), tables.logo.content)

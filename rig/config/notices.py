@@ -12,7 +12,8 @@ from pydantic import AfterValidator, BeforeValidator
 from rig.documents.document import decode
 from rig.documents.fields import Delay, Duration, Options, default
 
-NOTIFY, PING = "HEATRIG_NOTIFY", "HEATRIG_PING"
+NOTIFY = "HEATRIG_NOTIFY"
+PING = "HEATRIG_PING"
 Topic = Literal["trip", "unsafe", "guard", "alarm", "instrument", "disk", "question", "end"]
 
 
@@ -52,7 +53,8 @@ def read_addresses(table: NoticesTable, folder: Path) -> Addresses:
     found = Addresses(_words(os.environ.get(NOTIFY, "")), _words(os.environ.get(PING, "")))
     if table.file is not None:
         _add_file(found, folder / os.path.expanduser(table.file))
-    found.notify, found.ping = list(dict.fromkeys(found.notify)), list(dict.fromkeys(found.ping))
+    found.notify = list(dict.fromkeys(found.notify))
+    found.ping = list(dict.fromkeys(found.ping))
     return found
 
 

@@ -165,7 +165,8 @@ class Rig:
     @property
     def has_sound_channels(self) -> bool:
         """Even if the file has other faults, every channel is read and wired, so its scan rate is known."""
-        data, wired = self.document.data, [wire for each in self.instruments.values() for wire in each.inputs]
+        data = self.document.data
+        wired = [wire for each in self.instruments.values() for wire in each.inputs]
         if len(wired) < len(data.get("channels", ())) or len(self.derived) < len(data.get("derived", ())):
             return False
         return not any(place.startswith("derived.") for place in self.document.places.values())

@@ -89,7 +89,8 @@ def read_rig(document: Document, *, calibrated: bool = True) -> Rig:
 
 
 def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
-    document, place = rig.document, f"instruments.{name}"
+    document = rig.document
+    place = f"instruments.{name}"
     driver: type[Driver] | None = None
     if "driver" in given:
         known = plugins.names("driver")
@@ -144,7 +145,8 @@ def _suppose(document: Document, place: str, value: str | None) -> None:
 
 
 def _read_channel(rig: Rig, name: str, given: dict[str, Any]) -> None:
-    document, place = rig.document, f"channels.{name}"
+    document = rig.document
+    place = f"channels.{name}"
     instrument = lookup(rig, "instruments", given.get("instrument"), f"{place}.instrument")
     theirs = instrument and instrument.driver.InputOptions
     table, options = document.validate_both(tables.ChannelTable, theirs, given, place)
@@ -158,7 +160,8 @@ def _read_channel(rig: Rig, name: str, given: dict[str, Any]) -> None:
     channel = Channel.plain(name, table.unit, table.instrument)
     built = False
     with document.at(place):
-        channel, built = build_channel(name, table), True
+        channel = build_channel(name, table)
+        built = True
     channel = replace(channel, counter=table.counter)
     if table.wraps_at is not None:
         with document.at(f"{place}.wraps_at"):
@@ -205,7 +208,9 @@ def _read_all_derived(rig: Rig, given: dict[str, dict[str, Any]]) -> None:
     # For each channel so far: the length of the chain behind it, and its number of routes to a measured channel.
     behind = dict.fromkeys(document.data.get("channels", ()), (0, 1))
     for name, keys in given.items():
-        place, chain, routes = f"derived.{name}", 0, 1
+        place = f"derived.{name}"
+        chain = 0
+        routes = 1
         table = document.validate(tables.DerivedTable, keys, place)
         if name in rig.channels:
             document.fault(place, "is already the name of a channel; rename one of them")
@@ -213,7 +218,8 @@ def _read_all_derived(rig: Rig, given: dict[str, dict[str, Any]]) -> None:
             if isinstance(text := keys.get("expression"), str):
                 if not (inputs := Expression(text, behind).inputs):
                     raise ValueError("names no channel")
-                chain, routes = 1 + max(behind[each][0] for each in inputs), sum(behind[each][1] for each in inputs)
+                chain = 1 + max(behind[each][0] for each in inputs)
+                routes = sum(behind[each][1] for each in inputs)
         if (chain > LONGEST_CHAIN or routes > MOST_ROUTES) and not document.stored:
             limit = f"{LONGEST_CHAIN} in a chain" if chain > LONGEST_CHAIN else f"{MOST_ROUTES} routes to the sensors"
             document.fault(place, f"rests on too many derived channels ({limit} at most); use the measured ones")

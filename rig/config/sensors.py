@@ -45,7 +45,9 @@ def usual_unit(sensor: object) -> str | None:
 
 def build_channel(name: str, table: ChannelTable) -> Channel:
     """ValueError if the keys do not fit the sensor. The accuracy is left to the caller."""
-    unit, raw, sensor = units.unit(table.unit), signal_of(table)[1], table.sensor
+    unit = units.unit(table.unit)
+    raw = signal_of(table)[1]
+    sensor = table.sensor
     for key, sensors in _ONLY_FOR.items():
         if getattr(table, key) is not None and sensor not in sensors:
             raise ValueError(f"{key} only applies to sensor = {' or '.join(map(repr, sensors))}; remove it")

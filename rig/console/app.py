@@ -67,7 +67,9 @@ class Console(App[None]):
     def __init__(self, folder: Path, *, own: bool) -> None:
         super().__init__()
         self.theme = "ansi-dark"  # the terminal's own colours
-        self._folder, self._own, self._follower = folder, own, Follower(folder)
+        self._folder = folder
+        self._own = own
+        self._follower = Follower(folder)
         self._channels = Channels()
         self._entry = Input(id="entry", disabled=True, select_on_focus=False)
         names = "title", "sequence", "notices", "health", "events", "keys"
@@ -142,7 +144,8 @@ class Console(App[None]):
         self._troubles = troubles
 
     def _draw(self) -> None:
-        view, (width, height) = self._follower.view, self.size
+        view = self._follower.view
+        (width, height) = self.size
         parts = {"keys": self._keys(view), "activity": text("Waiting for the run to begin")}
         if view:
             events = 2 if height < 30 else height // 6
@@ -190,7 +193,8 @@ class Console(App[None]):
         self._draw()
 
     def _pose(self, question: Question | None) -> None:
-        self._question, entry = question, self._entry
+        self._question = question
+        entry = self._entry
         self._parts["question"].display = question is not None
         entry.display = question is not None
         entry.disabled = not entry.display

@@ -57,7 +57,9 @@ def _report(run: Run) -> Results | None:
 def _tell_troubles(run: Run) -> bool:
     """Says what is left to do. True if the run went wrong."""
     assert run.ending
-    ending, writer, lines = run.ending, run.log.writer, []
+    ending = run.ending
+    writer = run.log.writer
+    lines = []
     cut_short = run.log.state.was_cut_short
     if writer and _scans_are_lost(run):
         lines.append(f"The run file could not be written to the end: {writer.dropped} scans are lost.")

@@ -21,16 +21,19 @@ class PlainLines:
     """Enter it on the run's event loop. While `muted`, as behind the console, it neither prints nor reads."""
 
     def __init__(self, run: Run, *, muted: bool = False) -> None:
-        self._run, self.muted = run, muted
+        self._run = run
+        self.muted = muted
         self._waiting: deque[str] = deque(maxlen=1000)
-        self._news, self._done = threading.Event(), False
+        self._news = threading.Event()
+        self._done = False
         self._last = run.log.clock.now(), time.monotonic()
         self._missed: deque[str] = deque(maxlen=8)
         self._reading = False
 
     @contextlib.contextmanager
     def showing(self) -> Iterator[None]:
-        run, printer = self._run, threading.Thread(target=self._print, name="lines", daemon=True)
+        run = self._run
+        printer = threading.Thread(target=self._print, name="lines", daemon=True)
         run.log.listeners.append(self._event)
         run.rig.on_tick.append(self._tick)
         self._put(f"{FOLDER_LINE}{run.folder}")
@@ -45,7 +48,8 @@ class PlainLines:
     def unmute(self, remark: str = "") -> None:
         """From any thread. It first says where the run has got to."""
         self.muted = False
-        run, missed = self._run, list(self._missed)
+        run = self._run
+        missed = list(self._missed)
         if (prompt := run.prompts.open) and not any(prompt.text in line for line in missed):
             missed.append(prompt.text)
         for line in filter(None, [f"{FOLDER_LINE}{run.folder}", *missed, remark]):
@@ -88,7 +92,8 @@ class PlainLines:
         run = self._run
         if run.procedure or run.ending:
             return activity(run)
-        pollers, until = run.rig.pollers.values(), run.log.state.until
+        pollers = run.rig.pollers.values()
+        until = run.log.state.until
         parts = [f"{run.phase}: {sum(poller.scans for poller in pollers)} scans"]
         parts += [f"{duration_text(max(0, round(until - now)))} left"] if until else []
         parts += [f"{poller.stream.name} is away" for poller in pollers if poller.error]

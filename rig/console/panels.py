@@ -32,7 +32,8 @@ class Channels(Widget):
         self._cursor = 0
 
     def show(self, view: View) -> None:
-        self.view, self._rows = view, table.rows(view)
+        self.view = view
+        self._rows = table.rows(view)
         rows = list(enumerate(self._rows))
         if chosen := self._chosen:
             found = [n for n, row in rows if row.key == chosen] or [n for n, row in rows if row.channel == chosen[0]]
@@ -59,13 +60,16 @@ class Channels(Widget):
             self.kept = others if row.channel in self.kept else [*others, row.channel][-_MOST_KEPT:]
 
     def zoom(self) -> None:
-        self.span, self.lines = SPANS[(SPANS.index(self.span) + 1) % len(SPANS)], {}
+        self.span = SPANS[(SPANS.index(self.span) + 1) % len(SPANS)]
+        self.lines = {}
 
     def render(self) -> Text:
-        view, (width, height) = self.view, self.size
+        view = self.view
+        (width, height) = self.size
         if view is None or not height:
             return Text()
-        left, taken = table.drawn(view, self._rows, self._cursor, height).split(), table.width(view, self._rows)
+        left = table.drawn(view, self._rows, self._cursor, height).split()
+        taken = table.width(view, self._rows)
         names = self.plotted[-max(1, height // plots.LEAST_HEIGHT) :]
         right: list[Text] = []
         for name in names:

@@ -25,7 +25,8 @@ class Events:
     """Prints each of a run's events once, from the last few on."""
 
     def __init__(self, run: RunFile) -> None:
-        self._run, self._zone = run, ZoneInfo(run.zone)
+        self._run = run
+        self._zone = ZoneInfo(run.zone)
         self._last: Event | None = None
         self._alike = 0  # how many of the printed events have the time of the last
 
@@ -39,7 +40,8 @@ class Events:
         for event in new:
             say(event_line(f"{self._run.when(event.t).astimezone(self._zone):%H:%M:%S}", event))
         if events:
-            self._last, self._alike = events[-1], sum(event.t == events[-1].t for event in events)
+            self._last = events[-1]
+            self._alike = sum(event.t == events[-1].t for event in events)
 
 
 def _progress(view: View) -> str:
@@ -65,9 +67,11 @@ def _answer(follower: Follower, wanted: threading.Event) -> None:
 
 def watch(folder: Path) -> None:
     """Until the run ends."""
-    follower, wanted = Follower(folder), threading.Event()
+    follower = Follower(folder)
+    wanted = threading.Event()
     threading.Thread(target=_answer, args=(follower, wanted), name="answers", daemon=True).start()
-    prompted, printed = None, -math.inf
+    prompted = None
+    printed = -math.inf
     with RunFile(folder) as run:
         events = Events(run)
         while is_running(folder):

@@ -12,17 +12,22 @@ _BAND = "┄"
 
 
 def plot(view: View, channel: str, lines: list[Line] | None, span: float, size: tuple[int, int], *, kept: bool) -> Text:
-    (width, height), unit, band, now = size, view.unit(channel), view.band(channel), view.state.t
+    (width, height) = size
+    unit = view.unit(channel)
+    band = view.band(channel)
+    now = view.state.t
     title = text(f"*{channel}" if kept else channel, "bold") + text(f" {unit.symbol}, last {duration_text(span)}")
     title.truncate(width, overflow="ellipsis")
     values = [unit.from_base(value) for line in lines or () for _, value in line]
     if not lines or height < 3 or width < 16:
         return title + text("\nno readings" if lines == [] else "\n", "dim")
     edges = [unit.from_base(edge) for edge in band or ()]
-    low, high = min(values + edges), max(values + edges)
+    low = min(values + edges)
+    high = max(values + edges)
     # Else the last digit of a constant reading would fill the plot.
     margin = max(0.0, (1e-4 * max(abs(low), abs(high)) or 1e-9) - (high - low)) / 2
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     ticks = [low, (low + high) / 2, high] if height >= 8 else [low, high]
     digits = next((n for n in range(3, 7) if len({figure(t, n) for t in (low, (low + high) / 2, high)}) == 3), 7)
     chart = Plot()

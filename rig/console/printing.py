@@ -31,7 +31,8 @@ def say(text: str = "", *, error: bool = False) -> None:
 def paragraph(text: str) -> None:
     """Broken between words on a terminal. A log or a pipe gets it as one line."""
     if is_terminal(sys.stdout):
-        width, hang = shutil.get_terminal_size().columns, "    " if text.startswith(" ") else ""
+        width = shutil.get_terminal_size().columns
+        hang = "    " if text.startswith(" ") else ""
         text = textwrap.fill(text, width, subsequent_indent=hang, break_long_words=False, break_on_hyphens=False)
     say(text)
 

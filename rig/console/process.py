@@ -21,7 +21,8 @@ def dismissal(folder: Path) -> Path:
 @contextlib.contextmanager
 def showing(folder: Path, gone: Callable[[str], None]) -> Iterator[None]:
     """`gone` is called, from a thread, once the terminal is free again, with what to tell the operator."""
-    restore, ended = terminal.remember(), threading.Event()
+    restore = terminal.remember()
+    ended = threading.Event()
     onward = f"the run goes on. Ctrl-C stops it, and `rig watch {folder}` shows it in another terminal."
     try:
         console = subprocess.Popen([*PYTHON, "rig.console", str(folder.resolve())])

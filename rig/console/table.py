@@ -13,7 +13,9 @@ from rig.record.snapshot import Band, CriterionStanding
 _KINDS = {"span": "span", "drift": "drift", "deviation": "s.d."}
 _BAR = 5
 _LONGEST_NAME = 14
-_VALUE, _TARGET, _USED = 11, 13, _BAR + 7
+_VALUE = 11
+_TARGET = 13
+_USED = _BAR + 7
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ def rows(view: View) -> list[Row]:
         # JSON has no infinity, which is what any excess over a limit of zero comes to.
         return math.inf if criterion.used is None and criterion.size else criterion.used
 
-    criteria, by_hand, holdup = view.criteria, view.state.by_hand, view.holdup
+    criteria = view.criteria
+    by_hand = view.state.by_hand
+    holdup = view.holdup
     worst = max((each for each in criteria if each.channel == holdup), key=lambda c: used(c) or 0.0, default=None)
     table = [Row(c.channel, c.kind, _aim(view, c.channel, c), used(c), c is worst) for c in criteria]
     judged = {row.channel for row in table}
@@ -71,7 +75,8 @@ def _allowance(row: Row) -> Text:
     pointer = text(" ◀" if row.holds_up else "", "bold")
     if row.used is None:
         return text(" " * (_USED - 2)) + pointer
-    filled, over = round(min(row.used, 1.0) * _BAR), row.used > 1
+    filled = round(min(row.used, 1.0) * _BAR)
+    over = row.used > 1
     # Rounded up, so that 100 % is never a criterion that fails.
     share = f"{math.ceil(row.used * 100 - 1e-6)}%" if row.used <= 9.99 else "≥10×"
     style = "red" if over else "green"
@@ -80,7 +85,8 @@ def _allowance(row: Row) -> Text:
 
 def drawn(view: View, table: list[Row], cursor: int, height: int) -> Text:
     """As many rows as fit, the one at the cursor among them."""
-    names, testing = _name_width(table), view.state.kind == "test"
+    names = _name_width(table)
+    testing = view.state.kind == "test"
     room = max(1, height - 1)
     first = max(0, cursor - room + 1)
     heading = f"  {'':{names}} {'value':{_VALUE}}"

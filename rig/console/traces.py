@@ -15,16 +15,19 @@ Line = list[tuple[float, float]]
 
 class ConsoleTrace:
     def __init__(self, channel: str, span: float) -> None:
-        self.channel, self.span = channel, span
+        self.channel = channel
+        self.span = span
         self._width = span / COLUMNS
         self._columns: dict[int, tuple[float, float]] = {}
         self._read = -math.inf
 
     def catch_up(self, run: RunFile, now: float) -> list[Line]:
         """Reads only what is new. Gives a line for each unbroken stretch, so that a gap is seen as one."""
-        columns, start = self._columns, now - self.span
+        columns = self._columns
+        start = now - self.span
         for t, values in run.series_pieces(self.channel, max(self._read, start), now):
-            self._read, known = float(t[-1]), np.isfinite(values)
+            self._read = float(t[-1])
+            known = np.isfinite(values)
             if known.any():
                 slots = t[known] // self._width
                 firsts, rows = thin(slots, Thinned.of(values[known]))

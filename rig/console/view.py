@@ -133,7 +133,8 @@ class View:
 
     def activity(self) -> Text:
         """The forecast comes first: it is what the operator looks for."""
-        state, forecast = self.state, self.state.forecast
+        state = self.state
+        forecast = self.state.forecast
         if state.prompt:
             return text("Waiting for an answer", "bold")
         # With a forecast this line needs the room, and the line above names the point.
@@ -161,7 +162,8 @@ class View:
 
     def power(self) -> str:
         """The powers that the procedure uses, or else the rig's; and the channel called balance."""
-        roles, values = self.state.roles, self.state.values
+        roles = self.state.roles
+        values = self.state.values
         names = [name for name in roles.values() or values if name in values and self.unit(name).base == "W"]
         parts = [f"{name} {self.value(name)}" for name in names[:3]]
         if (name := roles.get("balance", "balance")) in values:
@@ -190,7 +192,8 @@ class View:
 
     def details(self) -> Text:
         """All that the main screen may have had to cut short."""
-        state, instruments = self.state, []
+        state = self.state
+        instruments = []
         for name, each in state.instruments.items():
             last = "" if each.last is None else f", the last at {self.clock(each.last)}"
             instruments.append(one_line(f"{name}: {each.scans} scans{last}; {each.error or 'no fault'}"))

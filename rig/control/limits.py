@@ -12,7 +12,8 @@ from rig.ground.units import duration_text
 
 def beyond(limit: Limit, live: Live, value: float | None = None, margin: float = 0.0) -> str:
     """How a value, by default the present one, is beyond the limit; or nothing."""
-    value, show = live.value(limit.channel) if value is None else value, live.channels[limit.channel].unit.show
+    value = live.value(limit.channel) if value is None else value
+    show = live.channels[limit.channel].unit.show
     if limit.above is not None and value > limit.above - margin:
         return f"{limit.channel} is {show(value)}, above {show(limit.above)}"
     if limit.below is not None and value < limit.below + margin:
@@ -43,13 +44,17 @@ class LimitWatch:
     """`on_change` gets the cause when the limit starts to act, and nothing when it has cleared."""
 
     def __init__(self, limit: Limit, live: Live, now: float, on_change: Callable[[Limit, str], None]) -> None:
-        self.limit, self._live, self._on_change = limit, live, on_change
+        self.limit = limit
+        self._live = live
+        self._on_change = on_change
         self.cause = ""
         self._unit = live.channels[limit.channel].unit
         self._beyond_since: float | None = None
         self._last_value = now
-        self._rise, self._fall = _Rise(limit.within), _Rise(limit.within)
-        self._moved_at, self._moved_to = now, math.inf
+        self._rise = _Rise(limit.within)
+        self._fall = _Rise(limit.within)
+        self._moved_at = now
+        self._moved_to = math.inf
         self.stop = live.watch(limit.channel, self.reading)
 
     def reading(self, t: float, value: float) -> None:
@@ -68,10 +73,12 @@ class LimitWatch:
             self._change("")
 
     def _too_fast(self, t: float, value: float) -> str:
-        limit, show = self.limit, self._unit.difference.show
+        limit = self.limit
+        show = self._unit.difference.show
         if not limit.within:
             return ""
-        rise, fall = self._rise.add(t, value), self._fall.add(t, -value)
+        rise = self._rise.add(t, value)
+        fall = self._fall.add(t, -value)
         for how, change, most in (("risen", rise, limit.rises_by), ("fallen", fall, limit.falls_by)):
             if most is not None and change > most:
                 within = duration_text(limit.within)
@@ -81,7 +88,8 @@ class LimitWatch:
     def _stuck(self, t: float, value: float) -> str:
         limit = self.limit
         if abs(value - self._moved_to) > limit.stuck_band:
-            self._moved_at, self._moved_to = t, value
+            self._moved_at = t
+            self._moved_to = value
         if limit.stuck_for is None or t - self._moved_at < limit.stuck_for - 1e-6:
             return ""
         return f"{limit.channel} has been stuck at {self._unit.show(value)} for {duration_text(t - self._moved_at)}"
@@ -111,7 +119,9 @@ class ConditionWatch:
     """Only a reading that comes while it is entered can meet the condition."""
 
     def __init__(self, condition: Condition, live: Live, on_reading: Callable[[], None]) -> None:
-        self._condition, self._live, self._on_reading = condition, live, on_reading
+        self._condition = condition
+        self._live = live
+        self._on_reading = on_reading
         self._show = live.channels[condition.channel].unit.show
         self._has_reading = False
 
@@ -133,7 +143,8 @@ class ConditionWatch:
     @property
     def holds_now(self) -> bool:
         """By the present reading, whenever it came."""
-        condition, value = self._condition, self._live.value(self._condition.channel)
+        condition = self._condition
+        value = self._live.value(self._condition.channel)
         high_enough = condition.above is None or value > condition.above
         return high_enough and (condition.below is None or value < condition.below)
 

@@ -38,7 +38,8 @@ class LiveRig:
         lines: Lines,
         tick: float = TICK,
     ) -> None:
-        self.rig, self.log = rig, log
+        self.rig = rig
+        self.log = log
         self.live = Live(streams, derived, log)
         self.stations = {name: Station(each, log, lines, rig.folder) for name, each in rig.instruments.items()}
         self.pollers = {s.name: Poller(self.stations[s.name], s, self.live, log) for s in streams}
@@ -166,7 +167,8 @@ class LiveRig:
 
     async def wait_for(self, instruments: Collection[str], patience: float | None = None) -> None:
         """Until each has been scanned and every interlock and loop can see. Aborted after the rig file's limit."""
-        clock, wait = self.log.clock, patience or self.rig.safety.instrument_wait
+        clock = self.log.clock
+        wait = patience or self.rig.safety.instrument_wait
         deadline = clock.now() + wait
         while True:
             pollers = [poller for name, poller in self.pollers.items() if name in instruments]
@@ -206,7 +208,8 @@ class LiveRig:
             Interlock(x, self.live, now, self._interlock_changed, self.outputs) for x in (*self.rig.interlocks, *blind)
         ]
         for watch in self._interlocks:
-            value, limit = self.live.value(watch.limit.channel), watch.limit
+            value = self.live.value(watch.limit.channel)
+            limit = watch.limit
             # A low limit's delay is the time that the start sequence has to bring the flow up. A high one gets none.
             high = limit.above is not None and value > limit.above
             if (cause := beyond(limit, self.live)) and (high or not limit.delay):
@@ -247,7 +250,8 @@ class LiveRig:
     def _disarm(self) -> None:
         for watch in self._interlocks:
             watch.stop()
-        self._interlocks, self._in_charge = [], False
+        self._interlocks = []
+        self._in_charge = False
         high = [Limit(f"interlock {x.name}", x.channel, x.above, None, None, x.delay) for x in self.rig.interlocks]
         self._high_limits = self._high_limits or [
             LimitWatch(limit, self.live, self.log.clock.now(), self._alarm_changed)
@@ -259,7 +263,8 @@ class LiveRig:
         while True:
             due = self.log.clock.now() + self._tick
             await asyncio.sleep(self._tick)
-            now, outputs = self.log.clock.now(), self.outputs
+            now = self.log.clock.now()
+            outputs = self.outputs
             if now - due > _ASLEEP:
                 for watch in (*self._interlocks, *self._alarms.watches):
                     watch.overlook(now - due, now)

@@ -34,14 +34,21 @@ class Controller:
     """Runs one loop: a step for each reading of its input. Without a reading, the output stays as it is."""
 
     def __init__(self, loop: Loop, live: Live, outputs: Outputs, set_alarm: Callable[[str, str], None]) -> None:
-        self.loop, self._live, self._outputs, self._set_alarm = loop, live, outputs, set_alarm
+        self.loop = loop
+        self._live = live
+        self._outputs = outputs
+        self._set_alarm = set_alarm
         self.set_value: float | None = None
         self._at_limit: tuple[float, float] | None = None  # which, and since when
         self._alarmed = False
 
     async def run(self) -> None:
-        loop, outputs, reading = self.loop, self._outputs, asyncio.Event()
-        clock, pi, last = asyncio.get_running_loop(), None, -math.inf
+        loop = self.loop
+        outputs = self._outputs
+        reading = asyncio.Event()
+        clock = asyncio.get_running_loop()
+        pi = None
+        last = -math.inf
         longest_step = stale_after(self._live.interval(loop.input))
         self._live.watch(loop.input, lambda t, value: reading.set())
         while await reading.wait():
@@ -52,7 +59,9 @@ class Controller:
                 self._mind_limit(math.nan, 0.0, clock.time())
             elif not (math.isnan(value) or loop.output in outputs.held):
                 pi = pi or PI(loop, outputs.values.get(loop.output, loop.limits[0]))
-                seconds, last, error = clock.time() - last, clock.time(), self.set_value - value
+                seconds = clock.time() - last
+                last = clock.time()
+                error = self.set_value - value
                 # The error during a gap is unknown, so it is not integrated.
                 output = pi.step(error, seconds if seconds < longest_step else 0.0)
                 self._mind_limit(output, error, last)
@@ -61,7 +70,8 @@ class Controller:
 
     def _mind_limit(self, output: float, error: float, now: float) -> None:
         """An alarm when the loop has long been asking for more, or less, than its output can give."""
-        loop, push = self.loop, self.loop.gain * error
+        loop = self.loop
+        push = self.loop.gain * error
         side, limit = ("upper", loop.limits[1]) if push > 0 else ("lower", loop.limits[0])
         # Noise on the input lifts the output a little off its limit.
         if not (push and abs(output - limit) <= 0.01 * (loop.limits[1] - loop.limits[0])):
@@ -70,7 +80,8 @@ class Controller:
             self._at_limit = limit, now
         held = self._at_limit is not None and now - self._at_limit[1] >= loop.at_limit_for
         if held != self._alarmed:
-            self._alarmed, show = held, self._live.channels[loop.input].unit.show
+            self._alarmed = held
+            show = self._live.channels[loop.input].unit.show
             cause = ""
             if held and self.set_value is not None:
                 cause = f"{loop.output} has been at its {side} limit for {duration_text(loop.at_limit_for)}, "

@@ -29,7 +29,9 @@ _START_SLACK = 4.0  # s that the start steps before the first wait may take, aft
 class Outputs:
     def __init__(self, rig: Rig, stations: Mapping[str, Station], log: Log, live: Live | None) -> None:
         """Without `live`, a step that waits for a condition takes its whole time limit."""
-        self._rig, self._log, self._live = rig, log, live
+        self._rig = rig
+        self._log = log
+        self._live = live
         self.driving = False
         self.beating = False  # the PLC's watchdog has been given a heartbeat, and expects more
         self.values: dict[str, float] = {}  # as last known

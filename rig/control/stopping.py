@@ -30,7 +30,11 @@ class StopSequence:
     """A stage is the steps up to one with a wait. That wait is the run-on of all that follows."""
 
     def __init__(self, rig: Rig, banks: Mapping[str, Bank], live: Live | None, log: Log, spawn: Spawn) -> None:
-        self._rig, self._banks, self._live, self._log, self._spawn = rig, banks, live, log, spawn
+        self._rig = rig
+        self._banks = banks
+        self._live = live
+        self._log = log
+        self._spawn = spawn
         self.unsafe: dict[str, str] = {}
         self.hurry = asyncio.Event()
         self.needs_heartbeat = False  # the PLC's watchdog must not cut the run-on short
@@ -71,7 +75,9 @@ class StopSequence:
 
     def begin(self) -> "asyncio.Task[None]":
         """The first writes are queued before this returns, ahead of any scan."""
-        self._reached, self._owed, self.needs_heartbeat = [], [], True
+        self._reached = []
+        self._owed = []
+        self.needs_heartbeat = True
         self._sent_at.clear()
         self._failing_since.clear()
         self._returns.clear()
@@ -93,7 +99,8 @@ class StopSequence:
         return [self._rig.outputs[step.output] for step in steps]
 
     async def _carry_out(self, before: dict[str, str]) -> None:
-        hurrying, began = asyncio.create_task(self._wake_when_hurried()), self._log.clock.now()
+        hurrying = asyncio.create_task(self._wake_when_hurried())
+        began = self._log.clock.now()
         try:
             held_stage = await self._go_on_from(1)
             await self._until(self._all_written)

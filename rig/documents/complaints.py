@@ -29,7 +29,8 @@ def choices_of(problem: Mapping[str, Any]) -> list[str]:
 
 
 def wording(problem: Mapping[str, Any]) -> str:
-    kind, context = problem["type"], problem.get("ctx", {})
+    kind = problem["type"]
+    context = problem.get("ctx", {})
     if kind == "too_long":
         return f"has {context['actual_length']} entries; give no more than {context['max_length']}"
     if kind == "too_short":

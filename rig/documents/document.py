@@ -37,7 +37,9 @@ class Mend:
 
 class Document:
     def __init__(self, name: str, text: str, files: Files, *, newest: int = FORMAT) -> None:
-        self.name, self.text, self.files = name, text, files
+        self.name = name
+        self.text = text
+        self.files = files
         self.stored = False  # read from a run, so it must open as it did then
         self.faults: list[str] = []
         self.places: dict[str, str] = {}  # of each fault
@@ -85,7 +87,8 @@ class Document:
             within = [key for key in table if place.startswith((f"{key}.", f"{key}["))]
             if place in table or not within:
                 return (table, place) if place in table or "." not in place else None
-            table, place = table[key := max(within, key=len)], place.removeprefix(key)
+            table = table[key := max(within, key=len)]
+            place = place.removeprefix(key)
             while place.startswith("[") and isinstance(table, list):
                 number, _, place = place[1:].partition("]")
                 table = table[int(number) - 1] if number.isdecimal() and int(number) <= len(table) else None
@@ -104,7 +107,8 @@ class Document:
             return model.model_validate(table, context=self.files)
         except ValidationError as error:
             problems = error.errors()
-        cleaned, told = copy.deepcopy(table), set()
+        cleaned = copy.deepcopy(table)
+        told = set()
         for problem in problems:
             path = _as_written(table, problem["loc"], problem["type"] == "missing")
             if path in told and path != problem["loc"]:
@@ -112,7 +116,8 @@ class Document:
             told.add(path)
             at = _place(place, path)
             if problem["type"] == "extra_forbidden":
-                key, known = str(path[-1]), {*_keys(model, path[:-1]), *also}
+                key = str(path[-1])
+                known = {*_keys(model, path[:-1]), *also}
                 mend = Mend(at, rename=self._meant(at, key, known), unknown=True)
                 self.unknown_key(at, key, f"unknown key; {suggest(key, known)}", mend)
                 _remove(cleaned, path)
@@ -146,7 +151,8 @@ class Document:
 
     def _meant(self, place: str, key: str, known: Iterable[str]) -> str | None:
         """The key that an unknown one stands for, unless that has a value already."""
-        near, table = nearest(key, known, 0.75), (self.locate(place) or ({}, ""))[0]
+        near = nearest(key, known, 0.75)
+        table = (self.locate(place) or ({}, ""))[0]
         return near if near and isinstance(table.get(near, {}), dict) else None
 
     def validate_both(

@@ -20,10 +20,12 @@ _MOST_FAULTS = 200
 
 def with_every_fault(load: Callable[[Reader], T], read: Reader = Document.read) -> T:
     """What `load` gives, or one BadInput for all the files that it reads with the reader it is given."""
-    drafts, first = _Drafts(read), None
+    drafts = _Drafts(read)
+    first = None
     for _ in range(_MOST_DRAFTS):
         try:
-            loaded, left = load(drafts.read), []
+            loaded = load(drafts.read)
+            left = []
             if not drafts.mended:
                 return loaded
         except BadInput as error:
@@ -73,7 +75,8 @@ class _Drafts:
             return None
         table, key = found
         if mend.rename:
-            moved, there = table.pop(key, None), table.get(mend.rename)
+            moved = table.pop(key, None)
+            there = table.get(mend.rename)
             if moved is not None:
                 table[mend.rename] = moved | there if isinstance(moved, dict) and isinstance(there, dict) else moved
             return moved is not None
@@ -82,5 +85,6 @@ class _Drafts:
             if not mend.unknown:  # the table as a whole may need what is taken out
                 self._guessed.add((draft.name, mend.place.removesuffix(key).removesuffix(".")))
             return table.pop(key, None) is not None
-        before, table[key] = table.get(key), mend.value
+        before = table.get(key)
+        table[key] = mend.value
         return bool(before != mend.value)

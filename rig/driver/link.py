@@ -71,7 +71,8 @@ class Port(ABC):
     closes_during_read = False
 
     def __init__(self, address: str, **settings: Any) -> None:
-        self.address, self.settings = address, settings
+        self.address = address
+        self.settings = settings
 
     @staticmethod  # noqa: B027
     def check_address(address: str) -> None:
@@ -300,7 +301,8 @@ class Link:
     async def discard(self, quiet: float = 0.0, at_most: float = 10.0) -> bytes:
         """Drops input until there has been none for `quiet` seconds, and returns it."""
         loop = asyncio.get_running_loop()
-        deadline, dropped = loop.time() + quiet + at_most, b""
+        deadline = loop.time() + quiet + at_most
+        dropped = b""
         while data := await self.read(quiet):
             dropped += data
             if loop.time() > deadline or len(dropped) > LONGEST_REPLY:

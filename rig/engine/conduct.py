@@ -25,7 +25,8 @@ async def conduct(
     *,
     attended: bool,
 ) -> None:
-    log, job = rig.log, procedure.job
+    log = rig.log
+    job = procedure.job
     guidance.name_valves(rig.rig.document.data.get("channels", {}))
     progress.review = Review(procedure, folder, progress, prompts, log, attended=attended).point
     if job.tables.points and log.state.left_out is None:

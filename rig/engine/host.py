@@ -127,7 +127,9 @@ class ClockWatch:
 
     def tick(self, now: float) -> None:
         clock = self._log.clock
-        before, utc, after = clock.now(), clock.utc(), clock.now()
+        before = clock.now()
+        utc = clock.utc()
+        after = clock.now()
         step = utc - before - self._offset
         if abs(step) > 1.0 and after - before < 0.1:
             self._offset += step

@@ -51,8 +51,11 @@ class Review:
     def __init__(
         self, procedure: Procedure, folder: Path, progress: Progress, prompts: Prompts, log: Log, *, attended: bool
     ) -> None:
-        self._procedure, self._folder, self._progress = procedure, folder, progress
-        self._prompts, self._log = prompts, log
+        self._procedure = procedure
+        self._folder = folder
+        self._progress = progress
+        self._prompts = prompts
+        self._log = log
         self._can_ask = attended and not prompts.take_defaults
         self._headline = procedure.plan().headline
         self._measured: dict[tuple[str, float | None], Measured] = {}  # so that no point's readings are read twice
@@ -61,7 +64,9 @@ class Review:
 
     async def point(self, checkpoint: Checkpoint) -> None:
         """Tells the point's result. An invalid one may be withdrawn, to be measured again, or may stop the test."""
-        name, log, done = checkpoint.name, self._log, list(self._progress.done.values())
+        name = checkpoint.name
+        log = self._log
+        done = list(self._progress.done.values())
         if checkpoint.start is None or checkpoint.end is None:
             return
         try:
@@ -101,13 +106,15 @@ class Review:
             return point, procedure.diagnose(Results(points=[*filter(None, earlier), point]))
 
     async def _deal_with(self, checkpoint: Checkpoint, fault: str, cause: str) -> None:
-        name, progress = checkpoint.name, self._progress
+        name = checkpoint.name
+        progress = self._progress
         answer = await self._ask(f"Point {name} is invalid: {fault}. {cause}".strip()) if self._can_ask else None
         if progress.done.get(name) is not checkpoint:
             return
         by = operator_name()
         if answer is None:
-            answer, by = self._procedure.job.tables.if_invalid, "the job's setting if_invalid"
+            answer = self._procedure.job.tables.if_invalid
+            by = "the job's setting if_invalid"
             if answer == "repeat" and self._repeats[name]:
                 answer = "go on"
                 self._log.event("result", words.REPEATED_ONCE(name))

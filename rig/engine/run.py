@@ -95,7 +95,10 @@ class Run:
         procedure: "Procedure | None" = None,
         plan: "Results | None" = None,
     ) -> None:
-        self.folder, self.rig, self.log, self.start = folder, rig, rig.log, start
+        self.folder = folder
+        self.rig = rig
+        self.log = rig.log
+        self.start = start
         self.procedure = procedure
         self.plan = plan
         self.site = site
@@ -206,7 +209,8 @@ class Run:
     def end(self, ending: Ending) -> None:
         """The first reason to end stands. The outputs start for their safe state before anything else is unwound."""
         if self.ending is None:
-            self.ending, self.phase = ending, "making the rig safe"
+            self.ending = ending
+            self.phase = "making the rig safe"
             self.guidance.clear()
             self.rig.outputs.make_safe()
             self._ended.set()
@@ -297,7 +301,8 @@ class Run:
                 raise Aborted("nobody allowed the outputs to be driven again; resume it from a terminal")
         self.phase = "waiting for the instruments"
         await self.rig.wait_for(self._needed)
-        self.phase, self._testing = "start sequence", True
+        self.phase = "start sequence"
+        self._testing = True
         await self.rig.take_charge()
         if self.waiting_redo:
             self.progress.take_up(self.waiting_redo)

@@ -54,7 +54,8 @@ def _waits(run: "Run") -> dict[str, float | None]:
 
 
 def _forecast(run: "Run") -> str:
-    waits, steadying = _waits(run), run.progress.steadying
+    waits = _waits(run)
+    steadying = run.progress.steadying
     wait = longest(list(waits.values()))
     if wait == 0 or steadying is None:
         return ""
@@ -68,7 +69,8 @@ def _forecast(run: "Run") -> str:
 
 def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
     """The point under way goes by its trend, and those to come by the plan. `at_least` if a part has no figure."""
-    progress, now = run.progress, run.log.clock.now()
+    progress = run.progress
+    now = run.log.clock.now()
     if not run.procedure:
         until = run.log.state.until
         return TimeLeft(max(0.0, until - now)) if until else None
@@ -82,7 +84,8 @@ def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
     if (current := progress.current) and not progress.paused:
         rest: list[float | None] = [(progress.doing[1] or now) - now]
         if steadying := progress.steadying:
-            since, wait = steadying.measuring_since, longest(list(_waits(run).values()))
+            since = steadying.measuring_since
+            wait = longest(list(_waits(run).values()))
             rest = [None if wait == NEVER else wait, steadying.duration - (0.0 if since is None else now - since)]
         if not (steadying and steadying.duration):  # more may follow within the point
             beyond = planned.get(current.name, 0.0) - (now - current.began) - sum(filter(None, rest))
@@ -93,7 +96,8 @@ def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
 
 
 def shown_outputs(run: "Run") -> dict[str, str]:
-    outputs, defined = run.rig.outputs, run.rig.rig.outputs
+    outputs = run.rig.outputs
+    defined = run.rig.rig.outputs
     shown = {name: defined[name].unit.show(value) for name, value in outputs.values.items()}
     return shown | dict.fromkeys(outputs.unknown, "not known")
 

@@ -49,7 +49,8 @@ def diagnose_balance(points: Sequence[Point]) -> str:
 
 
 def _gross_fault(point: dict[str, float]) -> str:
-    drop, rise = point["t11"] - point["t12"], point["t22"] - point["t21"]
+    drop = point["t11"] - point["t12"]
+    rise = point["t22"] - point["t21"]
     for side, change, power in ((1, drop, point["power_primary"]), (2, rise, point["power_secondary"])):
         if change <= 0:
             way = "cool" if side == 1 else "warm up"
@@ -68,7 +69,8 @@ def _gross_fault(point: dict[str, float]) -> str:
 
 
 def _pattern(columns: dict[str, Array], failed: Array) -> str:
-    p1, p2 = columns["power_primary"], columns["power_secondary"]
+    p1 = columns["power_primary"]
+    p2 = columns["power_secondary"]
     off = (p1 - p2) / ((p1 + p2) / 2)
     changes = {1: columns["t11"] - columns["t12"], 2: columns["t22"] - columns["t21"]}
     worst = int(np.argmax(np.abs(off) * failed))
@@ -113,7 +115,8 @@ def _pattern(columns: dict[str, Array], failed: Array) -> str:
 def _misplacements(columns: dict[str, Array], changes: dict[int, Array], off: Array) -> list[_Cause]:
     causes = []
     for side, change in changes.items():
-        inlet, outlet = f"t{side}1", f"t{side}2"
+        inlet = f"t{side}1"
+        outlet = f"t{side}2"
         seated = "The imbalance follows the distance from room temperature, which points to a badly seated sensor"
         causes += [
             _fitted(f"{seated}: check {inlet} and {outlet}.", (columns[role] - _ROOM) / change, off)

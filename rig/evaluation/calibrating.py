@@ -153,14 +153,16 @@ def record_in_force(data: Data, role: str, serial: str, day: date) -> Record | N
 
 
 def _in_the_rig(data: Data, role: str) -> Channel:
-    job, channel = data.job, data.job.channels[role]
+    job = data.job
+    channel = data.job.channels[role]
     if not is_foreign(data) or not (job.rig_file and job.rig_file.is_file()):
         return channel
     channels = load_rig(job.rig_file).channels
     theirs = channels.get(find_name(channel.name, channels) or "")
     if theirs is None or theirs.unit.base != channel.unit.base:
         return channel
-    record, plain = record_of(theirs), replace(uncalibrated(theirs), accuracy=channel.accuracy)
+    record = record_of(theirs)
+    plain = replace(uncalibrated(theirs), accuracy=channel.accuracy)
     return calibrated(plain, record) if record else plain
 
 
@@ -224,7 +226,8 @@ def keep(found: Sequence[NewRecord], when: datetime | None, results: Results, da
 
     What could not be done is added to the results' warnings. Returns the files.
     """
-    run, made = data.run, []
+    run = data.run
+    made = []
     when = when or _now()
     origin = (run.folder if run and run.state.was_recorded else folder).resolve().name
     for new in found:

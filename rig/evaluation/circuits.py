@@ -15,7 +15,8 @@ from rig.verdict.uncertainty import Uncertain, bounded, nominal, propagate
 MeterPlace = Literal["inlet", "outlet", "mean"]
 FLOW_UNITS = ("m3/s", "kg/s")
 # The rig of F:109's worked example. No worse rig gets more credit for its uncertainty than this one would.
-_STANDARD_TEMPERATURE, _STANDARD_FLOW = 0.1, 0.015
+_STANDARD_TEMPERATURE = 0.1
+_STANDARD_FLOW = 0.015
 METER_NOT_PLACED = Wording(
     "circuit.meter-not-placed",
     "It is not stated in which pipe {subject} is measured, so its uncertainty includes the change of density "

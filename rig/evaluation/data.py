@@ -59,7 +59,8 @@ class Measured:
 
 class Data:
     def __init__(self, job: Job, run: RunFile | None = None) -> None:
-        self.job, self.run = job, run
+        self.job = job
+        self.run = run
         self.points: list[Measured] = []
         self.checkpoints: list[Checkpoint] = []  # also those that were skipped, or timed out
         self.passed_over: list[Checkpoint] = []  # earlier attempts in a time series

@@ -45,7 +45,8 @@ class History:
     def __init__(
         self, run: RunFile, names: Sequence[str], start: datetime | None, end: datetime | None, hold: float | None
     ) -> None:
-        self._run, self._hold = run, hold
+        self._run = run
+        self._hold = hold
         self.channels = {name: run.channel(name) for name in names}
         self.extent = _extent(run, names) if names else (0.0, 0.0)  # of all that there is
         self.start = run.run_time(start.timestamp()) if start else self.extent[0]
@@ -112,7 +113,8 @@ class History:
 
     def read(self, names: Sequence[str], start: float = -math.inf, end: float = math.inf) -> Iterator[Stretches]:
         """Each instrument in turn, oldest first. The stretches are cut to fit between `start` and `end`."""
-        start, end = max(start, self.start), min(end, self.end)
+        start = max(start, self.start)
+        end = min(end, self.end)
         for stream, ours in self._run.by_stream(names) if start < end else ():
             yield from self._of_stream(stream, ours, start, end)
 
@@ -124,7 +126,8 @@ class History:
         held: list[Array] = []  # the last row, whose end depends on the next
         for rows in self._rows(stream, names, start - longest, end + longest):
             rows = [np.concatenate(both) for both in zip(held, rows, strict=True)] if held else rows
-            held, t = [part[-1:] for part in rows], rows[0]
+            held = [part[-1:] for part in rows]
+            t = rows[0]
             ends = np.where(np.diff(t) <= longest * (1 + 1e-9), t[1:], t[:-1] + (stream.mean or usual))
             yield from _cut(names, [part[:-1] for part in rows], ends, start, end)
         if held:
@@ -153,7 +156,8 @@ def _carried_on(values: Array, empty: NDArray[np.bool_], before: float) -> Array
 
 
 def _cut(names: Sequence[str], rows: Sequence[Array], ends: Array, start: float, end: float) -> Iterator[Stretches]:
-    starts, ends = np.maximum(rows[0], start), np.minimum(ends, end)
+    starts = np.maximum(rows[0], start)
+    ends = np.minimum(ends, end)
     if (kept := starts < ends).any():
         values, low, high, filled = (part[kept] for part in rows[1:])
         yield Stretches(names, starts[kept], ends[kept], values, low, high, filled)

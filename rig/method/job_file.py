@@ -42,7 +42,8 @@ def read_job(document: Document, rig: Rig | None = None) -> Procedure:
         for table, keys in (("channels", job.channels), ("accuracy", job.accuracy)):
             for key in keys:
                 if key not in roles and key not in job.channels.values():
-                    place, free = f"{table}.{key}", [role for role in roles if role not in keys]
+                    place = f"{table}.{key}"
+                    free = [role for role in roles if role not in keys]
                     mend = Mend(place, rename=nearest(key, free, 0.75), unknown=True)
                     document.unknown_key(place, key, f"{job.procedure} has no such role; {suggest(key, roles)}", mend)
     return procedure
@@ -76,7 +77,9 @@ def load_job(
 
 def _load(path: Path, read: Reader, needs_rig: bool, also: Callable[[Rig], object]) -> Procedure:
     document = read(path)
-    named, rig, faults = document.data.get("rig"), None, []
+    named = document.data.get("rig")
+    rig = None
+    faults = []
     if isinstance(named, str):
         file = path.parent / named.replace("\\", "/")
         if needs_rig or file.exists():
@@ -115,7 +118,8 @@ def finish_binding(procedure: Procedure) -> list[Channel]:
 
 
 def _bind(job: Job, roles: dict[str, Role], rig: Rig) -> None:
-    job.rig, document = rig, job.document
+    job.rig = rig
+    document = job.document
     # What the rig file has but could not read is reported there, and is no missing role.
     written = {name for table in ("channels", "derived", "outputs") for name in rig.document.data.get(table, ())}
     unread = written - {*rig.channels, *rig.outputs}
@@ -129,7 +133,8 @@ def _bind(job: Job, roles: dict[str, Role], rig: Rig) -> None:
 
 
 def fit_to_rig(procedure: Procedure, rig: Rig) -> None:
-    job, document = procedure.job, procedure.job.document
+    job = procedure.job
+    document = procedure.job.document
     _bind(job, procedure.roles(), rig)
     derived = finish_binding(procedure)
     roles = procedure.roles()

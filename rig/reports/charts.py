@@ -76,7 +76,8 @@ def _draw(axes: Any, chart: Chart) -> None:
     for span in chart.spans:
         axes.axvspan(span.start / scale, span.end / scale, color=_SHADES[span.tone], alpha=0.15, linewidth=0)
         if span.label and labelled:
-            middle, where = (span.start + span.end) / 2 / scale, axes.get_xaxis_transform()
+            middle = (span.start + span.end) / 2 / scale
+            where = axes.get_xaxis_transform()
             axes.text(middle, 1.01, printable(span.label)[:12], transform=where, ha="center", va="bottom", size=7.5)
     if chart.categories:
         names = [printable(name)[:16] for name in chart.categories]
@@ -95,7 +96,8 @@ def _draw(axes: Any, chart: Chart) -> None:
 
 def _line(axes: Any, line: Line, number: int, scale: float, bars: list[Line]) -> Any:
     colour = _COLOURS[(number if line.colour is None else line.colour) % len(_COLOURS)]
-    x, y = np.asarray(line.x, dtype=float) / scale, np.asarray(line.y, dtype=float)
+    x = np.asarray(line.x, dtype=float) / scale
+    y = np.asarray(line.y, dtype=float)
     errors = None if line.errors is None else np.nan_to_num(np.asarray(line.errors, dtype=float))
     if line.envelope:
         axes.fill_between(x, *line.envelope, color=colour, alpha=0.2, linewidth=0)

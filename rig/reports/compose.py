@@ -61,7 +61,8 @@ class Report:
         return found
 
     def page(self) -> Page:
-        results, run = self.results, self.data.run
+        results = self.results
+        run = self.data.run
         summary = [] if results.lead else points.value_table(results.summary)
         minor = {key: check for key, check in results.checks.items() if check.of == "remark" and check.passed}
         checks = points.check_table({key: check for key, check in results.checks.items() if key not in minor})
@@ -134,7 +135,8 @@ class Report:
         )
 
     def _scope(self) -> Section:
-        wording, texts = self.lab.tables.wording, []
+        wording = self.lab.tables.wording
+        texts = []
         if count := len(self.results.earlier_attempts):
             were = "One measurement was" if count == 1 else f"{count} measurements were"
             texts.append(f"{were} replaced, and not used: the annex on the course of the test gives the reasons.")
@@ -155,7 +157,8 @@ class Report:
     def _points(self) -> list[Section]:
         listed = self.results.points if self.results.list_points else []
         sections = {point.name: points.point_section(point, self.data) for point in listed}
-        steady, roles = self._steady_points(), self.certificate.roles if self.certificate else ()
+        steady = self._steady_points()
+        roles = self.certificate.roles if self.certificate else ()
         for point in steady[:_MOST_WINDOWS]:
             if charts := steady_windows.window_charts(point, self.data, roles):
                 sections.setdefault(point.name, Section(f"Point {point.name}")).blocks += charts
@@ -174,7 +177,8 @@ class Report:
         ]
 
     def _course(self) -> list[Section]:
-        run, zone = self.data.run, self.data.zone
+        run = self.data.run
+        zone = self.data.zone
         if run is None:
             return []
         notes = [event for event in run.events() if event.kind == "note"]

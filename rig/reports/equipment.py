@@ -55,7 +55,8 @@ def equipment(run: RunFile | None, channels: Mapping[str, Channel], details: Det
 
 
 def _row(role: str, channel: Channel, details: Details | None) -> list[str]:
-    unit, unknown = channel.unit, "not stated" if details and channel.kind != "derived" else ""
+    unit = channel.unit
+    unknown = "not stated" if details and channel.kind != "derived" else ""
     accuracy = [f"± {channel.accuracy.show(unit)}" if channel.accuracy else "not stated"]
     accuracy += [f"± {unit.difference.show(bound, 2)} shared ({source})" for source, bound in channel.shared_errors]
     shares = (channel.calibration or {}).get("shared_relative", {})

@@ -29,7 +29,8 @@ def event_table(run: RunFile, events: Sequence[Event], zone: str) -> list[Block]
 
 
 def gap_section(run: RunFile, zone: str) -> Section:
-    end, gaps = run.reach()[1], run.gaps_so_far()
+    end = run.reach()[1]
+    gaps = run.gaps_so_far()
     longest = sorted(gaps, key=lambda gap: gap.start - (end if gap.end is None else gap.end))[:_MOST_ROWS]
     rows = [
         [

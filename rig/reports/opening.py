@@ -7,13 +7,16 @@ from rig.ground.text import listed
 from rig.verdict.blocks import Block, Paragraph, Section, Table
 
 # In rows of a table, of which a page takes about 75. The verdict, the warnings and the scope need the rest.
-_ROOM, _HEADING, _CHART = 64, 3, 20
+_ROOM = 64
+_HEADING = 3
+_CHART = 20
 _LETTERS_A_LINE = 105
 
 
 def split(sections: Sequence[Section]) -> tuple[list[Section], list[Section]]:
     """What fits on the first pages, and what goes on in an annex. Charts get the room that the rest leaves."""
-    room, kept = float(_ROOM), [0] * len(sections)
+    room = float(_ROOM)
+    kept = [0] * len(sections)
     for with_charts in (False, True):
         for number, section in enumerate(sections):
             for block in section.blocks[kept[number] :]:
@@ -22,11 +25,14 @@ def split(sections: Sequence[Section]) -> tuple[list[Section], list[Section]]:
                     break
                 room -= height
                 kept[number] += 1
-    front, rest = [], []
+    front = []
+    rest = []
     for count, section in zip(kept, sections, strict=True):
-        first, later = section.blocks[:count], section.blocks[count:]
+        first = section.blocks[:count]
+        later = section.blocks[count:]
         if len(first) == 1 and isinstance(first[0], Paragraph) and later:  # it only introduces the rest
-            first, later = [], section.blocks
+            first = []
+            later = section.blocks
         front.append(Section(section.title, first))
         if later:
             rest.append(Section(f"{section.title}, continued" if first else section.title, later))

@@ -17,7 +17,9 @@ from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Picture, Section, 
 from rig.verdict.results import Results
 
 SIMULATED = "SIMULATED: no real specimen was measured, and this certifies nothing"
-_MOST_REMARKS, _MOST_LETTERS = 8, 1000  # of each kind, before the annexes
+# of each kind, before the annexes
+_MOST_REMARKS = 8
+_MOST_LETTERS = 1000
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,9 @@ class Page:
     def parts(self) -> list[Part]:
         """All that follows the verdict, as the customer reads it."""
         remarks = {"Deviations from the method": self.results.deviations, "Warnings": self.results.warnings}
-        front, annexes, overflow = list(self.opening), list(self.annexes), []
+        front = list(self.opening)
+        annexes = list(self.annexes)
+        overflow = []
         for title, texts in remarks.items():
             facts = [fact for text in texts if (fact := for_customer(text))]
             shown = _first_few(facts) if self.annexes else facts

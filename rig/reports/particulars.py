@@ -75,7 +75,8 @@ class Particulars:
         return Section("", [Table([], [[name, text or _NOT_STATED] for name, text in rows.items()])])
 
     def lacks(self) -> list[Lack]:
-        customer, found = {key_of(key) for key in self.customer}, []
+        customer = {key_of(key) for key in self.customer}
+        found = []
         if "name" not in customer:
             found.append(Lack("the customer's name", "give `name` under [customer]", essential=True))
         if not customer & {"address", "contact"}:

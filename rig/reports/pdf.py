@@ -23,7 +23,9 @@ from rig.verdict.blocks import Block, Cell, Paragraph, Table
 # DejaVu Sans comes with matplotlib, so a report looks the same on every PC.
 _FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
 # In points, as in page.typ.
-_TEXT_WIDTH, _TABLE_TEXT, _CELL_MARGINS = 493.0, 7.5, 7.0
+_TEXT_WIDTH = 493.0
+_TABLE_TEXT = 7.5
+_CELL_MARGINS = 7.0
 _LONGEST_WORD = 24  # page.typ breaks longer ones anywhere
 
 
@@ -79,7 +81,8 @@ def _content(page: Page, pictures: dict[str, bytes]) -> dict[str, Any]:
 
     lab = None
     if page.lab and page.lab.file:
-        tables, logo = page.lab.tables, page.lab.logo
+        tables = page.lab.tables
+        logo = page.lab.logo
         lab = {"name": tables.name, "lines": [text for text in (tables.address, tables.contact) if text], "logo": None}
         if logo:
             lab["logo"] = f"logo.{logo.kind}"
@@ -127,7 +130,8 @@ def _table(table: Table) -> dict[str, Any]:
 
 def _column_widths(columns: Sequence[Sequence[str]], headings: Sequence[str]) -> tuple[list[float], float]:
     """The columns' shares of the page, and the size of type at which no word runs into the next column."""
-    least, wanted = [], []
+    least = []
+    wanted = []
     for heading, texts in zip(headings, columns, strict=True):
         lines = {line for text in texts for line in text.split("\n")}
         # A short cell, such as a number with its unit, stays on one line.

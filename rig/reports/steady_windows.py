@@ -39,12 +39,14 @@ def window_charts(point: Checkpoint, data: Data, roles: Sequence[str] = ()) -> l
             continue
         t, values = _judged(*data.series(role, first, end), rule.block)
         sliding = _Sliding(t, values, rule.window, full_from=first + rule.window)
-        criteria, minutes = [each for each in rule.criteria if each.role == role], (t - start) / 60
+        criteria = [each for each in rule.criteria if each.role == role]
+        minutes = (t - start) / 60
         readings.append(_readings(role, criteria, minutes, values, sliding, channel.unit))
         statistics += [
             _statistic(each, minutes, sliding, channel.unit) for each in criteria if each.kind in ("drift", "deviation")
         ]
-    strips, measured = readings + statistics, (start, end) == (point.start, point.end)
+    strips = readings + statistics
+    measured = (start, end) == (point.start, point.end)
     title = f"Point {point.name}: the steady window against its limits"
     label = "minutes from the start of the measurement" if measured else "minutes until it was steady"
     return [
@@ -80,7 +82,8 @@ class _Sliding:
     """The statistics of the window that ends at each reading. NaN until the first window is full."""
 
     def __init__(self, t: Array, values: Array, length: float, full_from: float) -> None:
-        window, rows = Window(length), np.full((len(t), 4), np.nan)
+        window = Window(length)
+        rows = np.full((len(t), 4), np.nan)
         full_from = min(full_from, t[-1]) if t.size else full_from
         for i, (when, value) in enumerate(zip(t.tolist(), values.tolist(), strict=True)):
             if math.isfinite(value):
@@ -101,10 +104,13 @@ def _readings(
     drawn = [each for each in criteria if each.kind in ("target", "span")]
     for criterion in drawn:
         if criterion.target is not None:
-            middle, half = np.full(len(x), criterion.target), np.full(len(x), criterion.limit.at(criterion.target))
+            middle = np.full(len(x), criterion.target)
+            half = np.full(len(x), criterion.limit.at(criterion.target))
         else:
-            middle, half = _from_the_start(sliding.middle), _from_the_start(sliding.limit(criterion)) / 2
-        low, high = np.fmax(low, middle - half), np.fmin(high, middle + half)
+            middle = _from_the_start(sliding.middle)
+            half = _from_the_start(sliding.limit(criterion)) / 2
+        low = np.fmax(low, middle - half)
+        high = np.fmin(high, middle + half)
     label = "; ".join(each.describe(unit) for each in drawn)
     label = f"{_in(role, unit)}: {label}" if label else _in(role, unit)
     return Strip(label, x, unit.from_base(values), unit.from_base(low), unit.from_base(high))
@@ -117,7 +123,8 @@ def _from_the_start(values: Array) -> Array:
 
 
 def _statistic(criterion: Criterion, x: Array, sliding: _Sliding, unit: Unit) -> Strip:
-    size, step = sliding.drift if criterion.kind == "drift" else sliding.deviation, unit.difference
+    size = sliding.drift if criterion.kind == "drift" else sliding.deviation
+    step = unit.difference
     label = f"{_in(criterion.role, step)}: {criterion.describe(unit)}"
     return Strip(label, x, step.from_base(size), 0 * size, step.from_base(sliding.limit(criterion)))
 

@@ -15,8 +15,16 @@ from rig.ground.units import Array
 from rig.verdict.blocks import Strip, StripChart
 
 # In inches.
-_WIDTH, _SCALE, _PLOT, _LABEL, _HEIGHT, _FOOT = 7.2, 0.6, 2.9, 0.17, 0.33, 0.32
-_READINGS, _LIMITS, _SHADE, _FRAME = "#0072b2", "#d55e00", "#009e7326", "#bbbbbb"
+_WIDTH = 7.2
+_SCALE = 0.6
+_PLOT = 2.9
+_LABEL = 0.17
+_HEIGHT = 0.33
+_FOOT = 0.32
+_READINGS = "#0072b2"
+_LIMITS = "#d55e00"
+_SHADE = "#009e7326"
+_FRAME = "#bbbbbb"
 
 
 def figure_of(chart: StripChart) -> Figure:
@@ -37,7 +45,10 @@ def figure_of(chart: StripChart) -> Figure:
 
 class _Panel:
     def __init__(self, figure: Figure, left: float, bottom: float, x_limits: tuple[float, float]) -> None:
-        self._figure, self._left, self._bottom, self._x_limits = figure, left, bottom, x_limits
+        self._figure = figure
+        self._left = left
+        self._bottom = bottom
+        self._x_limits = x_limits
         self._inches = figure.dpi_scale_trans
 
     def _across(self, x: Any) -> Any:
@@ -58,7 +69,8 @@ class _Panel:
         if not (every := every[np.isfinite(every)]).size:
             self._text(self._left + 0.1, self._bottom + _HEIGHT / 2, "no readings", va="center")
             return
-        low, high = float(every.min()), float(every.max())
+        low = float(every.min())
+        high = float(every.max())
         reach = high - low or abs(high) * 1e-3 or 1.0
 
         def up(y: Any) -> Any:

@@ -26,7 +26,8 @@ _HEADINGS = ["Serial", "Date", "Due", "Range", "U (k = 2)", "Pair", "From", "Sta
 
 def plan_warnings(procedure: Procedure, plan: Results) -> list[Text]:
     """Records that will be overdue before the test ends, or whose range it will leave."""
-    channels, duration = procedure.job.channels, plan.summary.get("duration")
+    channels = procedure.job.channels
+    duration = plan.summary.get("duration")
     seconds = duration.value if duration and 0 < duration.value < 1e9 else 0.0
     texts = cautions.about(channels, (datetime.now().astimezone() + timedelta(seconds=seconds)).date())
     for role, channel in channels.items():
@@ -108,7 +109,8 @@ def table_of(shelf: Shelf, today: date) -> tuple[str, list[list[str]]]:
     users = {serial_key(each.serial): name for name, each in shelf.channels.items() if each.calibration}
     latest_first = records[::-1]
     for record in sorted(latest_first, key=lambda each: serial_key(each.table.serial)):
-        table, key = record.table, serial_key(record.table.serial)
+        table = record.table
+        key = serial_key(record.table.serial)
         state = "superseded"
         if record is current[key]:
             state = "OVERDUE" if table.due and table.due.date() < day else "current"

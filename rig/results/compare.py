@@ -47,7 +47,8 @@ def compare(paths: Sequence[Path], out: Path | None, drift: float | None = None,
         results.warnings.append("A simulated run is compared with a real one.")
     rows = [[run.label, str(run.folder), run.verdict, "simulated" if run.simulated else ""] for run in runs]
     sections = [*results.lead, *results.sections, Section("Runs", [Table(["Run", "Folder", "Verdict", ""], rows)])]
-    subject, simulated = ", ".join(run.label for run in runs), any(run.simulated for run in runs)
+    subject = ", ".join(run.label for run in runs)
+    simulated = any(run.simulated for run in runs)
     lab = find_lab(None, [first.folder, Path()]) if pdf else None
     page = Page("Comparison", subject, [f"Procedure: {first.procedure}"], results, simulated, [], sections, lab=lab)
     return write_results(new_folder(out, "comparison"), PROCEDURE, page, None, pdf=pdf)

@@ -17,15 +17,18 @@ def details_of(basis: Basis) -> Details:
 
 def correct(basis: Basis, file: Path) -> None:
     """`file` is the corrected job, or has only the keys to change."""
-    document, original = Document.read(file), Details.of(basis.procedure.job.document)
-    given, ours = Details.of(document), basis.procedure.job.tables.procedure
+    document = Document.read(file)
+    original = Details.of(basis.procedure.job.document)
+    given = Details.of(document)
+    ours = basis.procedure.job.tables.procedure
     if "procedure" in document.data:
         if document.data["procedure"] != ours:
             raise BadInput(f"{file} is a job for {document.data['procedure']}, not {ours}; give this test's job")
         given = original.changes_to(given).corrected_by(given)  # so a key that the job has lost is removed
     elif not given.places():
         raise BadInput(f"{file} has no details; give it a table such as [customer], with a `name` in it")
-    corrections, path = original.changes_to(details_of(basis).corrected_by(given)), basis.folder / details.FILE
+    corrections = original.changes_to(details_of(basis).corrected_by(given))
+    path = basis.folder / details.FILE
     try:
         save(path, corrections.to_toml())
     except OSError as error:
@@ -37,13 +40,16 @@ def notices(basis: Basis) -> list[str]:
 
     That is never taken unasked: the job may have been edited for the next specimen.
     """
-    original, current, texts = Details.of(basis.procedure.job.document), details_of(basis), []
+    original = Details.of(basis.procedure.job.document)
+    current = details_of(basis)
+    texts = []
     if corrected := original.changes_to(current).places():
         texts.append(f"Corrected after the test, in {basis.folder / details.FILE}: {', '.join(corrected)}.")
     if not basis.job_file:
         return texts
     with contextlib.suppress(BadInput):
-        document, ran = Document.read(basis.job_file), basis.procedure.job.document.data
+        document = Document.read(basis.job_file)
+        ran = basis.procedure.job.document.data
         edited = current.corrected_by(original.changes_to(Details.of(document)))
         if unused := current.changes_to(edited).places():
             command = f'rig report "{basis.folder}" --details "{basis.job_file}"'

@@ -33,7 +33,8 @@ def evaluate(
     options: ReadOptions = DEFAULTS,
     calibrations: Path | None = None,
 ) -> Evaluation:
-    paths, document = [data_path] if isinstance(data_path, Path) else list(data_path), Document.read(job)
+    paths = [data_path] if isinstance(data_path, Path) else list(data_path)
+    document = Document.read(job)
     procedure = read_job(document)
     with sources.opened(procedure, paths, options, calibrations) as data:
         results = results_of(procedure, data)
@@ -86,16 +87,19 @@ def report_of(basis: Basis, results: Results, lab: Lab) -> Report:
 def _publish(basis: Basis, results: Results) -> Evaluation:
     """A fault in the lab file must not cost a run its results."""
     try:
-        lab, notices = lab_of(basis, None), []
+        lab = lab_of(basis, None)
+        notices = []
     except BadInput as error:
-        lab, notices = Lab(LabTables()), [f"The report is without its laboratory: {error}"]
+        lab = Lab(LabTables())
+        notices = [f"The report is without its laboratory: {error}"]
     evaluation = write_report(basis, report_of(basis, results, lab))
     evaluation.notices += notices
     return evaluation
 
 
 def write_report(basis: Basis, report: Report, *, pdf: bool = False) -> Evaluation:
-    procedure, folder = basis.procedure, basis.folder
+    procedure = basis.procedure
+    folder = basis.folder
     kept = procedure.keep(report.results, basis.data, folder)
     evaluation = write_results(folder, procedure.job.tables.procedure, report.page(), basis.data.run, pdf=pdf)
     for stem, certificate in report.certificates().items():
@@ -121,7 +125,8 @@ def results_json(procedure: str, page: Page, run: RunFile | None) -> bytes:
 
 
 def _write_page(folder: Path, stem: str, page: Page, pdf: bool) -> list[Path]:
-    written, draft = [put(folder / f"{stem}.html", page.html().encode())], folder / f"{stem}.pdf"
+    written = [put(folder / f"{stem}.html", page.html().encode())]
+    draft = folder / f"{stem}.pdf"
     if pdf or draft.exists():  # an old draft would contradict the new results
         from rig.reports.pdf import pdf_of
 

@@ -24,7 +24,8 @@ def fingerprints(folder: Path) -> list[str]:
 
     A note that is added after an issue changes nothing that was issued, and so the earlier fingerprint stays good.
     """
-    digest, found = hashlib.sha256(), []
+    digest = hashlib.sha256()
+    found = []
     for table, row in _rows(folder):
         if table == "events":
             found.append(digest.hexdigest())

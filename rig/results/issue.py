@@ -26,7 +26,9 @@ from rig.results.standing import Standings
 from rig.storage import run_lock
 from rig.storage.reader import RunFile
 
-_DATA, _RESULTS, _WORDING = "the data", "the results", "the laboratory's wording or logo"
+_DATA = "the data"
+_RESULTS = "the results"
+_WORDING = "the laboratory's wording or logo"
 _WHERE = "Give the details in the job or in a file of their own, and add --details FILE."
 _DECISION = Wording("issue.decision", "The laboratory has decided to issue this report: {decision}")
 _SAME = "No detail, data or result differs from the report that this replaces."
@@ -269,7 +271,8 @@ def _results_json(report: Report) -> bytes:
 
 
 def _stated(report: Report, request: Request, fingerprint: str) -> dict[str, str]:
-    lab, particulars = report.lab, report.particulars
+    lab = report.lab
+    particulars = report.particulars
     wording = lab.tables.wording.model_dump_json().encode() + (lab.logo.content if lab.logo else b"")
     stated = {
         "the verdict": report.results.verdict,
@@ -292,7 +295,9 @@ def _stated(report: Report, request: Request, fingerprint: str) -> dict[str, str
 def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     texts = []
     for key in {**old, **new}:
-        was, now, name = old.get(key, ""), new.get(key, ""), key.capitalize().replace("_", " ")
+        was = old.get(key, "")
+        now = new.get(key, "")
+        name = key.capitalize().replace("_", " ")
         if was == now:
             continue
         if key in (_DATA, _RESULTS, _WORDING):

@@ -36,7 +36,8 @@ def results_of(procedure: Procedure, data: Data) -> Results:
         own.title = own.title or results.title
         own.earlier_attempts = attempts
         own.method = own.method or results.method
-        own.symbols, own.conditions = results.symbols | own.symbols, results.conditions | own.conditions
+        own.symbols = results.symbols | own.symbols
+        own.conditions = results.conditions | own.conditions
         _hold_to(own, [lack for lack in lacking if _bears_on(lack, certificate)])
         _complete(own, data)
     _hold_to(results, lacking)

@@ -48,7 +48,8 @@ def opened(
     for path in paths:
         if not path.exists():
             raise BadInput(f"{path} does not exist; give a run's folder, a table of points or a time series")
-    path, source = paths[0], ", ".join(map(str, paths))
+    path = paths[0]
+    source = ", ".join(map(str, paths))
     if all(map(is_run_path, paths)):
         with open_runs(paths) as run:
             yield of_run(procedure, run, source, calibrations)
@@ -162,7 +163,9 @@ def _doubt_about(role: str, channel: Channel, rig: Rig) -> Message | None:
 
 def _foreign(procedure: Procedure, channels: Mapping[str, Channel], data: Data) -> dict[str, Channel]:
     """A file gives less than a rig does: no accuracies, and °C or K for a temperature and a difference alike."""
-    job, fitted, borrowed = procedure.job, dict(channels), []
+    job = procedure.job
+    fitted = dict(channels)
+    borrowed = []
     rig = _rig_today(job)
     known = rig.channels if rig else {}
     for role, need in procedure.roles().items():

@@ -18,7 +18,8 @@ def order_redo(folder: Path, points: Sequence[str], reason: str, by: str) -> Red
             raise BadInput(f"{folder} is not a test, so it has no points; give the folder that `rig run` made")
         procedure = read_job(stored_files.unpack(run, "job"))
         data = sources.of_run(procedure, run, str(folder))
-        separable, stored = procedure.separable_points(), {point.name for point in data.checkpoints}
+        separable = procedure.separable_points()
+        stored = {point.name for point in data.checkpoints}
     if not separable:
         kind = procedure.job.tables.procedure
         raise BadInput(f"{folder}: the points of this {kind} test depend on each other; run the whole job again")

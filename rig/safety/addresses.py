@@ -64,7 +64,8 @@ def _plain_forms(address: str, folder: Path) -> list[str]:
     """The same for each way to write one address. A host's name gives two: itself, and its number if that is known."""
     if found := _ON_A_NETWORK.search(address):
         usual = _MODBUS_PORT if address.lower().startswith("tcp://") else None
-        host, port = found[1].lower().replace("localhost", "127.0.0.1"), int(found[2]) if found[2] else usual
+        host = found[1].lower().replace("localhost", "127.0.0.1")
+        port = int(found[2]) if found[2] else usual
         return [f"{each}:{port}" for each in (host, *_look_up(host))]
     name = re.sub(r"^ASRL(?=\d)", "COM", address.removesuffix("::INSTR")).removeprefix("ASRL").removeprefix("\\\\.\\")
     with contextlib.suppress(ValueError):  # no file can have this name

@@ -29,7 +29,8 @@ class Bench:
     """BadInput if the rig's [simulation] tables are faulty. Nothing moves outside `running`."""
 
     def __init__(self, rig: config.Rig, clock: Clock) -> None:
-        self._rig, self._clock = rig, clock
+        self._rig = rig
+        self._clock = clock
         self._time = 0.0
         self._began: float | None = None
         self._folder = Path(tempfile.gettempdir()) / f"heatrig-{random.SystemRandom().getrandbits(64):x}"
@@ -97,7 +98,8 @@ class Bench:
 
     def plant(self) -> Plant | None:
         """The plant, brought up to the present."""
-        plant, now = self._plant, self._elapsed()
+        plant = self._plant
+        now = self._elapsed()
         if plant or self._counters:
             step = plant.step if plant else 0.25
             while self._time + step <= now + 1e-6:
@@ -114,7 +116,8 @@ class Bench:
 
     def follow(self, channel: str, value: float, reading: float) -> None:
         """The simulated operator follows an instruction, and like a real one goes by what the screen shows."""
-        plant, sensor = self.plant(), self.sensors.get(channel)
+        plant = self.plant()
+        sensor = self.sensors.get(channel)
         bias = reading - self.truth(channel) if sensor else math.nan
         try:
             if plant is None:
@@ -197,7 +200,8 @@ class Bench:
         return random.Random(f"{self._rig.simulation.seed}:{name}")
 
     def _build_plant(self) -> Plant | None:
-        rig, document = self._rig, self._rig.document
+        rig = self._rig
+        document = self._rig.document
         table = rig.casting.usual_plant() if rig.simulation.plant is None else rig.simulation.plant
         if table is None and (by_hand := fitting.set_by_hand(rig)):
             problem = f"the job sets {', '.join(by_hand)} by hand, and its procedure brings no simulated plant"
@@ -211,7 +215,8 @@ class Bench:
         return None
 
     def _check_names(self) -> None:
-        rig, table = self._rig, self._rig.simulation
+        rig = self._rig
+        table = self._rig.simulation
         for name in table.channels:
             lookup(rig, "channels", name, f"simulation.channels.{name}")
         for name in (*table.instruments, *(fault.instrument for fault in table.faults)):
@@ -240,7 +245,9 @@ class Bench:
                     self._wired[name] = replace(channel, description="", calibration=None)
 
     def _build_device(self, instrument: config.Instrument, sound: bool) -> Device | None:
-        rig, name, table = self._rig, instrument.name, instrument.table
+        rig = self._rig
+        name = instrument.name
+        table = instrument.table
         model = plugins.find("simulator", table.driver)
         given = rig.simulation.instruments.get(name, {})
         options = rig.document.validate(model.Settings, given, f"simulation.instruments.{name}")

@@ -16,7 +16,8 @@ _HOTTEST = 130.0  # °C, with a heater at full power
 
 def sensing(rig: Rig, plant: Plant | None, channel: Channel) -> SimulatedChannel:
     """The channel's entry in [simulation.channels], with what the job can add to it."""
-    own, usual = rig.simulation.channels.get(channel.name, SimulatedChannel()), rig.simulation.plant is None
+    own = rig.simulation.channels.get(channel.name, SimulatedChannel())
+    usual = rig.simulation.plant is None
     if plant is None or own.signal or own.value is not None:
         return own
     role = rig.casting.roles.get(channel.name, "")
@@ -51,7 +52,8 @@ def moving(rig: Rig, plant: Plant) -> dict[str, Callable[[float], None]]:
     moves: dict[str, Callable[[float], None]] = {}
     taken = set()
     for name, output in rig.outputs.items():
-        roles, loop = rig.casting.roles, next((each for each in rig.loops if each.output == name), None)
+        roles = rig.casting.roles
+        loop = next((each for each in rig.loops if each.output == name), None)
         held = output.sets or (loop.input if loop else "")
         role = roles.get(held, held)
         named = [rig.simulation.outputs.get(name), name, roles.get(name)]

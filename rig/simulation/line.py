@@ -93,7 +93,10 @@ class Connection:
     def __init__(
         self, line: SimulatedLine, send: Callable[[bytes], None], close: Callable[[], None], port: int | None = None
     ) -> None:
-        self._line, self._send, self._close, self.port = line, send, close, port
+        self._line = line
+        self._send = send
+        self._close = close
+        self.port = port
         self.closed = False
         self._ends = [_End(device, self) for device in line.devices]
         self._tasks = [line.watch(asyncio.create_task(end.serve())) for end in self._ends]
@@ -144,7 +147,9 @@ class _End:
     """The `Peer` of one device on one connection."""
 
     def __init__(self, device: Device, connection: Connection) -> None:
-        self.device, self._connection, self.port = device, connection, connection.port
+        self.device = device
+        self._connection = connection
+        self.port = connection.port
         self.inbox: asyncio.Queue[bytes] = asyncio.Queue()
         self.is_woken = False  # it ignored the last request, and will hear the next
         self._held: list[bytes] | None = None
@@ -159,7 +164,8 @@ class _End:
         self._connection.close()
 
     def send(self, data: bytes) -> None:
-        device, loop = self.device, asyncio.get_running_loop()
+        device = self.device
+        loop = asyncio.get_running_loop()
         if loop.time() < max(device.away_until, device.hung_until):
             return
         if device.held_up is not None:
@@ -184,5 +190,6 @@ class _End:
                 self._connection.send(junk + data[-1:] * device.chance.randint(0, 1))
 
     def _release(self) -> None:
-        held, self._held = self._held or [], None
+        held = self._held or []
+        self._held = None
         self._connection.send(b"".join(held))

@@ -25,7 +25,8 @@ class LockstepLines(Lines):
         self, lines: Mapping[str, SimulatedLine], files: Mapping[str, Path], trace: Trace | None = None
     ) -> None:
         super().__init__(trace)
-        self._lines, self._files = lines, files
+        self._lines = lines
+        self._files = files
 
     def carrier(self, port: type[Port], address: str, settings: dict[str, Any]) -> Carrier:
         return _Lockstep(self._lines.get(address) or SimulatedLine([]), port, settings)
@@ -36,7 +37,9 @@ class LockstepLines(Lines):
 
 class _Lockstep:
     def __init__(self, line: SimulatedLine, kind: type[Port], settings: dict[str, Any]) -> None:
-        self._line, self._kind, self._settings = line, kind, settings
+        self._line = line
+        self._kind = kind
+        self._settings = settings
         self._port: Port
         self._far: socket.socket
         self._connection: Connection | None = None
@@ -60,7 +63,9 @@ class _Lockstep:
 
     async def close(self) -> None:
         if connection := self._connection:
-            far, port, self._connection = self._far, self._port, None
+            far = self._far
+            port = self._port
+            self._connection = None
             try:
                 await asyncio.sleep(1e-3)  # lets the instrument act on what it was last sent
             finally:

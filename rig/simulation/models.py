@@ -24,7 +24,8 @@ class Plant(ABC):
     valves: ClassVar[Mapping[str, str]] = {}  # by signal: the control, from 0 to 1, that raises it
 
     def __init__(self, settings: Any, chance: random.Random) -> None:
-        self.settings, self.chance = settings, chance
+        self.settings = settings
+        self.chance = chance
         self.signals: dict[str, float] = {}  # true values; a channel senses the one with its name
         self.controls: dict[str, float] = {}  # an output moves the one with its name
 

@@ -9,7 +9,9 @@ from rig.config.rig_tables import SimulatedChannel
 from rig.ground import units
 from rig.ground.units import Bound
 
-_HAND, _HELD_FOR = 8.0, 10.0  # K by which a hand warms a sensor, and s before it lets go
+# K by which a hand warms a sensor, and s before it lets go
+_HAND = 8.0
+_HELD_FOR = 10.0
 _IDLE = {"degC": 20.0, "K": 5.0, "Pa": 1e5, "m3/s": 2e-4, "kg/s": 0.2, "W": 1e3, "ohm": 100.0, "Hz": 50.0}
 
 
@@ -26,8 +28,10 @@ def _is_reference_grade(channel: Channel) -> bool:
 
 class Sensor:
     def __init__(self, channel: Channel, table: SimulatedChannel, seed: int, errors: bool) -> None:
-        base, difference = channel.unit.base, channel.unit.difference.base
-        self.channel, self.table = channel, table
+        base = channel.unit.base
+        difference = channel.unit.difference.base
+        self.channel = channel
+        self.table = table
         self.signal = table.signal or channel.name
         self.history: list[tuple[float, float]] | None = None  # set to a list to keep every (time, raw) given out
         self._value = idle_value(channel) if table.value is None else units.quantity(table.value, base)
@@ -36,8 +40,10 @@ class Sensor:
         self._chance = random.Random(f"{seed}/{channel.name}")
         self._noise = units.bound(table.noise, base) if table.noise and errors else Bound()
         if errors and table.offset is None and table.gain is None and table.r0 is None:
-            share, stated = self._chance.uniform(-1, 1), uncalibrated(channel).accuracy or Bound()
-            self._offset, self._gain = share * stated.absolute, share * stated.relative
+            share = self._chance.uniform(-1, 1)
+            stated = uncalibrated(channel).accuracy or Bound()
+            self._offset = share * stated.absolute
+            self._gain = share * stated.relative
         else:
             self._offset = units.quantity(table.offset, difference) if table.offset else 0.0
             self._gain = table.gain or 0.0
@@ -72,7 +78,8 @@ class Sensor:
         return raw
 
     def _signal(self, true: float) -> float:
-        channel, table = self.channel, self.table
+        channel = self.channel
+        table = self.table
         x = true * (1 + self._gain) + self._offset + self._chance.gauss(0, self._noise.at(true))
         if self._by_record:
             return float(self._by_record.resistance(x))

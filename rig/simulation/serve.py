@@ -30,7 +30,8 @@ async def serving(rig: Rig, bench: Bench) -> AsyncIterator[dict[str, Served]]:
                 if wanted := _LOOPBACK.search(address):
                     with contextlib.suppress(OSError, OverflowError):
                         servers[address] = await bench.listen(address, int(wanted[1]))
-            own, served = set(servers), {}
+            own = set(servers)
+            served = {}
             for name, instrument in rig.instruments.items():
                 address = instrument.table.address
                 if address in own:

@@ -65,11 +65,13 @@ def _test(criterion: Criterion, length: float) -> tuple[Callable[[Window, float]
 
     The function takes the window, and the seconds of it that are filled.
     """
-    bound, target = criterion.limit, criterion.target
+    bound = criterion.limit
+    target = criterion.target
     if target is not None:
 
         def distance(window: Window, filled: float) -> float:
-            above, below = window.high - target, target - window.low
+            above = window.high - target
+            below = target - window.low
             return above if above > below else below
 
         return distance, bound.at(target), 0.0
@@ -85,7 +87,9 @@ class _Tracker:
     """The criteria on one role."""
 
     def __init__(self, criteria: list[Criterion], source: Source, rule: Steadiness) -> None:
-        self.criteria, self.source, self._block = criteria, source, rule.block or 0.0
+        self.criteria = criteria
+        self.source = source
+        self._block = rule.block or 0.0
         self._tests = [_test(criterion, rule.window) for criterion in criteria]
         kinds = {criterion.kind for criterion in criteria}
         relative = any(criterion.limit.relative and criterion.target is None for criterion in criteria)
@@ -94,14 +98,16 @@ class _Tracker:
             "moments": relative or bool(kinds - {"target", "span"}),
         }
         spacing = source.spacing(rule.block)
-        self._length, self._refresh = rule.window, source.refresh
+        self._length = rule.window
+        self._refresh = source.refresh
         self._fewest = max(FEWEST_SAMPLES, math.floor(COVERAGE * rule.window / spacing))
         self.longest_gap = max(
             min(stale_after(source.interval), rule.window / 2), rule.window / 10, 1.5 * source.interval
         )
         self._dropouts = Dropouts(source.interval)
         self._erratic = False
-        self.last, self.value = -math.inf, math.nan
+        self.last = -math.inf
+        self.value = math.nan
         self.broke = ""  # why it last went from holding to not
         self.holds = False
         self._restart("")
@@ -109,7 +115,9 @@ class _Tracker:
     def _restart(self, why: str) -> None:
         self.window = Window(self._length, **self._needs)
         self._restarted = why
-        self._block_start, self._block_sum, self._block_count = math.nan, 0.0, 0
+        self._block_start = math.nan
+        self._block_sum = 0.0
+        self._block_count = 0
         self._kept = -math.inf  # when the last reading that counted was taken
 
     def add(self, t: float, value: float) -> None:
@@ -126,7 +134,8 @@ class _Tracker:
                     self._add_to_block(t, value)
                 else:
                     self.window.add(t, value)
-            self.last, self.value = t, value
+            self.last = t
+            self.value = value
         window = self.window
         samples = window.samples
         filled = samples[-1][0] - samples[0][0] + self._block if len(samples) >= self._fewest else 0.0
@@ -143,7 +152,8 @@ class _Tracker:
     def add_all(self, times: list[float], values: list[float]) -> None:
         """As `add` for each, but quicker for a burst. In one, criteria that did not hold before it cannot break."""
         if len(times) >= max(_BURST, len(self.window.samples) // 4) and self._take_burst(times[:-1], values[:-1]):
-            times, values = times[-1:], values[-1:]
+            times = times[-1:]
+            values = values[-1:]
         for t, value in zip(times, values, strict=True):
             self.add(t, value)
 
@@ -174,7 +184,8 @@ class _Tracker:
 
     def replay(self, t: Array, values: Array) -> Array:
         """As `add` for each stored reading. Gives for each the time up to which the role then counts as steady."""
-        until, done = np.full(len(t), -math.inf), 0
+        until = np.full(len(t), -math.inf)
+        done = 0
         irregular = ~np.isfinite(values) | (np.diff(t, prepend=self.last) > self.longest_gap)
         irregular[1:] |= ~np.isfinite(values[:-1])
         for stop in [*np.flatnonzero(irregular).tolist(), len(t)]:
@@ -226,7 +237,8 @@ class _Tracker:
                 self.window.add(self._block_start, self._block_sum / self._block_count)
             first = t if math.isnan(self._block_start) else self._block_start
             self._block_start = first + (t - first + 1e-6) // self._block * self._block
-            self._block_sum, self._block_count = 0.0, 0
+            self._block_sum = 0.0
+            self._block_count = 0
         self._block_sum += value
         self._block_count += 1
 
@@ -236,7 +248,8 @@ class _Tracker:
 
     def _measures(self) -> list[tuple[float, float]]:
         """Each criterion's size and limit."""
-        window, filled = self.window, self._filled()
+        window = self.window
+        filled = self._filled()
         return [
             (size(window, filled), absolute + relative * abs(window.mean) if relative else absolute)
             for size, absolute, relative in self._tests
@@ -247,7 +260,8 @@ class _Tracker:
         return [Standing(c, self.source, self.value, *m) for c, m in zip(self.criteria, measures, strict=True)]
 
     def problem(self, now: float) -> str:
-        name, unit = self.source.name, self.source.unit
+        name = self.source.name
+        unit = self.source.unit
         if self._erratic:
             return f"{name} keeps dropping out"
         if now - self.last > self.longest_gap or not self.window.samples:

@@ -29,7 +29,8 @@ class Outlook:
         waits: dict[str, float | None] = {}
         rule = self._judge.rule
         for role, tracker in self._judge.trackers.items():
-            trend, samples = self._trends[role], tracker.window.samples
+            trend = self._trends[role]
+            samples = tracker.window.samples
             trend.catch_up(samples)
             if not samples or now - tracker.last > tracker.longest_gap:
                 waits[role] = None
@@ -55,7 +56,8 @@ def _window_start(criteria: Sequence[Criterion], history: Bins, window: float) -
     """When the first steady window begins, or began."""
     if len(history.t) < FEWEST_BINS:
         return None
-    now, level = float(history.t[-1]), float(history.mean[-1])
+    now = float(history.t[-1])
+    level = float(history.mean[-1])
     limits = {each: each.limit.at(level if each.target is None else each.target) for each in criteria}
     calm = max(_calm_since(each, limit, history, window) for each, limit in limits.items())
     start = NEVER
@@ -80,7 +82,9 @@ def _dying_down(criterion: Criterion, limit: float, history: Bins, window: float
         age = history.t[-1] - history.t
         if not (chosen := (age >= until) & (age <= since)).any():
             return 0.0
-        low, high, target = history.low[chosen].min(), history.high[chosen].max(), criterion.target
+        low = history.low[chosen].min()
+        high = history.high[chosen].max()
+        target = criterion.target
         return float(high - low if target is None else max(high - target, target - low))
 
     return unrest(window / 2, 0.0) <= max(limit, 0.4 * unrest(1.5 * window, window / 2))
@@ -93,12 +97,14 @@ def _calm_since(criterion: Criterion, limit: float, history: Bins, window: float
         each[recent][::-1]
         for each in (history.t, history.mean, history.low, history.high, history.began, history.variance)
     )
-    low, high = np.minimum.accumulate(low), np.maximum.accumulate(high)
+    low = np.minimum.accumulate(low)
+    high = np.maximum.accumulate(high)
 
     def mean(values: Array) -> Array:
         return np.cumsum(values) / np.arange(1, len(values) + 1)
 
-    x, y = t - t[0], y - y[0]
+    x = t - t[0]
+    y = y - y[0]
     if criterion.target is not None:
         size = np.maximum(high - criterion.target, criterion.target - low)
     elif criterion.kind == "span":
@@ -113,7 +119,8 @@ def _calm_since(criterion: Criterion, limit: float, history: Bins, window: float
 
 def _starts(limits: dict[Criterion, float], curves: Curves, noise: float, now: float, window: float) -> Array:
     """For each curve, the first time at which a window can begin and meet every criterion."""
-    gap, tau = curves.gap_at(now), curves.tau
+    gap = curves.gap_at(now)
+    tau = curves.tau
     shape = np.exp(-_ACROSS * window / tau[:, np.newaxis])
 
     def when(allowed: Array) -> Array:

@@ -31,7 +31,8 @@ def standard_error(values: Array, degree: int = 0) -> float:
     count = len(values)
     if count < _FEWEST_READINGS + degree:
         return math.inf
-    along, centred = np.linspace(-1.0, 1.0, count), values - values.mean()
+    along = np.linspace(-1.0, 1.0, count)
+    centred = values - values.mean()
     scatter = centred - np.polyval(np.polyfit(along, centred, degree), along)
     covariance = np.fft.irfft(np.abs(np.fft.rfft(scatter, 2 * count)) ** 2)[:count] / count
     # Geyer's initial positive sequence: beyond the first pair of lags that sums to nothing, there is only noise.

@@ -15,7 +15,9 @@ class Sliding:
     """
 
     def __init__(self, t: Array, values: Array, length: float, first: int = 0) -> None:
-        self._t, self._values, self._length = t, values, length
+        self._t = t
+        self._values = values
+        self._length = length
         self._ends = np.arange(first, len(t))
         self.starts = np.maximum(np.searchsorted(t, t[first:] - length + 1e-6, "right") - 1, 0)
         self.count = self._ends - self.starts + 1
@@ -23,7 +25,8 @@ class Sliding:
 
     def meets(self, criterion: Criterion) -> np.ndarray:
         """Whether each window is within the criterion's limit. It may not be full yet."""
-        bound, target = criterion.limit, criterion.target
+        bound = criterion.limit
+        target = criterion.target
         if target is not None:
             return np.asarray(np.maximum(self.high - target, target - self.low) <= bound.at(target) * ROUNDING)
         if criterion.kind == "span":
@@ -46,7 +49,8 @@ class Sliding:
     def _highest(self, values: Array) -> Array:
         """Any window is covered by two stretches whose length is a power of two."""
         levels = np.log2(self.count).astype(int)
-        found, used = np.empty(len(levels)), range(levels.min(), levels.max() + 1)
+        found = np.empty(len(levels))
+        used = range(levels.min(), levels.max() + 1)
         for level in range(used.stop):
             width = 2**level  # values[i] is the highest of the `width` samples from i on
             if level in used:
@@ -80,7 +84,8 @@ class Sliding:
 
     @property
     def slope(self) -> Array:
-        x, (y, sum_y) = self._t - self._t[-1], self._centred
+        x = self._t - self._t[-1]
+        (y, sum_y) = self._centred
         sum_x = self._sum(x)
         spread = self._sum(x * x) - sum_x**2 / self.count
         usable = (self.count > 1) & (spread > 0)

@@ -46,8 +46,10 @@ class Approach:
         # A second difference has six times the variance of the noise, and almost nothing of a smooth trend.
         older, old = self._before
         scatter = 0.0 if math.isnan(older) else (value - 2 * old + older) ** 2 / 6
-        self._before, self.last = (old, value), t
-        bins, new = self._bins, [1.0, t, value, scatter, value, value, t]
+        self._before = (old, value)
+        self.last = t
+        bins = self._bins
+        new = [1.0, t, value, scatter, value, value, t]
         if bins and bins[-1][0] < self._size:
             bins[-1] = _merged(bins[-1], new)
             return
@@ -85,12 +87,16 @@ class Bins:
 
     def curves(self, negligible: float) -> Curves | None:
         """For the longest recent stretch that one curve describes, to within the noise or what is `negligible`."""
-        length, noise = len(self.t), self.noise
+        length = len(self.t)
+        noise = self.noise
         while length >= max(FEWEST_BINS, len(self.t) // 4):
-            t, y, weight = self.t[-length:], self.mean[-length:], self.count[-length:] / self.count[-length:].sum()
+            t = self.t[-length:]
+            y = self.mean[-length:]
+            weight = self.count[-length:] / self.count[-length:].sum()
             tau = _TIME_CONSTANTS * (t[-1] - t[0])
             shape = np.exp(-(t - t[0]) / tau[:, np.newaxis])
-            centred, level = shape - (shape @ weight)[:, np.newaxis], y @ weight
+            centred = shape - (shape @ weight)[:, np.newaxis]
+            level = y @ weight
             gap = centred @ (weight * (y - level)) / (centred**2 @ weight)
             misfit = (y - level - gap[:, np.newaxis] * centred) ** 2 @ weight
             best = misfit.min()

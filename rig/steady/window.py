@@ -14,7 +14,8 @@ class Window:
 
     def __init__(self, length: float, *, extremes: bool = True, moments: bool = True) -> None:
         self.length = length
-        self._extremes, self._moments = extremes, moments
+        self._extremes = extremes
+        self._moments = moments
         self.samples: deque[tuple[float, float]] = deque()
         self.low = self.high = math.nan
         self._lows: deque[tuple[float, float]] = deque()
@@ -26,13 +27,18 @@ class Window:
         self._t0, self._y0 = t0, y0 = self.samples[-1] if self.samples else (0.0, 0.0)
         sx = sy = sxx = sxy = syy = 0.0
         for t, value in self.samples:
-            x, y = t - t0, value - y0
+            x = t - t0
+            y = value - y0
             sx += x
             sy += y
             sxx += x * x
             sxy += x * y
             syy += y * y
-        self._x, self._y, self._xx, self._xy, self._yy = sx, sy, sxx, sxy, syy
+        self._x = sx
+        self._y = sy
+        self._xx = sxx
+        self._xy = sxy
+        self._yy = syy
         self._until_fresh = len(self.samples)
 
     def followed_by(self, t: Array | list[float], values: Array | list[float]) -> tuple[Array, Array]:
@@ -50,16 +56,21 @@ class Window:
 
         self.samples = deque(samples)
         if self._extremes:
-            self._lows, self._highs = below_all_later(values), below_all_later(-values)
-            self.low, self.high = self._lows[0][1], self._highs[0][1]
+            self._lows = below_all_later(values)
+            self._highs = below_all_later(-values)
+            self.low = self._lows[0][1]
+            self.high = self._highs[0][1]
         if self._moments:
             self._t0, self._y0 = samples[-1]
-            x, y = t - self._t0, values - self._y0
+            x = t - self._t0
+            y = values - self._y0
             self._x, self._y, self._xx, self._xy, self._yy = (float(z.sum()) for z in (x, y, x * x, x * y, y * y))
             self._until_fresh = len(samples)
 
     def add(self, t: float, value: float) -> None:
-        samples, sample, edge = self.samples, (t, value), t - self.length + 1e-6
+        samples = self.samples
+        sample = (t, value)
+        edge = t - self.length + 1e-6
         samples.append(sample)
         moments = self._moments
         while samples[0][0] < edge and samples[1][0] <= edge:
@@ -70,23 +81,27 @@ class Window:
                 if self._highs[0] is old:
                     self._highs.popleft()
             if moments:
-                x, y = old[0] - self._t0, old[1] - self._y0
+                x = old[0] - self._t0
+                y = old[1] - self._y0
                 self._x -= x
                 self._y -= y
                 self._xx -= x * x
                 self._xy -= x * y
                 self._yy -= y * y
         if self._extremes:
-            lows, highs = self._lows, self._highs
+            lows = self._lows
+            highs = self._highs
             while lows and lows[-1][1] >= value:
                 lows.pop()
             lows.append(sample)
             while highs and highs[-1][1] <= value:
                 highs.pop()
             highs.append(sample)
-            self.low, self.high = lows[0][1], highs[0][1]
+            self.low = lows[0][1]
+            self.high = highs[0][1]
         if moments:
-            x, y = t - self._t0, value - self._y0
+            x = t - self._t0
+            y = value - self._y0
             self._x += x
             self._y += y
             self._xx += x * x

@@ -26,7 +26,9 @@ class _Wish:
 class Guidance:
     def __init__(self, live: Live, log: Log, follow: Callable[[str, float, float], None] | None) -> None:
         """`follow` is the simulated operator. It gets the channel, the set value and the reading."""
-        self._live, self._log, self._follow = live, log, follow
+        self._live = live
+        self._log = log
+        self._follow = follow
         self._wishes: dict[str, _Wish] = {}
         self._valves: dict[str, tuple[str, bool]] = {}  # by channel: its name, and whether opening raises the reading
 
@@ -48,7 +50,8 @@ class Guidance:
         self.tick(self._log.clock.now())
 
     def _usual_tolerance(self, name: str, value: float) -> Bound:
-        channel, reading = self._live.channels[name], self._live.value(name)
+        channel = self._live.channels[name]
+        reading = self._live.value(name)
         if channel.unit.difference.base == "K":
             return Bound(0.5)
         if value:
@@ -83,7 +86,8 @@ class Guidance:
     def instructions(self) -> list[str]:
         texts = []
         for channel, wish in self._wishes.items():
-            unit, reading = self._live.channels[channel].unit, self._live.value(channel)
+            unit = self._live.channels[channel].unit
+            reading = self._live.value(channel)
             if math.isnan(reading):
                 texts.append(f"{channel} has no reading, and is to be {unit.show(wish.value)}")
             elif not wish.met:
@@ -91,8 +95,10 @@ class Guidance:
         return texts
 
     def _instruction(self, channel: str, reading: float, value: float) -> str:
-        unit, too_low = self._live.channels[channel].unit, reading < value
-        present, wanted = f"{channel} is {unit.show(reading)}", figure(unit.from_base(value))
+        unit = self._live.channels[channel].unit
+        too_low = reading < value
+        present = f"{channel} is {unit.show(reading)}"
+        wanted = figure(unit.from_base(value))
         if channel not in self._valves:
             return f"{present}, {'raise' if too_low else 'lower'} to {wanted}"
         valve, opening_raises = self._valves[channel]

@@ -109,7 +109,8 @@ class Progress:
 
     async def _attempt(self, attempt: Attempt, body: Body) -> Checkpoint | None:
         """None if the operator broke it off."""
-        log, name = self._log, attempt.name
+        log = self._log
+        name = attempt.name
         log.event("point", words.BEGINS(name))
         self._task = asyncio.ensure_future(body())
         try:

@@ -28,7 +28,8 @@ def _agreement(choices: Sequence[str]) -> str | None:
 
 class Prompts:
     def __init__(self, log: Log, *, take_defaults: bool) -> None:
-        self._log, self.take_defaults = log, take_defaults
+        self._log = log
+        self.take_defaults = take_defaults
         self.answered_by_person = False  # the last question, which `--yes` may have answered instead
         self.open: Prompt | None = None
         self._answer: asyncio.Future[str] | None = None

@@ -58,7 +58,9 @@ class Steadying:
         for role, source in self._sources.items():
             instrument = live.place(source.name)[0]
             self._unjudged.setdefault(instrument, _Unjudged()).columns.append((role, source.name, []))
-        self.duration, self._live, self._log = duration, live, log
+        self.duration = duration
+        self._live = live
+        self._log = log
         self.began = log.clock.now()
         self.measuring_since: float | None = None
         self.accepted = ""  # what was not steady when the operator accepted the point
@@ -119,19 +121,23 @@ class Steadying:
 
     async def measure(self, timeout: float, label: Message) -> tuple[float, float]:
         """The run times between which the point was measured. The time limit never cuts a measurement short."""
-        clock, log = self._log.clock, self._log
+        clock = self._log.clock
+        log = self._log
         pause = max(0.1, min((source.interval for source in self._sources.values()), default=1.0))
         with self._watching():
             while True:
                 judge = self.judge
-                now, broke = clock.now(), judge.take_break()
-                steady, late = judge.steady(now), now >= self.began + timeout
+                now = clock.now()
+                broke = judge.take_break()
+                steady = judge.steady(now)
+                late = now >= self.began + timeout
                 if broke or not steady:
                     self._holding_since = None
                     if self.measuring_since is not None and not self.accepted:
                         why = broke or judge.holdup(now)[1]
                         log.event("point", words.BROKE(what=label, why=why), "warning")
-                        self.measuring_since, self.attempts = None, self.attempts + 1
+                        self.measuring_since = None
+                        self.attempts = self.attempts + 1
                 if self.measuring_since is None and (self.accepted or (steady and (late or self._confirmed(now)))):
                     self._begin(now, label)
                 precise = self._precise(now)
@@ -152,7 +158,8 @@ class Steadying:
         return self.judge.has_room() or now - self._holding_since >= self.judge.confirmation - 1e-6
 
     def _begin(self, now: float, label: Message) -> None:
-        self.measuring_since, self._looked = now, -math.inf
+        self.measuring_since = now
+        self._looked = -math.inf
         message = words.ACCEPTED(what=label, why=self.accepted) if self.accepted else words.IS_STEADY(what=label)
         if self._scatter and not self.accepted:
             message = words.MEASURING_UNTIL_PRECISE(start=message, length=self.duration)

@@ -41,7 +41,10 @@ class Test:
         self._job = job
         self._rig = rig
         self._log = rig.log
-        self._progress, self._prompts, self._guidance, self._attend = progress, prompts, guidance, attend
+        self._progress = progress
+        self._prompts = prompts
+        self._guidance = guidance
+        self._attend = attend
 
     def now(self) -> float:
         """Run time, in seconds."""
@@ -77,7 +80,8 @@ class Test:
         self, targets: Mapping[str, float], tolerances: Mapping[str, Bound] | None = None, *, quietly: bool = False
     ) -> None:
         """Each is met by an output, a control loop, or an instruction to the operator. It does not wait."""
-        rig, shown = self._rig, []
+        rig = self._rig
+        shown = []
         for role, value in targets.items():
             name = self._job.name_for(role)
             if controller := rig.controllers.get(name):
@@ -98,7 +102,8 @@ class Test:
 
     def is_automatic(self, role: str) -> bool:
         """Is there an output or a loop for it?"""
-        name, rig = self._job.name_for(role), self._rig.rig
+        name = self._job.name_for(role)
+        rig = self._rig.rig
         return bool(name in rig.outputs or rig.output_for(name) or rig.loop_for(name))
 
     async def wait_until_steady(self, rule: Steadiness, timeout: float = PATIENCE) -> None:
@@ -110,7 +115,8 @@ class Test:
         self.measured(*await self._steady(rule, duration, timeout))
 
     async def _steady(self, rule: Steadiness, duration: float, timeout: float) -> tuple[float, float]:
-        names, attempt = {role: self._job.name_for(role) for role in rule.roles}, self._progress.current
+        names = {role: self._job.name_for(role) for role in rule.roles}
+        attempt = self._progress.current
         for criterion in rule.criteria:
             if criterion.target is not None:
                 self._guidance.narrow(names[criterion.role], criterion.limit)
@@ -157,7 +163,8 @@ class Test:
     @contextlib.contextmanager
     def doing(self, text: str, until: float | None = None) -> Iterator[None]:
         """Tells the operator what is going on, and the run time at which it should end."""
-        before, self._progress.doing = self._progress.doing, (text, until)
+        before = self._progress.doing
+        self._progress.doing = (text, until)
         try:
             yield
         finally:

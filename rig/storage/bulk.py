@@ -25,8 +25,11 @@ class BulkWriter:
         blobs = np.ascontiguousarray(raw, dtype="<f8").view(f"V{8 * raw.shape[1]}").ravel()
         # An empty text is bound far quicker than None is.
         cells: list[object] = [""] * (3 * len(t))
-        cells[0::3], cells[1::3], cells[2::3] = t.tolist(), map(bytearray, blobs.tolist()), [m or "" for m in missing]
-        head, row = "INSERT INTO scans (stream, t, raw, missing) VALUES ", f"({stream:d}, ?, ?, nullif(?, ''))"
+        cells[0::3] = t.tolist()
+        cells[1::3] = map(bytearray, blobs.tolist())
+        cells[2::3] = [m or "" for m in missing]
+        head = "INSERT INTO scans (stream, t, raw, missing) VALUES "
+        row = f"({stream:d}, ?, ?, nullif(?, ''))"
         step = 3 * _ROWS_A_STATEMENT
         whole = len(cells) - len(cells) % step
         many = head + ",".join([row] * _ROWS_A_STATEMENT)

@@ -56,7 +56,8 @@ def serving(
 
     `flush` blocks until the run file is on disk: an order is only confirmed once a crash cannot undo it.
     """
-    loop, done = asyncio.get_running_loop(), threading.Event()
+    loop = asyncio.get_running_loop()
+    done = threading.Event()
     tidy(folder)  # what a crash left behind is void, orders included
 
     def serve_wherever_it_is(whereabouts: Whereabouts) -> None:
@@ -71,7 +72,8 @@ def serving(
             with contextlib.suppress(OSError, ValueError):  # a full disk; on Windows, a reader in the way
                 inbox.mkdir(exist_ok=True)
                 for name in sorted(name for name in os.listdir(inbox) if name.endswith(".order")):
-                    text, count = (inbox / name).read_text("utf-8"), 0
+                    text = (inbox / name).read_text("utf-8")
+                    count = 0
                     (inbox / name).unlink()
                     order = json.loads(text or '{"do": "stop"}')
                     refusal = ask_loop(loop, lambda order=order: obey(order))  # type: ignore[misc]
@@ -126,7 +128,9 @@ def _snapshot_reader() -> Callable[[bytes], Snapshot]:
 def send(folder: Path, order: Order, patience: float = 10.0) -> str:
     """Blocks until the run has taken the order. Returns why it refused, or nothing."""
     path = folder / "inbox" / f"{time.time_ns()}-{os.getpid()}.order"
-    reply, deadline, sent = path.with_suffix(".reply"), time.monotonic() + patience, False
+    reply = path.with_suffix(".reply")
+    deadline = time.monotonic() + patience
+    sent = False
     while (running := is_running(folder)) or sent:
         if not sent and path.parent.is_dir():
             try:

@@ -12,7 +12,9 @@ from rig.storage.writer import Writer
 class Means:
     def __init__(self, writer: Writer, stream: int, length: float, zero: float) -> None:
         """`zero` is the UTC of run time zero: means begin on the clock's whole minutes."""
-        self._writer, self._stream, self._length = writer, stream, length
+        self._writer = writer
+        self._stream = stream
+        self._length = length
         self._shift = zero % length
         self._start = math.nan
         self._sum = self._low = self._high = self._count = np.empty(0)
@@ -50,10 +52,12 @@ class Means:
         is_read = ~np.isnan(sound)
         self._sum = self._sum + np.where(is_read, sound, 0.0)
         self._count = self._count + is_read
-        self._low, self._high = np.fmin(self._low, sound), np.fmax(self._high, sound)
+        self._low = np.fmin(self._low, sound)
+        self._high = np.fmax(self._high, sound)
         mean = self._sum / np.where(self._count > 0, self._count, np.nan)
         reasons = {index: reason for index, reason in missing.items() if not self._count[index]}
         figures = np.array([mean, self._low, self._high, self._count])
-        measured, computed = figures[:, : len(raw)], figures[:, len(raw) :]
+        measured = figures[:, : len(raw)]
+        computed = figures[:, len(raw) :]
         self._writer.scan(self._stream, start, measured[0], reasons, measured[1:], computed if computed.size else None)
         self._writer.last_scan(self._stream, t)  # a resume must not count a recovered scan twice

@@ -82,7 +82,9 @@ def streams_of(runs: Sequence[RunFile], channels: dict[str, Channel]) -> list[St
 
 def differences(runs: Sequence[RunFile], names: Sequence[str]) -> list[Message]:
     """Returns what a reader must know about how these channels differ from run to run."""
-    partial, sensors, intervals = [], [], []
+    partial = []
+    sensors = []
+    intervals = []
     for name in names:
         having = [run for run in runs if name in run.channels]
         if len(having) < len(runs):

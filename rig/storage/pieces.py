@@ -51,17 +51,21 @@ class Decoder:
     """For the measured channels at `places` in the stream. Give it the rows oldest first."""
 
     def __init__(self, stream: Stream, places: list[int]) -> None:
-        self._stream, self._places, self._width = stream, places, len(stream.channels)
+        self._stream = stream
+        self._places = places
+        self._width = len(stream.channels)
         self._converter = Converter([stream.channels[i] for i in places], stream.interval)
 
     def decode(self, rows: StoredRows) -> Piece:
-        t, raw = np.array(rows.t, dtype=float), matrix(rows.raw, self._width).take(self._places, axis=1)
+        t = np.array(rows.t, dtype=float)
+        raw = matrix(rows.raw, self._width).take(self._places, axis=1)
         values = self._converter.convert(t, raw)
         self._blank_missing(values, rows.missing)
         if not self._stream.mean:
             return Piece(t, raw, values, list(rows.missing), values, values, 1.0 - np.isnan(values))
         low, high, count = (part[:, self._places] for part in np.split(matrix(rows.spread, 3 * self._width), 3, axis=1))
-        low, high = self._converter.convert(t, low), self._converter.convert(t, high)
+        low = self._converter.convert(t, low)
+        high = self._converter.convert(t, high)
         # Format 1 may hold a mean that an impossible reading went into.
         values[np.isnan(low + high)] = np.nan
         low, high = (np.where(np.isnan(values), np.nan, pick(low, high)) for pick in (np.fmin, np.fmax))

@@ -450,7 +450,8 @@ class RunFile:
         for stream, ours in self.by_stream(names):
             low = high = np.full(len(ours), np.nan)
             for piece in self.pieces(stream, start, end, only=ours):
-                low, high = np.fmin(low, np.fmin.reduce(piece.values)), np.fmax(high, np.fmax.reduce(piece.values))
+                low = np.fmin(low, np.fmin.reduce(piece.values))
+                high = np.fmax(high, np.fmax.reduce(piece.values))
             found.update(zip(ours, zip(low.tolist(), high.tolist(), strict=True), strict=True))
         return found
 

@@ -23,7 +23,9 @@ from rig.storage.rescue import Rescue
 _Row = tuple[int, float, bytes, str | None, bytes | None, bytes | None]
 _Statement = tuple[str, tuple[Any, ...]]
 _ROWS_A_STATEMENT = 150  # each statement hands the interpreter lock over once, however many rows it has
-_BUSY, _BREATH = 8, 0.02  # after a commit of so many scans, the next ones get this many seconds to gather
+# after a commit of so many scans, the next ones get this many seconds to gather
+_BUSY = 8
+_BREATH = 0.02
 _OVERDUE = 0.04  # s
 _LOOK_EVERY = 0.5  # s between looks at whether the file is still there
 BACKLOG_BYTES = 32 << 20
@@ -44,7 +46,8 @@ class Writer:
         self.error: str | None = None
         self.dropped = 0
         self._database = schema.connect(folder / schema.FILE)
-        self._rescue, self._next_look = Rescue(folder), 0.0
+        self._rescue = Rescue(folder)
+        self._next_look = 0.0
         self._on_trouble = on_trouble
         self.gather_for = gather_for
         self._rows: deque[_Row] = deque()
@@ -52,7 +55,9 @@ class Writer:
         self._waiters: deque[threading.Event] = deque()
         self._bytes_in = self._bytes_out = 0
         self._stored_until = time.monotonic()
-        self._work, self._urgent, self._closing = threading.Event(), threading.Event(), threading.Event()
+        self._work = threading.Event()
+        self._urgent = threading.Event()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="run file", daemon=True)
         self._thread.start()
 
@@ -175,7 +180,8 @@ class Writer:
             self._work.wait(1.0 if self.error else _LOOK_EVERY)
             self._work.clear()
             self._urgent.clear()
-            last, began = self._closing.is_set(), time.monotonic()
+            last = self._closing.is_set()
+            began = time.monotonic()
             # No checkpoint may reach the disk without its scans, and no scan without the reload before it.
             waiters = [self._waiters.popleft() for _ in range(len(self._waiters))]
             while True:
@@ -188,7 +194,9 @@ class Writer:
                 self._next_look = 0.0
             if (scans or statements or last or self._rescue.is_displaced()) and self._commit(scans, statements):
                 self._bytes_out += sum(map(_size, scans))
-                scans, statements, self._stored_until = [], [], began
+                scans = []
+                statements = []
+                self._stored_until = began
             for waiter in waiters:
                 waiter.set()
             if last:
@@ -237,7 +245,8 @@ class Writer:
                 self._database = self._rescue.put_back(self._database)
 
     def _set_error(self, error: str | None) -> None:
-        before, self.error = self.error, error
+        before = self.error
+        self.error = error
         if bool(before) != bool(error):
             self._on_trouble(error)
 

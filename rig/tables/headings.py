@@ -97,23 +97,29 @@ def looks_like_unit(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def parse(index: int, heading: str) -> Column:
     text = " ".join(unescape(heading.strip()[:_LONGEST]).split())
-    name, unit, label = text, "", ""
+    name = text
+    unit = ""
+    label = ""
     if found := re.fullmatch(r"(.+?)(?:, ([^,()]+))? \((?:LGR )?S/N: ?(\w+)(.*)\)", text):  # HOBOware
         sensor = re.findall(r"(?:LBL|SEN S/N): ?([^,]+)", found[4]) or [""]
         return Column(index, text, found[1], found[2] or "", sensor[-1], device=found[3])
     if found := re.fullmatch(r"(.*)\[([^\[\]]*)\]", text):
-        name, unit = found[1], found[2]
+        name = found[1]
+        unit = found[2]
     elif (found := re.fullmatch(r"(\d+) ?\(([^()]+)\) ?- ?(.+)", text)) and looks_like_unit(found[2]):
         name, unit, label = found.groups()  # BenchVue
     elif (found := re.fullmatch(r"(.*?)\(((?:[^()]|\([^()]*\))*)\)", text)) and (
         looks_like_unit(found[2].strip()) or re.fullmatch(r"\d{3,4}( <.*>)? ", found[1])
     ):
-        name, unit = found[1], found[2]
+        name = found[1]
+        unit = found[2]
     elif (found := re.fullmatch(r"(.+?)(?:,? | ?/ ?|_)(\S{1,10})", text)) and _stands_alone(found[2]):
-        name, unit = (text if text[len(found[1])] == "_" else found[1]), found[2]
+        name = text if text[len(found[1])] == "_" else found[1]
+        unit = found[2]
     name = name.strip()
     if found := re.fullmatch(r"(\d+) ?<(.*)>", name):  # BenchLink
-        name, label = found[1], found[2].strip()
+        name = found[1]
+        label = found[2].strip()
     number = re.fullmatch(r"(?:chan )?(\d{3,4})", name, re.IGNORECASE)
     if not unit and (found := TIME.fullmatch(name)):
         unit = found["unit"] or ""

@@ -57,7 +57,8 @@ def import_files(
     """Makes one run in `folder`, whole or not at all."""
     if (folder / schema.FILE).exists():
         raise BadInput(f"{folder} already holds a run, which is never overwritten; choose another --out")
-    existed, report = folder.exists(), progress or (lambda fraction: None)
+    existed = folder.exists()
+    report = progress or (lambda fraction: None)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as draft:
@@ -130,7 +131,8 @@ def _about_the_whole(logs: list[SpooledLog], notes: int) -> list[Message]:
     warnings = []
     if notes > MAX_NOTES:
         warnings.append(wording.TOO_MANY_NOTES(logs[0].name, most=MAX_NOTES))
-    ends_first, begins_last = min(logs, key=lambda log: log.span()[1]), max(logs, key=lambda log: log.span()[0])
+    ends_first = min(logs, key=lambda log: log.span()[1])
+    begins_last = max(logs, key=lambda log: log.span()[0])
     if ends_first.span()[1] < begins_last.span()[0] and ends_first.files != begins_last.files:
         warnings.append(wording.APART(ends_first.name, other=begins_last.name))
     return warnings

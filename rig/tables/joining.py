@@ -98,7 +98,8 @@ def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) 
     if disagreements > overlap.copies and 2 * disagreements > min(earlier.count, later.count):
         return None
     joined.parts = [*earlier.parts[:before], *merged, *later.parts[after:]]
-    new, old = later.files[0], earlier.files[-1]
+    new = later.files[0]
+    old = earlier.files[-1]
     if overlap.copies:
         warnings.append(wording.COPIES(new, other=old, count=overlap.copies))
     if overlap.conflicts:
@@ -116,7 +117,8 @@ def _in_step(log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]) -> Ite
     if not ours or not theirs:
         return
     feeds = [log.spool.in_order(log.blocks(parts)) for parts in (ours, theirs)]
-    held, ended = [next(feed) for feed in feeds], [False, False]
+    held = [next(feed) for feed in feeds]
+    ended = [False, False]
     while not all(ended):
         reaches = [math.inf if done else block.t[-1] for block, done in zip(held, ended, strict=True)]
         i = reaches.index(min(reaches))
@@ -134,11 +136,13 @@ def _in_step(log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]) -> Ite
 
 def _merge(ours: ScanBlock, theirs: ScanBlock, overlap: _Overlap) -> ScanBlock:
     ours = concatenate([ours])  # a copy, to fill in
-    first, end = np.searchsorted(ours.t, theirs.t - _SAME_TIME), np.searchsorted(ours.t, theirs.t + _SAME_TIME)
+    first = np.searchsorted(ours.t, theirs.t - _SAME_TIME)
+    end = np.searchsorted(ours.t, theirs.t + _SAME_TIME)
     twin = np.full(len(theirs), -1)
     for k in range(int((end - first).max(initial=0))):  # a coarse clock gives several rows one time
         rows = np.flatnonzero((first + k < end) & (twin < 0))
-        a, b = ours.values[first[rows] + k], theirs.values[rows]
+        a = ours.values[first[rows] + k]
+        b = theirs.values[rows]
         rows = rows[(np.isclose(a, b, rtol=1e-9, atol=1e-12) | np.isnan(a) | np.isnan(b)).all(axis=1)]
         twin[rows] = first[rows] + k
     copies = twin >= 0
@@ -162,12 +166,14 @@ def _merge(ours: ScanBlock, theirs: ScanBlock, overlap: _Overlap) -> ScanBlock:
 def _named_apart(loggers: list[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
     counts = Counter(column.name for logger in loggers for column in logger.columns)
     clashing = [logger for logger in loggers if any(counts[column.name] > 1 for column in logger.columns)]
-    titles, taken = Counter(logger.title for logger in clashing), set(counts)
+    titles = Counter(logger.title for logger in clashing)
+    taken = set(counts)
     for logger in clashing:
         file = Path(logger.files[0]).absolute()
         others = [Path(other.files[0]) for other in clashing if other is not logger]
         by_file = file.parent.name if any(other.stem == file.stem for other in others) else file.stem
-        title, names = logger.title if titles[logger.title] == 1 else by_file, {}
+        title = logger.title if titles[logger.title] == 1 else by_file
+        names = {}
         for column in logger.columns:
             if counts[column.name] > 1:
                 name = f"{title} {column.name}"

@@ -53,7 +53,8 @@ def _columns(header: Sequence[TableRow], units: TableRow, data: TableRow) -> tup
     for i in range(first, max(len(row.cells) for row in names)):
         column = headings.parse(i, cell([*names, *closest], i))
         columns.append(replace(column, unit_text=column.unit_text or bare_unit(cell([units], i))))
-    counts, kinds = Counter(column.name for column in columns), [*labelled(_KIND), *closest]
+    counts = Counter(column.name for column in columns)
+    kinds = [*labelled(_KIND), *closest]
     for column in columns[first:]:
         if column.name and counts[column.name] > 1 and (kind := cell(kinds, column.index)):
             columns[column.index] = replace(column, name=f"{column.name} {kind}", heading=f"{column.heading} {kind}")

@@ -129,7 +129,8 @@ class NumberReader:
             else:
                 open_cases.setdefault(text[-4], text)
         if proofs:
-            self.mark, self._thousands = proofs.most_common(1)[0][0], grouped and len(proofs) == 1
+            self.mark = proofs.most_common(1)[0][0]
+            self._thousands = grouped and len(proofs) == 1
         elif list(open_cases) == ["."] or (separator == ";" and list(open_cases) == [","]):
             [(self.mark, text)] = open_cases.items()
             if separator == ";":
@@ -200,7 +201,8 @@ class NumberReader:
         if text.lower() in ("true", "false", "on", "off") and column.unit and column.unit.text == "1":
             return float(text.lower() in ("true", "on")), READING
         if typed := with_unit(text):
-            (digits, beside), own = typed, column.unit or Unit("1", "1")
+            (digits, beside) = typed
+            own = column.unit or Unit("1", "1")
             if (own.base, own.offset) == (beside.base, beside.offset):
                 number = float(digits) if isinstance(cell, Exact) else self.number(digits)
                 return number * (beside.gain / own.gain), READING

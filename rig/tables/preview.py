@@ -37,28 +37,34 @@ class Preview:
     def channels(self) -> Iterator[ChannelPreview]:
         for stream in self.run.streams:
             first, lowest, highest = np.full((3, len(stream.channels)), np.nan)
-            rows, readings = 0, np.zeros(len(stream.channels), dtype=int)
+            rows = 0
+            readings = np.zeros(len(stream.channels), dtype=int)
             for piece in self.run.pieces(stream):
                 present = ~np.isnan(piece.values)
                 raw = np.where(present, piece.raw, np.nan)
                 first = np.where(np.isnan(first), raw[present.argmax(axis=0), np.arange(len(first))], first)
-                lowest, highest = np.fmin(lowest, np.fmin.reduce(raw)), np.fmax(highest, np.fmax.reduce(raw))
-                rows, readings = rows + len(raw), readings + present.sum(axis=0)
+                lowest = np.fmin(lowest, np.fmin.reduce(raw))
+                highest = np.fmax(highest, np.fmax.reduce(raw))
+                rows = rows + len(raw)
+                readings = readings + present.sum(axis=0)
             for j, channel in enumerate(stream.channels):
-                count, figures = int(readings[j]), (float(first[j]), float(lowest[j]), float(highest[j]))
+                count = int(readings[j])
+                figures = (float(first[j]), float(lowest[j]), float(highest[j]))
                 yield ChannelPreview(channel.name, channel.unit_text, stream.interval, count, rows - count, *figures)
 
 
 @contextmanager
 def preview(paths: Sequence[Path], options: ReadOptions, progress: Progress | None = None) -> Iterator[Preview]:
     with tempfile.TemporaryDirectory(prefix="heatrig-") as scratch:
-        folder, refusal = Path(scratch, "run"), None
+        folder = Path(scratch, "run")
+        refusal = None
         try:
             imported = import_files(paths, folder, options, progress)
         except NoUnit as error:
             if "*" in options.units:
                 raise
-            refusal, options = error, replace(options, units={**options.units, "*": UNKNOWN_UNIT})
+            refusal = error
+            options = replace(options, units={**options.units, "*": UNKNOWN_UNIT})
             imported = import_files(paths, folder, options, progress)
         with RunFile(folder) as run:
             yield Preview(run, imported, refusal)

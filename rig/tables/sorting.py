@@ -118,7 +118,8 @@ class Columns:
         self._source.warnings.append(wording(self._source.name, column=column.name, **figures))
 
     def _name_apart(self) -> None:
-        counts, taken = Counter(column.name for column in self.channels), {"time"}
+        counts = Counter(column.name for column in self.channels)
+        taken = {"time"}
         for i, column in enumerate(self.channels):
             name = f"{column.input} {column.name}" if counts[column.name] > 1 and column.input else column.name
             while name in taken or name.lower() == "time":

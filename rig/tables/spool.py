@@ -133,8 +133,10 @@ class SpooledLog:
         ours = replace(block, values=np.full(shape, np.nan), states=np.full(shape, EMPTY, np.uint8))
         places = {column.name: j for j, column in enumerate(self.columns)}
         for i, column in enumerate(theirs):
-            j, numbers = places[column.name], block.values[:, i]
-            given, wanted = column.unit, self.columns[j].unit
+            j = places[column.name]
+            numbers = block.values[:, i]
+            given = column.unit
+            wanted = self.columns[j].unit
             if given and wanted and (given.gain, given.offset) != (wanted.gain, wanted.offset):
                 numbers = wanted.from_base(given.to_base(numbers))
             ours.values[:, j] = numbers

@@ -98,7 +98,9 @@ def days(text: str) -> dict[str, int]:
     """Days since 1970, for each order in which the date can be read."""
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     if found := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", text, re.ASCII):
-        a, b, c = found[1], found[3], found[4]
+        a = found[1]
+        b = found[3]
+        c = found[4]
         readings = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
         if len(a) == 4:
             readings = dict.fromkeys(ORDERS, (a, b, c))

@@ -24,7 +24,8 @@ class Spacing:
     def add(self, times: Array) -> None:
         if len(times):
             steps = np.abs(np.diff(times, prepend=self._last))
-            steps, self._last = steps[steps > 1e-9], times[-1]
+            steps = steps[steps > 1e-9]
+            self._last = times[-1]
             scale = 10.0 ** (np.floor(np.log10(steps)) - 2)
             sizes, counts = np.unique(np.round(steps / scale) * scale, return_counts=True)
             for size, count in zip(sizes.tolist(), counts.tolist(), strict=True):
@@ -39,7 +40,8 @@ class Spacing:
 
     @property
     def regular(self) -> bool:
-        typical, total = self.typical or 0.0, self._steps.total()
+        typical = self.typical or 0.0
+        total = self._steps.total()
         near = sum(count for size, count in self._steps.items() if abs(size - typical) <= typical / 5)
         return total >= 3 and near >= 0.8 * total
 

@@ -162,7 +162,8 @@ def _short_rows(rows: list[TableRow], source: TableSource) -> list[TableRow]:
 
 def _not_data(rows: list[TableRow], source: TableSource) -> Message | None:
     """Why the last row is no part of the table."""
-    last, width = rows[-1], len(source.layout.columns)
+    last = rows[-1]
+    width = len(source.layout.columns)
     filled = [text for text in last.cells if text.strip()]
     expected = min([width, *(len(row.cells) for row in rows[:-1])])
     if len(rows) > 1 and source.splitter and source.splitter.unfinished == last.line and len(last.cells) < expected:

@@ -111,7 +111,8 @@ class TdmsReader:
         return _Clock(channel.name, _utc(channel.properties.get("wf_start_time")), column.unit.gain)
 
     def _waveform_clock(self, channel: Any) -> _Clock:
-        about, place = channel.properties, f"{self.path}: channel '{channel.name}'"
+        about = channel.properties
+        place = f"{self.path}: channel '{channel.name}'"
         axis = headings.known_unit(str(about.get("wf_xunit_string") or "s"))
         if not float(about.get("wf_increment", 0)) > 0 or not axis or axis.base != "s":
             remedy = f'save it as a waveform or beside a channel of time stamps, or add --skip "{channel.name}"'
@@ -141,7 +142,8 @@ class TdmsReader:
 
 
 def _column(index: int, channel: Any) -> Column:
-    column, about = headings.parse(index, channel.name), channel.properties
+    column = headings.parse(index, channel.name)
+    about = channel.properties
     unit = str(about.get("unit_string") or about.get("NI_UnitDescription") or "").strip()
     return replace(column, unit_text=unit or column.unit_text)
 

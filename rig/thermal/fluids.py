@@ -76,7 +76,8 @@ class Refrigerant:
             self._state = self._library.AbstractState("HEOS", found)
         except ValueError:
             raise ValueError(f"{_source()} lacks the mixing data for {name}, so it cannot be evaluated") from None
-        self.name, self.formula = name.strip(), found.removesuffix(".mix")
+        self.name = name.strip()
+        self.formula = found.removesuffix(".mix")
         self.is_mixture = found.endswith(".mix")
         self.source = (
             f"{_source()}, {'mixture model for' if self.is_mixture else 'equation of state of'} {self.formula}"
@@ -142,7 +143,8 @@ class Refrigerant:
 
     def boiling_point(self, p: float, enthalpy: float) -> float:
         """Of liquid and vapour together. It lies between the bubble and dew points, which differ only with glide."""
-        liquid, vapour = self.bubble_enthalpy(p), self.dew_enthalpy(p)
+        liquid = self.bubble_enthalpy(p)
+        vapour = self.dew_enthalpy(p)
         return float(self._at_pressure(p, min(max((enthalpy - liquid) / (vapour - liquid), 0.0), 1.0)).T()) - _ZERO
 
     def liquid_enthalpy(self, t: float) -> float:
@@ -170,7 +172,9 @@ class Liquid:
         name = (text.replace(share[0], "") if share else text).removeprefix("INCOMP::").strip(" ,-")
         self._properties: Callable[[float], tuple[float, float]]
         if _plain(name) == "water" and not share:
-            self.name, self.source, self.freezing = "water", water.SOURCE, 0.0
+            self.name = "water"
+            self.source = water.SOURCE
+            self.freezing = 0.0
             self._properties = lambda t: (water.density(t, _LIQUID_PRESSURE), water.specific_heat(t, _LIQUID_PRESSURE))
             return
         brine = next((each for each, code in _BRINES.items() if _plain(name) in (_plain(each), _plain(code))), None)
@@ -178,12 +182,14 @@ class Liquid:
             raise ValueError(f"'{text}' is not a known liquid; {suggest(name, ['water', *_BRINES])}")
         if share is None:
             raise ValueError(f'give the concentration by mass, like "{brine} 25 %"')
-        library, fraction = _library(), units.quantity(share[0], "1")
+        library = _library()
+        fraction = units.quantity(share[0], "1")
         state = library.AbstractState("INCOMP", _BRINES[brine])
         if fraction > (most := state.keyed_output(library.ifraction_max)):
             raise ValueError(f"{brine} is known only up to {most * 100:.0f} % by mass; check the concentration")
         state.set_mass_fractions([fraction])
-        self.name, self.source = f"{brine} {fraction * 100:.4g} % by mass", f"{_source()}, {_BRINES[brine]}"
+        self.name = f"{brine} {fraction * 100:.4g} % by mass"
+        self.source = f"{_source()}, {_BRINES[brine]}"
         self.freezing = float(state.keyed_output(library.iT_freeze)) - _ZERO
 
         def properties(t: float) -> tuple[float, float]:

@@ -6,7 +6,9 @@ import numpy as np
 
 from rig.ground.units import Array
 
-A, B, C = 3.9083e-3, -5.775e-7, -4.183e-12
+A = 3.9083e-3
+B = -5.775e-7
+C = -4.183e-12
 
 
 def resistance(t: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> Array:

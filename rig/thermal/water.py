@@ -6,7 +6,9 @@ import seuif97
 
 PRESSURE = 0.6e6
 SOURCE = "IAPWS-IF97 (seuif97)"
-_DENSITY, _ENTHALPY, _SPECIFIC_HEAT = 2, 4, 8
+_DENSITY = 2
+_ENTHALPY = 4
+_SPECIFIC_HEAT = 8
 
 
 def _liquid(t: float, pressure: float, which: int) -> float:

@@ -25,7 +25,8 @@ class Gate:
     """Without a token, the Host must be this PC: else a web page could point its own name here, and read the runs."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app, self._token = app, token
+        self._app = app
+        self._token = token
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:

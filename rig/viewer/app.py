@@ -32,7 +32,8 @@ from rig.viewer.traces import HIGH, LOW, VALUE, Plottable, T
 
 _PAGES = Path(__file__).with_name("pages")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows' registry may say otherwise
-_USUAL_SLOTS, _MOST_SLOTS = 500, 2000
+_USUAL_SLOTS = 500
+_MOST_SLOTS = 2000
 _RUNS_IN_MEMORY = 8
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
@@ -177,7 +178,8 @@ def _number(request: Request, name: str) -> float:
 
 
 def _stretch(request: Request, run: RunFile) -> tuple[list[Plottable], float, float]:
-    start, end = _number(request, "from"), _number(request, "to")
+    start = _number(request, "from")
+    end = _number(request, "to")
     if end - start < 1e-6:
         raise BadInput("'to' should be later than 'from'")
     return traces.choose(run, request.query_params.getlist("channel")), start, end

@@ -150,7 +150,8 @@ def _fits(run: RunFile, name: str, band: tuple[float, float], start: float, end:
 def _band(run: RunFile, name: str, criterion: Criterion, start: float, end: float) -> tuple[float, float] | None:
     """A largest change has no set place, so its band lies about the readings. A drift or a deviation is no band."""
     if criterion.target is not None:
-        middle, half = criterion.target, criterion.limit.at(criterion.target)
+        middle = criterion.target
+        half = criterion.limit.at(criterion.target)
     elif criterion.kind == "span":
         middle = sum(run.extremes([name], start, end)[name]) / 2
         half = criterion.limit.at(middle) / 2

@@ -49,12 +49,14 @@ class Overview:
         for each in wanted:
             groups[_spacing(each)].append(each)
         for spacing, group in groups.items():
-            first, last = start - 1.5 * spacing, end + 1.5 * spacing
+            first = start - 1.5 * spacing
+            last = end + 1.5 * spacing
             if width < ROWS_A_BLOCK * spacing:
                 found |= _read_thinned(run, group, first, last, width)
             else:
                 found |= self._from_memory(run, group, first, last, ROWS_A_BLOCK * spacing)
-        gaps, stored_until = run.gaps(), run.span()[1]
+        gaps = run.gaps()
+        stored_until = run.span()[1]
         for each in wanted:
             breaks = [(gap.start, gap.end) for gap in gaps if gap.instrument in each.instruments]
             rows = _with_breaks(found[each.key], breaks) if each.stream else _held(found[each.key], stored_until, end)
@@ -82,7 +84,8 @@ class Overview:
     def _extend(self, run: RunFile, group: Sequence[Plottable], block: float) -> None:
         behind: dict[tuple[float, float], list[Plottable]] = defaultdict(list)
         for each in group:
-            since, until = self._thinned[each.key].until, math.floor(_final_until(run, each) / block) * block
+            since = self._thinned[each.key].until
+            until = math.floor(_final_until(run, each) / block) * block
             if until > since:
                 behind[since, until].append(each)
         for (since, until), alike in behind.items():

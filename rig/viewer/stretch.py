@@ -37,13 +37,16 @@ class _Moments:
         sound = ~np.isnan(rows[:, VALUE]) & (weights > 0)
         if not sound.any():
             return
-        values, weights = rows[sound, VALUE], weights[sound]
+        values = rows[sound, VALUE]
+        weights = weights[sound]
         weight = float(weights.sum())
         mean = float(values @ weights) / weight
-        step, total = mean - self.mean, self.weight + weight
+        step = mean - self.mean
+        total = self.weight + weight
         self.squares += float((values - mean) ** 2 @ weights) + step**2 * self.weight * weight / total
         self.mean += step * (weight / total)
-        self.rows, self.weight = self.rows + len(values), total
+        self.rows = self.rows + len(values)
+        self.weight = total
         self.low = min(self.low, float(np.nanmin(rows[sound][:, [VALUE, LOW]])))
         self.high = max(self.high, float(np.nanmax(rows[sound][:, [VALUE, HIGH]])))
 

@@ -32,7 +32,8 @@ class Plottable:
 def plottables(run: RunFile) -> dict[str, Plottable]:
     found: dict[str, Plottable] = {}
     for name, channel in run.channels.items():
-        stream, derivation = run.stream_of(name), run.derivations.get(name)
+        stream = run.stream_of(name)
+        derivation = run.derivations.get(name)
         instruments = frozenset([stream.name])
         if derivation:
             instruments = instruments.union(*(found[each].instruments for each in derivation.inputs))
@@ -65,13 +66,15 @@ def read(run: RunFile, wanted: Sequence[Plottable], start: float, end: float) ->
 
 def _chunks(run: RunFile, stream: Stream, names: list[str], start: float, end: float) -> Iterator[Array]:
     """Each is indexed by channel, row and column."""
-    parts, rows = [], 0
+    parts = []
+    rows = 0
     for piece in run.pieces(stream, start, end, only=names):
         times = np.broadcast_to(piece.t[:, np.newaxis], piece.values.shape)
         parts.append(np.stack([times.T, piece.values.T, piece.low.T, piece.high.T, piece.count.T], axis=2))
         rows += len(piece.t)
         if rows >= _ROWS_A_CHUNK:
             yield np.concatenate(parts, axis=1)
-            parts, rows = [], 0
+            parts = []
+            rows = 0
     if parts:
         yield np.concatenate(parts, axis=1)

@@ -34,14 +34,22 @@ class Fluke9102S(Simulator):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         found = wiring.options
-        self.echo, self.linefeed, self.sample_period = found.echo, found.linefeed, found.sample_period
-        self.unit, self.high_limit, self.scan = found.unit, found.high_limit, found.scan
-        self.set_point, self.scan_rate, self.band = 23.0, 10.0, 15.9
+        self.echo = found.echo
+        self.linefeed = found.linefeed
+        self.sample_period = found.sample_period
+        self.unit = found.unit
+        self.high_limit = found.high_limit
+        self.scan = found.scan
+        self.set_point = 23.0
+        self.scan_rate = 10.0
+        self.band = 15.9
         self.constants = {"r": 100.578, "al": 0.0038573, "de": 1.507}  # of its own sensor
         self.heard: set[str] = set()
 
     async def serve(self, peer: Peer) -> None:
-        loop, byte_time, typed = asyncio.get_running_loop(), 10 / self.wiring.settings.baud, ""
+        loop = asyncio.get_running_loop()
+        byte_time = 10 / self.wiring.settings.baud
+        typed = ""
         sampled = loop.time()
         while True:
             data = b""

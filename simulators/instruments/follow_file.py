@@ -26,12 +26,16 @@ class FollowFile(Simulator):
         self._new_file = True
 
     async def run(self) -> None:
-        wiring, scan = self.wiring, 0
+        wiring = self.wiring
+        scan = 0
         end = wiring.clock.now() + (math.inf if wiring.options.stops_after is None else wiring.options.stops_after)
-        due, lag = wiring.clock.now(), 0.0  # the first row is there before anyone looks
+        # the first row is there before anyone looks
+        due = wiring.clock.now()
+        lag = 0.0
         while due <= end:
             if self._new_file:
-                self._new_file, scan = False, 0
+                self._new_file = False
+                scan = 0
                 self._write(self._heading().encode(self._encoding), "wb")
             scan += 1
             row = self._row(scan).encode(self._encoding).removeprefix("".encode(self._encoding))
@@ -39,7 +43,8 @@ class FollowFile(Simulator):
             if lag:
                 await asyncio.sleep(lag)
             self._write(row[-5:], "ab")
-            due, lag = due + wiring.interval, min(0.05, wiring.interval / 10)
+            due = due + wiring.interval
+            lag = min(0.05, wiring.interval / 10)
             await wiring.clock.sleep_until(due)
 
     @property

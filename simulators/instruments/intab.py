@@ -30,7 +30,8 @@ class Intab(SerialText):
         self._clock_error = wiring.options.clock_error
         self._active = super().active()
         self._codes: dict[str, str] = {}
-        self._interval, self._average = wiring.interval, 1
+        self._interval = wiring.interval
+        self._average = 1
         self._start = 0.0
         self._started = asyncio.Event()
         self.recording = False
@@ -43,7 +44,8 @@ class Intab(SerialText):
         """The key on its front."""
         if self.records:
             raise ValueError("the memory is in use")
-        self._start, self.recording = math.floor(self._now()), True
+        self._start = math.floor(self._now())
+        self.recording = True
         self._started.set()
 
     async def run(self) -> None:
@@ -64,7 +66,8 @@ class Intab(SerialText):
     async def _record(self) -> None:
         after = self.words.get("memory", {}).get("first_record_after", 1)
         while self.recording and len(self.records) < self._capacity():
-            due, samples = self._start + (len(self.records) + after) * self._interval, []
+            due = self._start + (len(self.records) + after) * self._interval
+            samples = []
             for left in reversed(range(self._average)):
                 await asyncio.sleep(max(0.0, due - left * self._interval / self._average - self._now()))
                 samples.append(self._sample())
@@ -83,7 +86,8 @@ class Intab(SerialText):
 
     def _value(self, terminal: str) -> float:
         """An input that is bare, or on a range for another kind of signal, is out of range."""
-        chosen, source = self._ranges[self._code(terminal)], self.inputs.get(terminal)
+        chosen = self._ranges[self._code(terminal)]
+        source = self.inputs.get(terminal)
         if source is None or units.unit(chosen["unit"]).base != source.wire.unit.base:
             return math.nan
         value = serial_text.in_unit(source, chosen["unit"])

@@ -74,7 +74,9 @@ class KamstrupKmp(Simulator):
             self._awake_until = asyncio.get_running_loop().time() + awake_for
 
     async def serve(self, peer: Peer) -> None:
-        options, loop, pending = self.wiring.options, asyncio.get_running_loop(), b""
+        options = self.wiring.options
+        loop = asyncio.get_running_loop()
+        pending = b""
         byte_time = 11 / self.wiring.settings.baud
         while True:
             data = await peer.receive()
@@ -100,7 +102,8 @@ class KamstrupKmp(Simulator):
         body = _unstuff(stuffed)
         if not start or len(body) < 4 or body[0] != 0x3F or _crc(body):
             return None
-        command, data = body[1], body[2:-2]
+        command = body[1]
+        data = body[2:-2]
         if command == 0x01 and not data:
             return body[:2] + b"\x00\x04\x06\x01"  # a MULTICAL 601 for Pt100, revision F1
         if command == 0x02 and not data:

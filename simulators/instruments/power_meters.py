@@ -47,7 +47,9 @@ class SimulatedEastronSettings(LineHabits):
 
 class EastronSdm630(_PowerMeter):
     Settings = SimulatedEastronSettings
-    most_registers, tables, energy_unit = 80, ("input",), 1000.0
+    most_registers = 80
+    tables = ("input",)
+    energy_unit = 1000.0
     rest = 0.06
     layout: ClassVar[dict[str, int]] = {
         **_in_a_row(0, "voltage_* current_* power_* apparent_power_* reactive_power_* power_factor_* phase_angle_* -"),
@@ -68,7 +70,8 @@ class EastronSdm630(_PowerMeter):
         super().__init__(wiring)
         self.serial: int = wiring.options.serial
         self.place("holding", 0xFC00, 2, lambda: self.serial.to_bytes(4))
-        system, line = wiring.options.system, wiring.settings
+        system = wiring.options.system
+        line = wiring.settings
         rates = {2400: 0, 4800: 1, 9600: 2, 19200: 3, 38400: 4}
         self.settings = {  # demand period, wiring, framing, address and baud rate
             0x02: 60.0,
@@ -109,7 +112,8 @@ class EastronSdm630(_PowerMeter):
 
 
 class JanitzaUmg(_PowerMeter):
-    tables, energy_unit = ("holding", "input"), 1.0
+    tables = ("holding", "input")
+    energy_unit = 1.0
     layout: ClassVar[dict[str, int]] = {
         **_in_a_row(19000, "voltage_* voltage_l1_l2 voltage_l2_l3 voltage_l3_l1 current_* - power_* power"),
         **_in_a_row(19028, "apparent_power_* apparent_power reactive_power_* reactive_power power_factor_* frequency"),

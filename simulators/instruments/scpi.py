@@ -28,7 +28,8 @@ _MESSAGES = {
 
 class ScpiError(Exception):
     def __init__(self, code: int, text: str = "") -> None:
-        self.code, self.text = code, text or _MESSAGES[code]
+        self.code = code
+        self.text = text or _MESSAGES[code]
         self.of_syntax = -200 < code <= -100
 
 
@@ -40,7 +41,8 @@ class MessageUnit(NamedTuple):
 @lru_cache(maxsize=512)
 def split_message(message: str) -> tuple[MessageUnit, ...]:
     """A header with no leading colon starts from where the one before it ended, less its last keyword."""
-    units, path = [], ""
+    units = []
+    path = ""
     for text in filter(None, map(str.strip, re.findall(f"(?:{_QUOTED}|[^;])+", message))):
         header, *rest = text.split(None, 1)
         header = header.upper()
@@ -158,7 +160,8 @@ class ScpiInstrument(Simulator):
         self.events = 0
 
     def _read_events(self, arguments: Arguments) -> str:
-        events, self.events = self.events, 0
+        events = self.events
+        self.events = 0
         return f"{events:+d}"
 
     def _set_mask(self, name: str, arguments: Arguments) -> None:

@@ -41,7 +41,8 @@ def _tokens(template: str) -> Iterator[tuple[str, str | None]]:
 
 
 def hear(template: str, line: str) -> Heard | None:
-    expression, named = "", []
+    expression = ""
+    named = []
     for text, form in _tokens(template):
         if form is None:
             expression += re.escape(text)
@@ -91,18 +92,21 @@ class SerialText(Simulator):
             await self._listen(peer)
 
     async def _print(self, peer: Peer, reading: Entry) -> None:
-        clock, interval = self.wiring.clock, self.wiring.interval
+        clock = self.wiring.clock
+        interval = self.wiring.interval
         while True:
             await clock.sleep_until((math.floor(clock.now() / interval + 0.01) + 1) * interval)
             peer.send(self.framed(self.act("readings", reading, {})))
 
     async def _listen(self, peer: Peer) -> None:
-        end, pending = self.style.get("command_end", "\r\n"), ""
+        end = self.style.get("command_end", "\r\n")
+        pending = ""
         while True:
             data = await peer.receive()
             now = self.wiring.clock.now()
             if now - self._busy > self._sleeps_after:
-                self._deaf_until, pending = now + _WAKING, ""
+                self._deaf_until = now + _WAKING
+                pending = ""
             self._busy = now
             if now < self._deaf_until:
                 continue
@@ -226,12 +230,14 @@ class SerialText(Simulator):
         return ["".join(text if form is None else word(text, form) for text, form in line) for line in lines]
 
     def framed(self, lines: list[str], last: bool = True) -> bytes:
-        end, prompt = self.style.get("reply_end", "\r\n"), self.style.get("prompt", "") * last
+        end = self.style.get("reply_end", "\r\n")
+        prompt = self.style.get("prompt", "") * last
         return str("".join(line + end for line in lines) + prompt).encode("latin-1", "replace")
 
 
 def in_unit(source: Input, unit: str | None) -> float:
-    raw, own = source.read(), source.wire.unit
+    raw = source.read()
+    own = source.wire.unit
     return raw if unit is None else units.unit(unit).into(own.base).from_base(own.to_base(raw))
 
 

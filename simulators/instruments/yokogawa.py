@@ -48,7 +48,9 @@ class YokogawaWt300(ScpiInstrument):
         self._inputs = {each.wire.terminal.strip().lower(): each for each in wiring.inputs}
         three = any(name.endswith(("_l2", "_l3")) for name in self._inputs)
         self.model = wiring.options.model or ("WT333" if three else "WT310")
-        self.state, self._mode, self._timer = "RESet", "NORMal", (0, 0, 0)
+        self.state = "RESet"
+        self._mode = "NORMal"
+        self._timer = (0, 0, 0)
         self._zero: dict[str, float] = {}  # each energy when the integration was last reset
         self._held: dict[str, float] = {}  # and when it stopped
         self._since = self._counted = self._cleared = 0.0
@@ -96,10 +98,13 @@ class YokogawaWt300(ScpiInstrument):
 
     def _power_on(self) -> None:
         self.errors.clear()
-        self._header, self.verbose, self._count = True, False, 10
+        self._header = True
+        self.verbose = False
+        self._count = 10
         self._filtered: set[int] = set()
         self._clipped = False
-        self._kept, self._update = dict(_KEPT), float(self.wiring.options.update)
+        self._kept = dict(_KEPT)
+        self._update = float(self.wiring.options.update)
         self._slots: dict[int, tuple[str, ...]] = {n: (name, "1") for n, name in enumerate(_FIRST_SLOTS, 1)}
 
     def _now(self) -> float:
@@ -144,7 +149,8 @@ class YokogawaWt300(ScpiInstrument):
         return start is not None and self.wiring.clock.now() >= start
 
     def _read_update(self, arguments: Arguments) -> str:
-        before, self._cleared = self._cleared, self._now()
+        before = self._cleared
+        self._cleared = self._now()
         happened = set()
         if self._cleared // self._update > before // self._update:
             happened.add(0)
@@ -158,7 +164,8 @@ class YokogawaWt300(ScpiInstrument):
 
     def _set_item(self, arguments: Arguments) -> None:
         slot, function, element = [*exactly(arguments, 2, 3), "1"][:3]
-        function, element = keyword(function, *_KEYWORDS), keyword(element, "1", "2", "3", "SIGMa")
+        function = keyword(function, *_KEYWORDS)
+        element = keyword(element, "1", "2", "3", "SIGMa")
         if element != "1" and self.model == "WT310":
             raise ScpiError(241, "Hardware missing")
         self._slots[int(numeric(slot or "1", 1, 255))] = (
@@ -178,7 +185,8 @@ class YokogawaWt300(ScpiInstrument):
             return str(int(self._counted + running_for))
         if (wired := self._wired(function, element)) is None:
             return "NAN"
-        integrated, name = function.startswith("WH"), wired.wire.name
+        integrated = function.startswith("WH")
+        name = wired.wire.name
         if integrated and self.state != "STARt":
             value = self._held.get(name, 0.0)
         else:
@@ -222,4 +230,6 @@ class YokogawaWt300(ScpiInstrument):
     def _reset(self, arguments: Arguments) -> None:
         if self.state == "STARt":
             raise ScpiError(845, "Integration is running")
-        self.state, self._counted, self._held = "RESet", 0.0, dict.fromkeys(self._held, 0.0)
+        self.state = "RESet"
+        self._counted = 0.0
+        self._held = dict.fromkeys(self._held, 0.0)

@@ -45,12 +45,14 @@ class ChargedStore(TappedStore):
         self.signals |= {"q1": 0.0, "t11": settings.supply, "t12": settings.room, "pump": 0.0}
 
     def serve(self, drawn: float) -> float:
-        settings, tank = self.settings, self.tank
+        settings = self.settings
+        tank = self.tank
         self.lost += tank.settle(self.step, settings.room)
         bottom = tank.at(_THERMOSTAT_DEPTH)
         self._pumping = bottom <= settings.pump_off_above if self._pumping else bottom < settings.pump_on_below
         pumped = settings.charging_flow * self.step if self._pumping and self.controls["heating"] >= 0.5 else 0.0
-        self.signals["pump"], cold = float(pumped > 0), settings.cold_water
+        self.signals["pump"] = float(pumped > 0)
+        cold = settings.cold_water
         if not pumped:
             self.signals["q1"] = 0.0
             return tank.push(drawn, cold, down=False) if drawn else cold
@@ -65,15 +67,20 @@ class ChargedStore(TappedStore):
 
     def _exchange(self, inlet: float) -> float:
         """Counterflow, by effectiveness. Returns the charging temperature, which the primary valve tries to hold."""
-        settings, primary, secondary = self.settings, self._primary, self.settings.charging_flow
+        settings = self.settings
+        primary = self._primary
+        secondary = self.settings.charging_flow
         less, more = sorted((primary, secondary))
         conductance = 2 * settings.exchanger / (1 + (secondary / primary) ** 0.6)
-        ratio, transfer_units = min(less / more, 1 - 1e-6), conductance / (less * HEAT_CAPACITY)
+        ratio = min(less / more, 1 - 1e-6)
+        transfer_units = conductance / (less * HEAT_CAPACITY)
         decay = math.exp(-transfer_units * (1 - ratio))
         carried = (1 - decay) / (1 - ratio * decay) * less * (settings.supply - inlet)  # K·kg/s
-        charged, returned = inlet + carried / secondary, settings.supply - carried / primary
+        charged = inlet + carried / secondary
+        returned = settings.supply - carried / primary
         self.supplied += carried * HEAT_CAPACITY * self.step
-        self.signals["q1"], self.signals["t12"] = primary / density(returned), returned
+        self.signals["q1"] = primary / density(returned)
+        self.signals["t12"] = returned
         moved = primary * math.exp(0.004 * (settings.charging_temperature - charged))
         self._primary = min(max(moved, 0.02 * secondary), _MOST_PRIMARY * secondary)
         return float(charged)

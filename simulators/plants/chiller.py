@@ -16,10 +16,18 @@ _CELLS = 8
 _VAPOUR_FILM = 120.0  # W/(m²·K), where the vapour is superheated
 _INSULATION = 1.0  # W/K to the room, for each m² of the evaporator's surface
 _POOL_DROP = 2000.0  # Pa across a flooded evaporator, at _FLUX
-_VALVE_LAG, _LIQUID_LAG = 40.0, 60.0  # s
+# s
+_VALVE_LAG = 40.0
+_LIQUID_LAG = 60.0
 # K that the plant's own controllers hold:
-_SUBCOOLING, _DISCHARGE, _VAPOUR_RISE, _CALORIMETER_DROP, _COOLANT_RISE = 3.0, 25.0, 15.0, 8.0, 6.0
-_CALORIMETER_INLET, _COOLANT_INLET = 45.0, 15.0  # °C
+_SUBCOOLING = 3.0
+_DISCHARGE = 25.0
+_VAPOUR_RISE = 15.0
+_CALORIMETER_DROP = 8.0
+_COOLANT_RISE = 6.0
+# °C
+_CALORIMETER_INLET = 45.0
+_COOLANT_INLET = 15.0
 _BY_HAND = {"tzd": "tzd_set", "qmz": "qmz_set", "qvz": "qmz_set", "tcr": "tcr_set", "qmc": "qmc_set"}
 
 
@@ -50,11 +58,15 @@ class Chiller(Plant):
 
     def __init__(self, settings: ChillerDesign, chance: random.Random) -> None:
         super().__init__(settings, chance)
-        self._charge, self._brine = RefrigerantCharge(settings.refrigerant), Brine(settings.glycol)
-        charge, room = self._charge, settings.room
-        self._time, self._air = 0.0, 100_400.0
+        self._charge = RefrigerantCharge(settings.refrigerant)
+        self._brine = Brine(settings.glycol)
+        charge = self._charge
+        room = settings.room
+        self._time = 0.0
+        self._air = 100_400.0
         self._reference = charge.saturated(charge.pressure(0.0))
-        self._pressure, self._superheat = charge.pressure(room), 0.0
+        self._pressure = charge.pressure(room)
+        self._superheat = 0.0
         feed = 3 * _FLUX * settings.area / (self._reference.vapour - self._reference.liquid)
         # Left alone, it runs up to an ordinary duty.
         self.controls = {"pump": 1.0, "compressor": 1.0, "heater": 1.0, "tzd_set": 12.0, "superheat": 5.0}
@@ -74,12 +86,16 @@ class Chiller(Plant):
         return aim + (now - aim) * math.exp(-self.step / lag)
 
     def advance(self) -> None:
-        settings, signals, controls, charge = self.settings, self.signals, self.controls, self._charge
+        settings = self.settings
+        signals = self.signals
+        controls = self.controls
+        charge = self._charge
         self._time += self.step
         self._air = signals["pb"] = 100_400.0 + 300.0 * math.sin(self._time / 20_000.0)
         for control in [control for control, (due, _) in self._turns.items() if due <= self._time]:
             controls[control] = self._turns.pop(control)[1]
-        pumping, running = controls["pump"] > 0.5, controls["compressor"] > 0.5
+        pumping = controls["pump"] > 0.5
+        running = controls["compressor"] > 0.5
         signals["tzd"] = self._follow(signals["tzd"], controls["tzd_set"] if pumping else settings.room, settings.lag)
         signals["qmz"] = self._follow(signals["qmz"], max(controls["qmz_set"], 0.0) * pumping, _VALVE_LAG)
         at_rest = charge.pressure(signals["tzd"])
@@ -89,14 +105,18 @@ class Chiller(Plant):
         pool = charge.saturated(self._pressure)
         load = signals["capacity"] / settings.area / _FLUX
         if settings.evaporator == "flooded":
-            drop, fall = _POOL_DROP * min(load, 3.0) ** 2, 0.0
-            inlet, outlet = pool.p + drop / 2, charge.saturated(pool.p - drop / 2)
+            drop = _POOL_DROP * min(load, 3.0) ** 2
+            fall = 0.0
+            inlet = pool.p + drop / 2
+            outlet = charge.saturated(pool.p - drop / 2)
             signals["pcp"] = pool.p - self._zero
         else:
             # Friction grows with the square of the flow, and as the vapour gets thinner.
             fall = settings.boiling_fall * load**2 * self._reference.p / pool.p
-            inlet, outlet = charge.pressure(pool.t + fall), pool
-        signals["pcd"], signals["pcw"] = inlet - self._zero, outlet.p - self._zero
+            inlet = charge.pressure(pool.t + fall)
+            outlet = pool
+        signals["pcd"] = inlet - self._zero
+        signals["pcw"] = outlet.p - self._zero
         difference = max(signals["tzd"] - pool.t, 0.0)
         if settings.evaporator == "dry":
             self._superheat = self._follow(self._superheat, max(controls["superheat"], 0.0), settings.lag)
@@ -109,8 +129,11 @@ class Chiller(Plant):
 
     def _chill(self, pool: Saturated, fall: float, superheating: float) -> None:
         """The heat that crosses the wall, and the liquid's own balance."""
-        settings, signals = self.settings, self.signals
-        tzd, flow, heat = signals["tzd"], signals["qmz"], 0.0
+        settings = self.settings
+        signals = self.signals
+        tzd = signals["tzd"]
+        flow = signals["qmz"]
+        heat = 0.0
         rate = flow * self._brine.properties((tzd + signals["tzw"]) / 2)[1]
         if rate > 1.0 and tzd > pool.t:
             # Boiling gets livelier with the heat flux, and duller at a low pressure.
@@ -133,14 +156,17 @@ class Chiller(Plant):
 
     def _expanded(self, leaving: float) -> float:
         """The valve passes what evaporates, and the condenser gives it back. Returns the vapour flow."""
-        signals, charge = self.signals, self._charge
+        signals = self.signals
+        charge = self._charge
         aim = min(self.controls["tcr_set"], charge.critical - 2 * _SUBCOOLING)
         tcr = signals["tcr"] = signals["tcs"] = self._follow(signals["tcr"], aim, self.settings.lag)
         ps = charge.pressure(tcr + _SUBCOOLING)
         condensed = charge.liquid(tcr, ps)
         flow = signals["qmc"] = signals["capacity"] / (leaving - condensed)
-        signals["ps"], signals["tps"] = ps - self._zero, tcr + _SUBCOOLING + _DISCHARGE
-        signals["twd"], signals["dtw"] = _COOLANT_INLET, _COOLANT_RISE
+        signals["ps"] = ps - self._zero
+        signals["tps"] = tcr + _SUBCOOLING + _DISCHARGE
+        signals["twd"] = _COOLANT_INLET
+        signals["dtw"] = _COOLANT_RISE
         carried = water.mean_specific_heat(_COOLANT_INLET, _COOLANT_INLET + _COOLANT_RISE) * _COOLANT_RISE
         signals["qmw"] = flow * (charge.vapour(signals["tps"], ps) - condensed) / carried
         return flow
@@ -150,7 +176,9 @@ class Chiller(Plant):
         signals = self.signals
         wanted = max(self.controls["qmc_set"], 0.0) if self.controls["compressor"] > 0.5 else 0.0
         feed = signals["qmc"] = self._follow(signals["qmc"], wanted, _VALVE_LAG)
-        signals["tcd"], signals["tcn"], signals["level"] = outlet.t - 0.5, outlet.t, 0.4
+        signals["tcd"] = outlet.t - 0.5
+        signals["tcn"] = outlet.t
+        signals["level"] = 0.4
         fed = self._charge.liquid(signals["tcd"], inlet)
         signals["capacity"] = min(signals["capacity"], feed * (outlet.vapour - fed))
         vapour = max(signals["capacity"] - feed * (outlet.liquid - fed), 0.0) / (outlet.vapour - outlet.liquid)
@@ -163,18 +191,21 @@ class Chiller(Plant):
         rise = _VAPOUR_RISE if self.controls["heater"] > 0.5 else 0.0
         signals["dtg"] = self._follow(signals["dtg"], rise, _LIQUID_LAG)
         heat = signals["pel"] = vapour * (self._charge.vapour(signals["tcw"] + signals["dtg"], pressure) - leaving)
-        signals["tkd"], signals["dtk"] = _CALORIMETER_INLET, _CALORIMETER_DROP
+        signals["tkd"] = _CALORIMETER_INLET
+        signals["dtk"] = _CALORIMETER_DROP
         specific = water.mean_specific_heat(_CALORIMETER_INLET, _CALORIMETER_INLET - _CALORIMETER_DROP)
         signals["qmk"] = heat / (specific * _CALORIMETER_DROP)
 
     def by_hand(self, signal: str, value: float) -> None:
-        signals, controls = self.signals, self.controls
+        signals = self.signals
+        controls = self.controls
         if signal in ("pcw", "pcp"):
             control = "pressure_set"
             value += self._pressure - self._zero - signals[signal] + self.chance.gauss(0, 0.001 * self._pressure)
         elif signal == "tcw" and self.settings.evaporator == "dry":
             suction = self._turns.get("pressure_set", (0.0, controls["pressure_set"]))[1] + self._zero
-            control, value = "superheat", value - self._charge.saturated(suction).t + self.chance.gauss(0, 0.1)
+            control = "superheat"
+            value = value - self._charge.saturated(suction).t + self.chance.gauss(0, 0.1)
         elif signal in _BY_HAND and (signal != "qmc" or self.settings.evaporator == "pumped"):
             control = _BY_HAND[signal]
             value *= self._brine.properties(controls["tzd_set"])[0] if signal == "qvz" else 1.0

@@ -34,7 +34,8 @@ class ElectricBoiler(TappedStore):
         immersed = settings.model_copy(update={"losses": settings.wall_conductance})
         super().__init__(settings, chance, LayeredTank(immersed, settings.thermostat))
         self._capacity = settings.boiler_volume * density(settings.thermostat) * HEAT_CAPACITY
-        self._bulb, self._calling = settings.cold_water, True
+        self._bulb = settings.cold_water
+        self._calling = True
         self._follows = -math.expm1(-self.step / settings.thermostat_lag)
         self.signals |= {"t_boiler": settings.cold_water, "p_electric": 0.0}
 
@@ -43,13 +44,15 @@ class ElectricBoiler(TappedStore):
         return super().heat + self._capacity * self.signals["t_boiler"]
 
     def serve(self, drawn: float) -> float:
-        settings, boiler = self.settings, self.signals["t_boiler"]
+        settings = self.settings
+        boiler = self.signals["t_boiler"]
         self._bulb += (boiler - self._bulb) * self._follows
         self._calling = self._bulb < settings.thermostat - (0.0 if self._calling else settings.hysteresis)
         power = self.signals["p_electric"] = (
             settings.power if self._calling and self.controls["heating"] >= 0.5 else 0.0
         )
-        supplied, lost = power * self.step, settings.losses * (boiler - settings.room) * self.step
+        supplied = power * self.step
+        lost = settings.losses * (boiler - settings.room) * self.step
         self.supplied += supplied
         self.lost += lost
         self.signals["t_boiler"] += (supplied - lost + self.tank.settle(self.step, boiler)) / self._capacity

@@ -61,12 +61,16 @@ class ExchangerRig(Plant):
         self.controls |= {"series": 0.0, "bypass": 0.0}
         self.signals = dict.fromkeys(("t11", "t12", "t21", "t22"), room)
         self.signals |= dict.fromkeys(("q1", "q2", "m1", "m2", "dp1", "dp2", "power", "ka"), 0.0)
-        self._time, self._boiler, self._valves = 0.0, room, [0.0, 0.0]
+        self._time = 0.0
+        self._boiler = room
+        self._valves = [0.0, 0.0]
         self._orders = deque([(0.0, 0.0)] * round(settings.valve_dead_time / self.step))  # on their way to the valves
         self._aims: dict[str, tuple[float, float]] = {}  # what the operator works towards, and when they next look
 
     def advance(self) -> None:
-        settings, signals, controls = self.settings, self.signals, self.controls
+        settings = self.settings
+        signals = self.signals
+        controls = self.controls
         self._time += self.step
         if self._aims:
             self._operate()
@@ -100,9 +104,11 @@ class ExchangerRig(Plant):
         return -math.expm1(-self.step / lag)
 
     def _exchange(self) -> None:
-        settings, signals = self.settings, self.signals
+        settings = self.settings
+        signals = self.signals
         t11, t12, t21, t22, m1, m2 = (signals[name] for name in ("t11", "t12", "t21", "t22", "m1", "m2"))
-        rate1, rate2 = m1 * water.mean_specific_heat(t11, t12), m2 * water.mean_specific_heat(t21, t22)
+        rate1 = m1 * water.mean_specific_heat(t11, t12)
+        rate2 = m2 * water.mean_specific_heat(t21, t22)
         power = ka = 0.0
         if min(m1, m2) > 1e-6:
             n = -settings.ka_exponent
@@ -113,7 +119,8 @@ class ExchangerRig(Plant):
             decay = ka * (1 / weak - 1 / strong)
             passed = ka * (-math.expm1(-decay) / decay if decay > 1e-9 else 1.0)  # for each K at that end
             power = (t11 - t21) / (1 / passed + 1 / strong)
-        signals["power"], signals["ka"] = power, ka
+        signals["power"] = power
+        signals["ka"] = ka
         # Half of the thermal mass sits at each outlet, and the stream flushes it.
         for name, inlet, rate, gained in (("t12", t11, rate1, -power), ("t22", t21, rate2, power)):
             if rate > 0:
@@ -136,7 +143,8 @@ class ExchangerRig(Plant):
             self.controls |= {"series": float(action == "series"), "bypass": float(action == "no flow")}
 
     def _operate(self) -> None:
-        signals, controls = self.signals, self.controls
+        signals = self.signals
+        controls = self.controls
         for signal, (aim, due) in self._aims.items():
             if self._time < due:
                 continue

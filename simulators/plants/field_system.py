@@ -34,7 +34,10 @@ class FieldSystem(Plant):
 
     def __init__(self, settings: FieldDesign, chance: random.Random) -> None:
         super().__init__(settings, chance)
-        self._time, self._charging, self._wander, self._use = 0.0, False, 0.0, 0.0
+        self._time = 0.0
+        self._charging = False
+        self._wander = 0.0
+        self._use = 0.0
         self._layers = [settings.charge_temperature] * _LAYERS  # from the top
         steps = max(1, round(settings.lag / self.step))
         self._pipe = deque([settings.charge_temperature] * steps, maxlen=steps)
@@ -46,7 +49,8 @@ class FieldSystem(Plant):
         return value * kept + self.chance.gauss(0, math.sqrt(1 - kept * kept))
 
     def advance(self) -> None:
-        settings, layers = self.settings, self._layers
+        settings = self.settings
+        layers = self._layers
         self._time += self.step
         day, hour = divmod(self._time / 3600, 24)
         peaks = sum(height * math.exp(-(((hour - at) / width) ** 2)) for at, width, height in _PEAKS[day % 7 >= 5])
@@ -58,7 +62,9 @@ class FieldSystem(Plant):
         down, up = (min(0.45, flow * self.step * _LAYERS / settings.volume) for flow in (charge, draw))
         above = [settings.charge_temperature + 3 * self._wander, *layers[:-1]]
         below = [*layers[1:], settings.cold_water]
-        sinking, rising, filling = max(down - up, 0.0), max(up - down, 0.0), min(down, up)
+        sinking = max(down - up, 0.0)
+        rising = max(up - down, 0.0)
+        filling = min(down, up)
         for index, now in enumerate(list(layers)):
             from_above = sinking + filling if index == 0 else sinking
             from_below = rising + filling if index == _LAYERS - 1 else rising
@@ -68,7 +74,9 @@ class FieldSystem(Plant):
         self._publish(draw)
 
     def _publish(self, draw: float) -> None:
-        top, middle, bottom = self._layers[0], self._layers[_LAYERS // 2], self._layers[-1]
+        top = self._layers[0]
+        middle = self._layers[_LAYERS // 2]
+        bottom = self._layers[-1]
         returned = _ROOM + _KEPT * (self._pipe[0] - _ROOM)
         supply = min(top, self.settings.charge_temperature) - 1.0 + 0.5 * self._wander  # after the mixing valve
         self._pipe.append(supply)

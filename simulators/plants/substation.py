@@ -42,7 +42,9 @@ class SubstationDesign(Options):
 
 class _Exchanger:
     def __init__(self, ka: float, primary: float, secondary: float, exponent: float) -> None:
-        self._film, self._flows, self._exponent = 2 * ka / _CELLS, (primary, secondary), exponent
+        self._film = 2 * ka / _CELLS
+        self._flows = (primary, secondary)
+        self._exponent = exponent
         self.primary_out = self.secondary_out = _ROOM
         self._heats = [(water.specific_heat(_ROOM),) * 2] * _CELLS  # of both streams, from the cold end
 
@@ -58,14 +60,18 @@ class _Exchanger:
         flows = zip((primary, secondary), self._flows, strict=True)
         wall = sum(1 / (self._film * (flow / rated) ** self._exponent) for flow, rated in flows)
         # From the cold end: the secondary at each boundary is `base + slope * primary` there.
-        base, slope, cells = cold, 0.0, []
+        base = cold
+        slope = 0.0
+        cells = []
         for heat1, heat2 in self._heats:
-            rate1, rate2 = primary * heat1, secondary * heat2
+            rate1 = primary * heat1
+            rate2 = secondary * heat2
             passed = min(1 / (wall + 0.5 / rate1 + 0.5 / rate2), rate1, rate2)  # by the mean of both ends' differences
             passed /= 1 - slope * passed / rate1
             cells.append((base, slope, passed, rate1, rate2))
             gain = passed * (1 / rate2 - slope / rate1)
-            base, slope = base * (1 - gain), slope + gain * (1 - slope)
+            base = base * (1 - gain)
+            slope = slope + gain * (1 - slope)
         warmed = base + slope * hot
         for index in reversed(range(_CELLS)):
             base, slope, passed, rate1, rate2 = cells[index]
@@ -94,7 +100,9 @@ class SubstationRig(Plant):
         }
         self.signals = dict.fromkeys(("t11", "t12", "t21", "t22", "t32", "preheated", *_INSIDE), _ROOM)
         self.signals |= {"t31": settings.cold_water} | dict.fromkeys(("q1", "q2", "q3", "m1", "m2", "m3"), 0.0)
-        self._two_stage, power, tap = settings.layout == "two-stage", settings.flow_exponent, settings.tap_flow
+        self._two_stage = settings.layout == "two-stage"
+        power = settings.flow_exponent
+        tap = settings.tap_flow
         heater = settings.water_heater_ka, settings.water_heater_primary
         if self._two_stage:
             heater = settings.after_heater_ka, settings.after_heater_primary
@@ -110,8 +118,11 @@ class SubstationRig(Plant):
         self.controls[f"{signal}_set"] = value
 
     def advance(self) -> None:
-        settings, signals, controls = self.settings, self.signals, self.controls
-        pumping, quickly = controls["pump"] > 0.5, self._share(6.0)
+        settings = self.settings
+        signals = self.signals
+        controls = self.controls
+        pumping = controls["pump"] > 0.5
+        quickly = self._share(6.0)
         boiler = controls["t11_set"] if controls["heater"] > 0.5 else _ROOM
         signals["t11"] += self._share(settings.heater_lag) * (boiler - signals["t11"])
         signals["t21"] += self._share(40.0) * (controls["t21_set"] - signals["t21"])
@@ -125,7 +136,10 @@ class SubstationRig(Plant):
             self._valves[1] *= signals["m3"] / drawn
         self._control()
         first, second = self._valves if pumping else (0.0, 0.0)
-        supply, cold, heated, total = signals["t11"], signals["t31"], signals["m3"] * self._unmixed, first + second
+        supply = signals["t11"]
+        cold = signals["t31"]
+        heated = signals["m3"] * self._unmixed
+        total = first + second
         self._radiator.advance(supply, first, signals["t21"], signals["m2"], quickly)
         signals["preheated"] = self._pre_heater.secondary_out if self._two_stage else cold
         self._heater.advance(supply, second, signals["preheated"], heated, quickly)
@@ -134,8 +148,10 @@ class SubstationRig(Plant):
             self._pre_heater.advance(mixed, total, cold, heated, quickly)
         if total > _TRICKLE:
             signals["t12"] = self._pre_heater.primary_out if self._two_stage else mixed
-        signals["t_radiator_return"], signals["t_heater_return"] = self._radiator.primary_out, self._heater.primary_out
-        signals["t_preheated"], signals["t_mixed"] = signals["preheated"], mixed
+        signals["t_radiator_return"] = self._radiator.primary_out
+        signals["t_heater_return"] = self._heater.primary_out
+        signals["t_preheated"] = signals["preheated"]
+        signals["t_mixed"] = mixed
         signals["t22"] = self._radiator.secondary_out
         signals["t32"] = _mix(self._heater.secondary_out, self._unmixed, cold, 1 - self._unmixed)
         signals["m1"], signals["q1"] = total, total / water.density(signals["t12"])
@@ -145,7 +161,8 @@ class SubstationRig(Plant):
 
     def _control(self) -> None:
         """Integral control. The mixing valve opens only once the after-heater's valve is shut, and shuts first."""
-        settings, signals = self.settings, self.signals
+        settings = self.settings
+        signals = self.signals
 
         def moved(flow: float, secondary: float, error: float, outlet: float) -> float:
             needed = secondary * error / max(signals["t11"] - outlet, 10.0)
@@ -165,5 +182,6 @@ def _mix(t1: float, flow1: float, t2: float, flow2: float) -> float:
     if flow1 + flow2 <= 0:
         return t1
     guess = (t1 * flow1 + t2 * flow2) / (flow1 + flow2)
-    rate1, rate2 = flow1 * water.mean_specific_heat(t1, guess), flow2 * water.mean_specific_heat(t2, guess)
+    rate1 = flow1 * water.mean_specific_heat(t1, guess)
+    rate2 = flow2 * water.mean_specific_heat(t2, guess)
     return (t1 * rate1 + t2 * rate2) / (rate1 + rate2)

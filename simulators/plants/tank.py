@@ -29,7 +29,8 @@ class TankRig(Plant):
 
     def __init__(self, settings: TankRigSettings, chance: random.Random) -> None:
         super().__init__(settings, chance)
-        self.tank, self._valve = LayeredTank(settings, settings.hot_water), TapValve(settings.valve_travel, self.step)
+        self.tank = LayeredTank(settings, settings.hot_water)
+        self._valve = TapValve(settings.valve_travel, self.step)
         self.supplied = self.lost = 0.0
         self._density = density(settings.hot_water)
         self._sensors = {name: depth / settings.height for name, depth in settings.depths.items()} or _SENSORS
@@ -39,7 +40,9 @@ class TankRig(Plant):
         self.signals |= dict.fromkeys(("t_out", *self._sensors), settings.cold_water)
 
     def advance(self) -> None:
-        settings, tank, signals = self.settings, self.tank, self.signals
+        settings = self.settings
+        tank = self.tank
+        signals = self.signals
         flow = max(self.controls["charge_flow"], 0.0)
         if settings.mixing_flow:
             tank.mixing = min(settings.mixing * flow / settings.mixing_flow, 0.5)
@@ -48,7 +51,8 @@ class TankRig(Plant):
         if self.controls["flush_valve"] >= 0.5:
             self._let_in(_FLUSH * settings.volume * self._density * self.step, settings.cold_water, down=False)
         self.lost += tank.settle(self.step, settings.room)
-        signals["q_charge"], signals["t_out"] = self._valve.position * flow, tank.at(1.0)
+        signals["q_charge"] = self._valve.position * flow
+        signals["t_out"] = tank.at(1.0)
         signals.update({name: tank.at(depth) for name, depth in self._sensors.items()})
 
     def _let_in(self, mass: float, temperature: float, *, down: bool) -> None:

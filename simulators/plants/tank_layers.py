@@ -51,25 +51,33 @@ class LayeredTank:
     def at(self, depth: float) -> float:
         """The temperature at a fraction of the height, from the top."""
         place = min(max(depth * _LAYERS + 0.5 - self._share.item(0), 0.0), _LAYERS - 1e-9)
-        above, below = self._water.item(int(place)), self._water.item(int(place) + 1)
+        above = self._water.item(int(place))
+        below = self._water.item(int(place) + 1)
         return float(above + (below - above) * (place % 1))
 
     def bottom(self, mass: float) -> float:
         """The mean temperature of the lowest `mass` kg."""
-        left, total, layer = mass / self._layer, 0.0, _LAYERS
+        left = mass / self._layer
+        total = 0.0
+        layer = _LAYERS
         while left > 0:
             part = min(left, self._share.item(layer)) if layer else left
-            left, total, layer = left - part, total + part * self._water.item(layer), layer - 1
+            left = left - part
+            total = total + part * self._water.item(layer)
+            layer = layer - 1
         return total * self._layer / mass
 
     def push(self, mass: float, temperature: float, *, down: bool) -> float:
         """Lets `mass` kg in at one end, and returns the mean temperature of what leaves at the other."""
         water, share = (self._water, self._share) if down else (self._water[::-1], self._share[::-1])
-        left, out, stirred = mass / self._layer, 0.0, 1 + round(self.mixing * _LAYERS)
+        left = mass / self._layer
+        out = 0.0
+        stirred = 1 + round(self.mixing * _LAYERS)
         while left > 0:
             if share[-1] <= 0:
                 water[1:] = water[:-1].copy()
-                share[0], share[-1] = 0.0, 1.0
+                share[0] = 0.0
+                share[-1] = 1.0
             part = min(left, share.item(-1))
             out += part * water.item(-1)
             held = share.item(0) + stirred - 1
@@ -84,10 +92,14 @@ class LayeredTank:
         self._unsettled += seconds
         if self._unsettled < _SETTLE_EVERY:
             return 0.0
-        seconds, self._unsettled = self._unsettled, 0.0
-        settings, water, wall = self._settings, self._water, self._wall
+        seconds = self._unsettled
+        self._unsettled = 0.0
+        settings = self._settings
+        water = self._water
+        wall = self._wall
         share = np.maximum(self._share, 1e-12)
-        in_water, in_wall = share * self._layer * HEAT_CAPACITY, self._wall_share * settings.wall_capacity
+        in_water = share * self._layer * HEAT_CAPACITY
+        in_wall = self._wall_share * settings.wall_capacity
         # Each exchange relaxes exponentially, which is stable whatever the settings.
         lost = (wall - outside) * in_wall * -np.expm1(-seconds * settings.losses / settings.wall_capacity)
         wall -= lost / in_wall
@@ -112,6 +124,8 @@ def _overturned(water: list[float], share: list[float]) -> list[float]:
         count = 1
         while groups and groups[-1][0] < t:
             above, more, layers = groups.pop()
-            t, mass, count = (t * mass + above * more) / (mass + more), mass + more, count + layers
+            t = (t * mass + above * more) / (mass + more)
+            mass = mass + more
+            count = count + layers
         groups.append((t, mass, count))
     return [t for t, _, count in groups for _ in range(count)]

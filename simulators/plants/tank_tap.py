@@ -34,9 +34,12 @@ class TappedStore(Plant):
 
     def __init__(self, settings: ValveSettings, chance: random.Random, tank: LayeredTank) -> None:
         super().__init__(settings, chance)
-        self.tank, self._valve = tank, TapValve(settings.valve_travel, self.step)
+        self.tank = tank
+        self._valve = TapValve(settings.valve_travel, self.step)
         self.supplied = self.delivered = self.lost = 0.0
-        self._cold, self._room, self._density = settings.cold_water, settings.room, density(settings.cold_water)
+        self._cold = settings.cold_water
+        self._room = settings.room
+        self._density = density(settings.cold_water)
         self._steps = 0
         self.controls = {"tap_valve": 0.0, "tap_flow": 0.0, "heating": 1.0}
         self.signals = {"t_cold": self._cold, "t_hot": self._room, "q_tap": 0.0, "m_tap": 0.0}
@@ -51,7 +54,8 @@ class TappedStore(Plant):
         raise NotImplementedError
 
     def advance(self) -> None:
-        signals, flow = self.signals, max(self.controls["tap_flow"], 0.0)
+        signals = self.signals
+        flow = max(self.controls["tap_flow"], 0.0)
         drawn = self._valve.move(self.controls["tap_valve"]) * flow * self._density * self.step
         signals["q_tap"] = self._valve.position * flow  # the meter is in the cold pipe
         signals["m_tap"] = signals["q_tap"] * self._density

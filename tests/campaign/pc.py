@@ -42,7 +42,8 @@ class Pc:
         self.plant()
 
     def sleep(self, seconds):
-        awake, self.plant().pc = self.plant().pc, "asleep"
+        awake = self.plant().pc
+        self.plant().pc = "asleep"
         self.wait(seconds)
         self.plant().pc = awake
 

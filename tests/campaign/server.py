@@ -7,7 +7,10 @@ import asyncio
 import math
 import struct
 
-PLC, METER, DRIVE = 1, 2, 3  # unit ids
+# unit ids
+PLC = 1
+METER = 2
+DRIVE = 3
 COILS = {PLC: ["pump", "alive"], METER: ["valve"], DRIVE: ["pump"]}
 EXCEPTIONS = {"no path": 11, "busy": 6, "acknowledge": 5}
 DEVICE_FAILURE = 4

@@ -23,12 +23,15 @@ pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="a crash is played in a forked process"),
     pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning"),
 ]
-CASES, A_BATCH = 160, 40
+CASES = 160
+A_BATCH = 40
 
 
 @pytest.mark.parametrize("first", range(0, CASES, A_BATCH))
 def test_no_case_breaks_an_invariant(tmp_path, first):
-    broken, heated, struck = {}, 0, 0
+    broken = {}
+    heated = 0
+    struck = 0
     for seed in range(first, first + A_BATCH):
         (folder := tmp_path / str(seed)).mkdir()
         diaries = play(case := draw(seed), folder)

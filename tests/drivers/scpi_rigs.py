@@ -37,7 +37,8 @@ async def ready(driver):
 class _Player(Lines):
     def __init__(self, transcript):
         super().__init__()
-        self.left, self._unread = list(transcript), b""
+        self.left = list(transcript)
+        self._unread = b""
 
     def carrier(self, port, address, settings):
         return self
@@ -53,13 +54,15 @@ class _Player(Lines):
     async def read(self, timeout):
         if not self._unread:
             await asyncio.sleep(timeout)
-        data, self._unread = self._unread[:7], self._unread[7:]
+        data = self._unread[:7]
+        self._unread = self._unread[7:]
         return data
 
 
 def play(text, transcript, scenario):
     """Runs `await scenario(driver)`, which must send exactly the transcript's (message, reply) pairs."""
-    clock, player = SimulatedClock(), _Player(transcript)
+    clock = SimulatedClock()
+    player = _Player(transcript)
     result = clock.run(scenario(rig_from(text).instruments["daq"].build(clock=clock, lines=player)))
     assert player.left == []
     return result

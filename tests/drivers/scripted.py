@@ -12,7 +12,9 @@ class Script(Lines):
 
     def __init__(self, replies=(), printed=()):
         super().__init__()
-        self.replies, self.printed, self.sent = dict(replies), printed, []
+        self.replies = dict(replies)
+        self.printed = printed
+        self.sent = []
 
     def carrier(self, port, address, settings):
         self.settings = settings
@@ -43,7 +45,8 @@ class Script(Lines):
 
 def scripted(text, folder, script, scenario, start=None):
     """Runs `await scenario(driver)` on the rig's only instrument, once it is connected."""
-    (instrument,), clock = rig_from(text, folder).instruments.values(), SimulatedClock(start)
+    (instrument,) = rig_from(text, folder).instruments.values()
+    clock = SimulatedClock(start)
     driver = instrument.build(clock=clock, lines=script, folder=folder)
 
     async def main():

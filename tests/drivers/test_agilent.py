@@ -301,7 +301,8 @@ def flows(sensor, terminal, flow, more="", driver="agilent-34980a", restart_befo
     text = instrument(driver=driver) + channel("q", terminal, sensor, "l/h", keys, f'value = "{flow} l/h"') + more
 
     async def scenario(drivers, bench):
-        driver, raw = await ready(drivers["daq"]), []
+        driver = await ready(drivers["daq"])
+        raw = []
         for n in range(6):
             await driver.setup.clock.sleep_until(10.1 + 10 * n)
             if n == restart_before:
@@ -310,8 +311,10 @@ def flows(sensor, terminal, flow, more="", driver="agilent-34980a", restart_befo
             raw.append((await driver.scan()).values)
         return np.array(raw)
 
-    raw, converter = on_bench(text, scenario), Converter([rig_from(text).channels["q"]])
-    values, reason = [], ""
+    raw = on_bench(text, scenario)
+    converter = Converter([rig_from(text).channels["q"]])
+    values = []
+    reason = ""
     for n, row in enumerate(raw):
         values += converter.convert_scan(10.0 * n, row)
         reason = converter.reason(0) if math.isnan(values[-1]) else reason

@@ -130,7 +130,8 @@ def test_a_long_sweep_that_is_given_up_does_not_hold_up_switching_off():
 @pytest.mark.parametrize("module", ["34923A", "34923A-1W", "34924A", "34925A", "34925A-1W"])
 @pytest.mark.parametrize("sensor", [("pt1000", "degC"), ("resistance", "ohm")])
 def test_two_wires_are_refused_on_a_module_that_adds_its_own_ohms(module, sensor):
-    wired, fitted = channel("t", 1001, *sensor, "wires = 2"), f'modules = {{1 = "{module}"}}'
+    wired = channel("t", 1001, *sensor, "wires = 2")
+    fitted = f'modules = {{1 = "{module}"}}'
     with pytest.raises(Refused, match=f"t: a {module} adds"):
         first_scan(instrument() + wired + simulator(fitted))
     with pytest.raises(BadInput, match=f"channels.t.input: a {module} adds"):

@@ -25,9 +25,15 @@ class Night:
     """Drains as a run does."""
 
     def __init__(self, driver, bench):
-        self.driver, self.bench, self.device = driver, bench, bench.devices["daq"]
-        self.scans, self.pieces, self.log, self.errors = [], [], [], []
-        self.clock, self.up = driver.setup.clock, False
+        self.driver = driver
+        self.bench = bench
+        self.device = bench.devices["daq"]
+        self.scans = []
+        self.pieces = []
+        self.log = []
+        self.errors = []
+        self.clock = driver.setup.clock
+        self.up = False
         driver.setup.log = self.log.append
         for name in NAMES:
             bench.sensors[name].history = []

@@ -36,7 +36,10 @@ class SerialLine(Lines):
 
     def __init__(self, delays, held):
         super().__init__()
-        self.delays, self.held, self.busy_until, self.inbox = iter(delays), held, 0.0, asyncio.Queue()
+        self.delays = iter(delays)
+        self.held = held
+        self.busy_until = 0.0
+        self.inbox = asyncio.Queue()
 
     def carrier(self, port, address, settings):
         return self
@@ -93,7 +96,8 @@ def five_scans(instrument, delays, held, pause):
     driver = instrument.build(clock=clock, lines=SerialLine(delays, held))
 
     async def record():
-        scans, connected = [], False
+        scans = []
+        connected = False
         while len(scans) < 5:
             assert clock.now() < 300
             try:

@@ -115,11 +115,14 @@ def test_the_blocks_own_calibration_cannot_be_sent(tmp_path, command):
 @pytest.mark.parametrize("found", ["", "echo = false\nsample_period = 0", "linefeed = false\nscan = true"])
 def test_however_the_block_is_found(found, unit):
     async def scenario(drivers, bench):
-        driver, block = drivers["fluke"], bench.devices["fluke"].simulator
+        driver = drivers["fluke"]
+        block = bench.devices["fluke"].simulator
         constants = dict(block.constants)
         await driver.connect()
         await driver.configure()
-        block.sample_period, block.echo = 1, True  # as after a power cut
+        # as after a power cut
+        block.sample_period = 1
+        block.echo = True
         assert await set_to(driver, 60.3)
         await asyncio.sleep(5)
         assert await read(driver) == pytest.approx(55.6, abs=0.03)
@@ -154,7 +157,8 @@ def test_faulty_rig_files(old, new, message):
 @pytest.mark.parametrize("target", [100.0, 0.0])
 def test_the_simulated_block_gets_there_in_ten_minutes_and_settles_in_seven(target):
     settings = DryBlockSettings.model_validate({"blocks": {"block": {"wells": [["a"], ["b"]], "swing": "0 K"}}})
-    plant, errors = DryBlocks(settings, random.Random(1)), {}
+    plant = DryBlocks(settings, random.Random(1))
+    errors = {}
     plant.controls["block_set"] = target
     for step in range(1, round(30 * 60 / plant.step)):
         plant.advance()

@@ -31,7 +31,9 @@ class Export:
             t = {{ instrument = "x", input = "{inputs[0]}", unit = "degC" {option} }}
             q = {{ instrument = "x", input = "{inputs[1]}", unit = "l/h" }}
         """
-        self.clock, self.warnings, self.file = SimulatedClock(START), [], folder / "log.csv"
+        self.clock = SimulatedClock(START)
+        self.warnings = []
+        self.file = folder / "log.csv"
         instrument = rig_from(text, folder).instruments["x"]
         self.driver = instrument.build(clock=self.clock, folder=folder, log=self.warnings.append)
 
@@ -68,7 +70,8 @@ def test_only_whole_new_rows_are_given(tmp_path):
 
 @given(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]), st.integers(1, 40))
 def test_any_encoding_written_in_any_pieces(tmp_path_factory, encoding, size):
-    export, found = Export(tmp_path_factory.mktemp("export")), []
+    export = Export(tmp_path_factory.mktemp("export"))
+    found = []
     data = (HEAD + row(1, 20.25) + row(2, -3) + row(3, 100)).encode(encoding)
     for at in range(0, len(data), 7 + size):
         export.add(data[at : at + 7 + size])

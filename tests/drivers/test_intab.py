@@ -74,7 +74,8 @@ def template(tmp_path):
 def with_logger(folder, scenario, text=RIG):
     async def connected(drivers, bench):
         await asyncio.sleep(1)
-        driver, device = drivers["logger"], bench.devices["logger"]
+        driver = drivers["logger"]
+        device = bench.devices["logger"]
         identity = await driver.connect()
 
         async def download(progress=lambda doing, done, total: None, out="run", **request):
@@ -266,8 +267,10 @@ def test_the_template_sends_nothing_to_a_real_port(tmp_path, profile, ending):
 def test_a_filled_in_profile_over_a_pty(tmp_path):
     (tmp_path / "p.toml").write_text(FILLED_IN.replace('wait = "1 s"', 'wait = "0.5 s"'))
     far, near = os.openpty()
-    rig, clock = rig_from(HOLDING.replace("COM4", os.ttyname(near)), tmp_path), Clock()
-    bench, driver = Bench(rig, clock), rig.instruments["logger"].build(clock=clock)
+    rig = rig_from(HOLDING.replace("COM4", os.ttyname(near)), tmp_path)
+    clock = Clock()
+    bench = Bench(rig, clock)
+    driver = rig.instruments["logger"].build(clock=clock)
 
     async def main():
         async with bench.running():
@@ -287,7 +290,8 @@ def test_a_filled_in_profile_over_a_pty(tmp_path):
 
 
 def test_the_commands(template):
-    file, out = template / "rig.toml", template / "run"
+    file = template / "rig.toml"
+    out = template / "run"
     file.write_text(HOLDING.replace('"20 min"', '"20 min"\ninstruments.logger.clock_error = "1 h"'))
     status = cli("logger", "status", file, "--simulate").stdout
     assert "120 of 56000" in status and "1 h ahead" in status

@@ -157,7 +157,8 @@ def test_a_late_reply_is_not_taken_for_a_new_reading():
             await connect_and_scan(driver)
         return await driver.scan()
 
-    old, new = CAPTURED[2][1], "40 3F 10 00 56 25 02 42 1B E4 7F 49 20 0D"
+    old = CAPTURED[2][1]
+    new = "40 3F 10 00 56 25 02 42 1B E4 7F 49 20 0D"
     exchanges = [SERIAL, (T1, ""), (T1, ""), (SERIAL[0], old + SERIAL[1]), (T1, new)]
     assert replay(meter((86, "degC")), exchanges, scenario, piece=1).values == [70.39]
 

@@ -12,7 +12,8 @@ CODES = 'unit_codes = { 901 = "kW", 902 = "MWh", 903 = "m3", 904 = "l/h" }'
 
 
 def flow_from(value, code, more=""):
-    value, code = (f"00 00 00 07 01 03 04 {value}", f"00 00 00 05 01 03 02 {code:04x}")
+    value = f"00 00 00 07 01 03 04 {value}"
+    code = f"00 00 00 05 01 03 02 {code:04x}"
     exchanges = [(None, "00 01" + value), ("00 02 00 00 00 06 01 03 00 00 00 02", "00 02" + value)]
     exchanges.append((f"00 03 00 00 00 06 01 03 00 {'53' if more else '52'} 00 01", "00 03" + code))
     return replay(rig_text("kamstrup-modbus", TCP, ("flow", "l/h"), more=more), exchanges, connect_and_scan)

@@ -18,7 +18,9 @@ from rig.ground.errors import BadInput
 from tests.drivers.transcript import connect_and_scan, replay, rig_text
 from tests.support import ROOT, cli, on_bench, rig_from
 
-RESET, FIRST, SECOND = "10 40 01 41 16", "10 7B 01 7C 16", "10 5B 01 5C 16"
+RESET = "10 40 01 41 16"
+FIRST = "10 7B 01 7C 16"
+SECOND = "10 5B 01 5C 16"
 HEADER = "72 17 58 85 06 2D 2C 08 04 01 00 00 00"
 
 

@@ -10,7 +10,8 @@ from rig.ground.errors import BadInput
 from tests.drivers.transcript import connect_and_scan, replay, rig_text, scan_on_bench, sent_by
 from tests.support import on_bench, rig_from
 
-TCP, RTU = "tcp://127.0.0.1:5020", "socket://127.0.0.1:4002"
+TCP = "tcp://127.0.0.1:5020"
+RTU = "socket://127.0.0.1:4002"
 both = pytest.mark.parametrize("address", [TCP, RTU])
 
 
@@ -178,7 +179,9 @@ def pulse_flows(text, scans):
     converter = Converter([rig_from(text).channels["c0"]])
 
     async def scenario(drivers, bench):
-        meter, times, counts = drivers["dev"], [], []
+        meter = drivers["dev"]
+        times = []
+        counts = []
         await meter.connect()
         for _ in range(scans):
             await asyncio.sleep(60)
@@ -208,7 +211,8 @@ def test_a_counter_that_is_reset_gives_one_missing_value():
         await meter.connect()
         return np.array([(await meter.scan()).values for _ in range(4)])
 
-    text, counts = pulse_sensor("uint16", 0), [0, 20000, 20500, 100, 600]
+    text = pulse_sensor("uint16", 0)
+    counts = [0, 20000, 20500, 100, 600]
     exchanges = [(None, f"{n:04x} 00 00 00 05 01 04 02 {count:04x}") for n, count in enumerate(counts, 1)]
     flows = Converter([rig_from(text).channels["c0"]]).convert([0, 10, 20, 30], replay(text, exchanges, scenario))
     assert flows[:, 0] * 3.6e6 == pytest.approx([math.nan, 1800, math.nan, 1800], nan_ok=True)

@@ -57,7 +57,8 @@ words = st.lists(st.binary(min_size=2, max_size=2), min_size=1, max_size=12).map
 
 @given(words, transactions, st.binary(max_size=20), st.binary(max_size=20))
 def test_a_reply_is_found_whole_byte_by_byte_and_among_junk(data, transaction, before, after):
-    request, pdu = read_request("holding", 0, len(data) // 2), bytes([3, len(data)]) + data
+    request = read_request("holding", 0, len(data) // 2)
+    pdu = bytes([3, len(data)]) + data
     reply = reply_to(transaction, 7, pdu)
     assert [find_reply(reply[:n], request, 7, transaction) for n in range(len(reply))] == [None] * len(reply)
     assert find_reply(reply, request, 7, transaction) == pdu
@@ -72,7 +73,8 @@ def test_a_flipped_bit_spoils_an_rtu_reply(data, place, bit):
 
 
 def test_replies_to_others_are_passed_over():
-    request, pdu = read_request("holding", 0, 1), h("03 02 00 05")
+    request = read_request("holding", 0, 1)
+    pdu = h("03 02 00 05")
     assert find_reply(reply_to(None, 8, pdu), request, 7, None) is None
     assert find_reply(reply_to(None, 7, h("04 02 00 05")), request, 7, None) is None
     assert find_reply(reply_to(41, 7, pdu), request, 7, 42) is None

@@ -13,7 +13,8 @@ from tests.drivers.transcript import connect_and_scan, replay, rig_text
 from tests.rig.rigs import fault
 from tests.support import on_bench, simulate
 
-TCP, RTU = "tcp://127.0.0.1:5020", "socket://127.0.0.1:4002"
+TCP = "tcp://127.0.0.1:5020"
+RTU = "socket://127.0.0.1:4002"
 both = pytest.mark.parametrize("address", [TCP, RTU])
 TWO_ALIKE = rig_text("modbus", RTU, ("holding:0:uint16", "1"), ("holding:9:uint16", "1"))
 
@@ -35,7 +36,10 @@ def line(address, settings_of_b=""):
 
 async def poll(driver, bench, until):
     """Scans once a second and reconnects as the core does. Every value must have been measured during its scan."""
-    clock, names, good, connected = driver.setup.clock, [wire.name for wire in driver.setup.inputs], 0, False
+    clock = driver.setup.clock
+    names = [wire.name for wire in driver.setup.inputs]
+    good = 0
+    connected = False
     while clock.now() < until:
         try:
             connected = connected or bool(await driver.connect())
@@ -67,7 +71,8 @@ def test_a_silent_device_does_not_stop_the_other(address):
 @both
 def test_no_value_is_wrong_or_old_under_any_fault(address):
     async def scenario(drivers, bench):
-        chance, loop = random.Random(4), asyncio.get_running_loop()
+        chance = random.Random(4)
+        loop = asyncio.get_running_loop()
         for n in range(60):
             kind = chance.choice(["late", "late", "late", "garbage", "drop", "hang", "outage", "restart"])
             device = bench.devices[chance.choice("ab")]
@@ -87,8 +92,11 @@ async def scan_after_a_timeout(driver):
 
 
 def test_a_reply_that_outlasts_the_quiet_time_is_not_taken_for_the_next():
-    first, second, marker = rtu("03 0000 0001"), rtu("03 0009 0001"), rtu("03 0000 0002")
-    one, two = rtu("03 02 0001"), rtu("03 02 0002")
+    first = rtu("03 0000 0001")
+    second = rtu("03 0009 0001")
+    marker = rtu("03 0000 0002")
+    one = rtu("03 02 0001")
+    two = rtu("03 02 0002")
     exchanges = [(first, one), (first, one), (second, ""), (marker, two + rtu("83 02"))]
     exchanges += [(first, one), (first, one), (second, two)]
     assert replay(TWO_ALIKE, exchanges, scan_after_a_timeout, piece=7).values == [1, 2]
@@ -102,7 +110,9 @@ def test_a_device_that_answers_one_request_behind_gives_no_wrong_value():
             await driver.connect()
             await driver.scan()
 
-    first, marker, refusal = rtu("03 0000 0001"), rtu("03 0000 0002"), rtu("83 02")
+    first = rtu("03 0000 0001")
+    marker = rtu("03 0000 0002")
+    refusal = rtu("83 02")
     exchanges = [(first, ""), (marker, ""), (marker, refusal), (first, refusal), (marker, rtu("03 02 0001"))]
     replay(TWO_ALIKE, exchanges, scenario)
 
@@ -217,7 +227,8 @@ HEATER = '[outputs.heater]\ninstrument = "dev"\noutput = "coil:0"\nsafe = 0\n'
 
 
 def test_an_adapters_echo_does_not_pass_for_the_reply_to_a_write():
-    read, off = rtu("01 0000 0001"), rtu("05 0000 0000")
+    read = rtu("01 0000 0001")
+    off = rtu("05 0000 0000")
 
     async def scenario(driver):
         await driver.connect()

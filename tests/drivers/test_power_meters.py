@@ -8,7 +8,8 @@ from rig.ground.errors import BadInput
 from tests.drivers.transcript import connect_and_scan, replay, rig_text, scan_on_bench, sent_by
 from tests.support import on_bench, rig_from
 
-TCP, RTU = "tcp://127.0.0.1:5023", "socket://127.0.0.1:4003"
+TCP = "tcp://127.0.0.1:5023"
+RTU = "socket://127.0.0.1:4003"
 
 
 def requests_and_values(driver, *channels):

@@ -64,7 +64,8 @@ def test_padded_numbers_come_through(values, width):
 
 @given(st.lists(st.sampled_from([b"\r", b"\n", b"1", b" ", b"\xb0", b"\0", b"x"])), st.integers(1, 5))
 def test_lines_do_not_depend_on_how_the_bytes_arrive(pieces, size):
-    data, splitter = b"".join(pieces), LineSplitter()
+    data = b"".join(pieces)
+    splitter = LineSplitter()
     lines = [line for at in range(0, len(data), size) for line in splitter.feed(data[at : at + size])]
     assert lines == LineSplitter().feed(data)
 
@@ -205,7 +206,8 @@ def test_over_a_pty(tmp_path):
             os.write(far, b"A=21.5 B=-3\r\n")
 
     text = rig(tmp_path, POLLED, address=os.ttyname(near)).replace("interval", 'timeout = "1 s"\ninterval')
-    clock, thread = Clock(), threading.Thread(target=answer, daemon=True)
+    clock = Clock()
+    thread = threading.Thread(target=answer, daemon=True)
     driver = rig_from(text, tmp_path).instruments["x"].build(clock=clock)
 
     async def main():

@@ -79,7 +79,9 @@ class BlockingVisa:
 
     def __init__(self, holds_bus):
         self.bus = threading.Lock() if holds_bus else contextlib.nullcontext()
-        self.written, self.coming, self.ended = [], b"", threading.Event()
+        self.written = []
+        self.coming = b""
+        self.ended = threading.Event()
 
     def open_resource(self, address, open_timeout):
         return BlockingSession(self)
@@ -101,7 +103,8 @@ class BlockingSession:
             if not self.visa.coming:
                 self.visa.ended.wait(self.timeout / 1000)
                 raise VisaIOError(constants.StatusCode.error_timeout)
-            data, self.visa.coming = self.visa.coming[:count], self.visa.coming[count:]
+            data = self.visa.coming[:count]
+            self.visa.coming = self.visa.coming[count:]
             return data
 
     def close(self):

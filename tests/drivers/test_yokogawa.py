@@ -82,7 +82,8 @@ def test_over_range_and_no_data_leave_the_other_inputs_alone():
 
 def test_each_scan_waits_for_a_new_update():
     async def scenario(drivers, bench):
-        driver, times = await ready(drivers["daq"]), []
+        driver = await ready(drivers["daq"])
+        times = []
         for _ in range(3):
             await driver.scan()
             times.append(driver.setup.clock.now())
@@ -114,7 +115,8 @@ def test_the_integration_runs_on_through_an_outage_and_a_check_by_another_progra
 @pytest.mark.parametrize("event", ["restart", "INTEG:STOP", "INTEG:STOP;RES;STAR"])
 def test_an_interrupted_integration_is_missing_and_not_a_smaller_energy(event):
     async def scenario(drivers, bench):
-        driver, analyser = await ready(drivers["daq"]), bench.devices["daq"].simulator
+        driver = await ready(drivers["daq"])
+        analyser = bench.devices["daq"].simulator
         driver.setup.log = (log := []).append
         await asyncio.sleep(100)
         await driver.scan()

@@ -19,7 +19,9 @@ def rig_text(driver, address, *channels, settings="", more=""):
 class _Transcript(Lines):
     def __init__(self, exchanges, piece):
         super().__init__()
-        self.exchanges, self.piece, self.coming = list(exchanges), piece, b""
+        self.exchanges = list(exchanges)
+        self.piece = piece
+        self.coming = b""
 
     def carrier(self, port, address, settings):
         return self
@@ -38,13 +40,15 @@ class _Transcript(Lines):
     async def read(self, timeout):
         if not self.coming:
             await asyncio.sleep(timeout)
-        data, self.coming = self.coming[: self.piece], self.coming[self.piece :]
+        data = self.coming[: self.piece]
+        self.coming = self.coming[self.piece :]
         return data
 
 
 def replay(text, exchanges, scenario, piece=1000):
     """`exchanges` are (request, reply) in hex; None stands for any request. Replies come `piece` bytes at a time."""
-    clock, lines = SimulatedClock(), _Transcript(exchanges, piece)
+    clock = SimulatedClock()
+    lines = _Transcript(exchanges, piece)
     result = clock.run(scenario(rig_from(text).instruments["dev"].build(clock=clock, lines=lines)))
     assert not lines.exchanges
     return result
@@ -61,7 +65,8 @@ async def scan_on_bench(drivers, bench):
 
 def sent_by(driver, bench):
     """A list that collects the function and data of each request to a simulated Modbus device."""
-    sent, device = [], bench.devices[driver.setup.name].simulator
+    sent = []
+    device = bench.devices[driver.setup.name].simulator
     answer = device.answer
     device.answer = lambda function, data: (sent.append((function, data.hex(" "))), answer(function, data))[1]
     return sent

@@ -114,7 +114,8 @@ def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
     assert [point["name"] for point in results["points"]] == ["3 m3/h", "5 m3/h", "7 m3/h"]
     for point, flow in zip(results["points"], (3, 5, 7), strict=True):
         # The plant: 38 kW/K at 2.0 and 4.8 kg/s, with films that go as the flow to the power 0.7.
-        m1, m2 = flow / 3.6 * 0.991, 12 / 3.6 * 0.9922
+        m1 = flow / 3.6 * 0.991
+        m2 = 12 / 3.6 * 0.9922
         ka = 38e3 * (2.0**-0.7 + 4.8**-0.7) / (m1**-0.7 + m2**-0.7)
         assert abs(point["values"]["ua"]["value"] - ka) < point["values"]["ua"]["uncertainty"] < 0.1 * ka
         assert point["values"]["q1.set"]["value"] == pytest.approx(flow / 3600)
@@ -231,8 +232,10 @@ def failing(since=0.0, until=math.inf):
     """A hook: for these seconds of this process, the channel of the `stop` check reads too low."""
 
     def hook(run):
-        driver, clock = run.rig.stations["plc"].driver, run.log.clock
-        scan, began = driver.scan, clock.now()
+        driver = run.rig.stations["plc"].driver
+        clock = run.log.clock
+        scan = driver.scan
+        began = clock.now()
 
         async def replaced():
             found = await scan()
@@ -290,7 +293,8 @@ def test_a_check_over_days_of_readings_leaves_the_event_loop_free(tmp_path, monk
         with ThreadPoolExecutor(1) as pool:
             return pool.submit(work).result()
 
-    threads, means = [], RunFile.counted_means
+    threads = []
+    means = RunFile.counted_means
     monkeypatch.setattr(SimulatedClock, "blocking", on_a_thread)
     monkeypatch.setattr(RunFile, "counted_means", lambda *a: threads.append(threading.current_thread()) or means(*a))
     launch.run_test(load_job(job_in(tmp_path, GATED.replace("GATE", "10 s"))), launch.Launch(tmp_path / "run", True))

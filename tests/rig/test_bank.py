@@ -18,13 +18,22 @@ class Plc:
     """Stands in for a station and its driver, with one valve."""
 
     name = "plc"
-    read_back, write_once, value_taken = Driver.read_back, Driver.write_once, Driver.value_taken
+    read_back = Driver.read_back
+    write_once = Driver.write_once
+    value_taken = Driver.value_taken
 
     def __init__(self, clock):
-        self.driver, self.valve = self, rig_from(HEATER + VALVE).outputs["valve"]
-        self.holds, self.written, self.changed, self.values, self.stored = 0, [], [], {}, []
+        self.driver = self
+        self.valve = rig_from(HEATER + VALVE).outputs["valve"]
+        self.holds = 0
+        self.written = []
+        self.changed = []
+        self.values = {}
+        self.stored = []
         self.delays = []  # of the next answers
-        self.stuck, self.write_error, self.read_error = False, None, None
+        self.stuck = False
+        self.write_error = None
+        self.read_error = None
         log = Log(clock)
         log.output = lambda name, value: self.stored.append(value)
         self.bank = Bank(self, [self.valve], log, self.values)
@@ -127,7 +136,8 @@ def test_a_valve_that_cannot_be_read_is_not_opened_and_not_known(on_plc, error, 
 def test_a_write_in_doubt_may_arrive_late_and_is_not_safe_meanwhile(on_plc, before, after):
     async def scenario(plc):
         await plc.drive(before)
-        plc.stuck, plc.write_error = True, NoReply("silent")
+        plc.stuck = True
+        plc.write_error = NoReply("silent")
         assert await plc.drive(after) is NotTaken
         await plc.bank.compare()
         assert (plc.bank.is_driven, plc.stored[-2:]) == (True, [None, before])
@@ -140,7 +150,8 @@ def test_a_write_in_doubt_may_arrive_late_and_is_not_safe_meanwhile(on_plc, befo
 
 def test_of_several_writes_in_doubt_any_may_have_arrived(on_plc):
     async def scenario(plc):
-        plc.stuck, plc.write_error = True, NoReply("silent")
+        plc.stuck = True
+        plc.write_error = NoReply("silent")
         for value in (0.2, 0.4, 0.6):
             await plc.drive(value)
         for value in (20, 40, 40):
@@ -156,7 +167,8 @@ def test_of_several_writes_in_doubt_any_may_have_arrived(on_plc):
 @pytest.mark.parametrize("way", ["compare", "secure"])
 def test_a_valve_that_something_else_has_opened_is_told_of_and_is_not_safe(on_plc, way):
     async def scenario(plc):
-        plc.holds, plc.stuck = 30, True
+        plc.holds = 30
+        plc.stuck = True
         if way == "secure":
             await plc.bank.secure(plc.valve, lambda: None)
         await plc.bank.compare()

@@ -26,7 +26,10 @@ TRACE = ROOT / "docs/examples/serial-text.trace"
 def test_ports(monkeypatch):
     def port(device, serial):
         found = ListPortInfo(device, skip_link_detection=True)
-        found.vid, found.pid, found.serial_number, found.description = 0x403, 0x6001, serial, "UART\x1b[2J"
+        found.vid = 0x403
+        found.pid = 0x6001
+        found.serial_number = serial
+        found.description = "UART\x1b[2J"
         return found
 
     monkeypatch.setattr(list_ports, "comports", lambda: [port("COM10", "A1"), port("COM4", "0"), port("COM5", "0")])
@@ -96,7 +99,8 @@ def test_a_disk_that_fills_ends_the_trace_and_not_the_run(tmp_path, monkeypatch,
 def test_the_example_trace_replays():
     """The figures are read from the trace by eye."""
     results = replay(load_rig(TEXT), read_trace(TRACE))
-    thermometer, demand = results["thermometer"], results["demand"]
+    thermometer = results["thermometer"]
+    demand = results["demand"]
     assert thermometer.identity.serial == "0001"
     assert [scan.values[0] for _, scan in thermometer.scans] == [65.02, 65.05, 65.16]
     assert list(thermometer.scans[1][1].missing) == [1]
@@ -124,14 +128,16 @@ def test_a_trace_that_does_not_replay(tmp_path, old, new, status, words):
 
 @pytest.mark.parametrize("example", ["bench", "modbus", "kamstrup", "agilent-34980a", "agilent-34980a-timer"])
 def test_a_recording_replays_to_the_numbers_it_stored(tmp_path, example):
-    file, trace = ROOT / "config" / example / "rig.toml", tmp_path / "t"
+    file = ROOT / "config" / example / "rig.toml"
+    trace = tmp_path / "t"
     assert (
         cli("record", file, "--simulate", "--for", "45s", "--out", tmp_path / "run", "--trace", trace).returncode == 0
     )
     results = replay(load_rig(file), read_trace(trace))
     with RunFile(tmp_path / "run") as run:
         for stream in run.streams:
-            stored, result = np.vstack([piece.raw for piece in run.pieces(stream)]), results[stream.name]
+            stored = np.vstack([piece.raw for piece in run.pieces(stream)])
+            result = results[stream.name]
             assert len(stored) >= 4 and not result.failed and not result.failures
             np.testing.assert_array_equal([scan.values for _, scan in result.scans], stored)
             times = np.concatenate([piece.t for piece in run.pieces(stream)])

@@ -100,7 +100,8 @@ def test_days_that_the_pcs_clock_steps_over_are_left_out(tmp_path):
 
 
 def test_the_daily_notice_has_yesterday_whole_and_reads_off_the_event_loop(tmp_path, monkeypatch):
-    sent, readers = [], []
+    sent = []
+    readers = []
     day_lines = standing.day_lines
 
     async def on_a_thread(clock, work):

@@ -220,7 +220,8 @@ def test_a_stored_test_opens_and_withholds_only_its_wrong_figures(tmp_path):
     then = json.loads((run / "results.json").read_text())
     cli("report", run)
     now = json.loads((run / "results.json").read_text())
-    (before,), (after,) = then["points"], now["points"]
+    (before,) = then["points"]
+    (after,) = now["points"]
     assert (then["verdict"], now["verdict"]) == ("pass", "incomplete")
     assert {key: check["passed"] for key, check in after["checks"].items()} == {
         "dt.at_least": None,

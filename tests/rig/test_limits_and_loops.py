@@ -30,7 +30,8 @@ class Sensor:
 def acting(readings, **keys):
     """A mark for each second: X while the limit acts. A reading of None is a scan that failed."""
     limit = Limit("x", "t", **{"above": None, "below": None, "missing_for": None, "delay": 0} | keys)
-    sensor, marks = Sensor(), ""
+    sensor = Sensor()
+    marks = ""
     watch = LimitWatch(limit, sensor.live, START, lambda limit, cause: None)
     for t, value in enumerate(readings, START):
         if value is None:
@@ -108,7 +109,8 @@ class Valve:
     held = frozenset()
 
     def __init__(self, position):
-        self.driving, self.values = True, {"valve": position}
+        self.driving = True
+        self.values = {"valve": position}
 
     async def adjust(self, loop, value, allowed):
         if allowed():
@@ -117,7 +119,10 @@ class Valve:
 
 def controlled(readings, gain=0.05, start=0.3):
     """Holds 50 °C with a reading every 2 s. Gives the valve after each, and the alarms as (seconds, cause)."""
-    sensor, valve, positions, alarms = Sensor(), Valve(start), [], []
+    sensor = Sensor()
+    valve = Valve(start)
+    positions = []
+    alarms = []
     loop = Loop("loop", "t", "valve", gain, 20, (0.2, 0.8), None, at_limit_for=6)
     controller = Controller(loop, sensor.live, valve, lambda name, cause: alarms.append((2 * len(positions), cause)))
     controller.set_value = 50

@@ -91,7 +91,9 @@ def test_an_old_run_keeps_its_warning_that_a_sensor_had_no_record(tmp_path, monk
 
 def test_each_wording_is_given_its_figures_and_has_a_code_of_its_own():
     """mypy cannot see into a sentence."""
-    wrong, codes, calls = [], [], 0
+    wrong = []
+    codes = []
+    calls = 0
     for file in SOURCES:
         text = file.read_text("utf-8")
         if "ording" not in text or file.stem == "__main__":

@@ -10,7 +10,8 @@ from rig.method.job_file import load_job
 from tests.rig.test_new_rig import DAQ, answering, at_the_lab
 from tests.support import cli
 
-WELL, READOUT = "socket://127.0.0.1:4002", "socket://127.0.0.1:4003"
+WELL = "socket://127.0.0.1:4002"
+READOUT = "socket://127.0.0.1:4003"
 CERTIFICATE = (
     "reference=K-17,date=2026-01-05,range=0-420degC,uncertainty=0.005K,Rtpw=25.319871,a8=-1.2134E-4,b8=-9.919E-6"
 )

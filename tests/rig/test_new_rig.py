@@ -21,7 +21,8 @@ from rig.method.job_file import load_job
 from rig.runs.launch import Launch, site
 from tests.support import cli, copy_example, free_port
 
-DAQ, METER = "TCPIP::127.0.0.1::5025::SOCKET", "socket://127.0.0.1:4001"
+DAQ = "TCPIP::127.0.0.1::5025::SOCKET"
+METER = "socket://127.0.0.1:4001"
 JOB = ["--procedure", "F109", "--parameter", "programme=Radiator", "--parameter", "nominal_power=400 kW"]
 CHANNELS = [
     *(f"{role}=daq:{1001 + number},accuracy=0.1 K" for number, role in enumerate(("t11", "t12", "t21", "t22"))),
@@ -97,7 +98,8 @@ def test_flags_give_the_hand_valve_rig_against_served_instruments(tmp_path):
         finally:
             server.kill()
     assert all(text in done.stdout for text in ("34980A", "slot 1: 34921A", "daq:1004  pt100"))
-    ours, theirs = load_job(tmp_path / "new" / "job.toml").job.rig, load_job(example).job.rig
+    ours = load_job(tmp_path / "new" / "job.toml").job.rig
+    theirs = load_job(example).job.rig
     assert conversions(ours) == conversions(theirs)
     assert ours.alarms[0] == theirs.alarms[0]
     assert "[channels.t11] # the primary inlet temperature" in (tmp_path / "new" / "rig.toml").read_text("utf-8")
@@ -210,7 +212,8 @@ def test_it_offers_the_serial_ports(tmp_path, monkeypatch):
     from serial.tools.list_ports_common import ListPortInfo
 
     port = ListPortInfo("COM7", skip_link_detection=True)
-    port.serial_number, port.description = "A50285BI", "USB Serial Port"
+    port.serial_number = "A50285BI"
+    port.description = "USB Serial Port"
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [port])
     answering(monkeypatch, "kamstrup-kmp", "", "1", "34970A", "", "1", "", "q", "kamstrup:flow", "", "", "", "")
     assert "1  COM7  USB Serial Port" in cli("new", tmp_path, "--procedure", "record", "--offline").stdout

@@ -52,7 +52,8 @@ def stored(folder, name, **how):
     ids=["polled", "self-timed"],
 )
 def test_14_hours_with_200_faults_hold_no_wrong_or_repeated_value(tmp_path, timing, struck, slack):
-    chance, hours = random.Random(14), 14 * 3600
+    chance = random.Random(14)
+    hours = 14 * 3600
     changes = {'mean = "1 min"': "", 'interval = "10 s"': 'interval = "30 s"', "self_timed = true": timing}
     changes['noise = "0.5 %"'] = 'noise = "10 %"'  # so that no reading can pass for its neighbour
     text = copy_example("overnight", tmp_path, changes).read_text().partition("[[simulation.faults]]")[0]
@@ -65,8 +66,10 @@ def test_14_hours_with_200_faults_hold_no_wrong_or_repeated_value(tmp_path, timi
     with RunFile(run.folder) as file:
         # The last digit that each instrument sends.
         for name, digit in {"t_top": 1e-5, "t_return": 1e-5, "flow": 0.51, "pressure": 1e-6}.items():
-            given, (t, raw) = run.site.bench.sensors[name].history, file.series(name, raw=True)
-            moments, used = [each[0] for each in given], []
+            given = run.site.bench.sensors[name].history
+            (t, raw) = file.series(name, raw=True)
+            moments = [each[0] for each in given]
+            used = []
             for when, value in zip(t, raw, strict=True):
                 # A request whose connection is dropped is sent again in the same scan, so there may be two readings.
                 first = bisect.bisect_left(moments, when - (slack if name.startswith("t_") else 1e-6))
@@ -81,7 +84,8 @@ def test_14_hours_with_200_faults_hold_no_wrong_or_repeated_value(tmp_path, timi
 
 
 def test_a_piece_that_the_instrument_has_forgotten_is_stored_before_the_next_is_taken(tmp_path):
-    taken, unstored = [], []
+    taken = []
+    unstored = []
 
     def follow(run):
         driver = run.rig.stations["daq"].driver
@@ -214,7 +218,8 @@ def test_too_little_disk_is_refused_before_the_start(tmp_path, monkeypatch):
 @pytest.fixture
 def pages(monkeypatch):
     """Gives a hook that limits the run file to so many pages: SQLite then fails as it does on a full disk."""
-    connect, limit = schema.connect, [10**9]
+    connect = schema.connect
+    limit = [10**9]
 
     class Limited:
         def __init__(self, path):
@@ -261,6 +266,7 @@ def test_users_text_stays_text(tmp_path):
     done = cli("record", tmp_path / "rig.toml", "--simulate", "--for", "30s", "--out", run := tmp_path / "run")
     assert (done.returncode, text in done.stdout) == (0, True)
     assert cli("note", run, text + "\x1b[2J").returncode == cli("report", run).returncode == 0
-    page, status = (run / "report.html").read_text("utf-8"), cli("status", run).stdout
+    page = (run / "report.html").read_text("utf-8")
+    status = cli("status", run).stdout
     assert ("<script" in page, "<i>" in page, page.count("&lt;script&gt;") >= 2) == (False, False, True)
     assert (status.count(text), "\x1b" in status) == (3, False)

@@ -108,7 +108,8 @@ def watched(readings, written, keys='unit = "%"\nlimits = [0, 80]\nsafe = 0'):
     """A mark for each second: S is safe, M has moved, O is overdue. `written` has the writes by the second."""
     text = f'{HEATER}[outputs.x]\ninstrument = "plc"\noutput = "holding:0:float32"\n{keys}'
     output = rig_from(text).outputs["x"]
-    track, marks = Track(output, output.raw(output.safe), exact=False), ""
+    track = Track(output, output.raw(output.safe), exact=False)
+    marks = ""
     for t, reading in enumerate(readings):
         if t in written:
             track.note_sending(written[t])

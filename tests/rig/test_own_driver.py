@@ -25,7 +25,8 @@ def test_the_guide_lists_the_files_as_they_are():
 
 
 def test_installed_through_its_entry_point_it_keeps_the_contract(tmp_path):
-    source, site = shutil.copytree(EXAMPLE, tmp_path / "source"), tmp_path / "site"
+    source = shutil.copytree(EXAMPLE, tmp_path / "source")
+    site = tmp_path / "site"
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir", "--disable-pip-version-check"]
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", *offline, "--target", site, source], check=True)
     for module in source.glob("acme_*.py"):

@@ -25,7 +25,9 @@ RIG = [sys.executable, "-m", "rig"]
 
 class Lab:
     def __init__(self, folder, bench):
-        self.folder, self.bench, self.processes = folder, bench, []
+        self.folder = folder
+        self.bench = bench
+        self.processes = []
 
     async def start(self, *arguments):
         process = await asyncio.create_subprocess_exec(

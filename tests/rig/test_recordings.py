@@ -66,7 +66,8 @@ def reading(values):
     """A hook: the fast instrument's nth scan gives `values(n)`."""
 
     def hook(run):
-        driver, poller = run.rig.stations["fast"].driver, run.rig.pollers["fast"]
+        driver = run.rig.stations["fast"].driver
+        poller = run.rig.pollers["fast"]
         scan = driver.scan
 
         async def replaced():
@@ -176,7 +177,8 @@ def test_a_frozen_run_counts_its_silence_up_to_now(tmp_path):
     (tmp_path / "live.json").write_text(json.dumps({"pid": os.getpid(), "t": 3600, "utc": 0, "values": {"t": 50.0}}))
     os.utime(tmp_path / "live.json", (time.time() - 32400,) * 2)
     with run_lock.holding_run(tmp_path):
-        status, (summary, _) = cli("status", tmp_path).stdout, reported(tmp_path)
+        status = cli("status", tmp_path).stdout
+        (summary, _) = reported(tmp_path)
     assert ("SILENT for 9 h" in status, "1 gap, 9 h" in status, "50 °C" in status) == (True, True, False)
     assert summary["t.coverage"] == pytest.approx(0.1, abs=0.01)
 
@@ -230,7 +232,8 @@ def test_a_renamed_run_goes_on_under_its_new_name(tmp_path):
 
 def test_a_commit_to_the_run_file_waits_for_the_disk(tmp_path, monkeypatch):
     """With less than FULL, which SQLite numbers 2, a power cut can undo commits. The default depends on the build."""
-    levels, connect = [], sqlite3.connect
+    levels = []
+    connect = sqlite3.connect
 
     class Careless(sqlite3.Connection):
         def __init__(self, *arguments, **options):

@@ -140,7 +140,8 @@ def test_a_job_that_names_an_unknown_point_is_refused(tmp_path):
 
 
 def test_a_rejected_point_never_passes_whatever_comes_of_its_repeat(tmp_path):
-    folder, order = tmp_path / "run", {"do": "repeat", "point": "a", "reason": "air"}
+    folder = tmp_path / "run"
+    order = {"do": "repeat", "point": "a", "reason": "air"}
     simulate(job(tmp_path), when_at("b", order, {"do": "stop"}))
     cli("report", folder)
     assert (results(folder)["verdict"], means(folder)) == ("incomplete", {})
@@ -159,7 +160,8 @@ def skip_second_attempt_at_a(run):
 
 
 def test_orders_survive_a_kill_the_moment_that_they_are_confirmed(tmp_path):
-    folder, file = tmp_path / "run", job(tmp_path)
+    folder = tmp_path / "run"
+    file = job(tmp_path)
     command = [sys.executable, "-m", "rig", "run", file, "--simulate", "--speed", "30", "--out", folder]
 
     def at(name):

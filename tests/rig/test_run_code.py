@@ -50,7 +50,8 @@ def rig(tmp_path):
 
     def call(*arguments, code=PROCEDURE, **variables):
         (tmp_path / "warm.py").write_text(code)
-        command, environment = [sys.executable, "-m", "rig", *arguments], os.environ | variables
+        command = [sys.executable, "-m", "rig", *arguments]
+        environment = os.environ | variables
         return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
 
     return call

@@ -34,12 +34,14 @@ SPAN = [Criterion("t", "span", Bound(0.3))]
     st.lists(st.tuples(st.floats(0.5, 30), st.floats(-100, 100)), min_size=2, max_size=150), st.sampled_from([0, 1e7])
 )
 def test_the_window_agrees_with_numpy(steps, level):
-    window, times = Window(100), 6e6 + np.cumsum([step for step, _ in steps])
+    window = Window(100)
+    times = 6e6 + np.cumsum([step for step, _ in steps])
     values = level + np.array([value for _, value in steps])
     for t, value in zip(times.tolist(), values.tolist(), strict=True):
         window.add(t, value)
     first = max(0, np.searchsorted(times, times[-1] - 100 + 1e-6, side="right") - 1)
-    t, y = times[first:] - times[-1], values[first:]
+    t = times[first:] - times[-1]
+    y = values[first:]
     assert (window.low, window.high) == (y.min(), y.max())
     assert (window.mean, window.deviation) == pytest.approx((y.mean(), y.std(ddof=1)), abs=1e-4)
     assert window.slope == pytest.approx(np.polyfit(t, y - level, 1)[0], abs=1e-5)
@@ -47,7 +49,8 @@ def test_the_window_agrees_with_numpy(steps, level):
 
 def test_the_work_for_each_reading_does_not_grow_with_the_window():
     def lines_run(length):
-        window, count = Window(length), 0
+        window = Window(length)
+        count = 0
 
         def trace(frame, event, argument):
             nonlocal count

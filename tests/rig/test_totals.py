@@ -53,7 +53,8 @@ def record(folder, more, *hooks):
         scan = driver.scan
 
         async def replaced():
-            found, t = await scan(), run.log.clock.now()
+            found = await scan()
+            t = run.log.clock.now()
             found.values = [36 + 0.06 * t, (1000 + energy(t)) % 1005]
             return found
 
@@ -112,7 +113,10 @@ READINGS = st.lists(
 def test_any_way_to_cut_the_scans_gives_the_sums_of_a_plain_loop(readings, size):
     t = np.cumsum([step for step, _ in readings]).astype(float)
     values = np.array([value for _, value in readings])
-    totals, means, integral, moving = [], [], Integral(), MovingMean()
+    totals = []
+    means = []
+    integral = Integral()
+    moving = MovingMean()
     for start in range(0, len(t), size):
         part = t[start : start + size], values[start : start + size]
         total, _, integral = integral.after(*part, 1.0)
@@ -192,7 +196,8 @@ def test_any_part_of_a_long_total_is_read_alike_in_linear_time_and_leaves_no_gar
     with stored_run(tmp_path, columns, derived) as run:
         assert run.series("e", 4000, 4002).values == pytest.approx([4000, 4001, 4002])
         assert run.series("late", 30, 30).values == pytest.approx([25.5])
-        rows, scans = [], run._scans
+        rows = []
+        scans = run._scans
         monkeypatch.setattr(run, "_scans", lambda *a: rows.append(len(found.t) if (found := scans(*a)) else 0) or found)
         gc.collect()
         gc.disable()

@@ -60,7 +60,8 @@ def test_an_exchanger_with_slow_valves_reaches_its_points_with_both_loops_as_pro
     slow = {'model = "exchanger"': 'model = "exchanger"\nvalve_dead_time = "30 s"'}
     slow['delay = "25 s"'] = 'delay = "90 s"'  # the interlock must wait for the valve
     job = quick_f109(tmp_path, slow, {'rig = "rig.toml"': 'rig = "rig.toml"\npoints = [1, 6]'})
-    file, point = tmp_path / "rig.toml", ["--set", "t11=100 degC", "--set", "t21=30 degC"]
+    file = tmp_path / "rig.toml"
+    point = ["--set", "t11=100 degC", "--set", "t21=30 degC"]
     for loop, flags in {"secondary_flow": ["--from", "80"], "secondary_supply": [*point, "--from", "75"]}.items():
         old = re.search(rf"(?s)loops.{loop}.*?(band.*?integral_time[^\n]*)", text := file.read_text("utf-8"))[1]
         file.write_text(edited(text, {old: proposed(file, loop, *flags)}), "utf-8")

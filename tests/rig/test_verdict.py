@@ -110,7 +110,10 @@ def verdict(*checks, complete=True, **more):
 
 
 def test_the_verdict_of_each_mixture_of_checks():
-    met, failed, open_, unsound = at_most(1), at_most(11), at_most(NAN), at_most(11, of="measurement")
+    met = at_most(1)
+    failed = at_most(11)
+    open_ = at_most(NAN)
+    unsound = at_most(11, of="measurement")
     assert verdict(met, at_most(11, of="remark"), at_most(NAN, of="remark")).verdict == "pass"
     assert verdict(met, open_).verdict == "incomplete"
     assert verdict(met, at_most(NAN, of="measurement")).verdict == "incomplete"

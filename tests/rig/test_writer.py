@@ -37,7 +37,8 @@ def disk(monkeypatch):
 
     class Disk(sqlite3.Connection):
         full = False
-        committing, go_on = threading.Event(), threading.Event()
+        committing = threading.Event()
+        go_on = threading.Event()
 
         def execute(self, sql, *arguments):
             if sql == "COMMIT":

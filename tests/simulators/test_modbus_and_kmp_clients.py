@@ -29,12 +29,14 @@ def pykmp():
 
 def served(text, *commands):
     """Runs each command, in which PORT stands for the simulator's port. Gives what they print, and the bench."""
-    rig, clock = rig_from(text), Clock()
+    rig = rig_from(text)
+    clock = Clock()
     bench = Bench(rig, clock)
 
     async def main():
         async with bench.running(), await bench.listen(rig.instruments["dev"].table.address) as server:
-            port, printed = str(server.sockets[0].getsockname()[1]), []
+            port = str(server.sockets[0].getsockname()[1])
+            printed = []
             for path, arguments in commands:
                 command = [path, *arguments.replace("PORT", port).split()]
                 done = await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, timeout=60)

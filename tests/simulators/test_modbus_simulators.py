@@ -75,7 +75,8 @@ def plc(settings):
 @pytest.mark.parametrize(("resets", "beats"), [("false", (1, 0, 1, 0, 1)), ("true", (1, 1, 1, 1, 1))])
 def test_the_watchdog_holds_the_outputs_safe_unless_the_heartbeat_keeps_changing(resets, beats):
     async def scenario(drivers, bench):
-        driver, simulator = drivers["dev"], bench.devices["dev"].simulator
+        driver = drivers["dev"]
+        simulator = bench.devices["dev"].simulator
         heater, valve, beat = driver.setup.outputs
         await driver.connect()
         await driver.write(beat, 0), await driver.write(heater, 1)
@@ -96,7 +97,8 @@ def test_the_watchdog_holds_the_outputs_safe_unless_the_heartbeat_keeps_changing
 
 def test_a_stuck_output_acknowledges_a_write_and_ignores_it():
     async def scenario(drivers, bench):
-        driver, heater = drivers["dev"], drivers["dev"].setup.outputs[0]
+        driver = drivers["dev"]
+        heater = drivers["dev"].setup.outputs[0]
         await driver.connect()
         await driver.write(heater, 1)
         await asyncio.sleep(60)

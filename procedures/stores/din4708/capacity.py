@@ -30,7 +30,8 @@ from rig.method import (
 if TYPE_CHECKING:
     from rig.method import Test
 
-POINT, _ORIGIN = "capacity", "DIN 4708-3 §6.3"
+POINT = "capacity"
+_ORIGIN = "DIN 4708-3 §6.3"
 _REST = 600.0  # s between switching the heating off and the draw
 _EMPTIES_IN = 600.0  # s: a tenth of the volume a minute
 _RISE = 35.0  # K above the cold water
@@ -61,8 +62,10 @@ async def measure(test: "Test", job: Job) -> None:
 
 
 def evaluate(data: Data, cycle: Cycle) -> Results:
-    settings, judged = data.job.parameters, JudgedCycle(data, cycle, _ORIGIN)
-    (point,), (drain,) = judged.draws, judged.deliveries
+    settings = data.job.parameters
+    judged = JudgedCycle(data, cycle, _ORIGIN)
+    (point,) = judged.draws
+    (drain,) = judged.deliveries
     lasted = drain.cold_at - drain.drawn.opened
     results = Results(
         points=[point], list_points=False, headline=["usable_volume", "usable_share", "useful_for", "energy"]
@@ -91,7 +94,8 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
         results.statement = sections.unsound(results)
     elif not lasted >= 0:
         results.statement = _NOT_COLD(limit=limit)
-    results.method, results.symbols = f"Usable capacity, after {_ORIGIN}", sections.symbols(data, draws=False)
+    results.method = f"Usable capacity, after {_ORIGIN}"
+    results.symbols = sections.symbols(data, draws=False)
     results.lead = [Section("Usable capacity", value_table(results.summary) + check_table(point.checks))]
     results.sections = [Section("Course of the draw", sections.charts(data, judged, "The draw with the heating off"))]
     return results

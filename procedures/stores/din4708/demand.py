@@ -6,9 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 BATH = 5820.0
-LOWEST_N, HIGHEST_N = 1.0, 300.0
+LOWEST_N = 1.0
+HIGHEST_N = 300.0
 PEAK = 600.0  # s, the length of the third draw
-_BROAD, _NARROW, _SATURATED = 0.244, 3.599, 1.81
+_BROAD = 0.244
+_NARROW = 3.599
+_SATURATED = 1.81
 # The windows around the peak, in minutes, at whose edges the power changes. The curve is steepest in the first ones.
 _WINDOWS = (4, 10, 16, 22, 30, 44, *range(60, 450, 30))
 _TURNDOWN = 10  # the peak's power over the least that is drawn
@@ -46,10 +49,14 @@ def period(n: float) -> float:
 
 def stand_in(n: float) -> Sequence[DemandStep]:
     """NOT the table of part 3. All draws run at the peak rate, at the edges of the middle hour and of the period."""
-    peak, hour = demand(n, PEAK), demand(n, 3600.0)
-    inner, outer = (hour - peak) / 2, (total(n) - hour) / 2
-    inner_time, outer_time = inner / peak * PEAK, outer / peak * PEAK
-    inner_wait, outer_wait = (3600 - PEAK) / 2 - inner_time, (period(n) - 3600) / 2 - outer_time
+    peak = demand(n, PEAK)
+    hour = demand(n, 3600.0)
+    inner = (hour - peak) / 2
+    outer = (total(n) - hour) / 2
+    inner_time = inner / peak * PEAK
+    outer_time = outer / peak * PEAK
+    inner_wait = (3600 - PEAK) / 2 - inner_time
+    outer_wait = (period(n) - 3600) / 2 - outer_time
     return (
         DemandStep(outer, outer_time, outer_wait),
         DemandStep(inner, inner_time, inner_wait),
@@ -86,7 +93,8 @@ def curve(n: float, least_power: float, shortest: float) -> Sequence[DemandStep]
 
 def _pulses(marks: Sequence[tuple[float, float]], least: float, shortest: float) -> list[tuple[float, float, float]]:
     """Each has the heat of a stretch of the curve, and stands in its middle. The last ends with the period."""
-    smallest, kept = least * shortest / 3600, [marks[0]]
+    smallest = least * shortest / 3600
+    kept = [marks[0]]
     for mark in marks[1:-1]:
         if min(mark[1] - kept[-1][1], marks[-1][1] - mark[1]) >= smallest:
             kept.append(mark)

@@ -56,7 +56,8 @@ def read_groups(table: InputTable) -> list[DwellingGroup]:
     )
     taps, guests = (table.texts(key) if table.has(key) else [""] * len(table) for key in ("taps", "guest_taps"))
     crowded = sum(count for count, size in zip(counts, rooms, strict=True) if size <= 2) > sum(counts) / 2
-    groups, faults = [], []
+    groups = []
+    faults = []
     for row, count in enumerate(counts):
         try:
             if not (count >= 1 and count.is_integer()):

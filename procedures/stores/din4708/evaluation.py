@@ -58,7 +58,8 @@ def in_words(run: LoadRun) -> str:
 
 def evaluate(data: Data, runs: Sequence[LoadRun], course: Course, lacking: Sequence[Lack]) -> Results:
     settings: Parameters = data.job.parameters
-    pattern, decided = runs[0].pattern if runs else course.schedule.pattern, [run for run in runs if run.decided]
+    pattern = runs[0].pattern if runs else course.schedule.pattern
+    decided = [run for run in runs if run.decided]
     results = Results(points=[run.point for run in runs], list_points=False, method=_METHODS[pattern])
     full = next((run for run in runs if run.purpose == "single"), None)
     settled = full is not None and all(run.decided for run in runs if run.purpose == "single")
@@ -112,9 +113,11 @@ def _some_of(names: Sequence[str]) -> str:
 
 def _searched(results: Results, pattern: Pattern, low: float, high: float, *, found: bool, is_shown: bool) -> None:
     """Only a pass with a failure one step above it is the store's index."""
-    key, label = "n_estimate", "Estimate of N (not N_L)"
+    key = "n_estimate"
+    label = "Estimate of N (not N_L)"
     if pattern == "table":
-        key, label = "n_l", "N_L, by the laboratory's table"
+        key = "n_l"
+        label = "N_L, by the laboratory's table"
     results.summary[key] = Value(low if found and low and is_shown else math.nan, "1", label=label)
     results.summary["n_passed"] = Value(low or math.nan, "1", label="Highest N that passed")
     results.summary["n_failed"] = Value(high if high < math.inf else math.nan, "1", label="Lowest N that failed")
@@ -161,8 +164,10 @@ def _returns(results: Results, full: LoadRun, parts: Sequence[LoadRun]) -> None:
 def _statement(
     results: Results, runs: Sequence[LoadRun], settings: Parameters, *, settled: bool, complete: bool
 ) -> Text:
-    pattern, summary = runs[0].pattern, {key: each.value for key, each in results.summary.items()}
-    texts, advice = [], ""
+    pattern = runs[0].pattern
+    summary = {key: each.value for key, each in results.summary.items()}
+    texts = []
+    advice = ""
     if "n_passed" in summary:
         texts.append(_found(summary["n_passed"], summary["n_failed"], settled, pattern == "table"))
     for run in runs:

@@ -23,7 +23,9 @@ class Heater:
     def return_at(self, power: float) -> float:
         if not self.cold < self.back < self.supply > self.hot > self.cold:
             return math.nan
-        load, low, high = power / self.power, self.cold, self.supply
+        load = power / self.power
+        low = self.cold
+        high = self.supply
         rated = exchanger.lmtd(self.supply, self.back, self.cold, self.hot)
         for _ in range(50):
             back = (low + high) / 2

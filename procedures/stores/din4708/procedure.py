@@ -55,10 +55,12 @@ class Din4708(StoreTest):
         return Schedule(self.parameters, pattern, self._rows)
 
     def _course(self, pattern: Pattern) -> Course:
-        settings, schedule = self.parameters, self._schedule(pattern)
+        settings = self.parameters
+        schedule = self._schedule(pattern)
         grid = schedule.grid(settings.resolution)
         grid = grid[: bisect_left(grid, True, lo=1, key=lambda n: not self.can_set(schedule.draws(n)))]
-        hot, cold = settings.store_temperature, settings.cold_water
+        hot = settings.store_temperature
+        cold = settings.cold_water
         stored = water.power(settings.volume, hot, cold, hot) / 3600 if settings.volume else None
         search = Search(grid, schedule.steps, settings.n, settings.heating_power, stored)
         return Course(settings, schedule, search, self._single, self._building)
@@ -124,7 +126,8 @@ class Din4708(StoreTest):
             return await capacity.measure(test, self.job)
         async with test.stored() as data:  # a resumed test goes on with the draws that it began with
             begun = [pattern_of(each.details) for each in data.checkpoints if "programme" in each.details]
-        course, runs = self._course(begun[0] if begun else self._pattern), list[LoadRun]()
+        course = self._course(begun[0] if begun else self._pattern)
+        runs = list[LoadRun]()
         while load := course.next(runs):
             point = await test.point(load.name, partial(self._draw, test, course.schedule, load))
             if point.state != "measured":

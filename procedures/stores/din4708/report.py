@@ -80,7 +80,8 @@ def _returns(runs: Sequence[LoadRun]) -> Section:
 
 
 def _of_run(data: Data, run: LoadRun, *, has_charts: bool) -> Section:
-    title, notes = f"Run {run.point.name}", [Paragraph(note, "doubt") for note in run.notes]
+    title = f"Run {run.point.name}"
+    notes = [Paragraph(note, "doubt") for note in run.notes]
     if not run.whole and run.failed_in:
         notes.append(Paragraph("The run was ended here, as the rest could not change its result."))
     charts = sections.charts(data, run, title) if has_charts else []
@@ -109,7 +110,9 @@ def _curve(run: LoadRun) -> Section:
     """The middle draw is the peak, and each window takes in one more draw on either side."""
     windows = np.linspace(0.0, demand.period(run.n), 300)
     wanted = Line("demand", windows / 3600, [demand.demand(run.n, window) / 1e3 for window in windows])
-    draws, times, heats = run.cycle.draws, [], []
+    draws = run.cycle.draws
+    times = []
+    heats = []
     for first in range((len(draws) + 1) // 2):
         last = len(draws) - 1 - first
         times.append((draws[last].closed - draws[first].opened) / 3600)

@@ -22,7 +22,9 @@ class Schedule:
     """With a table, only its own values of N can be run: what lies between them is not ours to make up."""
 
     def __init__(self, settings: Parameters, pattern: Pattern, rows: Mapping[float, Sequence[DemandStep]]) -> None:
-        self.pattern, self.rows, self._useful = pattern, rows, settings.lowest_temperature
+        self.pattern = pattern
+        self.rows = rows
+        self._useful = settings.lowest_temperature
         cold = settings.cold_water
         self._least_power = water.power(settings.least_flow, settings.store_temperature, cold, cold)
         self._shortest = max(_SHORTEST_PULSE, 3 * settings.lead_in, _FEWEST_SCANS * settings.scan)
@@ -34,7 +36,9 @@ class Schedule:
 
     def draws(self, n: float) -> list[Draw]:
         """Each of the curve's follows the one before, so that a step that runs late is not cut short by the next."""
-        draws, start, pause = [], 0.0, None
+        draws = []
+        start = 0.0
+        pause = None
         for number, (energy, duration, wait) in enumerate(self.steps(n), 1):
             draws.append(Draw(str(number), start, energy, self._useful, power=energy * 3600 / duration, pause=pause))
             start += duration + wait

@@ -33,7 +33,9 @@ def deepest(steps: Sequence[DemandStep], power: float, until: float = math.inf) 
     for energy, duration, wait in steps:
         drawing = min(duration, max(until, 0.0))
         lack = max(0.0, lack + (energy / duration - power / 3600) * drawing)
-        most, lack, until = max(most, lack), max(0.0, lack - power / 3600 * wait), until - duration - wait
+        most = max(most, lack)
+        lack = max(0.0, lack - power / 3600 * wait)
+        until = until - duration - wait
     return most
 
 

@@ -34,12 +34,14 @@ class Analysis:
     """The job's volume, height, depths and wall count as exact."""
 
     def __init__(self, data: Data, charge: Charge) -> None:
-        settings, rise = charge.settings, charge.hot - charge.cold
+        settings = charge.settings
+        rise = charge.hot - charge.cold
         self.charge = charge
         per_kelvin = water.power(1.0, charge.hot, charge.cold, charge.hot) / rise  # J/(m³·K), of the hot water
         a = self.capacity_ratio = 1 + settings.wall_capacity / (settings.volume * per_kelvin)
         fourier = _CONDUCTIVITY / per_kelvin * settings.volume / charge.mean_flow / settings.height**2
-        picked, scaled = charge.sample(), (charge.tank - charge.cold) / rise
+        picked = charge.sample()
+        scaled = (charge.tank - charge.cold) / rise
         fit = self.fit = model.fit(
             charge.depths / settings.height, charge.volumes[picked], scaled[:, picked], fourier, a
         )
@@ -54,7 +56,8 @@ class Analysis:
         self._start = bounded(0.0, charge.start_doubt, "scan")
 
         def fitted(key: str, value: float) -> Uncertain:
-            moves, shape = fit.sensitivity[key], np.nan_to_num(scaled[:, picked])
+            moves = fit.sensitivity[key]
+            shape = np.nan_to_num(scaled[:, picked])
             own = sum(float(row.sum()) * error for row, error in zip(moves, tank, strict=True))
             ends = float((moves * shape).sum()) * inlet + float((moves * (1 - shape)).sum()) * cold
             return scattered(value, fit.scatter[key], "misfit") + (own - ends) / rise
@@ -71,10 +74,8 @@ class Analysis:
         # How far the two methods differ is the only measure of their bias: the fit's by mixing, the other's by losses.
         apart = abs(nominal(self.balanced) - fit.factor)
         bias = 0.0 if math.isnan(apart) else bounded(0.0, apart, "method")
-        self.fitted, self.balanced = (
-            fitted("factor", fit.factor) + bias - self._start,
-            self.balanced + bias - self._start,
-        )
+        self.fitted = fitted("factor", fit.factor) + bias - self._start
+        self.balanced = self.balanced + bias - self._start
         # Strong mixing, which the model describes poorly, passes for a faster flow in the fit.
         self.factor = self.balanced if disagree(fit.factor, nominal(self.balanced)) else self.fitted
 

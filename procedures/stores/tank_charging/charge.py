@@ -19,7 +19,9 @@ class Charge:
         assert measured.start is not None and measured.end is not None
         settings: Parameters = data.job.parameters
         self.name = measured.name
-        self.settings, start, end = settings, measured.start, measured.end
+        self.settings = settings
+        start = measured.start
+        end = measured.end
         traces = Traces(data, [*CHANNELS, *settings.depths], start - settings.steady_for, end)
         t, flow = traces["q_charge"].between(start, end)
         flow[0] = flow[min(1, len(flow) - 1)]  # the valve opens far faster than the meter is read
@@ -32,7 +34,8 @@ class Charge:
         # Hot water displaces its own volume of cold, so only a mass meter's place matters.
         if data.job.channels["q_charge"].unit.base == "kg/s":
             flow = flow / density(self.inlet if settings.q_charge_at == "inlet" else self.outlet)
-        self.flow, self.missing = flow, float(np.isnan(flow + self.inlet + self.outlet).mean())
+        self.flow = flow
+        self.missing = float(np.isnan(flow + self.inlet + self.outlet).mean())
         passed = np.cumsum(np.nan_to_num(flow[1:] + flow[:-1]) / 2 * np.diff(t))
         self.volumes = np.concatenate(([0.0], passed)) / settings.volume
         self.settled = (self.volumes >= min(_SETTLES_IN, self.volumes[-1])) & ~np.isnan(flow + self.inlet)
@@ -45,7 +48,8 @@ class Charge:
         self.depths = np.array([settings.depths[name] for name in self.sensors])
         self.tank = np.array([read[name] for name in self.sensors])
         self.before = np.array([traces[name].last_before(start) for name in self.sensors])
-        self.cold, self.hot = float(self.before.mean()), float(self.inlet[self.settled].mean())
+        self.cold = float(self.before.mean())
+        self.hot = float(self.inlet[self.settled].mean())
         self.mean_flow, self.mean_reading = (float(each[self.settled].mean()) for each in (flow, readings))
         # A log does not show when, between two readings, the valve opened. `start` is halfway between them.
         unseen = 0.0 if data.source == "own run" else float(self.t[min(1, len(t) - 1)])

@@ -65,7 +65,8 @@ def ratio(number: Uncertain, label: str, shown_in: str = "") -> Value:
 
 
 def _conditions(charge: Charge) -> dict[str, Check]:
-    settings, flow = charge.settings, charge.flow[charge.settled]
+    settings = charge.settings
+    flow = charge.flow[charge.settled]
     limits = {
         "readings": (charge.missing, 0.0, "1", "share of the flow, inlet and outlet readings that is missing"),
         "uniform": (float(np.ptp(charge.before)), settings.uniform_within, "K", "spread in the tank at the start"),
@@ -78,7 +79,8 @@ def _conditions(charge: Charge) -> dict[str, Check]:
         "flow": (float(flow.std() / flow.mean()), settings.flow_tolerance, "1", "standard deviation of the flow"),
     }
     checks = {key: Check.at_most(*row[:3], JOB, of="measurement", label=row[3]) for key, row in limits.items()}
-    rise, label = charge.hot - charge.cold, "inlet above the tank's starting temperature"
+    rise = charge.hot - charge.cold
+    label = "inlet above the tank's starting temperature"
     from_rest = "the readings show the beginning of the charge, with no hot water let in just before"
     return checks | {
         "start": Check.holds(charge.is_from_rest, "heatrig", of="measurement", label=from_rest),
@@ -99,7 +101,8 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
     if charge.missing or not (found.checks["rise"].passed and found.checks["volumes"].passed):
         return found
     analysis = found.analysis = Analysis(data, charge)
-    found.findings, found.warnings = _findings(analysis), _warnings(analysis)
+    found.findings = _findings(analysis)
+    found.warnings = _warnings(analysis)
     for name, own in zip(charge.sensors, analysis.residuals, strict=True):
         values[f"{name}.residual"] = Value(float(np.sqrt(np.nanmean(own**2))), "K", label=f"Residual of {name}")
     limit = 0.0 if "factor" in analysis.undetermined else _POOR * (charge.hot - charge.cold)
@@ -109,7 +112,8 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
 
 
 def _findings(analysis: Analysis) -> dict[str, Value]:
-    settings, fourier = analysis.charge.settings, analysis.fit.fourier
+    settings = analysis.charge.settings
+    fourier = analysis.fit.fourier
     richardson = analysis.richardson(settings.inlet_area)
     metered = analysis.metered_efficiency()
     corrected = analysis.efficiency(analysis.factor)

@@ -18,7 +18,8 @@ from rig.method import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 # c = A · Fo^−1.5 · exp(−B · Ri). A and B are those of R51's equation 8.
-FOURIER_POWER, WINBERG = 1.5, (2.92e-5, 0.11)
+FOURIER_POWER = 1.5
+WINBERG = (2.92e-5, 0.11)
 BOUNDS = {"c": (0.0, 1e3), "h": (0.1, 200.0), "factor": (0.5, 2.0)}
 
 
@@ -30,11 +31,15 @@ def temperatures(depths: Array, times: Array, fourier: float, a: float, c: float
         spread = 2 * np.sqrt(fourier * (t + c) + 1e-18)
         return np.asarray(0.5 * erfc((depths.reshape(-1, *[1] * t.ndim) - t) / spread))
 
-    leaves, enters = h / a, (a - 1) * h / a  # the rates at which heat leaves the wall, and enters it
-    u, tau = (_NODES + 1) / 2, np.maximum(times, 1e-9)[:, np.newaxis]
+    # the rates at which heat leaves the wall, and enters it
+    leaves = h / a
+    enters = (a - 1) * h / a
+    u = (_NODES + 1) / 2
+    tau = np.maximum(times, 1e-9)[:, np.newaxis]
     # Longer stays in the wall than this are too rare to matter, and short ones get the most nodes.
     longest = np.minimum(tau, (np.sqrt(enters * tau) + 4.0) ** 2 / leaves)
-    in_wall, width = longest * u**2, longest * u * _WEIGHTS
+    in_wall = longest * u**2
+    width = longest * u * _WEIGHTS
     in_water = tau - in_wall
     z = 2 * np.sqrt(enters * leaves * in_water * in_wall)
     bessels = enters * i0e(z) + np.sqrt(enters * leaves * in_water / in_wall) * i1e(z)
@@ -78,8 +83,11 @@ def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float
     guesses = [np.array([min(5e-4 / fourier, 500.0), np.log(10.0), factor]) for factor in np.geomspace(0.55, 1.9, 18)]
     start = min(guesses, key=lambda guess: np.sum((modelled(guess) - measured)[known] ** 2))
     solved = least_squares(lambda guess: (modelled(guess) - measured)[known], start, bounds=bounds, x_scale="jac")
-    c, h, factor = float(solved.x[0]), float(np.exp(solved.x[1])), float(solved.x[2])
-    slopes, sensor = solved.jac / [1.0, h, 1.0], np.nonzero(known)[0]
+    c = float(solved.x[0])
+    h = float(np.exp(solved.x[1]))
+    factor = float(solved.x[2])
+    slopes = solved.jac / [1.0, h, 1.0]
+    sensor = np.nonzero(known)[0]
     sensitivity = np.zeros((3, *measured.shape))
     sensitivity[:, known] = np.linalg.pinv(slopes)
     # One sensor's residuals are far from independent, so it is the sensors that count as samples.

@@ -128,7 +128,8 @@ class TankCharging(Procedure):
             await test.point(name, partial(from_the_start, test, partial(attempt, flow)), repeatable=True)
 
     async def _cool(self, test: "Test") -> None:
-        settings, sensors = self.parameters, list(self.parameters.depths)
+        settings = self.parameters
+        sensors = list(self.parameters.depths)
 
         async def until_uniform() -> None:
             deadline = test.now() + settings.timeout
@@ -151,20 +152,26 @@ class TankCharging(Procedure):
             await until_uniform()
 
     async def _charge(self, test: "Test", wanted: str) -> None:
-        settings, readings = self.parameters, LatestReadings(test, CHANNELS)
-        flow, valve = flow_in(self._unit, wanted), Valve(test, self.job, "charge_valve", readings)
+        settings = self.parameters
+        readings = LatestReadings(test, CHANNELS)
+        flow = flow_in(self._unit, wanted)
+        valve = Valve(test, self.job, "charge_valve", readings)
         length = self._length(wanted)
-        passed, last = 0.0, (math.nan, 0.0)  # seconds' worth of the set flow; the time and value of the last reading
+        # seconds' worth of the set flow; the time and value of the last reading
+        passed = 0.0
+        last = (math.nan, 0.0)
 
         def count(t: float) -> None:
             nonlocal passed, last
             now = t, readings.values["q_charge"]
-            passed, last = passed + (now[1] + last[1]) / 2 / flow * max(t - last[0], 0.0), now
+            passed = passed + (now[1] + last[1]) / 2 / flow * max(t - last[0], 0.0)
+            last = now
 
         with readings.watching():
             await readings.arrive(test.now() + 60.0 + readings.patience("q_charge"))
             start = test.now()
-            readings.on_flow, last = count, (start, flow)
+            readings.on_flow = count
+            last = (start, flow)
             async with valve.opened(flow):
                 while passed < length:
                     if test.now() - start > _NO_FLOW_FOR + 2 * passed:
@@ -182,7 +189,8 @@ class TankCharging(Procedure):
         """For each charge, the longest stretch in which the water flowed; in a series, at about its flow."""
         wanted = {name: flow_in(self._unit, flow) for name, flow in self.parameters.charges.items()}
         t, flow = data.series("q_charge")
-        t, flow = t[~np.isnan(flow)], flow[~np.isnan(flow)]
+        t = t[~np.isnan(flow)]
+        flow = flow[~np.isnan(flow)]
         flowing = np.pad(flow > min(wanted.values()) / 2, 1)
         if not (stretches := np.flatnonzero(np.diff(flowing)).reshape(-1, 2)).size:
             least = self.parameters.charges[min(wanted, key=wanted.__getitem__)]

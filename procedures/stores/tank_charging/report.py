@@ -93,7 +93,8 @@ def series(summary: Mapping[str, Value], points: Sequence[Point], flows: Array, 
 def sections(charge: Charge, analysis: Analysis | None, title: str, point: Point | None = None) -> list[Section]:
     """A charge of a series gives its `point`, and gets its figures here and fewer charts."""
     picked = charge.sample()
-    minutes, tank = charge.t[picked] / 60, charge.tank[:, picked]
+    minutes = charge.t[picked] / 60
+    tank = charge.tank[:, picked]
     levels = np.unique(charge.depths)
     means = np.array([tank[charge.depths == depth].mean(axis=0) for depth in levels])
     depths = np.linspace(levels[0], levels[-1], 80)
@@ -105,7 +106,8 @@ def sections(charge: Charge, analysis: Analysis | None, title: str, point: Point
     if analysis is None:
         return [Section(title, [*figured, heatmap])]
     fit = analysis.fit
-    volumes, modelled = charge.volumes[picked] * fit.factor, charge.cold + fit.modelled * (charge.hot - charge.cold)
+    volumes = charge.volumes[picked] * fit.factor
+    modelled = charge.cold + fit.modelled * (charge.hot - charge.cold)
     lines = [Line(name, volumes, tank[i], colour=i) for i, name in enumerate(charge.sensors)]
     lines += [Line("", volumes, row, "dashed", colour=i) for i, row in enumerate(modelled)]
     fitted = Chart(f"{title}: measured, and the model dashed", _AXIS, "°C", lines)

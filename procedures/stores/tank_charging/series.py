@@ -65,7 +65,8 @@ class ChargeSeries:
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.analyses = analyses = sorted(analyses, key=lambda each: each.charge.mean_flow)
         settings = analyses[0].charge.settings
-        self.factor, self.h = mean_of([each.factor for each in analyses]), mean_of([each.h for each in analyses])
+        self.factor = mean_of([each.factor for each in analyses])
+        self.h = mean_of([each.h for each in analyses])
         self.flows = np.array([each.charge.mean_flow for each in analyses])
         self.efficiencies = [each.metered_efficiency() for each in analyses]
         # Another cross-section only scales B, so the curve needs no inlet diameter.
@@ -91,7 +92,8 @@ class ChargeSeries:
 
     def modelled(self, flow: float) -> float:
         """The efficiency with the correlation's c and the mean H, as in R51's figure 19."""
-        a, h = self.analyses[0].capacity_ratio, nominal(self.h)
+        a = self.analyses[0].capacity_ratio
+        h = nominal(self.h)
         if math.isnan(c := self.mixing(flow)) or (math.isnan(h) and a != 1):
             return math.nan
         swept = _VOLUMES * nominal(self.factor)  # while one tank volume is metered
@@ -117,7 +119,8 @@ def evaluate(data: Data) -> Results:
     if results.verdict == "invalid":
         results.statement = unsound(results)
     elif len(sound) < FEWEST_FLOWS:
-        results.verdict, results.statement = "incomplete", f"A series needs {FEWEST_FLOWS} sound charges or more."
+        results.verdict = "incomplete"
+        results.statement = f"A series needs {FEWEST_FLOWS} sound charges or more."
     else:
         _conclude(results, ChargeSeries(sound), settings)
     if absent:
@@ -136,7 +139,8 @@ def _conclude(results: Results, series: ChargeSeries, settings: Parameters) -> N
         values["true_flow"] = Value(flow * nominal(series.factor), "m3/s", label="Flow, as fitted", shown_in=shown_in)
         values["c_correlation"] = Value(series.mixing(flow), "1", label="c by this series' correlation")
     flows = np.geomspace(series.flows[0], series.flows[-1], 60)
-    curve, good = np.array([series.modelled(flow) for flow in flows]), series.flows[series.as_good()]
+    curve = np.array([series.modelled(flow) for flow in flows])
+    good = series.flows[series.as_good()]
 
     def flow_value(flow: float, label: str) -> Value:
         return Value(float(flow), "m3/s", label=label, shown_in=shown_in)

@@ -72,7 +72,8 @@ def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[L
 
 def _recharging(data: Data, drain: Delivery, point: Point) -> list[Text]:
     """An empty store passes on just what its heating gives. Returns the warnings."""
-    t, end = drain.t, drain.drawn.closed
+    t = drain.t
+    end = drain.drawn.closed
     earlier, later = (
         weighted(t, drain.power, (drain.judged & (t > since) & (t <= since + _TAIL / 2)).astype(float))
         for since in (end - _TAIL, end - _TAIL / 2)
@@ -88,7 +89,8 @@ def _statement(results: Results, missing: list[str]) -> Text:
     if results.verdict == "invalid":
         return sections.unsound(results)
     texts = {"pass": ["The store delivers the programme."], "fail": ["The store does not deliver the programme."]}
-    sentences, failed = texts.get(results.verdict, []), []
+    sentences = texts.get(results.verdict, [])
+    failed = []
     for point in results.points:
         values = {key: figures.amount(value.value, value.unit, 3) for key, value in point.values.items()}
         if "energy" in point.checks and point.checks["energy"].passed is False:

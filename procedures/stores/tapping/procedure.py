@@ -90,7 +90,8 @@ class Tapping(StoreTest):
         return {"programme": [_POINT], "v40": [v40.POINT]}.get(self.parameters.test, [])
 
     def planned_draws(self) -> Results:
-        chosen, settings = self._programme, self.parameters
+        chosen = self._programme
+        settings = self.parameters
         if settings.test == "v40":
             return v40.plan(self.job, chosen)
         plan = Results(points=[planned(self.job, draw) for draw in chosen.draws], warnings=list(chosen.warnings))
@@ -112,7 +113,8 @@ class Tapping(StoreTest):
         return plan
 
     async def run(self, test: "Test") -> None:
-        tapper, settings = Tapper(test, self.job), self.parameters
+        tapper = Tapper(test, self.job)
+        settings = self.parameters
         test.expect(self.separable_points())
         if settings.test == "v40":
             await test.point(v40.POINT, lambda: tapper.without_heating(lambda _: self._draws[0], settings.v40_rest))
@@ -125,7 +127,8 @@ class Tapping(StoreTest):
 
     async def _try(self, test: "Test", profile: Programme) -> JudgedCycle | None:
         """None if it decides nothing."""
-        tapper, goes_on = Tapper(test, self.job), while_it_matters(test, searching=True)
+        tapper = Tapper(test, self.job)
+        goes_on = while_it_matters(test, searching=True)
         point = await test.point(profile.name, lambda: tapper.programme(profile.draws, profile.length, goes_on))
         if point.state != "measured":
             return None

@@ -43,7 +43,8 @@ def evaluate(
     }
     tried = {name: run.passed for name, run in runs.items() if run.decided}
     results = Results(points=[run.as_point(name, searching=True) for name, run in runs.items()], list_points=False)
-    (low, high), settled = _bracket(tried), next_profile(possible, tried, None) is None
+    (low, high) = _bracket(tried)
+    settled = next_profile(possible, tried, None) is None
     largest, failed = (EU_PROFILES[place] if 0 <= place < len(EU_PROFILES) else "" for place in (low, high))
     for point in results.points:
         point.values["met"] = Value(float(tried[point.name]) if point.name in tried else math.nan, "1")
@@ -51,7 +52,8 @@ def evaluate(
     energy = _energy(profiles[largest]) if largest and settled else math.nan
     results.summary["profile_energy"] = Value(energy, "Wh", label="Daily energy of the largest profile met")
     if settled and not largest:
-        smallest, origin = _energy(profiles[failed]), profiles[failed].origin
+        smallest = _energy(profiles[failed])
+        origin = profiles[failed].origin
         results.checks["profile"] = Check.at_least(
             0.0, smallest, "Wh", origin, label="daily energy of the largest profile met"
         )
@@ -85,7 +87,8 @@ def _energy(profile: Programme) -> float:
 
 
 def _found(largest: str, failed: str, settled: bool) -> str:
-    met, unmet = profile_name(largest), profile_name(failed)
+    met = profile_name(largest)
+    unmet = profile_name(failed)
     if not settled:
         known = [f"{name} {what}" for name, what in ((met, "is met"), (unmet, "is not met")) if name]
         return f"The search is not finished: {' and '.join(known) or 'no profile is decided'}."

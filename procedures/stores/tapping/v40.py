@@ -99,12 +99,14 @@ def falls_short(judged: JudgedCycle, profile: Programme) -> bool:
 
 def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lack]) -> Results:
     judged = JudgedCycle(data, cycle, _ORIGIN)
-    (point,), (drain,) = judged.draws, judged.deliveries
+    (point,) = judged.draws
+    (drain,) = judged.deliveries
     point.checks["heating_off"] = heating_off(data, drain)
     results = Results(points=[point], list_points=False, headline=["v40", "v40_minimum", "useful_for", "energy"])
     heat = drain.uncertain_energy()
     v40 = stated(heat * _mixed_volume(judged), "m3", "k2", "V40")
-    lasted, size = drain.cold_at - drain.drawn.opened, profile_name(profile.name)
+    lasted = drain.cold_at - drain.drawn.opened
+    size = profile_name(profile.name)
     results.summary = {
         "v40": v40,
         "useful_for": Value(lasted, "s", label="Time until the water fell below 40 °C"),

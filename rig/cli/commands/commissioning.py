@@ -59,7 +59,8 @@ def probe(
     from rig.driver.interface import Driver
     from rig.runs.launch import Launch
 
-    rig, patience = load_rig(rig_file), times.seconds(wait, "--wait", times.LONGEST_WAIT)
+    rig = load_rig(rig_file)
+    patience = times.seconds(wait, "--wait", times.LONGEST_WAIT)
     chosen = named(rig, instrument)
 
     def shown(way: str, data: bytes) -> None:
@@ -90,7 +91,8 @@ def replay(
     from rig.acquisition.trace import read_trace
     from rig.config.rig_file import load_rig
 
-    rig, saved = load_rig(rig_file), read_trace(trace)
+    rig = load_rig(rig_file)
+    saved = read_trace(trace)
     results = replaying.replay(rig, saved)
     if not results:
         there = ", ".join(sorted({entry.address for entry in saved.entries})) or "no traffic"
@@ -119,7 +121,8 @@ def serve(file: RigOrJob) -> None:
     from rig.simulation.bench import Bench
     from rig.simulation.serve import serving
 
-    rig, clock = load_either(file, simulate=True)[0], Clock()
+    rig = load_either(file, simulate=True)[0]
+    clock = Clock()
     if rig is None:
         raise BadInput(f"{file} names no rig; give a rig file")
     bench = Bench(rig, clock)

@@ -151,7 +151,8 @@ class _Progress:
         self._open = False
 
     def show(self, doing: str, done: int, total: int) -> None:
-        text, tenth = f"{doing}: {done} of {total} records ({100 * done // total} %)", (doing, 10 * done // total)
+        text = f"{doing}: {done} of {total} records ({100 * done // total} %)"
+        tenth = (doing, 10 * done // total)
         if self._live:
             print(f"\r{text}", end="", flush=True)
             self._open = True

@@ -32,7 +32,8 @@ def notify(
         raise BadInput(*(f"{rig}: {problem}" for problem in addresses.problems))
     if not (addresses.notify or addresses.ping):
         raise BadInput(f"there is no address; set {NOTIFY}, or give a rig file that names a file under [notices]")
-    name, details = loaded.name if loaded else "heatrig", "Notices will reach you here. The rig was not touched."
+    name = loaded.name if loaded else "heatrig"
+    details = "Notices will reach you here. The rig was not touched."
     notice = Notice(name, False, "test message", datetime.now().astimezone(), "info", details)
     worked = []
     for number, address in enumerate(addresses.notify, 1):

@@ -31,7 +31,8 @@ def set_output(
     from rig.console.terminal import at_terminal
     from rig.runs.launch import Launch
 
-    rig, seconds = load_rig(rig_file), times.seconds(length, "--for")
+    rig = load_rig(rig_file)
+    seconds = times.seconds(length, "--for")
     if output not in rig.outputs:
         raise BadInput(f"{rig_file} has no output '{output}'; {suggest(output, rig.outputs)}")
     chosen = rig.outputs[output]

@@ -49,7 +49,8 @@ def _run_and_text(arguments: list[str]) -> tuple[Path | None, list[str]]:
     """The first word names the run if it is a folder or looks like one, or if the text after it was quoted."""
     from rig.storage.finding import is_run, runs_in
 
-    first, rest = arguments[0], arguments[1:]
+    first = arguments[0]
+    rest = arguments[1:]
     like_a_path = re.search(r"[/\\]|^\d{4}-\d\d-\d\d_", first)
     if first and (is_run(Path("runs", first)) or is_run(Path(first)) or runs_in(Path(first))):
         return Path(first), rest

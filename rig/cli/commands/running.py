@@ -41,7 +41,8 @@ def run(
     from rig.method.job_file import load_job
     from rig.runs import launch
 
-    procedure, how = load_job(job), launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
+    procedure = load_job(job)
+    how = launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
     conduct(lambda how: launch.run_test(procedure, how), how, plain=plain)
 
 
@@ -73,7 +74,8 @@ def record(
     from rig.runs import launch
 
     end = times.ending(length, until)
-    loaded, how = load_rig(rig), launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
+    loaded = load_rig(rig)
+    how = launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
     loaded.mean = times.seconds(mean, "--mean") if mean else loaded.mean
     conduct(lambda how: launch.record(loaded, how, end, by_wall_clock=bool(until)), how, plain=plain)
 

@@ -107,7 +107,8 @@ def _times(run: "RunFile") -> str:
 
     from rig.ground.units import duration_text
 
-    span, zone = run.span(), ZoneInfo(run.zone)
+    span = run.span()
+    zone = ZoneInfo(run.zone)
     first, last = (run.when(t).astimezone(zone).isoformat(" ", "seconds") for t in span)
     return f"From {first} to {last} ({duration_text(span[1] - span[0])}), time zone {zone}"
 

@@ -72,7 +72,8 @@ def _announce(test: "StepTest") -> None:
     from rig.config.control import unprotected
     from rig.ground.units import duration_text
 
-    rig, steps = test.rig, test.steps
+    rig = test.rig
+    steps = test.steps
     show = rig.outputs[steps.loop.output].unit.show
     settings = [f"{name} to {rig.channels[name].unit.show(value)}" for name, value in steps.set_values.items()]
     settings += [f"{name} to {rig.outputs[name].unit.show(value)}" for name, value in steps.outputs.items()]
@@ -93,8 +94,11 @@ def _rounded(value: float) -> str:
 def _show_proposal(test: "StepTest", simulated: bool) -> None:
     if not (test.response and test.tuning):
         return
-    response, tuning, loop = test.response, test.tuning, test.steps.loop
-    unit, output = test.rig.channels[loop.input].unit.difference, test.rig.outputs[loop.output]
+    response = test.response
+    tuning = test.tuning
+    loop = test.steps.loop
+    unit = test.rig.channels[loop.input].unit.difference
+    output = test.rig.outputs[loop.output]
     reach = unit.show(response.gain * test.steps.step, 3)
     say(f"\nHow {loop.input} follows {output.name}" + (" (SIMULATED)" if simulated else ""))
     table(

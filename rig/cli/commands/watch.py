@@ -49,8 +49,10 @@ def _tell_the_end(folder: Path) -> int:
     from rig.verdict.results import EXIT_STATUS
 
     with RunFile(folder) as run:
-        state, status = run.state, 0
-        outcome, testing = state.outcome, state.kind == "test"
+        state = run.state
+        status = 0
+        outcome = state.outcome
+        testing = state.kind == "test"
         try:
             if not state.was_recorded:
                 say(f"{folder} was imported, so there is nothing to watch.")

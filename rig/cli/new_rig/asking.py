@@ -54,7 +54,9 @@ class Form:
     """One table of the draft. Each answer is judged at once, by the code that will read the file."""
 
     def __init__(self, draft: Draft, place: str, table: Table) -> None:
-        self._draft, self._place, self.table = draft, place, table
+        self._draft = draft
+        self._place = place
+        self.table = table
 
     def faults(self) -> list[str]:
         return self._draft.faults_at(self._place)
@@ -106,7 +108,8 @@ class Form:
         if model and answer in model.model_fields:
             self.ask_field(model, answer, needed=False)
         elif answer:
-            before, known = dict(self.table), set(self.faults())
+            before = dict(self.table)
+            known = set(self.faults())
             try:
                 entries.put_all(self.table, answer)
             except BadInput as error:

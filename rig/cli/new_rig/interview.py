@@ -25,7 +25,8 @@ def _as_listed(text: str) -> str:
 
 class Interview:
     def __init__(self, draft: Draft, offline: bool) -> None:
-        self._draft, self._offline = draft, offline
+        self._draft = draft
+        self._offline = offline
         self._seen: looking.Seen = {}
 
     def carry_out(self, *, procedure_given: bool) -> None:
@@ -64,7 +65,8 @@ class Interview:
         self._draft.procedure = None if chosen == flags.RECORD else chosen
 
     def _job(self, procedure: str) -> None:
-        draft, model = self._draft, plugins.find("procedure", procedure).Parameters
+        draft = self._draft
+        model = plugins.find("procedure", procedure).Parameters
         if "name" not in draft.specimen and (name := ask("  The specimen's name, for the report")):
             draft.specimen["name"] = name
         form = Form(draft, "parameters", draft.parameters)
@@ -138,7 +140,8 @@ class Interview:
         return driver
 
     def _ask_address(self, name: str) -> None:
-        forms, offered = self._driver(name).addresses, {}
+        forms = self._driver(name).addresses
+        offered = {}
         as_visa = any(form.startswith("ASRL") for form in forms)
         if as_visa or any(form.startswith("COM") for form in forms):
             ports = {str(number): port for number, port in enumerate(plugged_in(), 1)}

@@ -166,7 +166,8 @@ class WiringDialogue:
         return is_read and looking.is_thermometer(sighting) and not driver.usual_interval
 
     def _describe(self, form: Form, role: Role, seen: bool) -> None:
-        keys, driver = form.table, plugins.find("driver", self._draft.instruments[form.table["instrument"]]["driver"])
+        keys = form.table
+        driver = plugins.find("driver", self._draft.instruments[form.table["instrument"]]["driver"])
         if str(keys["input"]) in driver.usual_inputs:
             keys.setdefault("unit", driver.usual_inputs[str(keys["input"])])
         elif "unit" in keys and "sensor" not in keys:

@@ -113,9 +113,12 @@ def warmed(draft: Draft, thermometers: Seen, ready: Callable[[], None]) -> tuple
     rig = _sound(Draft(draft.folder, instruments=used, channels=channels))
 
     async def watch(stations: Mapping[str, Station], log: Log) -> tuple[str, float]:
-        before, loop, last = await _scan(rig, stations), asyncio.get_running_loop(), None
+        before = await _scan(rig, stations)
+        loop = asyncio.get_running_loop()
+        last = None
         ready()
-        end, risen = loop.time() + PATIENCE, set[str]()
+        end = loop.time() + PATIENCE
+        risen = set[str]()
         while loop.time() < end:
             await asyncio.sleep(0.5)
             now = await _scan(rig, stations)

@@ -53,12 +53,11 @@ def is_still(values: Array, moved_from: float | None = None) -> bool:
     if len(values) < LEAST_READINGS:
         return False
     sixth = len(values) // 6
-    earlier, later = values[-2 * sixth : -sixth], values[-sixth:]
+    earlier = values[-2 * sixth : -sixth]
+    later = values[-sixth:]
     noise = noise_of(values[-max(2 * sixth, LEAST_READINGS // 2) :])
-    moved, moving = (
-        abs(later.mean() - (values[0] if moved_from is None else moved_from)),
-        abs(later.mean() - earlier.mean()),
-    )
+    moved = abs(later.mean() - (values[0] if moved_from is None else moved_from))
+    moving = abs(later.mean() - earlier.mean())
     doubt = 2 * noise * math.sqrt(2 / sixth)
     if moved_from is not None:
         return bool(moved > 8 * noise and moving + doubt < _NEARLY_STILL * moved)
@@ -73,24 +72,28 @@ def fit(t: Array, values: Array, steps: Sequence[tuple[float, float]]) -> Respon
     before = values[t <= steps[0][0]]
     digit = np.diff(np.unique(values)).min(initial=math.inf)  # a reading that never moves has shown nothing
     noise = max(noise_of(before), float(digit) / math.sqrt(12))
-    spacing, length = float(np.median(np.diff(t))), float(t[-1] - t[0])
+    spacing = float(np.median(np.diff(t)))
+    length = float(t[-1] - t[0])
 
     def solve(lag: float, delays: Array) -> tuple[Array, Array, Array]:
         """For each dead time: what is left, the gain, and what the steps explain."""
         others = np.linalg.qr(np.column_stack([np.ones_like(t), (t - t[0]) / length, np.exp(-(t - t[0]) / lag)]))[0]
         since = t[:, None] - delays
         effect = np.sum([size * -np.expm1(-np.maximum(since - when, 0.0) / lag) for when, size in steps], axis=0)
-        effect, own = effect - others @ (others.T @ effect), values - others @ (others.T @ values)
+        effect = effect - others @ (others.T @ effect)
+        own = values - others @ (others.T @ values)
         gains = own @ effect / np.maximum((effect**2).sum(axis=0), 1e-300)
         return _rms(own[:, None] - effect * gains), gains, _rms(effect * gains)
 
     # A grid that is narrowed round its best point: the misfit has many small dips, which would trap a descent.
     longest = steps[1][0] - steps[0][0]
-    lags, delays = np.geomspace(spacing / 10, 10 * length, 16), longest * np.linspace(0, 1, 24) ** 2
+    lags = np.geomspace(spacing / 10, 10 * length, 16)
+    delays = longest * np.linspace(0, 1, 24) ** 2
     for _ in range(4):
         misfit = np.array([solve(lag, delays)[0] for lag in lags])
         row, column = divmod(int(misfit.argmin()), len(delays))
-        lag, dead_time = float(lags[row]), float(delays[column])
+        lag = float(lags[row])
+        dead_time = float(delays[column])
         lags = np.geomspace(lags[max(row - 2, 0)], lags[min(row + 2, len(lags) - 1)], 11)
         delays = np.linspace(delays[max(column - 2, 0)], delays[min(column + 2, len(delays) - 1)], 11)
     unexplained, gain, explained = (float(each[0]) for each in solve(lag, np.array([dead_time])))
@@ -104,7 +107,8 @@ def propose(response: Response, span: float, interval: float) -> Tuning:
     changes from one test point to the next.
     """
     # An output that is held between readings is half an interval late. Nothing quicker than the interval can be seen.
-    delay, lag = max(response.dead_time + interval / 2, interval), max(response.lag, interval / 2)
+    delay = max(response.dead_time + interval / 2, interval)
+    lag = max(response.lag, interval / 2)
     reach = abs(response.gain) * span  # how far the whole output moves the input
     aim = max(3 * delay, min(lag / 4, 10 * delay), lag * response.noise / (_MOST_JITTER * reach) - delay)
     return Tuning(reach * (aim + delay) / lag, min(lag, 4 * (aim + delay)), 4 * (aim + delay))

@@ -34,7 +34,8 @@ class StepTest(Driving):
     _news: asyncio.Event = field(default_factory=asyncio.Event)
 
     async def work(self, live: LiveRig) -> None:
-        steps, loop = self.steps, self.steps.loop
+        steps = self.steps
+        loop = self.steps.loop
         await live.take_charge()
         live.controllers[loop.input].set_value = None
         await live.outputs.drive(loop.output, steps.base)
@@ -61,7 +62,8 @@ class StepTest(Driving):
             )
         refresh = max(source.refresh or 0.0 for source in live.live.sources(loop.input))
         interval = max(live.live.interval(loop.input), float(np.median(np.diff(t))), refresh)
-        self.response, self.tuning = response, propose(response, loop.limits[1] - loop.limits[0], interval)
+        self.response = response
+        self.tuning = propose(response, loop.limits[1] - loop.limits[0], interval)
 
     def _take(self, t: float, value: float) -> None:
         if not math.isnan(value):
@@ -69,11 +71,11 @@ class StepTest(Driving):
             self._news.set()
 
     async def _rest(self, live: LiveRig) -> Array:
-        steps, loop, clock = self.steps, self.steps.loop, live.log.clock
-        level, earliest = (
-            Quantity(steps.base, self.rig.outputs[loop.output].unit.text),
-            clock.now() + _LEAST_REST * steps.longest,
-        )
+        steps = self.steps
+        loop = self.steps.loop
+        clock = live.log.clock
+        level = Quantity(steps.base, self.rig.outputs[loop.output].unit.text)
+        earliest = clock.now() + _LEAST_REST * steps.longest
         live.log.event("tune", words.COMING_TO_REST(loop.output, value=level, channel=loop.input))
         rest = await self._watch(live, steps.longest, lambda values: clock.now() >= earliest and is_still(values))
         if len(rest) < LEAST_READINGS:
@@ -107,7 +109,8 @@ class StepTest(Driving):
         return [(up, steps.step), (down, -steps.step)]
 
     async def _move(self, live: LiveRig, value: float) -> float:
-        name, channel = self.steps.loop.output, self.rig.channels[self.steps.loop.input]
+        name = self.steps.loop.output
+        channel = self.rig.channels[self.steps.loop.input]
         await live.outputs.drive(name, value)
         reading = Quantity(self._readings[-1][1], channel.unit.text)
         level = Quantity(value, self.rig.outputs[name].unit.text)
@@ -116,8 +119,10 @@ class StepTest(Driving):
 
     async def _watch(self, live: LiveRig, seconds: float, enough: Callable[[Array], bool]) -> Array:
         """The readings from now on, until they are `enough` or the time is up."""
-        first, channel = len(self._readings), self.rig.channels[self.steps.loop.input]
-        values, told = np.empty(0), live.log.clock.now()
+        first = len(self._readings)
+        channel = self.rig.channels[self.steps.loop.input]
+        values = np.empty(0)
+        told = live.log.clock.now()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while not (len(values) and enough(values)):

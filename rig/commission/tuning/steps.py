@@ -45,7 +45,9 @@ def plan_steps(
         remedy = suggest(name, loops) if loops else "add [loops.NAME], with any band and integral_time to begin with"
         raise BadInput(f"{rig.document.name} has no loop '{name}'; {remedy}")
     faults: list[str] = []
-    start, size, most = 0.0, 0.0, math.inf
+    start = 0.0
+    size = 0.0
+    most = math.inf
     try:
         start, size = _levels(rig, loop, base, step)
     except ValueError as error:
@@ -55,7 +57,8 @@ def plan_steps(
             most = abs(units.quantity(most_change, rig.channels[loop.input].unit.difference.base))
     except ValueError as error:
         faults.append(f"--max-change: {error}")
-    set_values, outputs = dict[str, float](), dict[str, float]()
+    set_values = dict[str, float]()
+    outputs = dict[str, float]()
     for text in given:
         try:
             target, value = _setting(rig, loop, text)
@@ -71,7 +74,8 @@ def plan_steps(
 
 
 def _levels(rig: Rig, loop: Loop, base: str | None, step: str | None) -> tuple[float, float]:
-    output, (low, high) = rig.outputs[loop.output], loop.limits
+    output = rig.outputs[loop.output]
+    (low, high) = loop.limits
     started = [each.value for each in rig.start if each.output == output.name]
     start = min(max(started[-1] if started else output.safe, low), high)
     if base is not None:

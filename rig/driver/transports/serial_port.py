@@ -48,7 +48,8 @@ def plugged_in() -> list[Plugged]:
     """This PC's serial ports, from the system's list. None is opened."""
     from serial.tools import list_ports
 
-    ports, found = sorted(list_ports.comports()), []
+    ports = sorted(list_ports.comports())
+    found = []
     serials = [port.serial_number for port in ports]
     for port in ports:
         usb = "" if port.vid is None or port.pid is None else f"{port.vid:04X}:{port.pid:04X}"
@@ -110,7 +111,10 @@ class SerialPort(Port):
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
-        port, connection, self._serial, self._socket = self._serial, self._socket, None, None
+        port = self._serial
+        connection = self._socket
+        self._serial = None
+        self._socket = None
         if port and connection:
             port.is_open = False  # or pyserial's own close would sleep for 0.3 s
             connection.close()

@@ -38,7 +38,8 @@ class TcpPort(Port):
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
-        connection, self._socket = self._socket, None
+        connection = self._socket
+        self._socket = None
         if connection:
             connection.close()
 

@@ -80,7 +80,8 @@ class VisaPort(Port):
                 if code := raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):  # pyvisa-py takes a refusal for success
                     raise OSError(code, os.strerror(code))
                 raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._socket, self.read_slice = raw, 0.1
+                self._socket = raw
+                self.read_slice = 0.1
                 return
             resource.read_termination = "\n"
             self.read_slice = self._slice_for_first_byte()
@@ -100,7 +101,8 @@ class VisaPort(Port):
         from pyvisa.constants import ControlFlow, Parity, StopBits
 
         settings = self.settings  # as SerialSettings.for_port gives them
-        resource.baud_rate, resource.data_bits = settings["baudrate"], settings["bytesize"]
+        resource.baud_rate = settings["baudrate"]
+        resource.data_bits = settings["bytesize"]
         resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[settings["parity"]]
         resource.stop_bits = StopBits.two if settings["stopbits"] == 2 else StopBits.one
         resource.flow_control = ControlFlow[settings.get("flow_control", "none").replace("-", "_")]
@@ -113,7 +115,9 @@ class VisaPort(Port):
             self._resource.clear()
 
     def close(self) -> None:
-        resource, self._resource, self._socket = self._resource, None, None
+        resource = self._resource
+        self._resource = None
+        self._socket = None
         if resource is not None:
             with _as_os_error():
                 resource.close()

@@ -32,14 +32,17 @@ def tables_of(summary: Mapping[str, Value], points: Sequence[Point]) -> dict[str
 
 def value_by_value(comparison: Comparison) -> Results:
     runs = comparison.runs
-    first, results = runs[0], Results(list_points=False)
+    first = runs[0]
+    results = Results(list_points=False)
     if len(runs) < 2:
         raise BadInput(f"there is nothing to compare {first.folder} with; give a second run")
     if comparison.sensor_drift is not None:
         raise BadInput(f"--sensor-drift: {first.procedure} has no comparison that can allow for it; leave it out")
     if all(run.records for run in runs):
         return sensor_by_sensor(comparison)
-    sentences, blocks, overview = [], list[Block](), []
+    sentences = []
+    blocks = list[Block]()
+    overview = []
     for run in runs[1:]:
         ours = tables_of(first.summary, first.points)
         theirs = tables_of(run.summary, run.points)
@@ -47,7 +50,8 @@ def value_by_value(comparison: Comparison) -> Results:
         judged = "invalid" not in (first.verdict, run.verdict)
         results.warnings += [f"Only one of {first.label} and {run.label} has {n}." for n in sorted({*ours} ^ {*theirs})]
         for name in (name for name in ours if name in theirs):
-            point, rows = Point(f"{run.label}: {name.removeprefix('point ')}"), list[list[str | Cell]]()
+            point = Point(f"{run.label}: {name.removeprefix('point ')}")
+            rows = list[list[str | Cell]]()
             for key, before in ours[name].items():
                 if (after := theirs[name].get(key)) and after.unit == before.unit:
                     change = point.values[f"{key}_change"] = difference(before, after)

@@ -48,7 +48,8 @@ class Comparison:
     @staticmethod
     def changed(change: Value, *, judged: bool = True) -> Check:
         """A remark that is met if the change exceeds its uncertainty, expanded to k = 2 if it is a root-sum-square."""
-        size, limit = abs(change.value), math.nan if change.uncertainty is None else change.uncertainty
+        size = abs(change.value)
+        limit = math.nan if change.uncertainty is None else change.uncertainty
         if change.kind == "rss":
             limit *= 2 / math.sqrt(3)  # a root-sum-square of bounds is only √3 standard deviations
         origin = "its expanded uncertainty"

@@ -118,7 +118,8 @@ def _read(file: Path, label: str) -> ComparedRun:
     except ValidationError as error:
         problem = error.errors()[0]
         raise BadInput(f"{file}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}; {remedy}") from None
-    summary, points = {key: value.read() for key, value in found.summary.items()}, [p.read() for p in found.points]
+    summary = {key: value.read() for key, value in found.summary.items()}
+    points = [p.read() for p in found.points]
     return ComparedRun(
         label, file.parent, found.procedure, found.verdict, found.simulated, summary, points, found.deviations
     )

@@ -57,7 +57,8 @@ def stated(value: Value, unit: Unit | None = None) -> str:
         number = 0.0 if value.unit == "m3/s" and abs(value.value) < _NO_FLOW else value.value
         return unit.show(number) if unit else amount(number, value.unit)
     unit = unit or everyday(value.unit, value.value)
-    number, error = unit.from_base(value.value), value.uncertainty / abs(unit.gain)
+    number = unit.from_base(value.value)
+    error = value.uncertainty / abs(unit.gain)
     places = max(0, 1 - math.floor(math.log10(error)))
     both = f"{number:z.{places}f} ± {error:.{places}f}" if places < 7 else f"{number:.5g} ± {error:.2g}"
     return f"{both} {unit.symbol}".rstrip()

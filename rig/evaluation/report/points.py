@@ -17,7 +17,8 @@ _MOST_IN_ONE_COLUMN = 6
 
 def value_table(values: Mapping[str, Value], data: Data | None = None) -> list[Block]:
     """Two to a row, which suits A4."""
-    channels, cells = data.job.channels if data else {}, []
+    channels = data.job.channels if data else {}
+    cells = []
     for name, value in values.items():
         own = channels[name].unit if name in channels and channels[name].unit.base == value.unit else None
         plain = own is None or own.text == own.base  # a base unit was nobody's choice
@@ -53,7 +54,8 @@ def point_section(point: Point, data: Data) -> Section:
     section = Section(f"Point {point.name}")
     hold = next((each.hold for each in data.checkpoints if each.name == point.name), None)
     if data.run and point.start is not None and point.end is not None:
-        start, length = figures.local(data.run.utc(point.start), data.zone), duration_text(point.end - point.start)
+        start = figures.local(data.run.utc(point.start), data.zone)
+        length = duration_text(point.end - point.start)
         section.blocks.append(Paragraph(f"Measured from {start}, for {length}."))
     section.blocks += [Paragraph(note, "doubt") for note in point.notes]
     section.blocks += value_table(point.values, data) + check_table(point.checks)

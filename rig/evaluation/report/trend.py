@@ -13,7 +13,9 @@ from rig.storage.thinning import Thinned, in_periods, whole
 from rig.verdict.blocks import Chart, Line, Span
 
 MOST_CHARTS = 20
-_BINS, _LINES_A_CHART, _MOST_GAPS = 500, 8, 200
+_BINS = 500
+_LINES_A_CHART = 8
+_MOST_GAPS = 200
 
 
 @dataclass
@@ -59,7 +61,8 @@ def charts(
 
     A gap is shaded only behind the channels that it interrupts, which are therefore drawn apart from the others.
     """
-    interrupted, last = {gap.instrument for gap in gaps}, run.reach()[1]
+    interrupted = {gap.instrument for gap in gaps}
+    last = run.reach()[1]
     groups: dict[tuple[str, frozenset[str]], list[Trend]] = {}
     for trend in found:
         if trend.readings:

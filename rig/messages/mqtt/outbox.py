@@ -61,7 +61,8 @@ class _Readings:
         missing = {}
         for index, ((name, offset, gain), value) in enumerate(zip(self._channels, scan, strict=True)):
             if index in reasons or not math.isfinite(value := (value - offset) / gain):
-                values[name], missing[name] = None, reasons.get(index, "no value")
+                values[name] = None
+                missing[name] = reasons.get(index, "no value")
             else:
                 values[name] = tidy(value, offset / gain)
         return {"time": stamp(utc), "instrument": self.instrument, "values": values, "missing": missing}
@@ -70,7 +71,8 @@ class _Readings:
 class Outbox:
     def __init__(self, root: str, common: Fields, channels: Mapping[str, Sequence[Channel]]) -> None:
         """`common` goes into every payload."""
-        self.root, self._common = root, {"format": FORMAT, **common}
+        self.root = root
+        self._common = {"format": FORMAT, **common}
         self._readings: dict[str, _Readings] = {}
         self.arrange(channels)
         self._retained: dict[str, Fields] = {}

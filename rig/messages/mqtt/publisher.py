@@ -33,9 +33,11 @@ def publishing(run: "Run") -> Iterator[None]:
 
 class _Publisher:
     def __init__(self, run: "Run") -> None:
-        rig, simulated = run.rig.rig, run.log.state.simulated
+        rig = run.rig.rig
+        simulated = run.log.state.simulated
         assert rig.mqtt
-        self._run, self._broker = run, Broker(rig.mqtt, rig.document.files)
+        self._run = run
+        self._broker = Broker(rig.mqtt, rig.document.files)
         self._channels: dict[str, list[Channel]] = {}
         root = topics.root(rig.mqtt.prefix, rig.name, simulated=simulated)
         common = {"rig": rig.name, "run": run.folder.resolve().name, "simulated": simulated}
@@ -106,7 +108,8 @@ class _Publisher:
 
     def _tell(self, trouble: str | None) -> None:
         if trouble is not None and trouble != self._told:
-            self._told, log = trouble, self._run.log
+            self._told = trouble
+            log = self._run.log
             if trouble:
                 log.event("mqtt", words.CANNOT_PUBLISH(broker=str(self._broker), trouble=trouble), "warning")
             else:
@@ -129,7 +132,8 @@ class _Publisher:
         from rig.engine.snapshot import activity
 
         run = self._run
-        rig, until = run.rig, run.log.state.until
+        rig = run.rig
+        until = run.log.state.until
         units = {name: output.unit for name, output in rig.rig.outputs.items()}
         return {
             "kind": run.log.state.kind,

@@ -15,7 +15,8 @@ from rig.messages.mqtt.outbox import Fields, Message, Outbox
 KEEP_ALIVE = 20  # the broker sends the will after one and a half times this
 PATIENCE = 10.0  # for the broker's answer
 FAREWELL = 3.0  # the most that the end of a run waits for the broker
-FIRST_BACK_OFF, LONGEST_BACK_OFF = 0.5, 30.0
+FIRST_BACK_OFF = 0.5
+LONGEST_BACK_OFF = 30.0
 _TURN = 0.1
 
 
@@ -32,7 +33,8 @@ class _Loop(asyncio.SelectorEventLoop):
 
 class Sender:
     def __init__(self, broker: Broker, outbox: Outbox) -> None:
-        self._broker, self._outbox = broker, outbox
+        self._broker = broker
+        self._outbox = outbox
         self.trouble: str | None = None  # empty while connected; None until the first attempt has ended
         self._farewell: Fields = {}
         self._closing = threading.Event()
@@ -50,7 +52,8 @@ class Sender:
     def _keep_sending(self) -> None:
         back_off = FIRST_BACK_OFF
         while True:
-            began, last_try = time.monotonic(), self._closing.is_set()
+            began = time.monotonic()
+            last_try = self._closing.is_set()
             try:
                 with asyncio.Runner(loop_factory=_Loop) as runner:
                     return runner.run(self._connection())
@@ -69,7 +72,9 @@ class Sender:
     async def _connection(self) -> None:
         import aiomqtt
 
-        broker, outbox, will = self._broker, self._outbox, self._status({"status": "lost"})
+        broker = self._broker
+        outbox = self._outbox
+        will = self._status({"status": "lost"})
         client = aiomqtt.Client(
             broker.host,
             broker.port,

@@ -31,7 +31,8 @@ class _Complaints(logging.Handler):
 def main() -> None:
     import apprise
 
-    order, complaints = json.load(sys.stdin), _Complaints(logging.WARNING)
+    order = json.load(sys.stdin)
+    complaints = _Complaints(logging.WARNING)
     logging.getLogger("apprise").addHandler(complaints)
     service = apprise.Apprise.instantiate(order["address"])
     if service is None:

@@ -13,7 +13,9 @@ from dataclasses import dataclass
 from rig.messages.notices import courier
 from rig.messages.notices.notice import Notice, bundle
 
-FIRST_PAUSE, LONGEST_PAUSE = 2.0, 120.0  # real seconds between tries
+# real seconds between tries
+FIRST_PAUSE = 2.0
+LONGEST_PAUSE = 120.0
 _LONGEST_TRY = 60.0
 _MOST_APART = 5  # more than so many waiting notices go as one message
 
@@ -78,7 +80,8 @@ class _Queue:
     """The notices that one recipient has yet to get."""
 
     def __init__(self, recipient: Recipient, report: Reporter) -> None:
-        self._recipient, self._report = recipient, report
+        self._recipient = recipient
+        self._report = report
         self._waiting: list[Notice] = []  # added to at the end, and taken from by the thread alone
         self._wake = threading.Event()
         self._closing = self._abandoned = False
@@ -103,7 +106,9 @@ class _Queue:
             self._report(f"{self._recipient.label} never got {len(self._waiting)} of its notices: {lost}", True)
 
     def _work(self) -> None:
-        label, pause, failing = self._recipient.label, FIRST_PAUSE, False
+        label = self._recipient.label
+        pause = FIRST_PAUSE
+        failing = False
         while not self._abandoned:
             delivery = self._try()
             if delivery.hopeless:
@@ -119,7 +124,8 @@ class _Queue:
                 continue
             if failing:
                 self._report(f"notices reach {label} again", False)
-            pause, failing = FIRST_PAUSE, False
+            pause = FIRST_PAUSE
+            failing = False
             while not self._waiting:
                 if self._closing and not self._waiting:  # the last one may have come just before the closing
                     return

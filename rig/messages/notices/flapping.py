@@ -32,11 +32,15 @@ class FlapFilter:
     def change(self, t: float, active: bool) -> bool:
         """True if this change is to be told at once."""
         if self._settled(t) and not self._untold:
-            self._changes, self._longest_spell, self._wait = 0, 0.0, self.first_wait
+            self._changes = 0
+            self._longest_spell = 0.0
+            self._wait = self.first_wait
         else:
             self._longest_spell = max(self._longest_spell, t - self._changed)
         held_back = self.holding_back
-        self._active, self._changed, self._changes = active, t, self._changes + 1
+        self._active = active
+        self._changed = t
+        self._changes = self._changes + 1
         if held_back:
             self._untold += 1
             self._raised += int(active)
@@ -49,7 +53,9 @@ class FlapFilter:
         if not self._untold or not (ending or self._settled(t) or t - self._told >= self._wait):
             return None
         digest = Digest(self._told, self._raised, self._active)
-        self._told, self._untold, self._raised = t, 0, 0
+        self._told = t
+        self._untold = 0
+        self._raised = 0
         self._wait = min(2 * self._wait, _LONGEST_WAIT * self.first_wait)
         return digest
 

@@ -126,7 +126,8 @@ class Notifier:
                 yield ("instrument", name), f"no readings for {duration_text(now - since)} ({poller.error})"
 
     def _compare(self, now: float) -> None:
-        before, self._active = self._active, dict(self._conditions(now))
+        before = self._active
+        self._active = dict(self._conditions(now))
         for condition in before:
             if condition not in self._active:
                 self._changed(condition, now)
@@ -136,7 +137,8 @@ class Notifier:
                 self._changed(condition, now)
 
     def _changed(self, condition: _Condition, now: float) -> None:
-        (topic, name), active = condition, condition in self._active
+        (topic, name) = condition
+        active = condition in self._active
         if self._summary and active and topic == "alarm":
             self._summary.alarms += 1
         if topic == "instrument" and name not in self._run.rig.pollers:  # it is not back, but removed by a reload
@@ -144,7 +146,8 @@ class Notifier:
             return
         if topic in self._settings.leave_out:
             return
-        flaps, wording = self._filters.setdefault(condition, FlapFilter(self._settings.digest_after)), _WORDINGS[topic]
+        flaps = self._filters.setdefault(condition, FlapFilter(self._settings.digest_after))
+        wording = _WORDINGS[topic]
         if not flaps.change(now, active):
             return
         details = "It keeps coming and going, so further changes come as a digest." if flaps.holding_back else ""
@@ -170,7 +173,8 @@ class Notifier:
             return
         wait = self._settings.question_waiting
         if prompt.number != self._question:
-            self._question, self._question_due = prompt.number, now + wait
+            self._question = prompt.number
+            self._question_due = now + wait
         if now >= self._question_due:
             self._question_due = math.inf
             remedy = f"To answer: rig watch {self._run.folder.absolute()}"
@@ -180,9 +184,12 @@ class Notifier:
 
     def _send_news(self) -> None:
         """A moment after the event, so that the notice can say what the rig did about it."""
-        run, news, self._news = self._run, self._news, []
+        run = self._run
+        news = self._news
+        self._news = []
         for t, what, tone, details in news:
-            when, doing = run.log.when(t), standing(run, what)
+            when = run.log.when(t)
+            doing = standing(run, what)
             self._dispatcher.send(Notice(run.rig.rig.name, run.log.state.simulated, what, when, tone, details, doing))
 
     def flush(self) -> None:

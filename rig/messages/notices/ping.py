@@ -44,8 +44,11 @@ class Pinger:
     """It pings only when the run's own loop calls `tick`, so a frozen run falls silent too."""
 
     def __init__(self, number: int, address: str, every: float, simulated: bool, report: Reporter) -> None:
-        self._label, self._address = f"ping address {number}", address
-        self._every, self._simulated, self._report = every, simulated, report
+        self._label = f"ping address {number}"
+        self._address = address
+        self._every = every
+        self._simulated = simulated
+        self._report = report
         self._due = -math.inf
         self._failing = False
 

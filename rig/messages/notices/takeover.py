@@ -24,7 +24,9 @@ class TakeoverNotice:
     """Making one neither blocks nor touches the disk: the outputs come first."""
 
     def __init__(self, rig: Rig, folder: Path | None, cause: str) -> None:
-        self._rig, self.folder, self._cause = rig, folder, cause
+        self._rig = rig
+        self.folder = folder
+        self._cause = cause
         self._when = datetime.now().astimezone()
         self._troubles: list[str] = []
         self._trying_on = False

@@ -108,7 +108,8 @@ class _Export:
             raise BadInput(f"{run.folder} holds no scans of these channels; see `rig status {run.folder}`")
         if options.outputs:  # they are set before the first scan, and made safe after the last
             edges += run.span()
-        self._start, self._end = min(edges), max(edges)
+        self._start = min(edges)
+        self._end = max(edges)
         first, last = (run.when(t).astimezone(self._zone) for t in (self._start, self._end))
         tick = min(_HALF_TICK, *(stream.spacing / 10 for stream in self._streams))
         after = first
@@ -122,7 +123,8 @@ class _Export:
             raise BadInput(f"{run.folder} has no scans between --from and --to; {span}")
 
     def _chosen_channels(self) -> list[Channel]:
-        known, raw = self._run.channels, self._options.raw
+        known = self._run.channels
+        raw = self._options.raw
         if not self._options.channels:
             return [channel for channel in known.values() if not (raw and channel.kind == "derived")]
         chosen = {}
@@ -169,7 +171,10 @@ class _Export:
 
     def rows(self) -> Iterator[Rows]:
         """With their times in UTC."""
-        run, options, start, end = self._run, self._options, self._start, self._end
+        run = self._run
+        options = self._options
+        start = self._start
+        end = self._end
         rows = export_rows.scans(run, self.channels, start, end, options.raw)
         spacings = np.array([run.stream_of(channel.name).spacing for channel in self.channels])
         if self._every:
@@ -203,8 +208,10 @@ class _Export:
         return Sheet(headings, self._blocks(progress), self._zone, resolution, self._options.decimal_comma)
 
     def _blocks(self, progress: Callable[[float], None]) -> Iterator[tuple[Array, Array]]:
-        began, length = self._run.utc(self._start), max(self._end - self._start, 1e-9)
-        layers, places = [column.layer for column in self.columns], [column.place for column in self.columns]
+        began = self._run.utc(self._start)
+        length = max(self._end - self._start, 1e-9)
+        layers = [column.layer for column in self.columns]
+        places = [column.place for column in self.columns]
         for rows in self.rows():
             numbers = rows.data[layers, :, places].T
             yield rows.t, np.where(np.isfinite(numbers), numbers + 0.0, np.nan)  # adding zero turns -0 into 0

@@ -59,13 +59,15 @@ def write_parquet(sheet: Sheet, file: BinaryIO) -> None:
     stamp = pyarrow.timestamp("us", tz=sheet.zone.key)
     layout = pyarrow.schema([("time", stamp), *((heading, pyarrow.float64()) for heading in sheet.headings)])
     with pyarrow.parquet.ParquetWriter(file, layout) as writer:
-        batches, cells = [], 0
+        batches = []
+        cells = 0
         for utc, numbers in sheet.blocks:
             times = pyarrow.array(np.round(utc * 1e6).astype(np.int64), stamp)
             columns = [pyarrow.array(column, mask=np.isnan(column)) for column in np.ascontiguousarray(numbers.T)]
             batches.append(pyarrow.record_batch([times, *columns], schema=layout))
             if (cells := cells + numbers.size) > 1_000_000:  # small row groups compress badly
                 writer.write_table(pyarrow.Table.from_batches(batches))
-                batches, cells = [], 0
+                batches = []
+                cells = 0
         if batches:
             writer.write_table(pyarrow.Table.from_batches(batches))

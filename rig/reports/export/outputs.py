@@ -41,7 +41,8 @@ def with_changes(blocks: Iterable[Rows], run: RunFile, start: float, end: float)
         places = np.searchsorted(rows.t, more)
         return Rows(np.insert(rows.t, places, more), np.insert(rows.data, places, np.nan, axis=1))
 
-    after, rows = math.nextafter(start, -math.inf), None
+    after = math.nextafter(start, -math.inf)
+    rows = None
     for rows in blocks:
         yield widened(rows, after, rows.t[-1])
         after = rows.t[-1]
@@ -73,7 +74,8 @@ def with_means(
 
 def _over(steps: Series, start: float, end: float) -> tuple[float, float, float, float]:
     """The mean, lowest and highest value, and no count. Time in which the value is not known is left out."""
-    first, last = np.searchsorted(steps.t, start, side="right"), np.searchsorted(steps.t, end)
+    first = np.searchsorted(steps.t, start, side="right")
+    last = np.searchsorted(steps.t, end)
     times = np.append(start, steps.t[first:last])
     values = np.append(steps.values[first - 1] if first else np.nan, steps.values[first:last])
     known = ~np.isnan(values)

@@ -60,7 +60,8 @@ def scans(run: RunFile, channels: Sequence[Channel], start: float, end: float, r
         until = min(rows.t[:step][-1] for rows in waiting.values())
         counts = {n: int(np.searchsorted(rows.t, until, side="right")) for n, rows in waiting.items()}
         t = np.concatenate([waiting[n].t[:count] for n, count in counts.items()])
-        data, row = np.full((4, len(t), len(channels)), np.nan), 0
+        data = np.full((4, len(t), len(channels)), np.nan)
+        row = 0
         for n, count in counts.items():
             place, feed = feeds[n]
             data[:, row : row + count, place] = waiting[n].data[:, :count]
@@ -121,7 +122,8 @@ def period_ends(starts: Array, every: float, zone: tzinfo) -> Array:
 
 
 def _floor(seconds: Array, every: float) -> Array:
-    micro, step = np.round(seconds * 1e6).astype(np.int64), round(every * 1e6)
+    micro = np.round(seconds * 1e6).astype(np.int64)
+    step = round(every * 1e6)
     return (micro - micro % step) / 1e6
 
 

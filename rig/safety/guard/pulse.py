@@ -29,13 +29,16 @@ class Silence:
     """Counts only the time in which its own thread ran. So a PC that slept, with both processes, is not silence."""
 
     def __init__(self) -> None:
-        self._counted, self._looked = 0.0, time.monotonic()
+        self._counted = 0.0
+        self._looked = time.monotonic()
 
     def reset(self) -> None:
-        self._counted, self._looked = 0.0, time.monotonic()
+        self._counted = 0.0
+        self._looked = time.monotonic()
 
     def seconds(self) -> float:
         """Ask several times a second."""
-        before, self._looked = self._looked, time.monotonic()
+        before = self._looked
+        self._looked = time.monotonic()
         self._counted += min(self._looked - before, _LONGEST_STEP)
         return self._counted

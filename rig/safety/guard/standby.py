@@ -173,11 +173,13 @@ class Standby:
             try:
                 guard = self._guard = self._start()
             except OSError as error:
-                failure, was_ready = str(error), False
+                failure = str(error)
+                was_ready = False
             else:
                 if not (failure := self._watch(guard)):
                     return
-                self._guard, was_ready = None, bool(guard.answered)
+                self._guard = None
+                was_ready = bool(guard.answered)
                 guard.end()
             if was_ready:
                 on_loop(self._loop, self._log.event, "guard", LOST(failure=failure), "warning")

@@ -60,7 +60,8 @@ class Guard:
             raise Aborted(f"{holder} has the rig by now")
         self._hold.watch()
         self._last: Pulse | None = None
-        self._silence, self._closed = Silence(), threading.Event()
+        self._silence = Silence()
+        self._closed = threading.Event()
 
     def stand_by(self, pulses: BinaryIO, answers: BinaryIO, terminal: int) -> None:
         threading.Thread(target=self._listen, args=(pulses, answers), daemon=True).start()

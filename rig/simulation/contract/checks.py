@@ -154,7 +154,8 @@ def another_value(trial: DriverTrial, output: Output) -> float:
 
 
 async def outputs(trial: DriverTrial) -> None:
-    driver, held = trial.driver, trial.bench.outputs
+    driver = trial.driver
+    held = trial.bench.outputs
 
     async def leaves_them_alone(*, finish: bool) -> None:
         before = dict(held)

@@ -33,7 +33,8 @@ def expect(holds: object, otherwise: str) -> None:
 
 class DriverTrial:
     def __init__(self, rig: Rig, name: str) -> None:
-        self.rig, self.clock = _alone(rig, name), SimulatedClock(_START)
+        self.rig = _alone(rig, name)
+        self.clock = SimulatedClock(_START)
         self.bench = Bench(self.rig, self.clock)
         self.device = self.bench.devices[name]
         self.traffic: list[str] = []
@@ -145,7 +146,8 @@ class DriverTrial:
 
     async def reads_truth(self, *, failures: int = 0, every: bool = True) -> None:
         """Every channel, or else some, must soon give a fresh value, after at most so many failed turns."""
-        began, unseen = self.clock.now(), dict.fromkeys(range(len(self.channels)), "no scan came")
+        began = self.clock.now()
+        unseen = dict.fromkeys(range(len(self.channels)), "no scan came")
         for _ in range(8 + failures):
             try:
                 scans = await self.read()
@@ -163,10 +165,12 @@ class DriverTrial:
         raise AssertionError("; ".join(f"{self.channels[i].name} has no value: {why}" for i, why in unseen.items()))
 
     def _judged(self, scan: Scan, t: float) -> Scan:
-        raw, reasons = np.array(scan.values, dtype=float), scan.missing or {}
+        raw = np.array(scan.values, dtype=float)
+        reasons = scan.missing or {}
         expect(raw.shape == (len(self.channels),), f"{raw.size} values came for {len(self.channels)} channels")
         raw[list(reasons)] = np.nan
-        before, self._last = self._last, t
+        before = self._last
+        self._last = t
         values = self._converter.convert_scan(t, raw)
         for index, channel in enumerate(self.channels):
             expect(math.isfinite(raw[index]) or reasons.get(index), f"{channel.name} is missing without a reason")
@@ -176,7 +180,8 @@ class DriverTrial:
                 continue
             if math.isnan(values[index]) and (counted or self._converter.reason(index) == AT_ZERO):
                 continue
-            truth, show = self._truth(index, t), channel.unit.show
+            truth = self._truth(index, t)
+            show = channel.unit.show
             allowed = max(_TOLERANCE * abs(truth), channel.resolution or 0, 1e-9)
             if counted:
                 allowed += (2 * channel.gain * channel.scale + abs(truth)) / (t - before)
@@ -189,7 +194,8 @@ class DriverTrial:
 
 def _alone(rig: Rig, name: str) -> Rig:
     """The rig with this instrument only, perfect sensors and no faults."""
-    instrument, table = rig.instruments[name], rig.simulation
+    instrument = rig.instruments[name]
+    table = rig.simulation
     channels = {wire.name: rig.channels[wire.name] for wire in instrument.inputs}
     outputs = {wire.name: rig.outputs[wire.name] for wire in instrument.outputs}
     perfect = dict.fromkeys(("offset", "gain", "r0", "open_from"))

@@ -49,7 +49,8 @@ class Slots:
     """A slot that neither the simulation nor the driver names gets the first module that has its channels."""
 
     def __init__(self, wiring: Wiring, cards: Mapping[str, Card], per_slot: int) -> None:
-        self._cards, self.per_slot = cards, per_slot
+        self._cards = cards
+        self.per_slot = per_slot
         uses: list[tuple[str, int]] = [output_channel(output.wire.terminal) for output in wiring.outputs]
         for wire in (each.wire for each in wiring.inputs):
             uses.append((wire.signal if wire.signal in MEASURED else "2-wire", int(wire.terminal)))

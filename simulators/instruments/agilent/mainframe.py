@@ -32,7 +32,8 @@ class MainframeSettings(Options):
 class _InputBuffer:
     def __init__(self, peer: Peer) -> None:
         self.waiting: asyncio.Queue[bytes] = asyncio.Queue()
-        self.port, self._peer = peer.port, peer
+        self.port = peer.port
+        self._peer = peer
 
     async def receive(self) -> bytes:
         return await self.waiting.get()
@@ -157,8 +158,11 @@ class Agilent34980A(ScpiInstrument):
         self.scanner.erase()
 
     def _configure(self, function: str, arguments: Arguments) -> None:
-        channels, scanner = self.meter.configure(function, arguments), self.scanner
-        scanner.fields, scanner.period, scanner.count = set(), 1.0, 1
+        channels = self.meter.configure(function, arguments)
+        scanner = self.scanner
+        scanner.fields = set()
+        scanner.period = 1.0
+        scanner.count = 1
         if self.small:
             scanner.channels = sorted(set(channels))
 
@@ -187,7 +191,10 @@ class Agilent34980A(ScpiInstrument):
 
 class Agilent34970A(Agilent34980A):
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
-    fits, small, capacity, resumes = cards.SMALL, True, 50_000, True
+    fits = cards.SMALL
+    small = True
+    capacity = 50_000
+    resumes = True
 
 
 class Agilent34972A(Agilent34970A):
@@ -196,4 +203,6 @@ class Agilent34972A(Agilent34970A):
 
 class KeysightDaq970A(Agilent34980A):
     identity = "Keysight Technologies,DAQ970A,MY00000003,1.00"
-    fits, small, capacity = cards.DAQM, True, 100_000
+    fits = cards.DAQM
+    small = True
+    capacity = 100_000

@@ -61,7 +61,9 @@ class MeterSetting:
 
 class Meter:
     def __init__(self, wiring: Wiring, slots: Slots, wrap: int) -> None:
-        self._slots, self._wrap, self._chance = slots, wrap, wiring.chance
+        self._slots = slots
+        self._wrap = wrap
+        self._chance = wiring.chance
         self._inputs = {int(each.wire.terminal): each for each in wiring.inputs}
         self._count_from = dict.fromkeys(self._inputs, float(wiring.options.first_count))
         self._hum: float = wiring.options.hum
@@ -107,7 +109,8 @@ class Meter:
         return channels
 
     def sense_commands(self) -> dict[str, Handler]:
-        couple, setter = "[SENSe:]TEMPerature:TRANsducer:TCouple", self._setter
+        couple = "[SENSe:]TEMPerature:TRANsducer:TCouple"
+        setter = self._setter
         commands = {
             f"{couple}:RJUNction:TYPE": setter("TEMP", "junction", lambda a: keyword(a, "INTernal", "FIXed")),
             f"{couple}:RJUNction": setter("TEMP", "fixed", lambda a: numeric(a, -20, 80)),
@@ -143,7 +146,8 @@ class Meter:
 
     def measure(self, channel: int) -> tuple[float, str, float]:
         """The value, its unit, and the seconds it takes."""
-        setting, wired = self.setting(channel), self._inputs.get(channel)
+        setting = self.setting(channel)
+        wired = self._inputs.get(channel)
         function = setting.function
         _, _, signal, unit = FUNCTIONS[function]
         if wired and wired.wire.signal != signal:
@@ -186,14 +190,16 @@ class Meter:
 
     def _ohms(self, channel: int, setting: MeterSetting, value: float) -> float:
         """`value` is that of a resistance on this very channel, or NaN."""
-        wired, model = self._inputs.get(channel), self._slots.model(channel)
+        wired = self._inputs.get(channel)
+        model = self._slots.model(channel)
         four_wires = bool(wired and wired.wire.signal == "resistance" and wired.wire.options.wires == 4)
         if setting.function == "FRES":
             beyond_the_fet = model.startswith("34925A") and setting.limit <= 1200 and value > 300
             return value if four_wires and not (math.isnan(value) or beyond_the_fet) else OVERLOAD
         sensed = self._inputs.get(self._slots.source_of(channel) or -1)
         if not wired and sensed and sensed.wire.signal == "resistance" and sensed.wire.options.wires == 4:
-            value, four_wires = sensed.read(), True
+            value = sensed.read()
+            four_wires = True
         elif wired and wired.wire.signal == "thermocouple" and not math.isnan(wired.read()):
             value = COUPLE
         if four_wires:

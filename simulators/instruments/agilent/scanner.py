@@ -23,7 +23,8 @@ def _block(payload: str) -> str:
 
 class Scanner:
     def __init__(self, wiring: Wiring, slots: Slots, meter: Meter, capacity: int) -> None:
-        self._slots, self._meter = slots, meter
+        self._slots = slots
+        self._meter = meter
         self._clock_rate: float = 1 + wiring.options.clock_error
         self._switched_on: float | None = None
         self._wake = asyncio.Event()
@@ -38,8 +39,11 @@ class Scanner:
         self.erase()
         self.channels: list[int] = []
         self.fields: set[str] = set()
-        self.ordered, self.absolute = True, False
-        self.source, self.period, self.count = "IMM", 0.0, 1.0
+        self.ordered = True
+        self.absolute = False
+        self.source = "IMM"
+        self.period = 0.0
+        self.count = 1.0
         self.started = 0.0
 
     def erase(self) -> None:
@@ -170,7 +174,9 @@ class Scanner:
 
     def _sweep(self, channels: list[int]) -> tuple[list[Reading], float]:
         """Every sensor is sampled as the sweep begins; each reading is stamped with its own turn."""
-        readings, began, seconds = [], self.now(), 0.0
+        readings = []
+        began = self.now()
+        seconds = 0.0
         for channel in channels:
             value, unit, takes = self._meter.measure(channel)
             readings.append((value, unit, began + seconds, channel))
@@ -208,7 +214,8 @@ class Scanner:
         return f"{_CALENDAR + timedelta(milliseconds=round(seconds * 1000)):%Y,%m,%d,%H,%M,%S.%f}"[:-3]
 
     def _format(self, readings: Iterable[Reading]) -> str:
-        parts, fields = [], self.fields
+        parts = []
+        fields = self.fields
         for value, unit, stamp, channel in readings:
             text = f"{value:+.8E}" if unit else f"{value:.9E}"  # a count has ten digits
             parts.append(text + unit if "UNIT" in fields else text)

@@ -54,7 +54,8 @@ class Switches:
         self._pass_on(opened)
 
     def _reset_card(self, arguments: Arguments) -> None:
-        given, per_slot = exactly(arguments, 1)[0], self._slots.per_slot
+        given = exactly(arguments, 1)[0]
+        per_slot = self._slots.per_slot
         slot = None if given == "ALL" else numeric(given, 100, 300) // 100 if per_slot == 100 else numeric(given, 1, 8)
         channels = [each for each in {*self.closed, *self.enabled, *self.levels} if slot in (None, each // per_slot)]
         self.closed.difference_update(channels)

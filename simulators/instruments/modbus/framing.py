@@ -24,7 +24,8 @@ class TcpFraming:
 
     def feed(self, data: bytes) -> list[tuple[bytes, bytes]]:
         """Each whole request: its header, which ends in the device's id, and its PDU."""
-        pending, requests = self._pending + data, []
+        pending = self._pending + data
+        requests = []
         while len(pending) >= 8:
             length = int.from_bytes(pending[4:6])
             if pending[2:4] != b"\0\0" or not 2 <= length <= 254:
@@ -48,7 +49,9 @@ class RtuFraming:
         self._pending = b""
 
     def feed(self, data: bytes) -> list[tuple[bytes, bytes]]:
-        pending, requests, start = self._pending + data, [], 0
+        pending = self._pending + data
+        requests = []
+        start = 0
         while start + 4 <= len(pending):
             rest = pending[start:]
             length = 8 if rest[1] <= 6 else len(rest)
@@ -56,7 +59,8 @@ class RtuFraming:
                 length = 9 + rest[6] if len(rest) > 6 else 9
             if length <= len(rest) and crc(rest[:length]) == 0:
                 requests.append((rest[:1], rest[1 : length - 2]))
-                pending, start = rest[length:], 0
+                pending = rest[length:]
+                start = 0
             else:
                 start += 1
         self._pending = pending[-256:]

@@ -10,7 +10,11 @@ from rig.simulator import Input, Options, Peer, Simulator, Wiring, fields
 from simulators.instruments.modbus.framing import RtuFraming, TcpFraming
 from simulators.instruments.modbus.registers import Coding, place_of
 
-NO_FUNCTION, NO_ADDRESS, BAD_VALUE, FAILURE, BUSY = 1, 2, 3, 4, 6
+NO_FUNCTION = 1
+NO_ADDRESS = 2
+BAD_VALUE = 3
+FAILURE = 4
+BUSY = 6
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 _THINKING = 0.004  # s
 
@@ -79,9 +83,12 @@ class ModbusServer(Simulator):
         self._cells.setdefault((table, address), (source, 0))
 
     async def serve(self, peer: Peer) -> None:
-        settings, tcp = self.wiring.settings, self.wiring.address.lower().startswith("tcp://")
+        settings = self.wiring.settings
+        tcp = self.wiring.address.lower().startswith("tcp://")
         framing, byte_time = (TcpFraming(), 0.0) if tcp else (RtuFraming(), 11 / settings.baud)
-        habits, loop, deaf_until = self.wiring.options, asyncio.get_running_loop(), -math.inf
+        habits = self.wiring.options
+        loop = asyncio.get_running_loop()
+        deaf_until = -math.inf
         while True:
             try:
                 async with asyncio.timeout(habits.idle_timeout):
@@ -91,7 +98,8 @@ class ModbusServer(Simulator):
             if habits.echo:
                 peer.send(data)
             for header, request in framing.feed(data):
-                missed, deaf_until = loop.time() < deaf_until, loop.time() + self.rest
+                missed = loop.time() < deaf_until
+                deaf_until = loop.time() + self.rest
                 if header[-1] == settings.device_id and not missed:
                     reply = self._reply_to(request)
                     if tcp and self.has_fault("other-id"):
@@ -129,9 +137,12 @@ class ModbusServer(Simulator):
             cells = [self._cells[table, address + step] for step in range(count)]
         except KeyError:
             raise Rejection(NO_ADDRESS) from None
-        content, last, value = b"", None, b""
+        content = b""
+        last = None
+        value = b""
         for source, start in cells:
             if source is not last:  # the words of one value come from one measurement
-                last, value = source, source()
+                last = source
+                value = source()
             content += value[start : start + 2]
         return content

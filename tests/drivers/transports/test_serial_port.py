@@ -69,7 +69,9 @@ class Adapter:
 
     def __init__(self, line, plugged_in):
         self.master, self.slave = os.openpty()
-        self.device, self.serial_number, self._plugged_in = os.ttyname(self.slave), "FT123", plugged_in
+        self.device = os.ttyname(self.slave)
+        self.serial_number = "FT123"
+        self._plugged_in = plugged_in
         self._connection = Connection(line, lambda data: os.write(self.master, data), lambda: None)
         asyncio.get_running_loop().add_reader(self.master, lambda: self._connection.feed(os.read(self.master, 999)))
         plugged_in.append(self)
@@ -87,8 +89,10 @@ def over_pty(monkeypatch):
     monkeypatch.setattr(list_ports, "comports", lambda: plugged_in)
 
     def run(driver, channel, scenario, settings=""):
-        rig, clock = rig_from(rig_text(driver, "usb:FT123", channel, settings=f'timeout = "20 s"\n{settings}')), Clock()
-        bench, instrument = Bench(rig, clock), rig.instruments["dev"].build(clock=clock)
+        rig = rig_from(rig_text(driver, "usb:FT123", channel, settings=f'timeout = "20 s"\n{settings}'))
+        clock = Clock()
+        bench = Bench(rig, clock)
+        instrument = rig.instruments["dev"].build(clock=clock)
 
         async def main():
             async with bench.running():
@@ -131,7 +135,8 @@ def test_a_driver_over_a_pty(over_pty, driver, terminal, baud, two_stop_bits):
 
 @needs_pty
 def test_a_replugged_adapter_is_found_under_its_new_name(over_pty, monkeypatch):
-    handles, open_port = [], SerialPort.open
+    handles = []
+    open_port = SerialPort.open
     monkeypatch.setattr(SerialPort, "open", lambda port, t: (open_port(port, t), handles.append(port._serial)))
 
     async def scenario(instrument, plug_in):

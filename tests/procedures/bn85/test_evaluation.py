@@ -38,7 +38,8 @@ def test_the_worked_dry_example(tmp_path):
     assert "Steadiness was not checked" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-VAPOUR, LIQUID = h("T", 280.15, "P", 310e3), h("T", 308.15, "Q", 0)
+VAPOUR = h("T", 280.15, "P", 310e3)
+LIQUID = h("T", 308.15, "Q", 0)
 WARMED = h("T", 295.15, "P", 310e3) - VAPOUR
 CONDENSED = h("T", 338.15, "P", 1e6) - h("T", 309.15, "Q", 0)
 
@@ -58,7 +59,9 @@ def test_each_way_to_the_vapour_flow(tmp_path, method, more, vapour_flow):
 
 def test_a_pumped_evaporator_by_its_surplus(tmp_path):
     results = of_table(tmp_path, PUMPED | {"qmn": 0.5}, evaporator="pumped", main_method="B3", confirming_method="A")
-    hpo, hco, hc = h("P", 310e3, "Q", 1), h("P", 315e3, "Q", 0), h("T", 273.15, "Q", 0)
+    hpo = h("P", 310e3, "Q", 1)
+    hco = h("P", 315e3, "Q", 0)
+    hc = h("T", 273.15, "Q", 0)
     assert value(results, "recirculation") == pytest.approx(3)
     assert value(results, "capacity") == pytest.approx(0.25 * ((hpo - hco) + 3 * (hco - hc)))
     # The two meters' 2 % are a tenth of their difference.
@@ -76,7 +79,8 @@ def test_two_sets_of_instruments_may_stand_for_the_confirmation(tmp_path):
 @pytest.mark.parametrize("off", [-0.2, -1e-6, 0.0, 1e-6])
 def test_a_flooded_outlet_at_saturation_is_vapour(tmp_path, off):
     results = of_table(tmp_path, FLOODED | {"tcw": boils(0.31) + off}, evaporator="flooded")
-    capacity, to = results.points[0].values["capacity_confirming"], boils(0.31)
+    capacity = results.points[0].values["capacity_confirming"]
+    to = boils(0.31)
     assert capacity.value == pytest.approx(0.334 * (h("P", 310e3, "Q", 1) - LIQUID), rel=1e-6)
     assert 0.03 < capacity.uncertainty / capacity.value < 0.04
     assert value(results, "dt_mean") == pytest.approx(5 / math.log((12 - to) / (7 - to)))

@@ -14,7 +14,8 @@ from tests.support import sentences
 
 def state(dt_max):
     """φ = 1000 − 10 · (Δtmax − 10)², which is 10 % down at 10 ± √10 K."""
-    capacity, boiling = (1000 - 10 * (dt_max - 10) ** 2) * 4.2 * dt_max, 289.15 - dt_max
+    capacity = (1000 - 10 * (dt_max - 10) ** 2) * 4.2 * dt_max
+    boiling = 289.15 - dt_max
     pressure = PropsSI("P", "T", boiling, "Q", 1, "R134a")
     gain = PropsSI("H", "T", boiling + 4, "P", pressure, "R134a") - PropsSI("H", "T", 308.15, "Q", 0, "R134a")
     readings = {"tzd": 16, "dtz": capacity / 2.4 / 4188, "tcw": 20 - dt_max, "qmc": capacity / gain}
@@ -47,7 +48,8 @@ def test_an_end_of_the_range_is_not_extrapolated(tmp_path):
 
 
 def test_invalid_states_and_other_conditions_stay_out_of_the_regression(tmp_path):
-    other, wrong = state(9) | {"qmz": 1.92, "qmc": state(9)["qmc"] * 0.8}, state(11) | {"qmc": 0.1}
+    other = state(9) | {"qmz": 1.92, "qmc": state(9)["qmc"] * 0.8}
+    wrong = state(11) | {"qmc": 0.1}
     results = series(tmp_path, *map(state, (6, 8, 10, 12, 14)), other, wrong)
     assert results.summary["optimum.reduced_flux"].value == pytest.approx(1000, rel=1e-4)
     assert any("State 6 is at other conditions" in text for text in sentences(results.warnings))
@@ -56,7 +58,10 @@ def test_invalid_states_and_other_conditions_stay_out_of_the_regression(tmp_path
 def test_the_statistics_are_scipys():
     x = np.arange(4.0, 12.0)
     y = 3 + 2 * x + np.random.default_rng(1).normal(size=8)
-    fit, line, t = Regression(x, y, 1), stats.linregress(x, y), 2.4469  # Student's t for 95 % and 6 degrees of freedom
+    # Student's t for 95 % and 6 degrees of freedom
+    fit = Regression(x, y, 1)
+    line = stats.linregress(x, y)
+    t = 2.4469
     assert [*fit.coefficients, fit.correlation] == pytest.approx([line.intercept, line.slope, line.rvalue])
     assert fit.intervals == pytest.approx([t * line.intercept_stderr, t * line.stderr], rel=1e-4)
     assert fit.deviation == pytest.approx(line.stderr * math.sqrt(42))

@@ -76,7 +76,10 @@ def test_valves_turned_by_hand_and_no_simulated_record_for_the_rig(tmp_path):
 
 
 def test_a_volume_is_typed_in_and_asked_for_again_until_it_is_one(tmp_path, monkeypatch):
-    litres, marks, slips, ask = [0.0], [], ["12", "-3 l"], Test.ask
+    litres = [0.0]
+    marks = []
+    slips = ["12", "-3 l"]
+    ask = Test.ask
 
     async def operator(test, text, choices=("done",), default=None, action=""):
         if choices:

@@ -69,7 +69,8 @@ def reads(channel, uncorrected):
 def test_the_differences_are_fixed_and_what_is_shared_stays_uncertain(tmp_path):
     errors = dict(zip("abcd", (0.09, 0.03, 0.07, 0.01), strict=True))
     results, _ = evaluated(tmp_path, SENSORS, levels(*errors.values()))
-    channels, shared = installed(tmp_path), SharedErrors()
+    channels = installed(tmp_path)
+    shared = SharedErrors()
     assert results.verdict == "pass"
     assert [reads(channels[name], 50 + error) for name, error in errors.items()] == pytest.approx([50.05] * 4, abs=1e-5)
     a, b = (shared.reading(channels[name], 50.0, name, TODAY) for name in "ab")
@@ -89,7 +90,8 @@ def test_sensors_within_their_accuracy_pass_and_stay_within_the_stated_uncertain
         old.unlink()
     errors = [lambda t, each=each: float(np.interp(t, (20, 80), each)) for each in ends]
     assert evaluated(tmp_path, SENSORS, levels(*errors))[0].verdict == "pass"
-    channels, shared = installed(tmp_path), SharedErrors()
+    channels = installed(tmp_path)
+    shared = SharedErrors()
     warm, cold = (
         shared.reading(channels[name], reads(channels[name], t + error(t)), name, TODAY) - t
         for name, t, error in (("a", 80, errors[0]), ("b", 20, errors[1]))

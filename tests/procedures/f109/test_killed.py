@@ -29,7 +29,8 @@ def test_f109_killed_at_20_random_moments_gets_the_results_of_an_undisturbed_run
     safety = '[safety]\nautomatic_restart = true\nread_back_every = "60 s"\n\n'
     job = quick_f109(tmp_path, {"[heartbeat] ": safety + "[heartbeat] "})
     undisturbed = results_of_run(simulate(job, out=tmp_path / "undisturbed"))
-    run, chance = tmp_path / "run", random.Random(20)
+    run = tmp_path / "run"
+    chance = random.Random(20)
 
     def reached():
         with contextlib.suppress(BadInput), RunFile(run) as stored:
@@ -39,7 +40,9 @@ def test_f109_killed_at_20_random_moments_gets_the_results_of_an_undisturbed_run
     command = ["run", job, "--simulate", "--out", run]
     for kill in range(20):
         # Spread over the test: once so many points are done, and a random stretch of rig time later.
-        since, points, stretch = reached()[0] + 60, kill * 6 // 21, chance.uniform(0, 300)
+        since = reached()[0] + 60
+        points = kill * 6 // 21
+        stretch = chance.uniform(0, 300)
         with subprocess.Popen([*RIG, *command, "--yes", "--speed", "2000"], stdout=subprocess.DEVNULL) as process:
             try:
                 while (now := reached())[1] < points or now[0] < since + stretch:

@@ -144,7 +144,8 @@ def test_a_run_that_was_stored_with_a_contradictory_rating_opens_but_does_not_pa
 
 def test_a_program_without_its_version_is_a_deviation(folder):
     job = known.write_job(folder, RADIATOR, STANDARD)
-    rows, text = known.readings(RADIATOR, STANDARD.read), job.read_text()
+    rows = known.readings(RADIATOR, STANDARD.read)
+    text = job.read_text()
     for program, lacking in (("Sizer", True), ("Sizer 4.2, 2026-01-05", False)):
         job.write_text(text.replace("[accuracy]", f'sizing_program = "{program}"\n[accuracy]'))
         assert any("version" in each for each in sentences(results_of(job, UNITS, rows).deviations)) is lacking
@@ -154,7 +155,9 @@ def test_the_plan_says_what_the_rig_could_let_through(folder):
     def plan(rig):
         return load_job(known.write_job(folder, RADIATOR, rig), needs_rig=False).plan()
 
-    fine, usual, poor = plan(Instruments(0.03, 0.005)), plan(STANDARD), plan(Instruments(0.5, 0.02))
+    fine = plan(Instruments(0.03, 0.005))
+    usual = plan(STANDARD)
+    poor = plan(Instruments(0.5, 0.02))
     shares = [each.summary["ka_shortfall"].value for each in (fine, usual, poor)]
     assert 0.03 < shares[0] < shares[1] <= 0.15
     assert f"could let through is {round(shares[1] * 100)} %" in str(usual.statement)

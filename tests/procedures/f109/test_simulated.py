@@ -89,7 +89,8 @@ def seeded(tmp_path_factory):
 
 
 def test_the_same_results_every_time(tmp_path, seeded):
-    first, second = seeded(2)[0], with_truth(on_seed(tmp_path, 2))[0]
+    first = seeded(2)[0]
+    second = with_truth(on_seed(tmp_path, 2))[0]
     assert first.to_json("f109", True, str) == second.to_json("f109", True, str)
 
 
@@ -167,7 +168,8 @@ def test_without_the_makers_figures_the_test_is_finished_later(tmp_path):
     lines = (tmp_path / "run/rating-blank.csv").read_text().splitlines()[:1]
     for name, *figures in asked:  # a maker who promises little: the same power from a primary that is 1.5 K warmer
         m1, m2, mean1, mean2, t11, t21 = map(float, figures)
-        t12, t22 = 2 * mean1 - t11, 2 * mean2 - t21
+        t12 = 2 * mean1 - t11
+        t22 = 2 * mean2 - t21
         lines.append(f"{name},{t11 + 1.5},{t12 + 1.5},{t21},{t22},{m1},{m2},7,23,{m2 * 4.18 * (t22 - t21)}")
     (tmp_path / "rating.csv").write_text("\n".join(lines))
     job.write_text(text + 'rating = "rating.csv"\n')

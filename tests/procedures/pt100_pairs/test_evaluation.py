@@ -93,7 +93,8 @@ def test_a_swap_cancels_the_wells_and_a_repeat_shows_drift(tmp_path):
 
 
 def test_more_points_give_least_squares_and_residuals(tmp_path):
-    t, errors = np.array([5, 20, 35, 50, 60]), np.array([0.01, 0.03, 0.0, 0.02, 0.01])
+    t = np.array([5, 20, 35, 50, 60])
+    errors = np.array([0.01, 0.03, 0.0, 0.02, 0.01])
     results = judged(tmp_path, {"a": lambda at, _: errors[t == at][0], "b": 0}, t)
     b, a, r0 = fit = np.polyfit(t, ohms(t + errors), 2)
     assert [results.summary[f"a.{key}"].value for key in ("r0", "a", "b")] == pytest.approx([r0, a / r0, b / r0])
@@ -137,7 +138,8 @@ def test_a_failing_sensor_gets_its_good_range_and_a_spare_takes_its_place(tmp_pa
 
 
 def test_the_stated_uncertainty_is_the_scatter_of_many_calibrations(tmp_path):
-    chance, errors = random.Random(1), []
+    chance = random.Random(1)
+    errors = []
     more = 'temperature_range = ["20 degC", "40 degC"]\nreadout_accuracy = "0.03 K"\nreference_slope = "0.2 %"'
     for _ in range(100):
         level, slope, a, b = (chance.uniform(-bound, bound) for bound in (0.04, 0.002, 0.03, 0.03))

@@ -46,8 +46,11 @@ def demo(tmp_path_factory):
 
 
 def test_the_demo_recovers_the_hidden_curves(demo):
-    rig_file, t = ROOT / "config/pt100-pairs/rig.toml", np.linspace(5, 100, 96)
-    channels, records, errors = load_rig(rig_file).channels, {r.table.serial: r for r in read_records(demo)}, {}
+    rig_file = ROOT / "config/pt100-pairs/rig.toml"
+    t = np.linspace(5, 100, 96)
+    channels = load_rig(rig_file).channels
+    records = {r.table.serial: r for r in read_records(demo)}
+    errors = {}
     for name, curve in hidden_curves(rig_file).items():
         record = records[channels[name].serial]
         errors[name] = celsius(ohms(t, *curve), *record.curve[:3]) - t
@@ -59,7 +62,8 @@ def test_the_demo_recovers_the_hidden_curves(demo):
 
 
 def test_the_demo_finds_the_true_error_of_each_pair(demo):
-    curves, (verdict, summary) = hidden_curves(ROOT / "config/pt100-pairs/rig.toml"), results_in(demo)
+    curves = hidden_curves(ROOT / "config/pt100-pairs/rig.toml")
+    (verdict, summary) = results_in(demo)
     for warm, cold in (("t11", "t12"), ("t22", "t21")):
         low, rise = (summary[f"{warm}/{cold}.worst_{key}"] for key in ("return", "difference"))
         true = celsius(ohms(low + rise, *curves[warm])) - celsius(ohms(low, *curves[cold])) - rise
@@ -135,7 +139,8 @@ def test_a_swap_that_is_skipped_leaves_the_pairs_unresolved_and_installs_nothing
 
 def test_a_block_set_by_hand_with_a_reference_thermometer(tmp_path):
     run = simulate(quick_calibration(tmp_path, name="pt100-pairs-manual"))
-    results, events = results_of_run(run), "\n".join(events_of(run.folder))
+    results = results_of_run(run)
+    events = "\n".join(events_of(run.folder))
     assert re.findall(r"Set block to (\d+) °C", events) == ["5", "30", "60", "25"] * 2
     for name, errors in errors_with(results, tmp_path / "rig.toml", np.linspace(5, 60, 12)).items():
         assert abs(errors).max() < results.summary[f"{name}.uncertainty"].value < 0.03

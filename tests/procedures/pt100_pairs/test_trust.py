@@ -49,7 +49,8 @@ def kept(folder):
 
 def stated_difference(folder, warm, cold, serials=("A", "B")):
     """The uncertainty that a later test gives a difference, with the records in this folder."""
-    channels, shared = load_rig(rig_file(folder, dict(zip("xy", serials, strict=True)))).channels, SharedErrors()
+    channels = load_rig(rig_file(folder, dict(zip("xy", serials, strict=True)))).channels
+    shared = SharedErrors()
     return spread(shared.reading(channels["x"], warm, "x", None) - shared.reading(channels["y"], cold, "y", None), "k2")
 
 
@@ -130,7 +131,8 @@ def test_the_sensors_do_not_take_over_the_displays_error(tmp_path, stated, displ
     off = dict(zip((5, 50, 100), display, strict=True))
     sensors = in_wells({"a": lambda t: 0.04 - off[t], "b": lambda t: -0.02 - off[t]})
     results = judged(tmp_path, sensors, WIDE, TO_100 + SERIALS + stated, **DISPLAY)
-    records, t = kept(tmp_path), np.linspace(5, 100, 20)
+    records = kept(tmp_path)
+    t = np.linspace(5, 100, 20)
     assert results.verdict == "pass"
     assert error_with(records["A"], 0.04, t) == pytest.approx(0.01, abs=1e-3)
     assert error_with(records["B"], -0.02, t) == pytest.approx(0.01, abs=1e-3)

@@ -65,7 +65,8 @@ def lose(channel, seconds):
 
     def act(run):
         sensor = run.site.bench.sensors[channel]
-        whole, sensor.table = sensor.table, sensor.table.model_copy(update={"open_from": 0.0})
+        whole = sensor.table
+        sensor.table = sensor.table.model_copy(update={"open_from": 0.0})
         asyncio.get_running_loop().call_later(seconds, setattr, sensor, "table", whole)
 
     return act
@@ -95,7 +96,8 @@ class Openings(list):
         self._valve = valve
 
     def __call__(self, run):
-        openings, valve = self, self._valve
+        openings = self
+        valve = self._valve
 
         class Controls(dict):
             def __setitem__(self, name, value):

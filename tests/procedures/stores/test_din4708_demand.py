@@ -127,7 +127,8 @@ def within(draws, seconds):
     """The Wh that are drawn in a window around the middle of the programme."""
     spans = [(draw.start, draw.start + draw.energy * 3600 / draw.power, draw.power) for draw in draws]
     middle = spans[-1][1] / 2
-    first, last = middle - seconds / 2, middle + seconds / 2
+    first = middle - seconds / 2
+    last = middle + seconds / 2
     return sum(power * max(0, min(end, last) - max(start, first)) / 3600 for start, end, power in spans)
 
 
@@ -206,13 +207,16 @@ def test_with_the_volume_and_the_power_it_takes_few_runs(litres, kw, usable):
     ideal = litres * 1.163 * 50
 
     def trial(n):
-        held, t = usable * ideal, 0
+        held = usable * ideal
+        t = 0
         for energy, duration, wait in demand.stand_in(n):
             for _ in range(round(duration)):
-                held, t = min(usable * ideal, held + kw / 3.6 - energy / duration), t + 1
+                held = min(usable * ideal, held + kw / 3.6 - energy / duration)
+                t = t + 1
                 if held < 0:
                     return TriedLoad(n, False, t)
-            held, t = min(usable * ideal, held + kw / 3.6 * wait), t + wait
+            held = min(usable * ideal, held + kw / 3.6 * wait)
+            t = t + wait
         return TriedLoad(n, True)
 
     assert len(searched(Search(FIVE.grid(0.5), demand.stand_in, None, kw * 1e3, ideal), trial)) <= 3
@@ -222,7 +226,9 @@ def test_the_instantaneous_heater_against_the_effectiveness_method():
     heater = Heater(100e3, supply=80, back=24, cold=10, hot=60)
     assert heater.return_at(100e3) == pytest.approx(24)
     back = heater.return_at(40e3)
-    primary, secondary = 40e3 / (80 - back), 40e3 / 50  # W/K
+    # W/K
+    primary = 40e3 / (80 - back)
+    secondary = 40e3 / 50
     ka = 100e3 / (6 / math.log(20 / 14)) * 2 / ((primary / (100e3 / 56)) ** -0.6 + 0.4**-0.6)
     decay = math.exp(-ka / primary * (1 - primary / secondary))
     assert (80 - back) / 70 == pytest.approx((1 - decay) / (1 - primary / secondary * decay))

@@ -28,7 +28,8 @@ def demo(tmp_path_factory):
 
 def test_the_demo_finds_an_n_that_passes_while_the_next_fails(demo):
     done, results, _ = demo
-    found, runs = numbers(results["summary"]), [numbers(point["values"]) for point in results["points"]]
+    found = numbers(results["summary"])
+    runs = [numbers(point["values"]) for point in results["points"]]
     passed, failed = (next(run for run in runs if run["n"] == found["n_estimate"] + step) for step in (0, 0.5))
     assert (done.returncode, len(runs) <= 4) == (0, True)
     assert passed["lowest_temperature"] >= 45 > failed["lowest_temperature"]
@@ -91,7 +92,8 @@ def test_against_a_building_a_second_run_shows_that_it_is_too_close_to_call(tmp_
     ],
 )
 def test_an_estimate_only_decides_when_it_is_15_percent_clear_of_the_building(pattern, carries, loads, covered):
-    settings, runs = Parameters(n=25), []
+    settings = Parameters(n=25)
+    runs = []
     schedule = Schedule(settings, pattern, {})
     course = Course(settings, schedule, Search(schedule.grid(1), schedule.steps), single=25, building=25)
     while load := course.next(runs):
@@ -104,7 +106,8 @@ def test_an_estimate_only_decides_when_it_is_15_percent_clear_of_the_building(pa
 def test_a_labs_table_gives_n_l_and_judges_a_building(tmp_path):
     parameters = 'test = "search"\nn = 4\ntable = "table.csv"\ndwellings = "homes.csv"'
     results = results_of_run(done := simulate(din(tmp_path, parameters, table=TABLE, homes="count,rooms\n3,4\n")))
-    found, run = numbers(results.summary), numbers(results.points[-1].values)
+    found = numbers(results.summary)
+    run = numbers(results.points[-1].values)
     assert (found["n_l"], found["n_failed"], found["n_building"]) == pytest.approx((2, 4, 3))
     assert (results.verdict, str(results.statement)[:8]) == ("fail", "N_L = 2:")
     assert "estimate" not in " ".join([str(results.statement), *sentences(results.warnings), *results.summary])

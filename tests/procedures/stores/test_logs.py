@@ -44,7 +44,8 @@ def judged(folder, parameters, draws, procedure="tapping", columns="", **accurac
     return evaluated(folder, job, log_of(folder, draws, columns))
 
 
-FIRST, SECOND = draw(60, 2000, 8), draw(80, 1000, 6)
+FIRST = draw(60, 2000, 8)
+SECOND = draw(80, 1000, 6)
 
 
 @pytest.mark.parametrize(

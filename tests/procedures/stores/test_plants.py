@@ -24,8 +24,11 @@ def each_step(plant, seconds, **controls):
 
 @pytest.mark.parametrize("model", [ChargedStore, ElectricBoiler])
 def test_a_store_conserves_energy_and_its_signals_tell_the_same(model):
-    plant, chance = plant_of(model), random.Random(2)
-    before, drawn, heated = plant.heat, 0.0, 0.0
+    plant = plant_of(model)
+    chance = random.Random(2)
+    before = plant.heat
+    drawn = 0.0
+    heated = 0.0
     for turn in range(12):
         for s in each_step(plant, chance.uniform(100, 900), tap_valve=turn % 2, tap_flow=chance.uniform(2, 16) / 60e3):
             drawn += s["q_tap"] * 999.7 * 4184 * (s["t_hot"] - s["t_cold"]) * plant.step
@@ -60,7 +63,9 @@ def test_warm_water_under_cold_rises():
 
 
 def test_the_pump_stops_above_42_and_starts_below_38_degrees():
-    plant, switched, pump = plant_of(ChargedStore, volume="100 l"), [], 1.0
+    plant = plant_of(ChargedStore, volume="100 l")
+    switched = []
+    pump = 1.0
     for seconds, valve in ((1500, 0), (600, 1)):
         for signals in each_step(plant, seconds, tap_valve=valve, tap_flow=1 / 60e3):
             if signals["pump"] != pump:

@@ -22,15 +22,18 @@ TRUE_METER = {'gain = "-6 %"': 'gain = "0 %"'}
 
 def stepped(fourier, a, c, h, cells=400):
     """The two heat balances, a cell's passage at a time, in a column that reaches beyond both ends of the tank."""
-    x, dt = np.arange(-2 * cells, 2 * cells) / cells, 1 / cells
+    x = np.arange(-2 * cells, 2 * cells) / cells
+    dt = 1 / cells
     water = 0.5 * erfc(x / (2 * math.sqrt(fourier * c)))
-    wall, rows = water.copy(), []
+    wall = water.copy()
+    rows = []
     for _ in range(round(1.5 * cells)):
         water[1:] = water[:-1].copy()
         for _ in range(4):
             water[1:-1] += fourier * dt / 4 * cells**2 * np.diff(water, 2)
             passed = h / a * (water - wall) * dt / 4
-            water, wall = water - (a - 1) * passed, wall + passed
+            water = water - (a - 1) * passed
+            wall = wall + passed
         rows.append(np.interp(DEPTHS, x, water))
     return np.arange(1, len(rows) + 1) * dt, np.array(rows).T
 
@@ -97,7 +100,8 @@ def test_the_correlation_takes_the_richardson_number_of_the_inlet(demo):
 
 def test_winbergs_coefficients_come_back_from_his_equation():
     flows = np.array([0.032, 0.066, 0.097, 0.129, 0.194, 0.26, 0.306])
-    fourier, richardson = 2e-5 / flows, 0.05 / flows**2
+    fourier = 2e-5 / flows
+    richardson = 0.05 / flows**2
     exact = 2.92e-5 * fourier**-1.5 * np.exp(-0.11 * richardson)
     assert list(map(nominal, correlation(fourier, richardson, exact))) == pytest.approx([2.92e-5, 0.11])
     chance = np.random.default_rng(1)
@@ -149,7 +153,8 @@ def test_a_loggers_file_gives_the_same_fit(demo, tmp_path):
     cli("export", demo[1], "--out", tmp_path / "log.csv")
     job = (ROOT / "config/tank-charging/job.toml").read_text("utf-8").replace('rig = "rig.toml"', "")
     again = evaluated(tmp_path, job, tmp_path / "log.csv")
-    live, keys = numbers(written(demo[1])["summary"]), ("flow_factor", "efficiency")
+    live = numbers(written(demo[1])["summary"])
+    keys = ("flow_factor", "efficiency")
     assert [again.summary[key].value for key in keys] == pytest.approx([live[key] for key in keys], abs=0.004)
 
 

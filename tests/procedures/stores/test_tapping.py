@@ -35,7 +35,8 @@ def ledger(books):
 
 def test_the_boiler_passes_two_baths_at_a_high_setting(tmp_path):
     done = cli("demo", "tapping", "--out", tmp_path)
-    results, page = written(tmp_path), (tmp_path / "report.html").read_text("utf-8")
+    results = written(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
     assert (done.returncode, results["verdict"]) == (0, "pass")
     baths = [numbers(point["values"]) for point in results["points"]]
     assert [bath["energy"] for bath in baths] == pytest.approx([4360, 4360], rel=0.01)
@@ -47,7 +48,8 @@ def test_the_boiler_passes_two_baths_at_a_high_setting(tmp_path):
 def test_the_boiler_fails_two_baths_at_a_low_setting(tmp_path):
     books = []
     results = results_of_run(simulate(copy_example("tapping", tmp_path, {'"95 degC"': '"65 degC"'}), ledger(books)))
-    bath, total = numbers(results.points[1].values), numbers(results.summary)
+    bath = numbers(results.points[1].values)
+    total = numbers(results.summary)
     assert results.verdict == "fail"
     assert bath["shortfall"] == pytest.approx(4360 - bath["energy"]) and bath["shortfall"] > 1000
     assert bath["lowest_temperature"] < 40
@@ -59,7 +61,8 @@ def test_the_boiler_fails_two_baths_at_a_low_setting(tmp_path):
 
 @pytest.mark.parametrize(("travel", "delay"), [(2, 1), (20, 10)])
 def test_a_bath_lands_within_one_percent_of_what_the_plant_gave(tmp_path, travel, delay):
-    books, slow = [], {"[simulation.channels]": f'valve_travel = "{travel} s"\n[simulation.channels]'}
+    books = []
+    slow = {"[simulation.channels]": f'valve_travel = "{travel} s"\n[simulation.channels]'}
     job = own_programme(tmp_path, "bath,0,4.36,12,20\n", f'valve_delay = "{delay} s"\nlead_in = "25 s"', EXACT | slow)
     results = results_of_run(simulate(job, ledger(books)))
     assert results.verdict == "pass"
@@ -82,7 +85,8 @@ def test_a_run_doses_by_the_flow_that_a_lagging_meter_was_given(tmp_path):
 
 
 def test_the_balance_and_the_return_temperature_are_the_plants(tmp_path):
-    books, primary = [], []
+    books = []
+    primary = []
 
     def follow(run):
         def tick(now):
@@ -103,7 +107,8 @@ def test_the_balance_and_the_return_temperature_are_the_plants(tmp_path):
 
 
 def test_it_scans_fast_only_during_a_draw(tmp_path):
-    openings, scans = Openings(), []
+    openings = Openings()
+    scans = []
 
     def listen(run):
         run.site.bench.sensors["q_tap"].history = scans
@@ -140,7 +145,8 @@ def test_a_draw_ends_at_its_limit_and_a_near_miss_does_not_pass(tmp_path, scan, 
 def test_a_lost_reading_shuts_the_valve_and_the_programme_starts_again(tmp_path, channel):
     openings = Openings()
     run = simulate(own_programme(tmp_path, TWO_DRAWS), openings, after("is steady", IN_THE_SECOND, lose(channel, 20)))
-    events, results = events_of(run.folder), results_of_run(run)
+    events = events_of(run.folder)
+    results = results_of_run(run)
     assert len(openings) == 4
     assert openings[1][1] - (openings[0][0] - 3 + IN_THE_SECOND) == pytest.approx(5, abs=1)
     assert any(f"the reading of {channel} was lost" in text for text in events)
@@ -150,7 +156,8 @@ def test_a_lost_reading_shuts_the_valve_and_the_programme_starts_again(tmp_path,
 
 
 def test_a_silent_instrument_is_a_lost_reading(tmp_path):
-    openings, hang = Openings(), after("is steady", 40, lambda run: run.site.bench.devices["plc"].inject("hang", 12))
+    openings = Openings()
+    hang = after("is steady", 40, lambda run: run.site.bench.devices["plc"].inject("hang", 12))
     run = simulate(own_programme(tmp_path, "only,0,1,8,40\n"), openings, hang)
     assert len(openings) == 2
     assert openings[0][1] - openings[0][0] < 40 + 12 + 5  # as soon as it listens again; the draw takes 130 s
@@ -182,7 +189,8 @@ def test_a_pause_shuts_the_valve_and_the_programme_starts_again(tmp_path):
 
 
 def test_a_resumed_run_conditions_the_store_and_begins_with_the_first_draw(tmp_path):
-    restarts, openings = {"[heartbeat]": "[safety]\nautomatic_restart = true\n[heartbeat]"}, Openings()
+    restarts = {"[heartbeat]": "[safety]\nautomatic_restart = true\n[heartbeat]"}
+    openings = Openings()
     stop = after("is steady", IN_THE_SECOND, lambda run: run.stop("a test"))
     run = simulate(own_programme(tmp_path, TWO_DRAWS, rig=restarts), openings, stop)
     assert openings[1][1] - openings[1][0] == pytest.approx(37, abs=1)
@@ -200,7 +208,8 @@ def test_a_valve_that_sticks_open_ends_the_run(tmp_path):
 
 
 def test_cold_water_that_is_too_warm_starts_no_draw(tmp_path):
-    openings, warm = Openings(), {"[simulation.channels]": 'cold_water = "14 degC"\n[simulation.channels]'}
+    openings = Openings()
+    warm = {"[simulation.channels]": 'cold_water = "14 degC"\n[simulation.channels]'}
     run = simulate(own_programme(tmp_path, TWO_DRAWS, 'timeout = "40 min"', warm), openings)
     assert (openings, results_of_run(run).verdict) == ([], "incomplete")
     assert any("timed out" in text and "t_cold" in text for text in events_of(run.folder))
@@ -256,7 +265,8 @@ def test_a_peak_temperature_that_is_not_reached_fails(tmp_path):
 
 
 def test_a_mass_meter_and_a_hand_valve_will_do(tmp_path):
-    books, job = [], own_programme(tmp_path, "bath,0,2,8,40\n", rig=EXACT | {'sets = "q_tap"\n': ""})
+    books = []
+    job = own_programme(tmp_path, "bath,0,2,8,40\n", rig=EXACT | {'sets = "q_tap"\n': ""})
     rig = (tmp_path / "rig.toml").read_text("utf-8").replace('"l/min"\naccuracy', '"kg/min"\naccuracy')
     (tmp_path / "rig.toml").write_text(rig.replace("q_tap = { ", 'q_tap = { signal = "m_tap", '), "utf-8")
     assert results_of_run(simulate(job, ledger(books))).verdict == "pass"

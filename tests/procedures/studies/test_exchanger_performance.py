@@ -64,7 +64,8 @@ def test_the_points_of_one_table_are_compared_with_its_first(thesis):
 def row(name, m1, m2, fouling=0.0, t11=53.0, errors=(0, 0, 0, 0, 0, 0)):
     """A counterflow exchanger whose films go with flow^0.7. Each error is a share of the sensor's accuracy."""
     ua = 1 / (((0.3 / m1) ** 0.7 + (0.3 / m2) ** 0.7) / 8400 + fouling)
-    least, ratio = 4180 * min(m1, m2), min(m1, m2) / max(m1, m2)
+    least = 4180 * min(m1, m2)
+    ratio = min(m1, m2) / max(m1, m2)
     decay = math.exp(-ua / least * (1 - ratio))
     power = least * (t11 - 8) * (ua / (ua + least) if ratio == 1 else (1 - decay) / (1 - ratio * decay))
     true = t11, t11 - power / 4180 / m1, 8, 8 + power / 4180 / m2, m1, m2
@@ -132,12 +133,14 @@ def test_other_conditions_are_not_taken_for_fouling(tmp_path, fouling, m1, m2, t
 
 def test_sensor_errors_alone_pass_for_a_change_at_most_5_times_in_100(tmp_path):
     """The worst case: with fine flow meters, nothing cancels in the correction for flow. A plain RSS gives 8."""
-    chance, job = random.Random(1), JOB.replace('"1 %"', '"0.01 %"')
+    chance = random.Random(1)
+    job = JOB.replace('"1 %"', '"0.01 %"')
     for name in "ab":
         errors = ([chance.uniform(-1, 1) for _ in range(4)] + [0, 0] for _ in range(400))
         rows = "".join(row(f"p{n}", 0.3, 0.3, errors=each) for n, each in enumerate(errors))
         evaluated(tmp_path / name, job, HEADINGS + rows)
-    runs, alarms = read_all([tmp_path / "a", tmp_path / "b"]), []
+    runs = read_all([tmp_path / "a", tmp_path / "b"])
+    alarms = []
     for pair in zip(runs[0].points, runs[1].points, strict=True):  # one by one, as pairing so many points is slow
         alone = [replace(run, points=[point]) for run, point in zip(runs, pair, strict=True)]
         checks = compare(Comparison(alone)).points[0].checks
@@ -174,7 +177,8 @@ def demo(tmp_path_factory):
 
 
 def test_the_demo_tells_fouled_from_clean_and_finds_no_change_between_clean_runs(demo):
-    done, results = demo[0], stored(demo[1])
+    done = demo[0]
+    results = stored(demo[1])
     assert (done.returncode, results["simulated"]) == (0, True)
     assert [point["name"].partition(":")[0] for point in results["points"]] == ["clean-again"] * 3 + ["fouled"] * 3
     for key in ("ua_changed", "effectiveness_changed", "cooling_changed"):

@@ -56,10 +56,12 @@ def pieces(request, monkeypatch):
 
 
 def test_statistics_and_classes_leave_out_the_gaps(tmp_path, pieces):
-    a, kept = wandering(1), np.r_[:500, 800:2000]
+    a = wandering(1)
+    kept = np.r_[:500, 800:2000]
     a[1000:1100] = np.nan
     results = evaluated(tmp_path, JOB, log(MINUTES[kept], a=a[kept], b=wandering(2)[kept]))
-    read, found = a[kept][~np.isnan(a[kept])], figures(results)
+    read = a[kept][~np.isnan(a[kept])]
+    found = figures(results)
     expected = {"mean": read.mean(), "standard_deviation": read.std(), "minimum": read.min(), "maximum": read.max()}
     expected |= {"coverage": 0.8, "longest_gap": 18000, "legionella_share": np.mean((read >= 25) & (read <= 45))}
     assert {key: found[f"a.{key}"] for key in expected} == approx(expected)
@@ -73,7 +75,9 @@ def test_statistics_and_classes_leave_out_the_gaps(tmp_path, pieces):
 
 def test_a_gap_ends_a_stay_in_the_band(tmp_path, pieces):
     a = np.full(2000, 55.0)
-    a[100:700], a[400], a[900:1000] = 30, np.nan, 48
+    a[100:700] = 30
+    a[400] = np.nan
+    a[900:1000] = 48
     found = figures(evaluated(tmp_path, JOB, log(MINUTES, a=a, q=a)))
     assert (found["a.legionella_time"], found["a.legionella_longest"]) == (599 * 60, 300 * 60)
     assert "q.legionella_time" not in found
@@ -84,8 +88,10 @@ def test_a_gap_ends_a_stay_in_the_band(tmp_path, pieces):
 @pytest.mark.parametrize(("lag", "slope"), [(37, 0.8), (-12, -0.5), (0, 2.0)])
 def test_a_lag_and_its_regression_across_gaps(tmp_path, pieces, lag, slope):
     source = wandering(3, 2200)
-    a, b = source[100:2100].copy(), 5 + slope * source[100 - lag : 2100 - lag] + 0.1 * (wandering(4, memory=1) - 40)
-    a[300:420], b[1500:1600] = np.nan, np.nan
+    a = source[100:2100].copy()
+    b = 5 + slope * source[100 - lag : 2100 - lag] + 0.1 * (wandering(4, memory=1) - 40)
+    a[300:420] = np.nan
+    b[1500:1600] = np.nan
     found = figures(evaluated(tmp_path, JOB, log(MINUTES, a=a, b=b)))
     assert found["a/b.lag"] == lag * 60
     assert (found["a/b.lagged_slope"], found["a/b.lagged_residual"]) == approx((slope, 0.1), abs=0.005)

@@ -15,7 +15,8 @@ from rig.method import check_procedure, verdicts_against_truth
 from tests.procedures.studies.studies import column, evaluated, stored
 from tests.support import ROOT, cli, copy_example, results_of_run, sentences, simulate
 
-PARALLEL, TWO_STAGE = Model("parallel", ReferenceCase()), Model("two-stage", ReferenceCase())
+PARALLEL = Model("parallel", ReferenceCase())
+TWO_STAGE = Model("two-stage", ReferenceCase())
 JOB = 'procedure = "substation"\n[parameters]\nlayout = "parallel"\n'
 FULL_LOAD = JOB + "radiator_loads = [1]\nhot_water_loads = [1]\n"
 ACCURACY = "[accuracy]\n" + "".join(f't{n}1 = "0.1 K"\nt{n}2 = "0.1 K"\nq{n} = "0.5 %"\n' for n in "123")
@@ -25,7 +26,8 @@ REFERENCE = "a,120,46.11,1.938,59.86,80.19,3.521,5,50,1.591\n"
 
 
 def test_the_reference_case():
-    parallel, two_stage = PARALLEL.at(120, 1, 1), TWO_STAGE.at(120, 1, 1)
+    parallel = PARALLEL.at(120, 1, 1)
+    two_stage = TWO_STAGE.at(120, 1, 1)
     assert (parallel.return_temperature, two_stage.return_temperature) == approx((46.11, 28.75), abs=0.01)
     assert (parallel.radiator_flow, parallel.hot_water_flow) == approx((1.308, 0.630), abs=0.001)
     assert (two_stage.radiator_flow, two_stage.hot_water_flow) == approx((1.308, 0.261), abs=0.001)
@@ -211,7 +213,8 @@ def test_either_side_of_the_pre_heater_gives_the_split(tmp_path, column, reading
 def test_the_balances_point_to_the_faulty_instrument(tmp_path, fault, words):
     lines = []
     for radiators, tap in ((0.4, 0.3), (1, 0.3), (0.4, 1), (1, 1)):
-        state, load = PARALLEL.at(120, radiators, tap), PARALLEL.radiators(radiators)
+        state = PARALLEL.at(120, radiators, tap)
+        load = PARALLEL.radiators(radiators)
         row = {"t11": 120, "t12": state.return_temperature, "q1": state.primary_flow, "t21": load.cold}
         row |= {"t22": load.warm, "q2": 3.521, "t31": 5, "t32": 50, "q3": 1.591 * tap}
         lines.append(",".join(map(str, [f"p{len(lines)}", *(row | fault(row)).values()])))

@@ -67,7 +67,8 @@ def after(tmp_path_factory, calibration):
 def test_after_calibration_each_power_is_closer_and_more_certain(before, after):
     assert len(before[1]) == len(after[1]) == 6
     for old, old_truth, new, new_truth in zip(*before[1:], *after[1:], strict=True):
-        was, now = old.values["power"], new.values["power"]
+        was = old.values["power"]
+        now = new.values["power"]
         assert abs(now.value / new_truth - 1) < abs(was.value / old_truth - 1) / 2
         assert now.uncertainty / now.value < was.uncertainty / was.value
         # Matching gains nothing for one temperature, and much for a difference.
@@ -88,7 +89,8 @@ def test_an_old_run_is_evaluated_again_from_its_ohms(before, calibration, tmp_pa
     cli("evaluate", run.folder.parent / "job.toml", run.folder, "--calibrations", calibration, "--out", tmp_path)
     results = json.loads((tmp_path / "results.json").read_text())
     for old, new, true in zip(points, results["points"], truth, strict=True):
-        was, now = old.values["power"], new["values"]["power"]
+        was = old.values["power"]
+        now = new["values"]["power"]
         assert abs(now["value"] - true) < abs(was.value - true) / 2
         assert now["uncertainty"] < was.uncertainty
     assert any("Evaluated from the raw readings" in text for text in results["warnings"])

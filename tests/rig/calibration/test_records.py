@@ -83,7 +83,8 @@ def test_only_sensors_that_share_a_reference_are_correlated(tmp_path):
     data = Data(SimpleNamespace(channels=channels(tmp_path, {name: name for name in "ABCD"})))
     a, b, c, d = (data.uncertain(name, 50.0) for name in "ABCD")
     found = [spread(each, "k2") for each in (a, a - b, a - c, a - d, (a + b) / 2)]
-    own, whole = 0.05 * math.sqrt(2), 0.13 * math.sqrt(2)
+    own = 0.05 * math.sqrt(2)
+    whole = 0.13 * math.sqrt(2)
     assert found == pytest.approx([0.13, own, whole, whole, math.hypot(0.12, own / 2)])
 
 

@@ -35,7 +35,8 @@ t = { value = "55 degC", swing = "2 K", period = "10 min" }
 
 def manual_job(folder, **changes):
     """The example, with `key="value"` in place of those lines of its job file."""
-    example, lines = ROOT / "config/f109-manual", []
+    example = ROOT / "config/f109-manual"
+    lines = []
     for line in (example / "job.toml").read_text("utf-8").splitlines():
         key = line.split(" = ")[0]
         lines.append(f'{key} = "{changes[key]}"' if key in changes else line)
@@ -71,7 +72,8 @@ class Running:
         self._thread = threading.Thread(target=launch.run_test, args=(load_job(job), how))
 
     def _note(self, run):
-        self.run, self._loop = run, asyncio.get_running_loop()
+        self.run = run
+        self._loop = asyncio.get_running_loop()
         return contextlib.nullcontext()
 
     def __enter__(self):

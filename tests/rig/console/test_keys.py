@@ -16,7 +16,8 @@ from tests.rig.console.rigs import Running, manual_job, state
 
 class Operator:
     def __init__(self, pilot):
-        self.console, self.press = pilot.app, pilot.press
+        self.console = pilot.app
+        self.press = pilot.press
 
     @property
     def screen(self):

@@ -26,7 +26,8 @@ pytestmark = pytest.mark.usefixtures("few_read_backs")
 @pytest.fixture(scope="module")
 def test(tmp_path_factory):
     """The run, its results, and a view every minute."""
-    job, views = manual_job(tmp_path_factory.mktemp("manual"), measure_for="2 min"), []
+    job = manual_job(tmp_path_factory.mktemp("manual"), measure_for="2 min")
+    views = []
     rig = job.with_name("rig.toml")
     rig.write_text(rig.read_text("utf-8").replace('"10 s"', '"20 s"').replace('"5 s"', '"10 s"'), "utf-8")
 

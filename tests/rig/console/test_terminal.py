@@ -18,7 +18,9 @@ from tests.rig.console.rigs import HEATER, events, eventually, manual_job, state
 from tests.support import cli
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal and /proc")
-ENTER, LEAVE = "\x1b[?1049h", "\x1b[?1049l"  # the alternate screen
+# the alternate screen
+ENTER = "\x1b[?1049h"
+LEAVE = "\x1b[?1049l"
 RIG = f"'{sys.executable}' -m rig"
 RECORD = f"{RIG} record rig.toml --simulate --speed 20 --out run"
 
@@ -30,13 +32,16 @@ class Terminal:
         self._master, slave = os.openpty()
         termios.tcsetwinsize(slave, (24, 80))
         self.modes = lambda: termios.tcgetattr(self._master)
-        self.modes_before, self._shown, self._open = self.modes(), b"", True
+        self.modes_before = self.modes()
+        self._shown = b""
+        self._open = True
         login = "import os, sys; os.login_tty(0); os.execvp('sh', ['sh', '-c', sys.argv[1]])"
         environment = {**os.environ, "TERM": "xterm", "PYTHONUTF8": "1"}
         self.process = subprocess.Popen(
             [sys.executable, "-Sc", login, command], stdin=slave, cwd=folder, env=environment
         )
-        self._slave, self._reader = slave, threading.Thread(target=self._read)
+        self._slave = slave
+        self._reader = threading.Thread(target=self._read)
         self._reader.start()
 
     def _read(self):
@@ -104,7 +109,8 @@ def test_ctrl_c_acts_behind_a_frozen_console_and_an_unsafe_output_is_left_on_the
 
 
 def test_a_run_goes_on_in_plain_lines_when_its_console_is_killed(terminal, tmp_path):
-    screen, folder = terminal(f"exec {RECORD}"), tmp_path / "run"
+    screen = terminal(f"exec {RECORD}")
+    folder = tmp_path / "run"
     os.kill(screen.console(), signal.SIGKILL)
     eventually(lambda: "The console has failed, but the run goes on" in screen.left_on_screen)
     assert screen.modes() == screen.modes_before
@@ -130,7 +136,8 @@ def test_the_console_closes_with_its_run(terminal, tmp_path):
 
 
 def test_killing_the_terminal_of_a_detached_run_loses_nothing(terminal, tmp_path):
-    screen, folder = terminal(f"{RECORD} --detach && exec {RIG} watch run"), tmp_path / "run"
+    screen = terminal(f"{RECORD} --detach && exec {RIG} watch run")
+    folder = tmp_path / "run"
     eventually(lambda: "plc ok" in screen.shown)
     assert "Run folder: run" in screen.shown.partition(ENTER)[0]
     os.killpg(screen.process.pid, signal.SIGHUP)
@@ -165,7 +172,8 @@ def test_a_detached_start_reports_bad_input_where_it_was_typed(tmp_path):
 
 
 def test_a_detached_start_waits_to_hear_whether_the_instruments_refuse(tmp_path):
-    job, rig = manual_job(tmp_path), tmp_path / "rig.toml"
+    job = manual_job(tmp_path)
+    rig = tmp_path / "rig.toml"
     rig.write_text(rig.read_text("utf-8").replace("1041", "1015"), "utf-8")
     result = cli("run", job, "--detach", "--simulate", "--out", tmp_path / "run")
     assert result.returncode == 2

@@ -70,7 +70,8 @@ def stored(folder):
 
 class Lab:
     def __init__(self, folder):
-        self.folder, self._started = folder, []
+        self.folder = folder
+        self._started = []
 
     def write(self, plc, more="", run_on=0.5, name="rig.toml"):
         (self.folder / name).write_text(boiler(plc.address, more, run_on), "utf-8")

@@ -37,7 +37,8 @@ class Plc:
             return bytes([function, 2 * number]) + struct.pack(">f", self.temperature)[: 2 * number]
         if function != 5 or COILS[address] in self.refusing:
             return bytes([function | 0x80, 4])
-        name, value = COILS[address], int(number == 0xFF00)
+        name = COILS[address]
+        value = int(number == 0xFF00)
         if self.coils[name] != value:
             self.changes.append((time.monotonic(), name, value))
             self.coils[name] = value
@@ -79,7 +80,8 @@ def on_serial():
     """Modbus RTU on a pseudo-terminal. Every request that it takes has eight bytes."""
     import tty
 
-    plc, done = Plc(), threading.Event()
+    plc = Plc()
+    done = threading.Event()
     ours, theirs = os.openpty()
     tty.setraw(theirs)
     plc.address = os.ttyname(theirs)

@@ -98,7 +98,8 @@ def record_with_a_jump(lab, plc, jump, **how):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="imitates the clocks of Linux")
 def test_a_pc_that_slept_past_the_end_switches_off_on_waking_and_shows_the_gap(lab, plc, monkeypatch):
-    wall, read = time.time, time.clock_gettime
+    wall = time.time
+    read = time.clock_gettime
 
     def sleep():
         """Of all the clocks, only these two go on while Linux sleeps."""

@@ -69,10 +69,12 @@ def test_the_resume_at_boot_sees_to_every_rig(lab, plc):
             file = lab.folder / f"{name}.toml"
             file.write_text(file.read_text().replace(old, new))
 
-        booted, resume = time.monotonic(), lab.start("resume", "runs", "--yes")
+        booted = time.monotonic()
+        resume = lab.start("resume", "runs", "--yes")
         until(lambda: len(plc.since(booted)) == 4 and edited.outputs == damaged.outputs == (0, 0))
         until(lambda: "Start it and drive" in stored(lab.folder / "runs" / "edited")[1])
-        off, on = [("heater", 0), ("pump", 0)], [("pump", 1), ("heater", 1)]
+        off = [("heater", 0), ("pump", 0)]
+        on = [("pump", 1), ("heater", 1)]
         assert [[change[1:] for change in each.since(booted)] for each in plcs.values()] == [off + on, off, off]
         assert "has changed since the run began (interlocks.hot.above)" in stored(lab.folder / "runs" / "edited")[1]
         processes.shut_down(resume)

@@ -88,7 +88,9 @@ class Heard(list):
 
 @contextlib.contextmanager
 def subscribed(port, pattern):
-    heard, ready, client = Heard(), [], paho.Client(paho.CallbackAPIVersion.VERSION2)
+    heard = Heard()
+    ready = []
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.on_message = lambda _, __, message: heard.append((message.topic, json.loads(message.payload)))
     client.on_subscribe = lambda *_: ready.append(True)
     client.on_connect = lambda *_: client.subscribe(pattern, 1)

@@ -87,7 +87,8 @@ def heard(port, tmp_path_factory):
     with subscribed(port, "simulated/lab/#") as heard, subscribed(port, "lab/#") as real:
         run = record(rig_text("Bench 1/+", port, 'prefix = "lab/a"'), tmp_path_factory.mktemp("run"))
         heard.status("ended")
-        heard.run, heard.real = run, real
+        heard.run = run
+        heard.real = real
     return heard
 
 
@@ -197,7 +198,8 @@ def test_junk_between_overloads_is_not_published(port, tmp_path):
 
 
 def test_a_broker_that_is_absent_at_first_and_then_restarts_gets_everything_again(tmp_path):
-    port, stage = free_port(), []
+    port = free_port()
+    stage = []
 
     def step(run):
         told = [event.text for event in run.recent if event.kind == "mqtt"]
@@ -228,14 +230,16 @@ def test_a_stalled_broker_costs_no_scan_and_is_sent_no_subscription_or_goodbye(t
             while first := stream.read(1):
                 length = shift = 0
                 while (byte := stream.read(1)[0]) & 0x80:
-                    length, shift = length | (byte & 0x7F) << shift, shift + 7
+                    length = length | (byte & 0x7F) << shift
+                    shift = shift + 7
                 stream.read(length | byte << shift)
                 packets.append(first[0] >> 4)
                 if packets == [1]:
                     connection.sendall(b"\x20\x02\x00\x00")
 
     server = socket.create_server(("127.0.0.1", 0))
-    text, broker = rig_text("Stalled", server.getsockname()[1]), threading.Thread(target=stall)
+    text = rig_text("Stalled", server.getsockname()[1])
+    broker = threading.Thread(target=stall)
     broker.start()
     run = record(text, tmp_path, length=599.5)
     broker.join()
@@ -246,7 +250,9 @@ def test_a_stalled_broker_costs_no_scan_and_is_sent_no_subscription_or_goodbye(t
 
 @pytest.fixture(scope="module", params=["amqtt", "mosquitto"])
 def secure(request, tmp_path_factory):
-    folder, plain, port = tmp_path_factory.mktemp("secure"), free_port(), free_port()
+    folder = tmp_path_factory.mktemp("secure")
+    plain = free_port()
+    port = free_port()
     ours, key = certificate(folder, "ours")
     with running(request.param, folder, plain, (port, ours, key)):
         yield request.param, plain, port, ours

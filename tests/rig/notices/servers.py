@@ -47,7 +47,9 @@ class _Handler(BaseHTTPRequestHandler):
 def web(status=lambda message: 200):
     """`status` gets each message, or None for a ping. `messages` has those that it accepted."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.status, server.messages, server.pings = status, [], []
+        server.status = status
+        server.messages = []
+        server.pings = []
         server.place = f"127.0.0.1:{server.server_port}"
         server.address = f"json://lab:{SECRET}@{server.place}/{SECRET}"
         threading.Thread(target=server.serve_forever, args=[0.02]).start()

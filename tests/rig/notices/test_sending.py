@@ -111,7 +111,9 @@ def test_a_real_run_tries_again_logs_it_and_stores_no_address(meter, tmp_path, m
 
 def test_a_server_that_hangs_holds_up_no_scan_and_no_stop(tmp_path, monkeypatch):
     monkeypatch.setattr(notifier, "PATIENCE", 0.0)
-    asked, released, changes = threading.Event(), threading.Event(), Changes()
+    asked = threading.Event()
+    released = threading.Event()
+    changes = Changes()
     hooks = [
         changes,
         at(20, lambda run: run.rig.set_alarm("hot", "too hot")),
@@ -143,7 +145,8 @@ def test_a_message_that_is_too_long_for_the_service_goes_in_parts():
 
 
 def test_pings_go_only_while_the_run_ticks_and_a_failure_is_logged_once():
-    reports, statuses = [], [200, 500, 500]
+    reports = []
+    statuses = [200, 500, 500]
     with web(lambda message: statuses.pop() if statuses else 200) as server:
         pinger = Pinger(1, f"http://{server.place}/", 0.01, False, lambda text, trouble: reports.append(trouble))
         assert server.pings == []

@@ -28,7 +28,8 @@ def record(tmp_path, monkeypatch):
     monkeypatch.setattr("rig.runs.begin.local_zone", lambda: "UTC")
 
     def run(more="", *hooks, seconds=300, notify=True, results=None):
-        sent, runs = [], []
+        sent = []
+        runs = []
 
         def send(notice):
             sent.append(SimpleNamespace(t=runs[0].log.clock.now(), what=notice.what, body=notice.body(), whole=notice))
@@ -123,7 +124,10 @@ def test_an_unreadable_address_file_is_logged_and_the_run_goes_on(record, tmp_pa
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=30))
 def test_the_last_word_on_an_alarm_is_always_its_present_state(pauses):
-    flaps, t, active, believed = FlapFilter(900), 0, False, False
+    flaps = FlapFilter(900)
+    t = 0
+    active = False
+    believed = False
     for pause in [*pauses, 4 * 900 + 100]:
         active = not active
         if flaps.change(t, active):

@@ -60,7 +60,8 @@ def test_a_second_search_reads_only_what_has_changed_and_the_folders_stay_the_tr
     before = contents_of(lab)
     first = found()
     assert contents_of(lab) == before
-    read, describe = [], describing.describe
+    read = []
+    describe = describing.describe
     monkeypatch.setattr(describing, "describe", lambda folder: read.append(folder.name) or describe(folder))
     assert (found(), read) == (first, [])
     (lab / "2027/test/details.toml").write_text('[customer]\nname = "Nowak"\n')

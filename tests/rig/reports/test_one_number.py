@@ -39,7 +39,8 @@ def test_a_second_number_is_refused_and_a_revision_replaces_the_first_in_every_f
 
 
 def test_a_copy_a_moved_run_and_a_renamed_table_are_the_same_measurement(run, tmp_path):
-    copy, again = shutil.copytree(run, tmp_path / "copy"), judged_again(run)
+    copy = shutil.copytree(run, tmp_path / "copy")
+    again = judged_again(run)
     issued(run)
     (tmp_path / "archive").mkdir()
     run.rename(tmp_path / "archive/2026")

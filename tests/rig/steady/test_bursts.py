@@ -23,8 +23,10 @@ CRITERIA = [
 
 @given(st.lists(st.tuples(st.floats(0.5, 30), st.floats(-100, 100)), min_size=1, max_size=80))
 def test_each_sliding_window_is_that_of_the_running_one(steps):
-    t, values = 6e6 + np.cumsum([step for step, _ in steps]), np.array([value for _, value in steps])
-    sliding, window = Sliding(t, values, 100), Window(100)
+    t = 6e6 + np.cumsum([step for step, _ in steps])
+    values = np.array([value for _, value in steps])
+    sliding = Sliding(t, values, 100)
+    window = Window(100)
     for index, sample in enumerate(zip(t.tolist(), values.tolist(), strict=True)):
         window.add(*sample)
         for name in ("low", "high", "mean", "slope", "deviation"):
@@ -46,7 +48,8 @@ def judges(criteria, refresh=0.0):
     st.integers(0, 1000),
 )
 def test_a_burst_is_judged_as_its_readings_are_one_by_one(criteria, refresh, size, mishaps, seed):
-    steps, values = np.ones(2000), np.random.default_rng(seed).normal(50, 0.1, 2000)
+    steps = np.ones(2000)
+    values = np.random.default_rng(seed).normal(50, 0.1, 2000)
     for index, mishap in mishaps:
         if mishap == "gap":
             steps[index] = 30
@@ -59,11 +62,13 @@ def test_a_burst_is_judged_as_its_readings_are_one_by_one(criteria, refresh, siz
     readings = list(zip(np.cumsum(steps).tolist(), values.tolist(), strict=True))
     single, bursts = judges(criteria, refresh)
     for start in range(0, 2000, size):
-        held, burst = single.trackers["t"].holds, readings[start : start + size]
+        held = single.trackers["t"].holds
+        burst = readings[start : start + size]
         for reading in burst:
             single.trackers["t"].add(*reading)
         bursts.trackers["t"].add_all([t for t, _ in burst], [value for _, value in burst])
-        now, breaks = burst[-1][0], (bursts.take_break(), single.take_break())
+        now = burst[-1][0]
+        breaks = (bursts.take_break(), single.take_break())
         assert bursts.trackers["t"].window.samples == single.trackers["t"].window.samples
         assert bursts.steady(now) == single.steady(now)
         assert bool(breaks[0]) == bool(breaks[1]) or not held

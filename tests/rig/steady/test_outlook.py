@@ -23,7 +23,9 @@ KINDS = pytest.mark.parametrize("criterion", [TARGET, SPAN, DRIFT, DEVIATION], i
 def watch(signal, *criteria, until=math.inf, noise=0.02, block=None, seed=1):
     """Reads every 2 s until steady, or `until`. Gives that time, and the estimate then."""
     judge = Judge(Steadiness(criteria, 300.0, block), {"t": Source("t", unit("degC"), 2.0)})
-    outlook, chance, t = Outlook(judge), random.Random(seed), 0.0
+    outlook = Outlook(judge)
+    chance = random.Random(seed)
+    t = 0.0
     while t < min(until, 50000) and not judge.steady(t):
         t += 2.0
         judge.trackers["t"].add(t, signal(t) + chance.gauss(0, noise))

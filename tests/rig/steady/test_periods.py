@@ -33,7 +33,8 @@ MISHAPS = st.tuples(
 
 def readings(name, mishaps, seed):
     count = int(3000 / INTERVALS[name])
-    steps, values = np.full(count, INTERVALS[name]), np.random.default_rng(seed).normal(50, 0.1, count)
+    steps = np.full(count, INTERVALS[name])
+    values = np.random.default_rng(seed).normal(50, 0.1, count)
     for index, mishap in ((int(where * count), mishap) for whose, where, mishap in mishaps if whose == name):
         if mishap == "gap":
             steps[index] = 40
@@ -47,12 +48,15 @@ def readings(name, mishaps, seed):
 
 
 def one_by_one(rule, streams, series):
-    judge, found, going = Judge(rule, sources_of(streams, [])), [], False
+    judge = Judge(rule, sources_of(streams, []))
+    found = []
+    going = False
     by_time = {role: dict(zip(*(column.tolist() for column in series[role]), strict=True)) for role in rule.roles}
     for t in sorted(set().union(*by_time.values())):
         for role in (role for role in rule.roles if t in by_time[role]):
             judge.trackers[role].add(t, by_time[role][t])
-        was, going = going, judge.steady(t)
+        was = going
+        going = judge.steady(t)
         if going:
             found.append((found.pop()[0] if was else t - rule.window, t))
     return found

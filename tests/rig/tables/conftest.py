@@ -17,7 +17,8 @@ def imported(tmp_path):
 
     def run(*contents, **options):
         """Several contents become log.csv, log1.csv and so on, unless one is a path."""
-        paths, folder = [], tmp_path / f"run{next(numbers)}"
+        paths = []
+        folder = tmp_path / f"run{next(numbers)}"
         for n, content in enumerate(contents):
             paths.append(content if isinstance(content, Path) else tmp_path / f"log{n or ''}.csv")
             if not isinstance(content, Path):

@@ -187,7 +187,8 @@ def test_a_refused_file_leaves_nothing_behind(tmp_path, content, words):
 
 
 def test_a_workbook_with_date_and_time_cells(imported):
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     book.active.append(["Date", "Time", "x (°C)"])
     for moment in MOMENTS:
         book.active.append([moment.date(), time(moment.hour, moment.minute, moment.second), 1.234])
@@ -208,7 +209,8 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "HEAD_BYTES", 1000)
     monkeypatch.setattr(source, "CHUNK_BYTES", 20_000)
     monkeypatch.setattr(reading, "_CELLS_A_BLOCK", 10_000)
-    peaks, fractions = [], []
+    peaks = []
+    fractions = []
     for count in (2000, 8000):
         (tmp_path / "log.csv").write_text(table([(t, *["1.2345678901234567890123"] * 3) for t in range(count)]))
         tracemalloc.start()

@@ -136,7 +136,8 @@ def test_following_outlives_bad_lines_and_can_jump():
 
 
 def test_following_a_labview_file():
-    follower, content = LogFollower("a.lvm", LogSettings(timezone="UTC")), lvm("No", segment("|1|2\n|3|4\n"))
+    follower = LogFollower("a.lvm", LogSettings(timezone="UTC"))
+    content = lvm("No", segment("|1|2\n|3|4\n"))
     rows = [row for line in content.splitlines(keepends=True) for row in follower.feed(line)]
     assert [(row.utc, row.values.tolist()) for row in rows] == [(1579082400.5, [1, 2]), (1579082401.0, [3, 4])]
 

@@ -26,7 +26,8 @@ def log(minutes, heading="x [W]", value=lambda minute: minute, spelling="%Y-%m-%
 def test_pieces_of_one_log_give_that_log_in_any_order_and_overlap(imported, monkeypatch, pieces):
     monkeypatch.setattr(reading, "_CELLS_A_BLOCK", 150)
     spans = [range(first, first + count) for first, count in pieces]
-    run, minutes = imported(*map(log, spans)), sorted(set().union(*spans))
+    run = imported(*map(log, spans))
+    minutes = sorted(set().union(*spans))
     assert (run.values, run.t["x"]) == ({"x": minutes}, [60 * (m - minutes[0]) for m in minutes])
     assert ("kept once" in run.warnings) == (len(minutes) < sum(map(len, spans)))
 

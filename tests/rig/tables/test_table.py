@@ -23,7 +23,8 @@ def table(text, **options):
 
 
 def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
@@ -157,7 +158,8 @@ def test_a_point_that_has_lost_a_cell_is_left_out_and_named():
 
 
 def test_a_table_that_begins_further_in_a_sheet_keeps_its_lines_percentages_and_errors():
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     cells = {"AB3": "point", "AC3": "load [%]", "AB4": "a", "AC4": 0.455, "AB6": "b", "AC6": 45.5, "AB7": "c"}
     for place, value in (cells | {"AC7": "#DIV/0!"}).items():
         book.active[place] = value
@@ -175,7 +177,8 @@ def test_a_table_without_a_point_column():
 
 
 def test_a_workbook_percentage_is_what_the_user_sees():
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     book.active.append(["point", "load [%]", "share"])
     book.active.append([1, 0.455, 0.2])
     book.active["B2"].number_format = book.active["C2"].number_format = "0.0%"

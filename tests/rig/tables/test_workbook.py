@@ -93,10 +93,12 @@ def test_instruments_share_a_row_and_nothing_is_carried_into_a_gap(tmp_path, pie
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.floats(0, 40)), min_size=1, max_size=40))
 def test_sharing_rows_loses_no_reading_and_moves_none_far(scans):
-    t, data = np.cumsum([pause for _, pause in scans]), np.full((4, len(scans), 3), nan)
+    t = np.cumsum([pause for _, pause in scans])
+    data = np.full((4, len(scans), 3), nan)
     for n, (stream, _) in enumerate(scans):
         data[:, n, stream] = n, n, n, 1
-    whole, seen = export_rows.Rows(t, data), []
+    whole = export_rows.Rows(t, data)
+    seen = []
     for rows in aligned([whole[:3], whole[3:]], np.array([10, 10, 60])):
         for row, stream in np.argwhere(rows.data[export_rows.COUNT] == 1):
             seen.append(n := int(rows.data[export_rows.VALUE, row, stream]))
@@ -148,7 +150,8 @@ def test_names_and_notes_never_become_formulas(tmp_path):
 
 def test_a_released_runs_workbook_has_its_results_and_channels(tmp_path):
     run = shutil.copytree(ROOT / "tests/fixtures/format-1/test", tmp_path / "run")
-    book, stored = workbook(run), json.loads((run / "results.json").read_text("utf-8"))
+    book = workbook(run)
+    stored = json.loads((run / "results.json").read_text("utf-8"))
     assert book.sheetnames == ["data", "chart", "results", "days", "events", "channels"]
     rows = list(book["results"].values)
     assert {("verdict", "incomplete"), ("SIMULATED", "No real rig was measured.")} <= {row[:2] for row in rows}
@@ -194,7 +197,8 @@ def test_a_workbook_comes_back_through_the_import(tmp_path, imported):
 def heated(tmp_path):
     """The heater is at 60 % from 5 s, at 100 % for 2 s, not known from 30 s to 45 s, and off after the last scan."""
     outputs = [(5, 0.6), (12, 1.0), (14, 0.6), (30, None), (45, 0.2), (72, 0.0)]
-    scans, end = [(0, t, t) for t in range(0, 80, 10)], Event(80, "info", "run", as_message("the run is finished"))
+    scans = [(0, t, t) for t in range(0, 80, 10)]
+    end = Event(80, "info", "run", as_message("the run is finished"))
     return make(tmp_path, scans, [FAST], state=HEATER, outputs=outputs, events=[end])
 
 
@@ -230,8 +234,10 @@ def test_an_outputs_mean_is_over_the_time_in_which_it_is_known(heated, pieces):
 
 
 def test_an_outputs_daily_mean_covers_the_day_of_25_hours(tmp_path):
-    midnight, hour = datetime(2024, 10, 26, 22, tzinfo=UTC).timestamp(), 3600
-    scans, outputs = [(0, 0, 1), (0, 26 * hour, 1)], [(0, 0.0), (24 * hour, 1.0)]
+    midnight = datetime(2024, 10, 26, 22, tzinfo=UTC).timestamp()
+    hour = 3600
+    scans = [(0, 0, 1), (0, 26 * hour, 1)]
+    outputs = [(0, 0.0), (24 * hour, 1.0)]
     run = make(tmp_path, scans, [FAST], midnight, HEATER, outputs)
     assert [row[2] for row in table(run, "--outputs", "--every", "1d")[1:]] == [4, 100]
 

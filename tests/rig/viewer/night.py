@@ -15,7 +15,9 @@ from rig.storage import schema
 from rig.storage.writer import Writer
 
 MARKUP = '<img src=x onerror="document.title=1"><a href="/x">here</a>'
-LENGTH, SPIKE_AT, GAP = 50_000, 31_337, (9_990, 20_000)
+LENGTH = 50_000
+SPIKE_AT = 31_337
+GAP = (9_990, 20_000)
 _RIG = b'[alarms.hot]\nchannel = "t"\nabove = "333.15 K"\n'
 
 

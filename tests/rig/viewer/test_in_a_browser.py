@@ -70,7 +70,8 @@ def ask_often(route):
 @pytest.fixture
 def visit(browser, address):
     """The browser is in another time zone than the lab. No page may have an error, or ask another server."""
-    contexts, faults = [], []
+    contexts = []
+    faults = []
 
     def open_page(path, address=address, **device):
         contexts.append(browser.new_context(timezone_id="Asia/Tokyo", **device))
@@ -125,7 +126,8 @@ def test_zooming_reaches_single_scans_and_the_address_keeps_the_view(visit):
     drawn(page)
     page.uncheck("#readings input[value^=q]")
     drawn(page)
-    start, end = 0, LENGTH
+    start = 0
+    end = LENGTH
     while end - start > 40:
         line = page.locator(".js-line").first.bounding_box()
         assert line["height"] > 0.7 * page.locator(".surface").first.bounding_box()["height"], "the spike is drawn"
@@ -168,7 +170,8 @@ def test_a_run_is_shown_as_live_only_while_it_is(visit, runs, tmp_path):
             page = visit("")
             expect(page.locator("#runs .state")).to_have_text(["LIVE", "FINISHED"])
             page.get_by_role("link", name="Live one").click()
-            state, title = page.locator("#standing .state"), page.locator("#readings-title")
+            state = page.locator("#standing .state")
+            title = page.locator("#readings-title")
             expect(title).to_have_text("Readings now")
             expect(page.locator(".reading")).to_have_text("3 bar")
             expect(page.locator("#standing .trouble")).to_contain_text(["Alarm high, at 20"])
