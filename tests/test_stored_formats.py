@@ -60,7 +60,7 @@ def test_a_recording_keeps_its_note_and_its_gap(tmp_path):
 
 def test_a_stopped_test_is_resumed_from_its_stored_rig_job_and_calibration(tmp_path):
     def allow(run):
-        run.rig.rig.safety = run.rig.rig.safety.model_copy(update={"automatic_restart": True})
+        run.rig.config.safety = run.rig.config.safety.model_copy(update={"automatic_restart": True})
         return contextlib.nullcontext()
 
     run = launch.resume(copied("test", tmp_path), launch.Launch(yes=True, companions=[allow]))

@@ -87,10 +87,10 @@ def _point(
     point.values |= values_of(found)
     point.checks = errors.capacity_checks(programme, point.values)
     if "error_main" in point.checks and "error_confirming" in point.checks:
-        apart = abs(nominal(found["capacity_confirming"]) / nominal(found["capacity_main"]) - 1)
+        difference = abs(nominal(found["capacity_confirming"]) / nominal(found["capacity_main"]) - 1)
         limit = programme.limits.difference
         label = "difference between the two methods"
-        point.checks["agreement"] = Check.at_most(apart, limit, "1", clause("6.3"), of="measurement", label=label)
+        point.checks["agreement"] = Check.at_most(difference, limit, "1", clause("6.3"), of="measurement", label=label)
     if calculation.fault:
         point.checks["state"] = Check.holds(False, clause("5"), of="measurement", label="state")
     point.notes += calculation.notes

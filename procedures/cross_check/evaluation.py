@@ -182,17 +182,19 @@ def _drifts(results: Results, comparison: SensorGroup) -> list[str]:
     moved = {role: drift for role, drift in drifts.items() if abs(drift.value) > (drift.uncertainty or 0)}
     if moved and len(drifts) == 2 and comparison.readings.known is None:
         (first, one), (second, other) = drifts.items()
-        apart = amount(comparison, one.value - other.value, math.hypot(one.uncertainty or 0, other.uncertainty or 0))
-        return [f"{first} against {second} by {figures.stated(apart)} (nothing shows which of the two moved)"]
+        difference = amount(
+            comparison, one.value - other.value, math.hypot(one.uncertainty or 0, other.uncertainty or 0)
+        )
+        return [f"{first} against {second} by {figures.stated(difference)} (nothing shows which of the two moved)"]
     return [f"{role} by {figures.stated(drift)}" for role, drift in moved.items()]
 
 
 def _faults(comparison: SensorGroup) -> list[str]:
     if not comparison.has_majority:
         spread = comparison.in_terms(np.ptp(comparison.readings.before, axis=1))
-        apart = figures.stated(amount(comparison, spread.max()))
+        difference = figures.stated(amount(comparison, spread.max()))
         return [
-            f"FAULT: {', '.join(comparison.roles)} differ by {apart}, more than their accuracies allow, and the "
+            f"FAULT: {', '.join(comparison.roles)} differ by {difference}, more than their accuracies allow, and the "
             f"comparison cannot tell which is wrong. None is corrected. Likely cause, taking {comparison.roles[0]} "
             f"against the rest: {likely_cause(comparison, 0)}."
         ]

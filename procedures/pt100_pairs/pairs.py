@@ -109,8 +109,8 @@ class Pair:
         least = self._settings.differences[0]
         if t - least > self._settings.small_differences_up_to:
             least = max(least, _LARGE)
-        apart = abs(float(warm.deviation[level] - cold.deviation[level]))
-        check = Check.at_most(apart, float(self._limit(least)), "K", self.origin, label=label)
+        difference = abs(float(warm.deviation[level] - cold.deviation[level]))
+        check = Check.at_most(difference, float(self._limit(least)), "K", self.origin, label=label)
         return check.with_guard_band(expanded(self._effects_between(t, t)).item())
 
     def good_up_to(self) -> float | None:

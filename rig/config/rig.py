@@ -128,7 +128,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Casting:
+class JobRoles:
     """What a job makes of the rig. A simulation needs it where the rig file does not describe the plant."""
 
     roles: Mapping[str, str] = field(default_factory=dict)  # by the name of the channel or output
@@ -155,7 +155,7 @@ class Rig:
     mqtt: MqttTable | None = None
     notices: NoticesTable = field(default_factory=NoticesTable)
     simulation: SimulationTable = field(default_factory=SimulationTable)
-    casting: Casting = field(default_factory=Casting)
+    job_roles: JobRoles = field(default_factory=JobRoles)
     warnings: list[Text] = field(default_factory=list)  # shown by `rig check`, and logged by every run
 
     @property

@@ -38,7 +38,7 @@ class LiveRig:
         lines: Lines,
         tick: float = TICK,
     ) -> None:
-        self.rig = rig
+        self.config = rig
         self.log = log
         self.live = Live(streams, derived, log)
         self.stations = {name: Station(each, log, lines, rig.folder) for name, each in rig.instruments.items()}
@@ -111,8 +111,8 @@ class LiveRig:
             del self.pollers[name], self.stations[name], self._polling[name]
             if name not in rig.instruments:
                 poller.end_gap()
-        self._lines.keep_only({self.rig.instruments[name].table.address for name in self.stations})
-        self.rig = rig
+        self._lines.keep_only({self.config.instruments[name].table.address for name in self.stations})
+        self.config = rig
         self.live.arrange(streams, derived)
         for stream in streams:
             if stream.name in self.pollers:
@@ -122,11 +122,11 @@ class LiveRig:
 
     def watch_alarms(self) -> None:
         """Goes by the alarms of the present rig file from now on."""
-        self._alarms.watch(self.rig.alarms, self.log.clock.now())
+        self._alarms.watch(self.config.alarms, self.log.clock.now())
 
     def _start(self, stream: Stream, earlier: Poller | None) -> None:
         name = stream.name
-        self.stations[name] = Station(self.rig.instruments[name], self.log, self._lines, self.rig.folder)
+        self.stations[name] = Station(self.config.instruments[name], self.log, self._lines, self.config.folder)
         poller = self.pollers[name] = Poller(self.stations[name], stream, self.live, self.log)
         if earlier:
             poller.last = earlier.last
@@ -160,23 +160,23 @@ class LiveRig:
 
     def instruments_for(self, channels: Collection[str]) -> set[str]:
         """The instruments without which these channels cannot be read, or the rig not be driven."""
-        names = [*channels, *self.controllers, *(limit.channel for limit in self.rig.interlocks)]
-        names += [step.until.channel for step in self.rig.start if step.until]
+        names = [*channels, *self.controllers, *(limit.channel for limit in self.config.interlocks)]
+        names += [step.until.channel for step in self.config.start if step.until]
         read = {source.instrument for name in names for source in self.live.sources(name)}
-        return read | {output.instrument for output in self.rig.outputs.values()}
+        return read | {output.instrument for output in self.config.outputs.values()}
 
     async def wait_for(self, instruments: Collection[str], patience: float | None = None) -> None:
         """Until each has been scanned and every interlock and loop can see. Aborted after the rig file's limit."""
         clock = self.log.clock
-        wait = patience or self.rig.safety.instrument_wait
+        wait = patience or self.config.safety.instrument_wait
         deadline = clock.now() + wait
         while True:
             pollers = [poller for name, poller in self.pollers.items() if name in instruments]
             if refused := [p for p in pollers if isinstance(p.error, Refused) and p.last is None]:
-                place = f"{self.rig.document.name}: instruments"
+                place = f"{self.config.document.name}: instruments"
                 raise BadInput(*(f"{place}.{poller.stream.name}: {poller.error}" for poller in refused))
             absent = [f"{p.stream.name} ({p.error or 'no scan yet'})" for p in pollers if p.error or not p.scans]
-            guarded = dict.fromkeys([*(limit.channel for limit in self.rig.interlocks), *self.controllers])
+            guarded = dict.fromkeys([*(limit.channel for limit in self.config.interlocks), *self.controllers])
             absent = absent or [f"{name} ({why})" for name in guarded if (why := self.live.reason(name))]
             if not absent:
                 return
@@ -202,10 +202,12 @@ class LiveRig:
         self._high_limits = []
         # A loop holds its output while its input is missing, but not for ever.
         blind = [
-            Limit(f"loop {x.name}", x.input, None, None, self.rig.safety.instrument_wait, 0) for x in self.rig.loops
+            Limit(f"loop {x.name}", x.input, None, None, self.config.safety.instrument_wait, 0)
+            for x in self.config.loops
         ]
         self._interlocks = [
-            Interlock(x, self.live, now, self._interlock_changed, self.outputs) for x in (*self.rig.interlocks, *blind)
+            Interlock(x, self.live, now, self._interlock_changed, self.outputs)
+            for x in (*self.config.interlocks, *blind)
         ]
         for watch in self._interlocks:
             value = self.live.value(watch.limit.channel)
@@ -252,7 +254,7 @@ class LiveRig:
             watch.stop()
         self._interlocks = []
         self._in_charge = False
-        high = [Limit(f"interlock {x.name}", x.channel, x.above, None, None, x.delay) for x in self.rig.interlocks]
+        high = [Limit(f"interlock {x.name}", x.channel, x.above, None, None, x.delay) for x in self.config.interlocks]
         self._high_limits = self._high_limits or [
             LimitWatch(limit, self.live, self.log.clock.now(), self._alarm_changed)
             for limit in high

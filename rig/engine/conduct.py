@@ -27,7 +27,7 @@ async def conduct(
 ) -> None:
     log = rig.log
     job = procedure.job
-    guidance.name_valves(rig.rig.document.data.get("channels", {}))
+    guidance.name_valves(rig.config.document.data.get("channels", {}))
     progress.review = Review(procedure, folder, progress, prompts, log, attended=attended).point
     if job.tables.points and log.state.left_out is None:
         progress.leave_out([name for name in procedure.separable_points() if name not in job.tables.points])

@@ -127,7 +127,7 @@ class Run:
     @property
     def drives(self) -> bool:
         """Says whether the run sets any output, given the chance."""
-        rig = self.rig.rig
+        rig = self.rig.config
         if self.procedure:
             return bool(rig.outputs)
         return bool(rig.start) or any(loop.set_value is not None for loop in rig.loops)
@@ -136,7 +136,7 @@ class Run:
         """Says how the boot command may take up this run, if the PC were to go down now."""
         if self.waiting_redo or (self.ending and (self.procedure or not self._is_shutting_down())):
             return Restart.NOT_AT_ALL
-        if self._may_restart and self.rig.rig.safety.automatic_restart and not self.rig.tripped:
+        if self._may_restart and self.rig.config.safety.automatic_restart and not self.rig.tripped:
             return Restart.DRIVING
         return Restart.RECORDING
 
@@ -178,7 +178,7 @@ class Run:
             log.event("run", wording(run=title))
         if self.start.changed:
             log.event("setup", words.RIG_FILE_CHANGED(change=self.start.changed), "warning")
-        for warning in self.rig.rig.warnings:
+        for warning in self.rig.config.warnings:
             log.event("setup", as_message(warning), "warning")
         for warning in self.plan.warnings if self.plan else ():
             log.event("setup", words.PLAN_WARNING(warning=as_message(warning).with_sentence()), "warning")
@@ -227,7 +227,7 @@ class Run:
             if not self.rig.outputs.hurry.is_set():
                 self.rig.outputs.hurry.set()
                 self.log.event("run", words.HURRYING(cause=str(cause)), "warning")
-        elif cause in KEYS and any(step.wait or step.until for step in self.rig.rig.stop):
+        elif cause in KEYS and any(step.wait or step.until for step in self.rig.config.stop):
             self.log.event("run", words.STOPPING(cause=str(cause)))
 
     def obey(self, order: dict[str, Any]) -> str | Future[str]:
@@ -263,7 +263,7 @@ class Run:
     def _tick(self, now: float) -> None:
         if (end := self.log.state.until_utc) and self.log.clock.utc() > end + _CLOCK_SLACK:
             self.end(Ending("finished"))
-        limit = self.rig.rig.safety.instrument_wait
+        limit = self.rig.config.safety.instrument_wait
         for name in self._needed if self._testing else ():
             poller = self.rig.pollers[name]
             if poller.failing_since is not None and now - poller.failing_since > limit:
@@ -327,7 +327,7 @@ class Run:
         try:
             if not self.start.resumed or await self._may_drive_again():
                 self._may_restart = True
-                if rig.rig.outputs:
+                if rig.config.outputs:
                     self.phase = "waiting for the instruments"
                     await rig.wait_for(self._needed)
                     self.phase = "start sequence"
@@ -344,7 +344,7 @@ class Run:
     async def _may_drive_again(self) -> bool:
         """After a resume. It first makes the rig safe."""
         rig = self.rig
-        if rig.rig.outputs:
+        if rig.config.outputs:
             self.phase = "making the rig safe"
             await rig.outputs.make_safe()
         if rig.tripped:
@@ -353,7 +353,7 @@ class Run:
                 return False
             self.phase = "only recording"
             await asyncio.Future()
-        if not self.drives or (rig.rig.safety.automatic_restart and self._may_restart):
+        if not self.drives or (rig.config.safety.automatic_restart and self._may_restart):
             return True
         self.phase = "only recording"
         question = "The rig is only being recorded. Start it and drive the outputs again?"

@@ -97,7 +97,7 @@ def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
 
 def shown_outputs(run: "Run") -> dict[str, str]:
     outputs = run.rig.outputs
-    defined = run.rig.rig.outputs
+    defined = run.rig.config.outputs
     shown = {name: defined[name].unit.show(value) for name, value in outputs.values.items()}
     return shown | dict.fromkeys(outputs.unknown, "not known")
 
@@ -140,7 +140,7 @@ def snapshot(run: "Run") -> Snapshot:
             for name, poller in rig.pollers.items()
         },
         outputs=shown_outputs(run),
-        manual=not rig.rig.outputs,
+        manual=not rig.config.outputs,
         driving=rig.outputs.driving,
         unsafe=dict(rig.outputs.unsafe),
         tripped=rig.tripped,

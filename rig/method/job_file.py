@@ -7,7 +7,7 @@ from pathlib import Path
 from rig.channels.channel import Channel
 from rig.config import details
 from rig.config.job import Job, JobTables, Role
-from rig.config.rig import Casting, Rig
+from rig.config.rig import JobRoles, Rig
 from rig.config.rig_file import read_rig
 from rig.documents.document import Document, Mend
 from rig.documents.drafts import Reader, with_every_fault
@@ -138,10 +138,10 @@ def fit_to_rig(procedure: Procedure, rig: Rig) -> None:
     _bind(job, procedure.roles(), rig)
     derived = finish_binding(procedure)
     roles = procedure.roles()
-    rig.casting = Casting({job.name_for(role): role for role in roles}, procedure.usual_plant, procedure.set_values)
+    rig.job_roles = JobRoles({job.name_for(role): role for role in roles}, procedure.usual_plant, procedure.set_values)
     unbound = any(need.required and not need.output and role not in job.channels for role, need in roles.items())
     if document.faults or unbound or not rig.has_sound_channels:
-        rig.casting = Casting(rig.casting.roles)
+        rig.job_roles = JobRoles(rig.job_roles.roles)
         return
     separable = procedure.separable_points() if job.tables.points else []
     for name in job.tables.points:

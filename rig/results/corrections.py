@@ -8,59 +8,59 @@ from rig.config.details import Details
 from rig.documents.document import Document
 from rig.ground.errors import BadInput
 from rig.ground.saving import not_saved, save
-from rig.results.evaluation_inputs import Basis
+from rig.results.evaluation_inputs import EvaluationInputs
 
 
-def details_of(basis: Basis) -> Details:
-    return Details.of(basis.procedure.job.document).corrected_by(details.corrections_in(basis.folder))
+def details_of(inputs: EvaluationInputs) -> Details:
+    return Details.of(inputs.procedure.job.document).corrected_by(details.corrections_in(inputs.folder))
 
 
-def correct(basis: Basis, file: Path) -> None:
+def correct(inputs: EvaluationInputs, file: Path) -> None:
     """`file` is the corrected job, or has only the keys to change."""
     document = Document.read(file)
-    original = Details.of(basis.procedure.job.document)
+    original = Details.of(inputs.procedure.job.document)
     given = Details.of(document)
-    ours = basis.procedure.job.tables.procedure
+    ours = inputs.procedure.job.tables.procedure
     if "procedure" in document.data:
         if document.data["procedure"] != ours:
             raise BadInput(f"{file} is a job for {document.data['procedure']}, not {ours}; give this test's job")
         given = original.changes_to(given).corrected_by(given)  # so a key that the job has lost is removed
     elif not given.places():
         raise BadInput(f"{file} has no details; give it a table such as [customer], with a `name` in it")
-    corrections = original.changes_to(details_of(basis).corrected_by(given))
-    path = basis.folder / details.FILE
+    corrections = original.changes_to(details_of(inputs).corrected_by(given))
+    path = inputs.folder / details.FILE
     try:
         save(path, corrections.to_toml())
     except OSError as error:
         raise BadInput(not_saved(path, error, "give the same command again")) from None
 
 
-def notices(basis: Basis) -> list[str]:
+def notices(inputs: EvaluationInputs) -> list[str]:
     """What is corrected, and what the job file says that the report does not.
 
     That is never taken unasked: the job may have been edited for the next specimen.
     """
-    original = Details.of(basis.procedure.job.document)
-    current = details_of(basis)
+    original = Details.of(inputs.procedure.job.document)
+    current = details_of(inputs)
     texts = []
     if corrected := original.changes_to(current).places():
-        texts.append(f"Corrected after the test, in {basis.folder / details.FILE}: {', '.join(corrected)}.")
-    if not basis.job_file:
+        texts.append(f"Corrected after the test, in {inputs.folder / details.FILE}: {', '.join(corrected)}.")
+    if not inputs.job_file:
         return texts
     with contextlib.suppress(BadInput):
-        document = Document.read(basis.job_file)
-        ran = basis.procedure.job.document.data
+        document = Document.read(inputs.job_file)
+        ran = inputs.procedure.job.document.data
         edited = current.corrected_by(original.changes_to(Details.of(document)))
         if unused := current.changes_to(edited).places():
-            command = f'rig report "{basis.folder}" --details "{basis.job_file}"'
+            command = f'rig report "{inputs.folder}" --details "{inputs.job_file}"'
             texts.append(
-                f"{basis.job_file.name} has been changed since the test, and this is NOT in the report: "
+                f"{inputs.job_file.name} has been changed since the test, and this is NOT in the report: "
                 f"{', '.join(unused)}. If it corrects this test, run: {command}"
             )
         keys = [key for key in {**ran, **document.data} if key not in details.TABLES]
         if other := [key for key in keys if ran.get(key) != document.data.get(key)]:
             texts.append(
-                f"{basis.job_file.name} now differs in {', '.join(other)}; the report follows the job as it was. "
+                f"{inputs.job_file.name} now differs in {', '.join(other)}; the report follows the job as it was. "
                 "To judge the data by today's job, use `rig evaluate`."
             )
     return texts

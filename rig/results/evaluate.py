@@ -14,10 +14,9 @@ from rig.method.job_file import read_job
 from rig.reports.compose import Report
 from rig.reports.morning import morning_summary
 from rig.reports.page import Page
-from rig.results import corrections, sources
-from rig.results import evaluation_inputs as bases
+from rig.results import corrections, evaluation_inputs, sources
 from rig.results.evaluation import Evaluation
-from rig.results.evaluation_inputs import Basis, Recipe
+from rig.results.evaluation_inputs import EvaluationInputs, Recipe
 from rig.results.judging import results_of as results_of
 from rig.storage.folder import new_folder
 from rig.storage.identity import is_run_path, measurements_of
@@ -45,8 +44,10 @@ def evaluate(
         recipe = Recipe(
             job, document.text, document.files.contents, paths, options, calibrations, runs, measurements, sensors
         )
-        put(folder / bases.FILE, recipe.to_json(folder))
-        return _publish(Basis(procedure, data, folder, bases.name_of(paths), job, measurements), results)
+        put(folder / evaluation_inputs.FILE, recipe.to_json(folder))
+        return _publish(
+            EvaluationInputs(procedure, data, folder, evaluation_inputs.name_of(paths), job, measurements), results
+        )
 
 
 def report(folder: Path, *, pdf: bool = False, lab: Path | None = None, details: Path | None = None) -> Evaluation:
@@ -66,46 +67,46 @@ def report(folder: Path, *, pdf: bool = False, lab: Path | None = None, details:
 
 
 @contextlib.contextmanager
-def reopened(folder: Path) -> Iterator[Basis | RunFile]:
+def reopened(folder: Path) -> Iterator[EvaluationInputs | RunFile]:
     """A recording has no job, and is given as its file."""
-    if bases.is_evaluation(folder):
-        with bases.of_evaluation(folder) as basis:
-            yield basis
+    if evaluation_inputs.is_evaluation(folder):
+        with evaluation_inputs.of_evaluation(folder) as inputs:
+            yield inputs
     else:
         with RunFile(folder) as run:
-            yield bases.of_run(run) if run.state.kind == "test" else run
+            yield evaluation_inputs.of_run(run) if run.state.kind == "test" else run
 
 
-def lab_of(basis: Basis, named: Path | None) -> Lab:
-    return find_lab(named, [basis.folder, *([basis.job_file.parent] if basis.job_file else []), Path()])
+def lab_of(inputs: EvaluationInputs, named: Path | None) -> Lab:
+    return find_lab(named, [inputs.folder, *([inputs.job_file.parent] if inputs.job_file else []), Path()])
 
 
-def report_of(basis: Basis, results: Results, lab: Lab) -> Report:
-    return Report(basis.procedure, results, basis.data, basis.source, corrections.details_of(basis), lab)
+def report_of(inputs: EvaluationInputs, results: Results, lab: Lab) -> Report:
+    return Report(inputs.procedure, results, inputs.data, inputs.source, corrections.details_of(inputs), lab)
 
 
-def _publish(basis: Basis, results: Results) -> Evaluation:
+def _publish(inputs: EvaluationInputs, results: Results) -> Evaluation:
     """A fault in the lab file must not cost a run its results."""
     try:
-        lab = lab_of(basis, None)
+        lab = lab_of(inputs, None)
         notices = []
     except BadInput as error:
         lab = Lab(LabTables())
         notices = [f"The report is without its laboratory: {error}"]
-    evaluation = write_report(basis, report_of(basis, results, lab))
+    evaluation = write_report(inputs, report_of(inputs, results, lab))
     evaluation.notices += notices
     return evaluation
 
 
-def write_report(basis: Basis, report: Report, *, pdf: bool = False) -> Evaluation:
-    procedure = basis.procedure
-    folder = basis.folder
-    kept = procedure.keep(report.results, basis.data, folder)
-    evaluation = write_results(folder, procedure.job.tables.procedure, report.page(), basis.data.run, pdf=pdf)
+def write_report(inputs: EvaluationInputs, report: Report, *, pdf: bool = False) -> Evaluation:
+    procedure = inputs.procedure
+    folder = inputs.folder
+    kept = procedure.keep(report.results, inputs.data, folder)
+    evaluation = write_results(folder, procedure.job.tables.procedure, report.page(), inputs.data.run, pdf=pdf)
     for stem, certificate in report.certificates().items():
         evaluation.written += _write_page(folder, stem, certificate.page(), pdf)
     evaluation.written += kept
-    evaluation.notices += corrections.notices(basis)
+    evaluation.notices += corrections.notices(inputs)
     return evaluation
 
 

@@ -29,7 +29,7 @@ FORMAT = 2  # format 1 had no `measurements`, no `sensors`, and no `code_page` a
 
 
 @dataclass(frozen=True)
-class Basis:
+class EvaluationInputs:
     procedure: Procedure
     data: Data
     folder: Path  # of the results
@@ -110,16 +110,16 @@ def name_of(paths: Sequence[Path]) -> str:
     return ", ".join((path.parent if path.name == schema.FILE else path).resolve().name for path in paths)
 
 
-def of_run(run: RunFile) -> Basis:
+def of_run(run: RunFile) -> EvaluationInputs:
     procedure = read_job(stored_files.unpack(run, "job"))
     stored = Path(run.state.job_path or "")
     job_file = stored if stored.is_absolute() else None  # it is not, in a run from another kind of system
     data = sources.of_run(procedure, run, str(run.folder))
-    return Basis(procedure, data, run.folder, name_of([run.folder]), job_file, [run.state.measurement])
+    return EvaluationInputs(procedure, data, run.folder, name_of([run.folder]), job_file, [run.state.measurement])
 
 
 @contextlib.contextmanager
-def of_evaluation(folder: Path) -> Iterator[Basis]:
+def of_evaluation(folder: Path) -> Iterator[EvaluationInputs]:
     recipe = Recipe.read(folder)
     procedure = read_job(recipe.document(folder))
     paths = recipe.data_today(folder)
@@ -127,7 +127,7 @@ def of_evaluation(folder: Path) -> Iterator[Basis]:
         replace(recipe.options, code_page=_code_page_then(recipe, folder)) if recipe.format == 1 else recipe.options
     )
     with sources.opened(procedure, paths, options, recipe.calibrations) as data:
-        yield Basis(procedure, data, folder, name_of(paths), recipe.job_file, measurements_of(paths))
+        yield EvaluationInputs(procedure, data, folder, name_of(paths), recipe.job_file, measurements_of(paths))
 
 
 def _code_page_then(recipe: Recipe, folder: Path) -> str:

@@ -18,7 +18,7 @@ from rig.reports.particulars import Lack
 from rig.reports.pdf import pdf_of
 from rig.results import corrections, evaluate, register
 from rig.results.evaluation import Evaluation
-from rig.results.evaluation_inputs import Basis
+from rig.results.evaluation_inputs import EvaluationInputs
 from rig.results.fingerprint import fingerprints
 from rig.results.register import Issue, Withdrawal
 from rig.results.same_test import identity_of, is_for, item_of, may_correct, reports_in, with_identities
@@ -48,32 +48,32 @@ class Request:
 def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]]:
     """The evaluation as it stands, and what was issued, by its PDF."""
     with contextlib.ExitStack() as stack:
-        basis = stack.enter_context(evaluate.reopened(folder))
-        if isinstance(basis, RunFile):
+        inputs = stack.enter_context(evaluate.reopened(folder))
+        if isinstance(inputs, RunFile):
             raise BadInput(f"{folder} is a recording, not a test; `rig report --pdf` prints its summary")
-        had = fingerprints(basis.folder)
-        if (run := basis.data.run) and basis.data.source != "log":
+        had = fingerprints(inputs.folder)
+        if (run := inputs.data.run) and inputs.data.source != "log":
             _refuse_if_unfinished(run)
-        lab = evaluate.lab_of(basis, request.lab)
+        lab = evaluate.lab_of(inputs, request.lab)
         if request.details:
-            corrections.correct(basis, request.details)
-        whole = evaluate.report_of(basis, evaluate.results_of(basis.procedure, basis.data), lab)
+            corrections.correct(inputs, request.details)
+        whole = evaluate.report_of(inputs, evaluate.results_of(inputs.procedure, inputs.data), lab)
         reports = reports_in(whole)
         _record_decision(whole, request.decision.strip())
         if lab.file is None:
-            _refuse_if_lacking(basis, reports, request)
-        kept = basis.folder / register.FOLDER
+            _refuse_if_lacking(inputs, reports, request)
+        kept = inputs.folder / register.FOLDER
         with register.holding(lab) as taken:  # from here on, no other process can come first
-            past = _Past(basis, reports, lab, taken, had)
+            past = _Past(inputs, reports, lab, taken, had)
             if request.revision is not None:
                 past.take_as_corrected()
             broken_off = past.broken_off()
-            wanted = _wanted(basis.folder, reports, request, past, bool(broken_off))
+            wanted = _wanted(inputs.folder, reports, request, past, bool(broken_off))
             request = _with_earlier_tester(request, list(past.last.values()))
-            _refuse_if_lacking(basis, wanted, request)
-            evaluation = evaluate.write_report(basis, whole)
-            made = _make(basis, wanted, request, had[-1], past, may_repeat=not broken_off)
-            if fingerprints(basis.folder)[-1] != had[-1]:
+            _refuse_if_lacking(inputs, wanted, request)
+            evaluation = evaluate.write_report(inputs, whole)
+            made = _make(inputs, wanted, request, had[-1], past, may_repeat=not broken_off)
+            if fingerprints(inputs.folder)[-1] != had[-1]:
                 raise BadInput(f"the data of {folder} changed while the report was made; issue it again")
             if any(_SAME in each.changes for each, _ in made):
                 evaluation.notices.append(f"{_SAME} To correct a detail, edit its file and revise with --details.")
@@ -93,21 +93,21 @@ class _Past:
     """What has been issued for this test before, from this folder or from another."""
 
     def __init__(
-        self, basis: Basis, reports: Sequence[Report], lab: Lab, taken: Sequence[Issue], had: list[str]
+        self, inputs: EvaluationInputs, reports: Sequence[Report], lab: Lab, taken: Sequence[Issue], had: list[str]
     ) -> None:
         assert lab.file
-        self._folder = basis.folder
-        self.own = register.issues_in(basis.folder / register.FOLDER)
-        self.taken = with_identities(taken, basis, lab.file.parent)
+        self._folder = inputs.folder
+        self.own = register.issues_in(inputs.folder / register.FOLDER)
+        self.taken = with_identities(taken, inputs, lab.file.parent)
         self.standings = Standings()
         self.standings.read(lab.register)
-        self.standings.read(basis.folder / register.FOLDER)
+        self.standings.read(inputs.folder / register.FOLDER)
         self.last: dict[str, Issue] = {}  # by item
         self.twins: list[tuple[str, Issue]] = []  # further numbers that an earlier heatrig gave to an item
         self.alike: list[Issue] = []  # those of another table, which this one may correct
         for report in reports:
             item = item_of(report)
-            test = identity_of(report, basis)
+            test = identity_of(report, inputs)
             numbers = {each.number for each in self.own if each.item == item}
             for each in self.taken:
                 same_data = each.test is None and each.item == item and each.fingerprint in had
@@ -195,7 +195,7 @@ def _with_earlier_tester(request: Request, earlier: Sequence[Issue]) -> Request:
     return replace(request, tested_by=max(earlier, key=lambda each: each.revision).tested_by)
 
 
-def _refuse_if_lacking(basis: Basis, reports: Sequence[Report], request: Request) -> None:
+def _refuse_if_lacking(inputs: EvaluationInputs, reports: Sequence[Report], request: Request) -> None:
     people = {"tested": request.tested_by, "authorised": request.authorised_by}
     lacks = [Lack(f"who {did}", f"add --{did}-by NAME", True) for did, name in people.items() if not name.strip()]
     for report in reports:
@@ -207,14 +207,20 @@ def _refuse_if_lacking(basis: Basis, reports: Sequence[Report], request: Request
     if not lacks:
         return
     lines = [f"  {'*' if each.essential else '-'} {each.what}: {each.remedy}" for each in lacks]
-    lines += [*corrections.notices(basis), _WHERE]
+    lines += [*corrections.notices(inputs), _WHERE]
     if not all(each.essential for each in lacks):
         lines.append("With --accept-missing, only those marked * are needed, and the report says what it lacks.")
     raise BadInput("\n".join(["nothing is issued, because this is missing:", *lines]))
 
 
 def _make(
-    basis: Basis, reports: Sequence[Report], request: Request, fingerprint: str, past: _Past, *, may_repeat: bool
+    inputs: EvaluationInputs,
+    reports: Sequence[Report],
+    request: Request,
+    fingerprint: str,
+    past: _Past,
+    *,
+    may_repeat: bool,
 ) -> list[tuple[Issue, bytes]]:
     """Every PDF is made before any is kept, so that a fault takes no number."""
     today = datetime.now().astimezone().date()
@@ -250,8 +256,8 @@ def _make(
             verdict=report.results.verdict,
             stated=stated[item],
             changes=changes,
-            test=identity_of(report, basis),
-            folder=str(basis.folder.resolve()),
+            test=identity_of(report, inputs),
+            folder=str(inputs.folder.resolve()),
             register=str(report.lab.register.resolve()),
             sensors=sorted({each.serial for each in report.data.job.channels.values() if each.serial}),
         )

@@ -12,7 +12,7 @@ from rig.ground.errors import BadInput
 from rig.ground.text import folded
 from rig.reports.compose import Report
 from rig.results import evaluate, register
-from rig.results.evaluation_inputs import Basis
+from rig.results.evaluation_inputs import EvaluationInputs
 from rig.results.index import Entry, Index
 from rig.results.register import Issue, TestIdentity
 
@@ -28,13 +28,13 @@ def item_of(report: Report) -> str:
     return report.certificate.name if report.certificate else ""
 
 
-def identity_of(report: Report, basis: Basis) -> TestIdentity:
+def identity_of(report: Report, inputs: EvaluationInputs) -> TestIdentity:
     data = report.data
     roles = report.certificate.tested if report.certificate else list(data.job.channels)
     channels = [data.job.channels[role] for role in roles if role in data.job.channels]
     times = [data.utc(t) for point in data.points for t in (point.start, point.end) if t is not None]
     specimen = report.details.get("specimen", "serial") or report.details.get("specimen", "id")
-    measurements = list(basis.measurements)
+    measurements = list(inputs.measurements)
     if data.source == "table":
         measurements.append(_identity_of_readings(data))
     return TestIdentity(
@@ -98,16 +98,16 @@ def twins_of(folder: Path, lab: Lab) -> list[tuple[Issue, Issue]]:
     """Returns each report of this folder with each other number that an earlier heatrig gave to its test."""
     assert lab.file
     own = {each.number for each in register.issues_in(folder / register.FOLDER)}
-    with evaluate.reopened(folder) as basis:
-        if not isinstance(basis, Basis):
+    with evaluate.reopened(folder) as inputs:
+        if not isinstance(inputs, EvaluationInputs):
             return []
-        taken = with_identities(register.issues_in(lab.register), basis, lab.file.parent)
+        taken = with_identities(register.issues_in(lab.register), inputs, lab.file.parent)
     ours = [each for each in taken if each.number in own]
     others = [each for each in taken if each.number not in own]
     return [(each, other) for each in ours for other in others if each.test and is_for(other, each.test, each.item)]
 
 
-def with_identities(taken: Sequence[Issue], basis: Basis, lab_folder: Path) -> list[Issue]:
+def with_identities(taken: Sequence[Issue], inputs: EvaluationInputs, lab_folder: Path) -> list[Issue]:
     """Gives the records of format 1 that are about this measurement the identity that they lack.
 
     Only their own folders know what they were issued for, so those are looked for in the laboratory's folder, beside
@@ -116,9 +116,9 @@ def with_identities(taken: Sequence[Issue], basis: Basis, lab_folder: Path) -> l
     if all(each.test for each in taken):
         return list(taken)
     known: dict[str, Issue] = {}
-    for folder in _issued_folders(basis, lab_folder):
+    for folder in _issued_folders(inputs, lab_folder):
         with contextlib.suppress(BadInput), evaluate.reopened(folder) as other:
-            if isinstance(other, Basis):
+            if isinstance(other, EvaluationInputs):
                 results = evaluate.results_of(other.procedure, other.data)
                 reports = reports_in(evaluate.report_of(other, results, evaluate.lab_of(other, None)))
                 tests = {item_of(report): identity_of(report, other) for report in reports}
@@ -132,24 +132,24 @@ def with_identities(taken: Sequence[Issue], basis: Basis, lab_folder: Path) -> l
     return filled
 
 
-def _issued_folders(basis: Basis, lab_folder: Path) -> Iterator[Path]:
-    roots = {lab_folder.resolve(), basis.folder.resolve().parent}
-    if basis.data.run and basis.data.source != "log":
-        roots.add(basis.data.run.folder.resolve().parent)
+def _issued_folders(inputs: EvaluationInputs, lab_folder: Path) -> Iterator[Path]:
+    roots = {lab_folder.resolve(), inputs.folder.resolve().parent}
+    if inputs.data.run and inputs.data.source != "log":
+        roots.add(inputs.data.run.folder.resolve().parent)
     for root in (each for each in roots if not roots & {*each.parents}):
         for entry in Index(root).entries():
-            if entry.reports and _may_hold(entry, basis):
+            if entry.reports and _may_hold(entry, inputs):
                 yield root / entry.folder
 
 
-def _may_hold(entry: Entry, basis: Basis) -> bool:
+def _may_hold(entry: Entry, inputs: EvaluationInputs) -> bool:
     """Says whether the folder may hold this test, without opening it."""
-    if {*entry.measurements} & {*basis.measurements}:
+    if {*entry.measurements} & {*inputs.measurements}:
         return True
-    job = basis.data.job
+    job = inputs.data.job
     if entry.procedure != job.tables.procedure:
         return False
-    if basis.data.run is None:
+    if inputs.data.run is None:
         return entry.kind == "evaluation" and folded(job.name) in folded(entry.specimen)
-    start, end = map(basis.data.utc, basis.data.span())
+    start, end = map(inputs.data.utc, inputs.data.span())
     return start <= entry.ended <= end + _DAY

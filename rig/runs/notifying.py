@@ -42,7 +42,7 @@ class _Notices:
 
     def configure(self) -> None:
         run = self._run
-        rig = run.rig.rig
+        rig = run.rig.config
         addresses = read_addresses(rig.notices, rig.folder)
         for problem in addresses.problems:
             run.log.event("notice", words.DELIVERY(text=problem), "warning")

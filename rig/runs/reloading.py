@@ -139,12 +139,12 @@ class Reloader:
 
     def _unlock_the_unused(self) -> None:
         if hold := self._site.hold:
-            rig = self._rig.rig
+            rig = self._rig.config
             hold.keep_only(addresses.of_rig(rig), addresses.only_read(rig))
 
     async def _try_instruments(self, plan: ReloadPlan, undo: contextlib.AsyncExitStack) -> None:
         """Raises BadInput if a change would stop, or hold up, an instrument that works."""
-        old = self._rig.rig.instruments
+        old = self._rig.config.instruments
         kept = {name: each for name, each in plan.rig.instruments.items() if name in old and name not in plan.restarted}
         shared = {each.table.address for each in kept.values()}
         for name, instrument in plan.rig.instruments.items():
@@ -185,7 +185,7 @@ class Reloader:
             ]
             log.writer.reload(stored, stored_files.pack(plan.rig.document, "rig"), state, events)
             log.state = state
-            known = {str(warning) for warning in self._rig.rig.warnings}
+            known = {str(warning) for warning in self._rig.config.warnings}
             self._rig.take(plan.rig, plan.present.streams, plan.present.derived)
             for name, ending in endings.items():
                 self._bring_back(name, ending, [stream.name for stream in stored.streams].index(name))

@@ -81,7 +81,7 @@ class Site:
         if not self.hold:
             yield lambda: None
             return
-        rig = live.rig
+        rig = live.config
         file = Path(live.log.state.rig_path or rig.file)
         self.hold.name(run, file if rig.outputs else None, addresses.only_read(rig) if run else ())
         keeper = Keeper(live, self.hold, file, run, restart)

@@ -34,7 +34,7 @@ class Keeper:
     def __init__(
         self, live: LiveRig, hold: Hold, rig_file: Path, run: Path | None, restart: Callable[[], Restart]
     ) -> None:
-        rig = live.rig
+        rig = live.config
         measurement = live.log.state.measurement
         self._live = live
         self._hold = hold
@@ -85,7 +85,7 @@ class Keeper:
             concurrent.futures.wait(self._writes, _PATIENCE)
             self._is_closed = True
             if self._live.outputs.unsafe:
-                for owed in rig_record.owed_by(self._live.rig):
+                for owed in rig_record.owed_by(self._live.config):
                     settling.start_retrying(owed)
                     self._live.log.event("guard", KEEPS_TRYING(), "warning")
 
@@ -125,7 +125,7 @@ class Keeper:
         """The permit names the rig's addresses. One that a person has withdrawn is not written again."""
         with self._storing, contextlib.suppress(OSError):
             if self._permit:
-                self._permit = replace(self._permit, addresses=list(addresses.of_rig(self._live.rig)))
+                self._permit = replace(self._permit, addresses=list(addresses.of_rig(self._live.config)))
                 self._permit.renew()
 
     def _tripped(self, reason: str) -> None:
@@ -138,7 +138,7 @@ class Keeper:
 
     def _withdraw_earlier_permits(self) -> None:
         """Somebody has used the rig since those runs were cut off, so they must not come back at the next boot."""
-        ours = set(addresses.of_rig(self._live.rig))
+        ours = set(addresses.of_rig(self._live.config))
         for permit in rig_record.all_permits():
             if ours & set(permit.addresses) and permit.measurement != self._live.log.state.measurement:
                 permit.withdraw()

@@ -202,7 +202,7 @@ class Bench:
     def _build_plant(self) -> Plant | None:
         rig = self._rig
         document = self._rig.document
-        table = rig.casting.usual_plant() if rig.simulation.plant is None else rig.simulation.plant
+        table = rig.job_roles.usual_plant() if rig.simulation.plant is None else rig.simulation.plant
         if table is None and (by_hand := fitting.set_by_hand(rig)):
             problem = f"the job sets {', '.join(by_hand)} by hand, and its procedure brings no simulated plant"
             document.fault("simulation.plant", f'{problem}; add this table, with a line like model = "exchanger"')

@@ -20,7 +20,7 @@ def sensing(rig: Rig, plant: Plant | None, channel: Channel) -> SimulatedChannel
     usual = rig.simulation.plant is None
     if plant is None or own.signal or own.value is not None:
         return own
-    role = rig.casting.roles.get(channel.name, "")
+    role = rig.job_roles.roles.get(channel.name, "")
     if channel.unit.base == "kg/s" and role.startswith("q") and f"m{role[1:]}" in plant.signals:
         role = f"m{role[1:]}"
     # A rig file that has its own plant names its signals by its channels.
@@ -52,7 +52,7 @@ def moving(rig: Rig, plant: Plant) -> dict[str, Callable[[float], None]]:
     moves: dict[str, Callable[[float], None]] = {}
     taken = set()
     for name, output in rig.outputs.items():
-        roles = rig.casting.roles
+        roles = rig.job_roles.roles
         loop = next((each for each in rig.loops if each.output == name), None)
         held = output.sets or (loop.input if loop else "")
         role = roles.get(held, held)
@@ -80,7 +80,7 @@ def moving(rig: Rig, plant: Plant) -> dict[str, Callable[[float], None]]:
 def _full(rig: Rig, loop: Loop, role: str) -> float:
     """What a loop's channel comes to with its output at the top."""
     channel = rig.channels[loop.input]
-    wanted = [each[role] for each in rig.casting.set_values() if role in each]
+    wanted = [each[role] for each in rig.job_roles.set_values() if role in each]
     return _HOTTEST if channel.unit.base == "degC" else 1.5 * max(wanted, default=idle_value(channel))
 
 
@@ -101,8 +101,8 @@ def _by_own_controller(plant: Plant, role: str, output: Output, value: float) ->
 
 
 def _set_channels(rig: Rig) -> list[str]:
-    names = {role: name for name, role in rig.casting.roles.items()}
-    wanted = dict.fromkeys(names.get(role, role) for each in rig.casting.set_values() for role in each)
+    names = {role: name for name, role in rig.job_roles.roles.items()}
+    wanted = dict.fromkeys(names.get(role, role) for each in rig.job_roles.set_values() for role in each)
     return [name for name in wanted if name not in rig.outputs]
 
 
@@ -114,6 +114,6 @@ def set_by_hand(rig: Rig) -> list[str]:
 def without_a_plant(rig: Rig) -> list[str]:
     """A warning, if the job sets channels that nothing in the simulation will move."""
     names = ", ".join(name for name in _set_channels(rig) if name not in rig.simulation.channels)
-    if names and rig.simulation.plant is None and rig.casting.usual_plant() is None:
+    if names and rig.simulation.plant is None and rig.job_roles.usual_plant() is None:
         return [f"there is no simulated plant, so {names} will not follow the job's set values; add [simulation.plant]"]
     return []

@@ -87,7 +87,7 @@ class Test:
             if controller := rig.controllers.get(name):
                 controller.set_value = value
                 shown.append(f"{name} {rig.live.channels[name].unit.show(value)}")
-            elif output := rig.rig.outputs.get(name) or rig.rig.output_for(name):
+            elif output := rig.config.outputs.get(name) or rig.config.output_for(name):
                 for each in rig.controllers.values():
                     if each.loop.output == output.name:
                         each.set_value = None  # the loop lets go until it is given a set value again
@@ -103,7 +103,7 @@ class Test:
     def is_automatic(self, role: str) -> bool:
         """Is there an output or a loop for it?"""
         name = self._job.name_for(role)
-        rig = self._rig.rig
+        rig = self._rig.config
         return bool(name in rig.outputs or rig.output_for(name) or rig.loop_for(name))
 
     async def wait_until_steady(self, rule: Steadiness, timeout: float = PATIENCE) -> None:

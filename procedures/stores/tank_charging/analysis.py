@@ -72,8 +72,8 @@ class Analysis:
         if np.nanmin(scaled[:, -1]) > 0.95 and left > 0:
             self.balanced = taken / (left + (inlet - outlet) * float(charge.volumes[-1]))
         # How far the two methods differ is the only measure of their bias: the fit's by mixing, the other's by losses.
-        apart = abs(nominal(self.balanced) - fit.factor)
-        bias = 0.0 if math.isnan(apart) else bounded(0.0, apart, "method")
+        difference = abs(nominal(self.balanced) - fit.factor)
+        bias = 0.0 if math.isnan(difference) else bounded(0.0, difference, "method")
         self.fitted = fitted("factor", fit.factor) + bias - self._start
         self.balanced = self.balanced + bias - self._start
         # Strong mixing, which the model describes poorly, passes for a faster flow in the fit.

@@ -198,9 +198,9 @@ class TankCharging(Procedure):
         found = {}
         counts = Counter[str]()
         for first, after in sorted(stretches, key=lambda each: t[each[1] - 1] - t[each[0]]):
-            apart = {name: abs(math.log(np.median(flow[first:after]) / each)) for name, each in wanted.items()}
-            name = min(apart, key=apart.__getitem__)
-            if name == SINGLE or apart[name] <= math.log(_SAME_FLOW):
+            difference = {name: abs(math.log(np.median(flow[first:after]) / each)) for name, each in wanted.items()}
+            name = min(difference, key=difference.__getitem__)
+            if name == SINGLE or difference[name] <= math.log(_SAME_FLOW):
                 start = float(t[max(first - 1, 0)] + t[first]) / 2
                 details = {"other_charges": counts[name]}
                 found[name] = Checkpoint(name, start, float(t[after - 1]), "measured", details)

@@ -32,7 +32,7 @@ async def try_watchdog(live: LiveRig, moves: Sequence[Move], longest: float) -> 
     outputs = live.outputs
     clock = live.log.clock
     bank = outputs.banks[moves[0].output.instrument]
-    flow_limits = [limit for limit in live.rig.interlocks if is_flow(live.rig, limit.channel)]
+    flow_limits = [limit for limit in live.config.interlocks if is_flow(live.config, limit.channel)]
     heat = [move for move in moves if not move.brings_flow] or moves
     acted_after = None
 

@@ -33,7 +33,7 @@ def publishing(run: "Run") -> Iterator[None]:
 
 class _Publisher:
     def __init__(self, run: "Run") -> None:
-        rig = run.rig.rig
+        rig = run.rig.config
         simulated = run.log.state.simulated
         assert rig.mqtt
         self._run = run
@@ -65,7 +65,7 @@ class _Publisher:
         self._retain("channels", {"channels": channels})
         if self._is_discoverable:
             intervals = {stream.name: stream.interval for stream in live.streams}
-            rig = home_assistant.Device(self._outbox.root, run.rig.rig.name, run.log.state.simulated)
+            rig = home_assistant.Device(self._outbox.root, run.rig.config.name, run.log.state.simulated)
             self._outbox.retain_as_it_is(rig.topic, rig.config(self._channels, intervals, live.channels.values()))
 
     def begin(self) -> None:
@@ -134,7 +134,7 @@ class _Publisher:
         run = self._run
         rig = run.rig
         until = run.log.state.until
-        units = {name: output.unit for name, output in rig.rig.outputs.items()}
+        units = {name: output.unit for name, output in rig.config.outputs.items()}
         return {
             "kind": run.log.state.kind,
             "name": run.log.state.name,

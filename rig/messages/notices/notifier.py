@@ -77,7 +77,7 @@ class Notifier:
 
     def _take_settings(self, addresses: Addresses) -> None:
         run = self._run
-        self._settings = run.rig.rig.notices
+        self._settings = run.rig.config.notices
         self._pingers = [
             Pinger(number, address, self._settings.ping_every, run.log.state.simulated, self._report)
             for number, address in enumerate(addresses.ping, 1)
@@ -190,7 +190,9 @@ class Notifier:
         for t, what, tone, details in news:
             when = run.log.when(t)
             doing = standing(run, what)
-            self._dispatcher.send(Notice(run.rig.rig.name, run.log.state.simulated, what, when, tone, details, doing))
+            self._dispatcher.send(
+                Notice(run.rig.config.name, run.log.state.simulated, what, when, tone, details, doing)
+            )
 
     def flush(self) -> None:
         """Starts all that is held back on its way, since no tick will follow."""

@@ -29,7 +29,7 @@ def standing(run: Run, news: str) -> str:
 
 def _outputs(run: Run) -> str:
     outputs = run.rig.outputs
-    if not run.rig.rig.outputs:
+    if not run.rig.config.outputs:
         return ""
     if outputs.unsafe:
         return f"NOT SAFE: {', '.join(outputs.unsafe)}. Make the rig safe BY HAND."

@@ -97,7 +97,7 @@ class Standby:
         self._keeper = keeper
         self._run = run and run.absolute()
         self._drives = drives
-        self._plan = StopPlan.of(rig.rig, rig_file)
+        self._plan = StopPlan.of(rig.config, rig_file)
         self._loop = asyncio.get_running_loop()
         self._ended = threading.Event()
         self._watcher = threading.Thread(target=self._keep_a_guard, name="standby", daemon=True)

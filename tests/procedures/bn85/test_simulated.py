@@ -134,7 +134,7 @@ def test_the_installation_demo_is_set_by_hand_and_meets_its_guarantee(tmp_path):
     run, history = with_truth(copy_example("bn85-installation", tmp_path))
     results = results_of_run(run)
     (point,) = results.points
-    assert (results.verdict, point.checks["guarantee"].passed, run.rig.rig.outputs) == ("pass", True, {})
+    assert (results.verdict, point.checks["guarantee"].passed, run.rig.config.outputs) == ("pass", True, {})
     assert abs(point.values["capacity"].value - true_capacity(history, point)) < point.values["capacity"].uncertainty
     told = re.findall(r"By hand: bring (\w+)", "\n".join(events_of(run.folder)))
     assert told == ["tzd", "qmz", "tcr", "pcw", "tcw"]

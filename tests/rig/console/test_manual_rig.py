@@ -48,7 +48,7 @@ def test(tmp_path_factory):
 
 def test_it_passes_with_no_outputs(test):
     run, results, _ = test
-    assert not run.rig.rig.outputs
+    assert not run.rig.config.outputs
     assert (results.verdict, len(results.points), results.deviations) == ("pass", 6, [])
     assert "By hand: shut down what was set by hand (q2, t11, t21, t22)" in events(run.folder)
 
