@@ -3,6 +3,7 @@
 python dev.py demo [NAME]    run an example on its simulated rig
 python dev.py test [ARGS]    run the tests; ARGS go to pytest
 python dev.py lint           run ruff, mypy and import-linter
+python dev.py docs           write the manual's tables of commands and keys from the code
 python dev.py rig ARGS       run any `rig` command
 """
 
@@ -54,13 +55,15 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("heatrig needs Python 3.11 or later.")
     task, rest = "".join(arguments[:1]), arguments[1:]
-    if task not in ("demo", "rig", "test", "lint"):
+    if task not in ("demo", "rig", "test", "lint", "docs"):
         print(__doc__)
         return 2
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each module is compiled once, when it is first used
     install("." if task in ("demo", "rig") else ".[dev]")
     if task == "lint":
         return max(call(command, ROOT) for command in LINT)
+    if task == "docs":
+        return call(["python", "-m", "scripts.doc_tables", *rest], ROOT)
     if task == "test":
         workers = (os.cpu_count() or 1) + 1  # some tests mostly wait
         in_order = "--no-loadscope-reorder"  # or the files with a few long tests come last, and keep one worker busy

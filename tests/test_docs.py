@@ -11,6 +11,7 @@ from rig.config import control_tables, rig_tables
 from rig.config.job import JobTables
 from rig.documents.document import models_in
 from rig.documents.fields import Options
+from scripts.doc_tables import with_tables
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"
@@ -37,6 +38,11 @@ def quoted(text):
 
 def plug_ins(kind):
     return {each.name: each for each in entry_points(group=f"heatrig.{kind}") if each.dist.name == "heatrig"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_tables_of_commands_and_keys_are_those_of_the_code(page):
+    assert read(page) == with_tables(read(page)), "run `python dev.py docs`"
 
 
 def test_the_file_reference_has_the_keys_of_the_models_and_no_others():

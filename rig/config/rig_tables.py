@@ -38,44 +38,69 @@ Span = Annotated[tuple[Amount, Amount], BeforeValidator(two_ends)]
 
 class InstrumentTable(Options):
     driver: str
+    """The driver's name. Each driver adds keys, here and on its channels and outputs."""
     address: str
+    """Where the instrument is. The driver's page has the forms."""
     interval: Duration = default("5 s")
+    """The time between scans."""
     timeout: Duration | None = None
+    """The longest wait for a reply. Each driver has its own default."""
     description: str = ""
+    """A text for the report."""
 
 
 class ChannelTable(Options):
     instrument: str
     input: Amount
+    """Where the sensor is wired."""
     unit: UnitName
+    """The unit for showing and export. A reply that names no unit is taken to be in it."""
     sensor: Sensor | None = None
+    """Leave it out if the instrument gives the finished value."""
     accuracy: Amount | None = None
+    """Without it, a result that uses the channel states no uncertainty."""
     resolution: Amount | None = None
+    """The smallest step, for a method that limits it."""
     description: str = ""
+    """A text for the report."""
     serial: Amount | None = None
+    """The sensor's serial number, by which its calibration record is found."""
     scale: float = 1.0
     offset: float = 0.0
+    """Before any conversion, signal = raw × scale + offset."""
     range: Span | None = None
+    """The values at the two ends of the signal: `["0 kPa", "600 kPa"]` or `"0-600 kPa"`. `4-20mA` needs it, and takes a
+    current outside 3.6 to 21 mA as missing."""
     signal_range: Span | None = None
+    """The two ends of a voltage, frequency or resistance signal: `["0 V", "10 V"]`."""
     pulses_per_litre: Annotated[float, Field(gt=0)] | None = None
+    """A pulse sensor needs it."""
     saturation: Annotated[float, in_unit("Hz"), Field(gt=0)] | None = None
+    """The frequency at which a pulse sensor sticks. A reading there is missing."""
     wrap: Annotated[int, Field(gt=1)] | None = None
+    """The count at which a pulse counter starts again. The driver may know it."""
     counter: bool | None = None
     wraps_at: Amount | None = None
+    """Whether the channel is a meter's counter, and the reading at which that starts again from zero."""
     refresh: Duration | None = None
+    """The time between new values, for a meter that repeats its last one."""
     valve: str | None = None
     opening: Literal["raises", "lowers"] = "raises"
+    """The hand valve that an instruction names, and whether opening it `raises` or `lowers` the reading."""
 
 
 class DerivedTable(Options):
     expression: str
+    """Arithmetic on channels, and on derived channels above this one."""
     unit: UnitName
     accuracy: Amount | None = None
     description: str = ""
+    """These are as for a channel."""
 
 
 class RecordingTable(Options):
     mean: Duration | None = None
+    """A recording stores means of this length instead of every scan."""
 
 
 class MqttTable(Options):

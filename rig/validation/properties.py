@@ -19,7 +19,16 @@ _WATER = {
 _NINE_DIGITS = 1e-8
 
 # These tables give ohms by °C.
-_PT100: dict[float, float] = {-100: 60.26, -40: 84.27, 0: 100.00, 20: 107.79, 50: 119.40, 100: 138.51, 150: 157.33, 200: 175.86}
+_PT100: dict[float, float] = {
+    -100: 60.26,
+    -40: 84.27,
+    0: 100.00,
+    20: 107.79,
+    50: 119.40,
+    100: 138.51,
+    150: 157.33,
+    200: 175.86,
+}
 _FIXED_POINTS = {
     -189.3442: 21.585975,
     -38.8344: 84.414211,
@@ -69,7 +78,9 @@ def _water(folder: Path) -> list[Comparison]:
     return found
 
 
-def _converted(folder: Path, sensor: str, constants: str, table: Mapping[float, float], within: float) -> list[Comparison]:
+def _converted(
+    folder: Path, sensor: str, constants: str, table: Mapping[float, float], within: float
+) -> list[Comparison]:
     """Converts the table's ohms as a run does, with a rig file and, if there are constants, a calibration record."""
     (folder / "rig.toml").write_text(_RIG.format(sensor=sensor), "utf-8")
     if constants:
