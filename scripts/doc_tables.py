@@ -79,7 +79,7 @@ def _command_rows(typed: str, command: Any) -> Iterator[list[str]]:
 
 
 def _keys(words: Sequence[str]) -> str:
-    rows = []
+    rows: list[list[str]] = []
     for word in words:
         if word != "own":
             name, _, place = word.partition("=")

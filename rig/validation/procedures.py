@@ -1,4 +1,4 @@
-"""The published examples of the procedures. Each goes the way of a user's files, through `rig evaluate` or `rig plan`."""
+"""The published examples of the procedures. Each takes the way of a user's files: `rig evaluate` or `rig plan`."""
 
 import json
 from collections.abc import Mapping
