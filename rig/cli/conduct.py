@@ -7,7 +7,7 @@ from dataclasses import replace
 import typer
 
 from rig.cli import detach
-from rig.console import process, terminal
+from rig.console import process, progress, terminal
 from rig.console.ending import conclude, shout_if_unsafe
 from rig.console.lines import PlainLines
 from rig.console.printing import say
@@ -30,6 +30,7 @@ def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> N
     @contextlib.contextmanager
     def showing(run: Run) -> Iterator[None]:
         runs.append(run)
+        end_progress()
         lines = PlainLines(run, muted=console)
         with contextlib.ExitStack() as stack:
             if starter:
@@ -43,7 +44,8 @@ def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> N
     with promising_results() as promise:
         companions = [*launch.companions, promise, showing]
         try:
-            run = begin(replace(launch, attended=attended, tell=say, confirm=_confirm, companions=companions))
+            with progress.showing("Preparing the run") as end_progress:
+                run = begin(replace(launch, attended=attended, tell=say, confirm=_confirm, companions=companions))
         except BaseException:
             for begun in runs:
                 shout_if_unsafe(begun.rig.outputs.unsafe)
@@ -52,4 +54,5 @@ def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> N
 
 
 def _confirm(question: str) -> bool:
-    return at_terminal() and typer.confirm(question)
+    with progress.paused():
+        return at_terminal() and typer.confirm(question)

@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from rig.ground.errors import Aborted
+
 TASKS = {
     "Try it, and set a rig up": ["demo", "init", "new", "check", "trial", "tune", "set"],
     "Run a test, or record": ["plan", "run", "record", "resume", "redo"],
@@ -17,6 +19,12 @@ TASKS = {
 
 
 class ByTask(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # typer would end without a word, and with a status of its own
+            raise Aborted("stopped by Ctrl-C") from None
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         listed = {name for names in TASKS.values() for name in names}
         for task, names in {**TASKS, "Other commands": sorted(self.commands.keys() - listed)}.items():

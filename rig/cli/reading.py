@@ -1,15 +1,11 @@
 """The flags of every command that reads a user's table. Give each the default None, and pass all to `read_options`."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
 
 from rig.ground.errors import BadInput
-from rig.ground.text import printable
 from rig.tables.options import DateOrder, Decimal, ReadOptions
 
 _Choice = TypeVar("_Choice", bound=str)
@@ -104,18 +100,3 @@ def _choice(flag: str, given: str | None, choices: tuple[_Choice, ...]) -> _Choi
         if choice == given.strip().lower():
             return choice
     raise BadInput(f"{flag} {given}: choose from: {', '.join(choices)}")
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the fraction that is done. Without a terminal it shows nothing."""
-    if not sys.stderr.isatty():
-        yield lambda fraction: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(printable(title)), total=1.0)
-        yield lambda fraction: bar.update(task, completed=fraction)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from rig.console import progress
 from rig.console.printing import say
 from rig.engine.run import Run
 from rig.ground.errors import BadInput
@@ -38,12 +39,13 @@ def _report(run: Run) -> Results | None:
 
     stored = "The readings are stored. " if not _scans_are_lost(run) and (run.folder / schema.FILE).is_file() else ""
     try:
-        if run.procedure:
-            from rig.results.evaluate import report
+        with progress.showing("Writing the report"):
+            if run.procedure:
+                from rig.results.evaluate import report
 
-            evaluation = report(run.folder)
-        else:
-            evaluation = report_apart(run.folder)  # a recorder stays small
+                evaluation = report(run.folder)
+            else:
+                evaluation = report_apart(run.folder)  # a recorder stays small
     except BadInput as error:
         say(f"{stored}There is no report: {error}", error=True)
         return None

@@ -9,6 +9,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
+from rig.console import progress
 from rig.console.terminal import forget_typed_keys, in_background, is_terminal
 from rig.ground.text import printable
 
@@ -22,7 +23,8 @@ def say(text: str = "", *, error: bool = False) -> None:
     """The terminal may be gone, which is no reason to fail."""
     stream = sys.stderr if error else sys.stdout
     try:
-        print(printable(text), file=stream, flush=True)
+        with progress.paused():
+            print(printable(text), file=stream, flush=True)
     except (OSError, ValueError):
         with contextlib.suppress(OSError, ValueError):  # or Python would try again as it exits, and change the status
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import sys
 import threading
 import time
@@ -40,6 +41,26 @@ def _replace(draft: Path, path: Path) -> None:
         except PermissionError:
             time.sleep(pause)
     draft.replace(path)
+
+
+@contextlib.contextmanager
+def uninterrupted(*, is_last: bool = False) -> Iterator[None]:
+    """Make Ctrl-C wait until the end of the block, so that files which belong together are all saved.
+
+    With `is_last`, the block finishes the command's work, so a Ctrl-C inside it has nothing left to stop.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = threading.Event()
+    signal.signal(signal.SIGINT, lambda number, frame: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed.is_set() and not is_last:
+        raise KeyboardInterrupt
 
 
 def not_saved(path: Path, error: OSError, then: str) -> str:

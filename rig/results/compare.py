@@ -18,7 +18,7 @@ from rig.results.describing import describe
 from rig.results.evaluate import write_results
 from rig.results.evaluation import Evaluation
 from rig.storage.finding import Folder, is_run
-from rig.storage.folder import new_folder
+from rig.storage.folder import filling_new_folder
 from rig.storage.reader import RunFile
 from rig.verdict.blocks import Paragraph, Section, Table
 from rig.verdict.results import Results
@@ -51,7 +51,8 @@ def compare(paths: Sequence[Path], out: Path | None, drift: float | None = None,
     simulated = any(run.simulated for run in runs)
     lab = find_lab(None, [first.folder, Path()]) if pdf else None
     page = Page("Comparison", subject, [f"Procedure: {first.procedure}"], results, simulated, [], sections, lab=lab)
-    return write_results(new_folder(out, "comparison"), PROCEDURE, page, None, pdf=pdf)
+    with filling_new_folder(out, "comparison") as folder:
+        return write_results(folder, PROCEDURE, page, None, pdf=pdf)
 
 
 def _by_procedure(runs: Sequence[ComparedRun], drift: float | None) -> Results:

@@ -2,14 +2,15 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from rig.config.lab import Lab, LabTables, find_lab
 from rig.documents.document import Document
+from rig.ground import progress
 from rig.ground.errors import BadInput
-from rig.ground.saving import not_saved, save
+from rig.ground.saving import not_saved, save, uninterrupted
 from rig.method.job_file import read_job
 from rig.reports.compose import Report
 from rig.reports.morning import morning_summary
@@ -18,7 +19,7 @@ from rig.results import corrections, evaluation_inputs, sources
 from rig.results.evaluation import Evaluation
 from rig.results.evaluation_inputs import EvaluationInputs, Recipe
 from rig.results.judging import results_of as results_of
-from rig.storage.folder import new_folder
+from rig.storage.folder import filling_new_folder
 from rig.storage.identity import is_run_path, measurements_of
 from rig.storage.reader import RunFile
 from rig.tables.options import DEFAULTS, ReadOptions
@@ -37,17 +38,15 @@ def evaluate(
     procedure = read_job(document)
     with sources.opened(procedure, paths, options, calibrations) as data:
         results = results_of(procedure, data)
-        folder = new_folder(out, procedure.job.name)
         runs = list(filter(is_run_path, paths))
         measurements = measurements_of(paths)
         sensors = sorted({channel.serial for channel in procedure.job.channels.values() if channel.serial})
         recipe = Recipe(
             job, document.text, document.files.contents, paths, options, calibrations, runs, measurements, sensors
         )
-        put(folder / evaluation_inputs.FILE, recipe.to_json(folder))
-        return _publish(
-            EvaluationInputs(procedure, data, folder, evaluation_inputs.name_of(paths), job, measurements), results
-        )
+        with filling_new_folder(out, procedure.job.name) as folder:
+            inputs = EvaluationInputs(procedure, data, folder, evaluation_inputs.name_of(paths), job, measurements)
+            return _publish(inputs, results, recipe)
 
 
 def report(folder: Path, *, pdf: bool = False, lab: Path | None = None, details: Path | None = None) -> Evaluation:
@@ -85,7 +84,7 @@ def report_of(inputs: EvaluationInputs, results: Results, lab: Lab) -> Report:
     return Report(inputs.procedure, results, inputs.data, inputs.source, corrections.details_of(inputs), lab)
 
 
-def _publish(inputs: EvaluationInputs, results: Results) -> Evaluation:
+def _publish(inputs: EvaluationInputs, results: Results, recipe: Recipe | None = None) -> Evaluation:
     """A fault in the lab file must not cost a run its results."""
     try:
         lab = lab_of(inputs, None)
@@ -93,30 +92,34 @@ def _publish(inputs: EvaluationInputs, results: Results) -> Evaluation:
     except BadInput as error:
         lab = Lab(LabTables())
         notices = [f"The report is without its laboratory: {error}"]
-    evaluation = write_report(inputs, report_of(inputs, results, lab))
+    evaluation = write_report(inputs, report_of(inputs, results, lab), recipe=recipe)
     evaluation.notices += notices
     return evaluation
 
 
-def write_report(inputs: EvaluationInputs, report: Report, *, pdf: bool = False) -> Evaluation:
+def write_report(
+    inputs: EvaluationInputs, report: Report, *, pdf: bool = False, recipe: Recipe | None = None
+) -> Evaluation:
     procedure = inputs.procedure
     folder = inputs.folder
-    kept = procedure.keep(report.results, inputs.data, folder)
-    evaluation = write_results(folder, procedure.job.tables.procedure, report.page(), inputs.data.run, pdf=pdf)
-    for stem, certificate in report.certificates().items():
-        evaluation.written += _write_page(folder, stem, certificate.page(), pdf)
-    evaluation.written += kept
-    evaluation.notices += corrections.notices(inputs)
-    return evaluation
+    with uninterrupted():
+        kept = procedure.keep(report.results, inputs.data, folder)
+    page = report.page()
+    files = _result_files(procedure.job.tables.procedure, page, inputs.data.run)
+    if recipe:
+        files = {evaluation_inputs.FILE: recipe.to_json(folder), **files}
+    pages = {"report": page} | {stem: each.page() for stem, each in report.certificates().items()}
+    written = [path for path in _write(folder, files, pages, pdf) if path.name != evaluation_inputs.FILE]
+    return Evaluation(page.results, folder, page.simulated, [*written, *kept], corrections.notices(inputs))
 
 
 def write_results(folder: Path, procedure: str, page: Page, run: RunFile | None, *, pdf: bool = False) -> Evaluation:
-    evaluation = Evaluation(page.results, folder, page.simulated)
-    # The results go first: they must not be lost to a fault in a chart.
-    evaluation.written.append(put(folder / "results.json", results_json(procedure, page, run)))
-    evaluation.written += [put(folder / name, content) for name, content in page.results.files.items()]
-    evaluation.written += _write_page(folder, "report", page, pdf)
-    return evaluation
+    written = _write(folder, _result_files(procedure, page, run), {"report": page}, pdf)
+    return Evaluation(page.results, folder, page.simulated, written)
+
+
+def _result_files(procedure: str, page: Page, run: RunFile | None) -> dict[str, bytes]:
+    return {"results.json": results_json(procedure, page, run), **page.results.files}
 
 
 def results_json(procedure: str, page: Page, run: RunFile | None) -> bytes:
@@ -125,14 +128,27 @@ def results_json(procedure: str, page: Page, run: RunFile | None) -> bytes:
     return json.dumps(stored, indent=1, allow_nan=False).encode()
 
 
-def _write_page(folder: Path, stem: str, page: Page, pdf: bool) -> list[Path]:
-    written = [put(folder / f"{stem}.html", page.html().encode())]
-    draft = folder / f"{stem}.pdf"
-    if pdf or draft.exists():  # an old draft would contradict the new results
-        from rig.reports.pdf import pdf_of
+def _write(folder: Path, results: Mapping[str, bytes], pages: Mapping[str, Page], pdf: bool) -> list[Path]:
+    """Draw the pages, and only then save all the files. So Ctrl-C never leaves new results beside an old report."""
+    files = dict(results)
+    try:
+        for stem, page in pages.items():
+            with progress.step(f"Writing {stem}.html"):
+                files[f"{stem}.html"] = page.html().encode()
+            if pdf or (folder / f"{stem}.pdf").exists():  # an old draft would contradict the new results
+                with progress.step(f"Writing {stem}.pdf"):
+                    from rig.reports.pdf import pdf_of
 
-        written.append(put(draft, pdf_of(page)))
-    return written
+                    files[f"{stem}.pdf"] = pdf_of(page)
+    except Exception:
+        _put_all(folder, files)  # the results must not be lost to a fault in a chart
+        raise
+    return _put_all(folder, files)
+
+
+def _put_all(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    with uninterrupted():
+        return [put(folder / name, content) for name, content in files.items()]
 
 
 def put(path: Path, content: bytes) -> Path:

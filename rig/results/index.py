@@ -4,13 +4,14 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
+from rig.ground import progress
 from rig.ground.saving import save
 from rig.storage.finding import Folder, folders_under
 
@@ -47,7 +48,7 @@ class Index:
         self._file = _cache_of(root) if keep else None
         self._known: dict[str, tuple[str, Entry]] = self._load()
 
-    def entries(self, progress: Callable[[float], None] = lambda share: None) -> list[Entry]:
+    def entries(self) -> list[Entry]:
         """Returns them oldest first."""
         folders = list(folders_under(self.root))
         stale = [each for each in folders if self._is_stale(each)]
@@ -55,9 +56,8 @@ class Index:
         if stale:
             from rig.results.describing import describe
 
-            for count, folder in enumerate(stale, 1):
+            for folder in progress.each("Reading the folders", stale):
                 known[folder.name] = folder.version, describe(folder)
-                progress(count / len(stale))
         self._known = {each.name: known[each.name] for each in folders}
         if stale or len(known) != len(folders):
             self._store()

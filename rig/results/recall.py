@@ -3,7 +3,7 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +16,7 @@ from rig.channels.channel import Channel
 from rig.config import stored_files
 from rig.documents.document import Document
 from rig.evaluation.comparing.changes import tables_of
+from rig.ground import progress
 from rig.ground.errors import BadInput, suggest
 from rig.method.job_file import read_job
 from rig.results import sources
@@ -74,7 +75,7 @@ class Recall:
     unreadable: list[Entry]
 
 
-def recall(serial: str, root: Path, given: Path | None, progress: Callable[[float], None]) -> Recall:
+def recall(serial: str, root: Path, given: Path | None) -> Recall:
     """`given` is where the new record is. The records of each run's own rig count too."""
     if given and not record_files.read_records(given, [serial]):
         raise BadInput(f"--calibrations: {given} has no record of {serial}; check the path and the serial number")
@@ -93,14 +94,13 @@ def recall(serial: str, root: Path, given: Path | None, progress: Callable[[floa
     users = [each for each in users if _is_in_doubt(each.ended, records)]
     standings = standings_under(root, entries)
     affected = []
-    for count, entry in enumerate(users, 1):
+    for entry in progress.each("Evaluating again", users):
         made = record_files.read_records(root / entry.folder)
         found = Affected(entry, report_names(entry, standings), [each.table.serial for each in made])
         try:
             affected.append(_evaluated(found, root / entry.folder, serial, records) if records else found)
         except BadInput as error:
             affected.append(replace(found, problem=error.faults[0]))
-        progress(count / len(users))
     elsewhere = [each for each in elsewhere if _may_be_in_doubt(each, records)]
     return Recall(_last_good(records[:-1]), new, failures, affected, elsewhere, unreadable)
 

@@ -1,6 +1,8 @@
 """Where runs and results go."""
 
+import contextlib
 import itertools
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -28,6 +30,19 @@ def new_folder(out: Path | None, name: str) -> Path:
         return folder
     except OSError as error:
         raise BadInput(f"cannot make the folder {out or 'runs'} ({error.strerror}); choose another --out") from None
+
+
+@contextlib.contextmanager
+def filling_new_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """Give a `new_folder`, which is removed again if it was made here and the block leaves it empty."""
+    existed = out is not None and out.exists()
+    folder = new_folder(out, name)
+    try:
+        yield folder
+    finally:
+        if not existed:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
 
 
 def local_zone() -> str:

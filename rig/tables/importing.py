@@ -5,7 +5,7 @@ The streams are known only once every row is seen, so the numbers go to a spool 
 
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from rig.channels.channel import Channel, Stream
+from rig.ground import progress
 from rig.ground.errors import BadInput
 from rig.record.events import Event
 from rig.record.message import Message
@@ -34,7 +35,6 @@ from rig.tables.storing import write_stream
 from rig.tables.streams import ColumnGroup, column_groups, scans_of
 from rig.tables.timeline import find_time
 
-Progress = Callable[[float], None]  # is given the fraction that is done
 _READING_SHARE = 0.75
 
 
@@ -51,21 +51,19 @@ def is_time_series(path: Path, options: ReadOptions = DEFAULTS) -> bool:
         return not any(map(layout.names_point, source.layout.columns)) and bool(find_time(source) or time_fault(source))
 
 
-def import_files(
-    paths: Sequence[Path], folder: Path, options: ReadOptions = DEFAULTS, progress: Progress | None = None
-) -> Imported:
+def import_files(paths: Sequence[Path], folder: Path, options: ReadOptions = DEFAULTS) -> Imported:
     """Makes one run in `folder`, whole or not at all."""
     if (folder / schema.FILE).exists():
         raise BadInput(f"{folder} already holds a run, which is never overwritten; choose another --out")
     existed = folder.exists()
-    report = progress or (lambda fraction: None)
+    title = f"Reading {paths[0].name}" if len(paths) == 1 else f"Reading {len(paths)} files"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as draft:
+        with progress.step(title) as step, tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as draft:
             with Path(draft, "spool").open("w+b") as spool:
-                files = LogFiles(Spool(spool), options, lambda done: report(_READING_SHARE * done))
+                files = LogFiles(Spool(spool), options, lambda done: step.advance_to(_READING_SHARE * done))
                 files.read(paths)
-                warnings = _store(files, paths, Path(draft), report)
+                warnings = _store(files, paths, Path(draft), step)
             Path(draft, schema.FILE).rename(folder / schema.FILE)
     except (OSError, sqlite3.Error) as error:
         raise BadInput(f"cannot import {paths[0]} into {folder} ({error}); free some space, or change --out") from None
@@ -76,7 +74,7 @@ def import_files(
     return Imported(warnings, files.left_out)
 
 
-def _store(files: LogFiles, paths: Sequence[Path], folder: Path, report: Progress) -> list[Message]:
+def _store(files: LogFiles, paths: Sequence[Path], folder: Path, step: progress.Step) -> list[Message]:
     warnings = files.warnings
     logs = join(files.logs, warnings)
     origin = logs[0].spool.origin
@@ -97,7 +95,7 @@ def _store(files: LogFiles, paths: Sequence[Path], folder: Path, report: Progres
     def blocks_of(log: SpooledLog) -> Iterator[ScanBlock]:
         for block in log.blocks():
             yield replace(block, t=np.round(block.t - first, 9))
-            report(_READING_SHARE + (1 - _READING_SHARE) * next(done) / total)
+            step.advance_to(_READING_SHARE + (1 - _READING_SHARE) * next(done) / total)
 
     with closing(BulkWriter(folder)) as writer:
         for number, ((log, group), stream) in enumerate(zip(groups, streams, strict=True)):

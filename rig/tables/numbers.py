@@ -103,6 +103,9 @@ class NumberReader:
 
     def __init__(self, name: str, options: ReadOptions, separator: str, sample: Iterable[tuple[Column, str]]) -> None:
         self._name = name
+        self._how_to_say = "--decimal comma or point"
+        if options.job_key:
+            self._how_to_say = f'{options.job_key}.decimal = "comma" or "point"'
         self.mark = MARKS[options.decimal] if options.decimal else ""  # empty while no number has shown it
         self._thousands = bool(self.mark)  # whether 1,234 beside decimal points is known to be a whole number
         self.warnings: list[Message] = []
@@ -214,7 +217,7 @@ class NumberReader:
             self.mark = _mark_in(text) or ("." if "." in text else "")
         mark = self.mark or "."
         if either and mark not in text and not self._thousands:
-            raise Ambiguous("could have decimals or thousands; say which mark is decimal: --decimal comma or point")
+            raise Ambiguous(f"could have decimals or thousands; say which mark is decimal: {self._how_to_say}")
         if not _WHOLE[mark].fullmatch(text):
             raise ValueError(text)
         return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))

@@ -28,6 +28,7 @@ class ReadOptions:
     missing: tuple[str, ...] = ()  # further cell texts that stand for no reading
     time_format: str | None = None  # as strptime takes it
     code_page: str = WESTERN  # of a file that is not Unicode, unless `encoding` is given
+    job_key: str = ""  # the key of a job file that gives these options; empty if they are the flags of a command
 
 
 DEFAULTS = ReadOptions()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rig.storage.reader import RunFile
-from rig.tables.importing import Imported, Progress, import_files
+from rig.tables.importing import Imported, import_files
 from rig.tables.options import UNKNOWN_UNIT, ReadOptions
 from rig.tables.series import NoUnit
 
@@ -54,17 +54,17 @@ class Preview:
 
 
 @contextmanager
-def preview(paths: Sequence[Path], options: ReadOptions, progress: Progress | None = None) -> Iterator[Preview]:
+def preview(paths: Sequence[Path], options: ReadOptions) -> Iterator[Preview]:
     with tempfile.TemporaryDirectory(prefix="heatrig-") as scratch:
         folder = Path(scratch, "run")
         refusal = None
         try:
-            imported = import_files(paths, folder, options, progress)
+            imported = import_files(paths, folder, options)
         except NoUnit as error:
             if "*" in options.units:
                 raise
             refusal = error
             options = replace(options, units={**options.units, "*": UNKNOWN_UNIT})
-            imported = import_files(paths, folder, options, progress)
+            imported = import_files(paths, folder, options)
         with RunFile(folder) as run:
             yield Preview(run, imported, refusal)

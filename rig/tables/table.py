@@ -32,6 +32,7 @@ class InputTable:
 
     def __init__(self, source: TableSource) -> None:
         self.name = source.name
+        self._is_from_job = bool(source.options.job_key)
         self._rows = _body(source)
         self._width = len(source.layout.columns)
         self._short = _short_rows(self._rows, source)
@@ -90,7 +91,9 @@ class InputTable:
         cells = np.array([cell(row, found) for row in self._rows], object)
         values, states = self._numbers.read(found, cells, self.place)
         for row in np.flatnonzero(states == JUNK).tolist():
-            remedy = "" if is_number(cells[row]) else ", or name it with --missing if it stands for no reading"
+            remedy = ", or name it with --missing if it stands for no reading"
+            if is_number(cells[row]) or self._is_from_job:
+                remedy = ""
             raise BadInput(f"{self.place(row)} {self._numbers.complaint(found, cells[row])}; correct it{remedy}")
         # A difference may be given in °C, and is then not bound by absolute zero.
         low, high = possible_values(replace(found, unit_text="K") if unit.base == "K" else found)

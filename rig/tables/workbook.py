@@ -45,7 +45,7 @@ def _choose(book: Any, name: str, wanted: str | None, warnings: list[Message]) -
     if wanted is None:
         chosen = [each for each in sheets if each.visible == SheetVisibleEnum.Visible] or sheets
     elif not (chosen := [each for each in sheets if each.name.casefold() == wanted.casefold()]):
-        raise BadInput(f"{name}: --sheet: there is no sheet '{wanted}'; {suggest(wanted, book.sheet_names)}")
+        raise BadInput(f"{name}: there is no sheet '{wanted}'; {suggest(wanted, book.sheet_names)}")
     if not chosen:
         raise BadInput(f"{name}: this workbook has no sheet of cells; check that it is the right file")
 

@@ -299,7 +299,7 @@ def test_the_commands(template):
     armed = cli("logger", "arm", file, "--simulate", "--erase", "--every", "1min", "--average", "6").stdout
     assert "every 60 s, each the mean of 6 samples" in armed and "as this PC's" in armed
     done = cli("logger", "download", file, "--simulate", "--out", out, "--start", "2026-01-05T10:00Z")
-    assert done.returncode == 0 and "120 of 120 records" in done.stdout and "1 h ahead" in done.stdout
+    assert done.returncode == 0 and "120 records are in" in done.stdout and "1 h ahead" in done.stdout
     assert cli("export", out, "--out", template / "run.csv").returncode == 0
     first = (template / "run.csv").read_text("utf-8-sig").splitlines()[1]
     assert datetime.fromisoformat(first.split(",")[0]) == datetime(2026, 1, 5, 10, 0, 10, tzinfo=UTC)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rig.console import progress
 from rig.console.printing import say, table
 from rig.ground.errors import BadInput
 
@@ -33,14 +34,15 @@ def calibrations(
         )
         raise BadInput(f"{missing}; give a rig file, a run or a folder of records")
     today = datetime.now().astimezone().date()
-    if serial:
-        _show_history(serial, path, today, out)
-        return
-    if out:
+    if out and not serial:
         raise BadInput("--out writes one sensor's history; give --serial with it")
-    for title, rows in listing(path, today):
-        say(title)
-        table(rows)
+    with progress.showing("Reading the records"):
+        if serial:
+            _show_history(serial, path, today, out)
+            return
+        for title, rows in listing(path, today):
+            say(title)
+            table(rows)
 
 
 def _show_history(serial: str, path: Path, today: date, out: Path | None) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.which_run import AnyRun, chosen
+from rig.console import progress
 from rig.console.printing import say
 from rig.ground.errors import Aborted, BadInput
 
@@ -22,6 +23,7 @@ def _who(by: str | None) -> str:
 
 
 @commands.command()
+@progress.showing("Reloading")
 def reload(
     run: AnyRun = None,
     check: Annotated[bool, typer.Option("--check", help="Only show what would change.")] = False,
@@ -63,6 +65,7 @@ def _outcome(folder: Path, reloads: int) -> str:
 
 
 @commands.command()
+@progress.showing("Waiting for the run")
 def acknowledge(
     arguments: Annotated[list[str] | None, typer.Argument(metavar="[RUN] [ALARM...]")] = None, by: By = None
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from rig.cli.options import RigFile, RigOrJob, Simulate, Trace
+from rig.console import progress
 from rig.console.printing import say, table
 from rig.ground.errors import Aborted, BadInput
 
@@ -36,6 +37,7 @@ def _message(text: str, as_hex: bool, end: str) -> bytes:
 
 
 @commands.command()
+@progress.showing("Waiting for the instrument")
 def probe(
     rig_file: RigFile,
     instrument: Annotated[str, typer.Argument(help="Its name in the rig file.")],
@@ -83,6 +85,7 @@ def probe(
 
 
 @commands.command()
+@progress.showing("Replaying")
 def replay(
     rig_file: RigFile, trace: Annotated[Path, typer.Argument(metavar="TRACE", help="A file saved by --trace.")]
 ) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.options import Out
+from rig.console import progress
 from rig.console.printing import say, table
 
 commands = typer.Typer()
@@ -29,11 +30,13 @@ def compare(
 ) -> None:
     """Compare later runs with the first. Says what has changed, and whether that exceeds the uncertainty."""
     from rig.console import summary
-    from rig.results import compare
     from rig.verdict.blocks import Cell, Table
     from rig.verdict.results import EXIT_STATUS
 
-    evaluation = compare.compare(runs, out, None if sensor_drift is None else _share(sensor_drift), pdf=pdf)
+    with progress.showing("Comparing"):
+        from rig.results import compare
+
+        evaluation = compare.compare(runs, out, None if sensor_drift is None else _share(sensor_drift), pdf=pdf)
     results = evaluation.results
     say()
     for each in (block for section in results.lead for block in section.blocks if isinstance(block, Table)):

@@ -7,6 +7,7 @@ import typer
 
 from rig.cli import reading
 from rig.cli.which_run import SeveralRuns, chosen
+from rig.console import progress
 from rig.console.printing import say
 
 commands = typer.Typer()
@@ -42,12 +43,12 @@ def export(
     comma = reading.decimal_mark(decimal) == "comma"
     options = ExportOptions(since, until, tuple(channel or ()), every, spread, raw, comma, outputs)
     paths = [chosen(run) for run in runs] if runs else [chosen(None)]
-    with open_runs(paths) as opened, reading.progress_bar(f"Writing {out.name}") as progress:
+    with progress.showing("Reading the run"), open_runs(paths) as opened:
         if calibrations:
             from rig.calibration.applying import recalibrate
 
             say(str(recalibrate(opened, calibrations, {})[0]))
-        done = export_run(opened, out, options, progress)
+        done = export_run(opened, out, options)
     for warning in done.warnings:
         say(f"Warning: {warning}", error=True)
     rows, channels = (

@@ -7,6 +7,7 @@ import typer
 
 from rig.cli.commands.results import DetailsFile, LabFile
 from rig.cli.options import RunFolder
+from rig.console import progress
 from rig.ground.errors import BadInput
 
 commands = typer.Typer()
@@ -51,10 +52,12 @@ def issue(
 ) -> None:
     """Issue the final, numbered report as a PDF. It is never overwritten."""
     from rig.console.printing import say
-    from rig.results import issue
 
-    request = issue.Request(tested_by, authorised_by, revise, accept_missing, lab, details, decision)
-    evaluation, issued = issue.issue(run, request)
+    with progress.showing("Issuing the report"):
+        from rig.results import issue
+
+        request = issue.Request(tested_by, authorised_by, revise, accept_missing, lab, details, decision)
+        evaluation, issued = issue.issue(run, request)
     for text in evaluation.notices:
         say(f"Note: {text}")
     for path, each in issued.items():
@@ -76,7 +79,9 @@ def withdraw(
     from rig.console.printing import say
     from rig.results import register, withdraw
 
-    for each in withdraw.withdraw(report, reason, authorised_by, lab):
+    with progress.showing("Withdrawing the report"):
+        withdrawn = withdraw.withdraw(report, reason, authorised_by, lab)
+    for each in withdrawn:
         say(f"Withdrew {register.name_of(each.number, each.revision)}. Tell the customer that it no longer holds.")
 
 
@@ -92,7 +97,8 @@ def verify(
     from rig.console.printing import say
     from rig.results import verify
 
-    findings = verify.verify(run, against, lab)
+    with progress.showing("Verifying"):
+        findings = verify.verify(run, against, lab)
     for finding in findings:
         say(finding.text)
     raise typer.Exit(0 if all(finding.sound for finding in findings) else 3)

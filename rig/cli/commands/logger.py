@@ -1,13 +1,14 @@
 """`rig logger`: arm a field logger, ask how it is doing, and read its memory into a run."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rig.cli.options import RigFile, Simulate, Trace
+from rig.console import progress
 from rig.ground.errors import Aborted, BadInput
+from rig.ground.progress import step
 
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
@@ -51,7 +52,8 @@ def _with_logger(
         assert isinstance(driver, FieldLogger)
         await work(rig, driver, await driver.connect())
 
-    with_driver(rig, instrument, Launch(simulate=simulate, trace=trace), "logger", connected)
+    with progress.showing(f"Talking to {instrument.name}"):
+        with_driver(rig, instrument, Launch(simulate=simulate, trace=trace), "logger", connected)
 
 
 @logger.command()
@@ -122,11 +124,16 @@ def download(
         out, stop, erase, began, None if every is None else times.seconds(every, "--every", times.LONGEST_WAIT)
     )
     transfers: list[Download] = []
-    progress = _Progress()
 
     async def work(rig: "Rig", driver: "FieldLogger", identity: "Identity") -> None:
-        transfers.append(Download(rig, driver, identity, progress.show, progress.warn))
-        await transfers[0].run(request)
+        with step("Asking the logger") as transfer:
+
+            def advance(doing: str, done: int, total: int) -> None:
+                transfer.title = f"{doing}: {done} of {total} records"
+                transfer.advance_to(done / total)
+
+            transfers.append(Download(rig, driver, identity, advance, lambda text: say(f"Warning: {text}")))
+            await transfers[0].run(request)
 
     try:
         _with_logger(rig_file, instrument, simulate, trace, work)
@@ -136,37 +143,6 @@ def download(
         kept = f"{transfers[0].stored} records are kept, and nothing was erased"
         raise Aborted(f"{error}.\n{kept}. To go on, repeat the command with --out {folder}") from None
     finally:
-        progress.end()
         if transfers and transfers[0].finished:
             say(f"{transfers[0].stored} records are in {transfers[0].folder}")
     say("The logger is erased." if erase else "The logger still holds them.")
-
-
-class _Progress:
-    """One line that is rewritten on a terminal; elsewhere a line for each tenth."""
-
-    def __init__(self) -> None:
-        self._live = sys.stdout.isatty()
-        self._shown: tuple[str, int] | None = None
-        self._open = False
-
-    def show(self, doing: str, done: int, total: int) -> None:
-        text = f"{doing}: {done} of {total} records ({100 * done // total} %)"
-        tenth = (doing, 10 * done // total)
-        if self._live:
-            print(f"\r{text}", end="", flush=True)
-            self._open = True
-            if done == total:
-                self.end()
-        elif tenth != self._shown:
-            say(text)
-        self._shown = tenth
-
-    def warn(self, text: str) -> None:
-        self.end()
-        say(f"Warning: {text}")
-
-    def end(self) -> None:
-        if self._open:
-            print()
-        self._open = False

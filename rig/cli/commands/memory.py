@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rig.console import progress
 from rig.console.printing import say, table
 from rig.console.terminal import prints_to_new_file
 from rig.ground.errors import BadInput
@@ -32,7 +33,6 @@ def find(
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """List runs and evaluations, with their verdicts and report numbers."""
-    from rig.cli.reading import progress_bar
     from rig.results import search
     from rig.results.index import Index
     from rig.results.standing import standings_under
@@ -41,9 +41,9 @@ def find(
         raise BadInput("give --csv or --json, not both")
     days = search.day(since, "--since"), search.day(until, "--until")
     wanted = search.Search(customer, specimen, sensor, procedure, verdict, *days)
-    with progress_bar("Reading the folders") as progress:
-        entries = Index(_existing(folder)).entries(progress)
-    records = search.as_records(folder, wanted.among(entries), standings_under(folder, entries))
+    with progress.showing("Searching"):
+        entries = Index(_existing(folder)).entries()
+        records = search.as_records(folder, wanted.among(entries), standings_under(folder, entries))
     if json:
         print(search.as_json(records))
     elif csv:
@@ -78,11 +78,10 @@ def recall(
     ] = None,
 ) -> None:
     """Show what a sensor was used for since its last good calibration, and how its new record moves those results."""
-    from rig.cli.reading import progress_bar
     from rig.results import recall
 
-    with progress_bar("Evaluating again") as progress:
-        found = recall.recall(serial, _existing(folder), calibrations, progress)
+    with progress.showing("Searching"):
+        found = recall.recall(serial, _existing(folder), calibrations)
     if found.new is None:
         say(f"{serial} has no calibration record, so nothing is evaluated again. Name one with --calibrations.")
     else:

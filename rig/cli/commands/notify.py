@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rig.console import progress
 from rig.console.printing import say
 from rig.ground.errors import BadInput
 
@@ -12,6 +13,7 @@ commands = typer.Typer()
 
 
 @commands.command()
+@progress.showing("Sending")
 def notify(
     rig: Annotated[Path | None, typer.Argument(metavar="[RIG]", help="A rig file, for its name and addresses.")] = None,
 ) -> None:

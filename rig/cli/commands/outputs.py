@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.options import Now, RigFile, Simulate, Trace, Yes
+from rig.console import progress
 from rig.console.printing import say
 from rig.ground.errors import Aborted, BadInput, suggest
 
@@ -100,6 +101,7 @@ def safe(
 
 
 @commands.command()
+@progress.showing("Resetting")
 def reset(
     target: Annotated[Path, typer.Argument(metavar="RIG|RUN", help="The rig file, or the run that tripped.")],
     forget_outputs: Annotated[

@@ -8,6 +8,7 @@ import typer
 
 from rig.cli.options import Now
 from rig.cli.which_run import AnyRun, chosen
+from rig.console import progress
 from rig.console.printing import say
 from rig.ground.errors import Aborted, BadInput
 
@@ -15,6 +16,7 @@ commands = typer.Typer()
 
 
 @commands.command()
+@progress.showing("Reading the run")
 def status(run: AnyRun = None) -> None:
     """Show how a run stands. Its state, gaps, alarms, last readings and last events."""
     from rig.cli import status
@@ -25,6 +27,7 @@ def status(run: AnyRun = None) -> None:
 
 
 @commands.command()
+@progress.showing("Adding the note")
 def note(arguments: Annotated[list[str], typer.Argument(metavar="[RUN] TEXT")]) -> None:
     """Add a note to a run's log, while it runs or afterwards. RUN may be left out if only one is live."""
     from rig.record.wording.run import NOTE
@@ -60,6 +63,7 @@ def _run_and_text(arguments: list[str]) -> tuple[Path | None, list[str]]:
 
 
 @commands.command()
+@progress.showing("Waiting for the run to end")
 def stop(run: AnyRun = None, now: Now = False) -> None:
     """Stop a run, and wait until its rig is safe and its results are written."""
     from rig.console.ending import shout_if_unsafe

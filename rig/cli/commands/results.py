@@ -8,6 +8,7 @@ import typer
 
 from rig.cli import reading
 from rig.cli.options import JobFile, Out, RunFolder
+from rig.console import progress
 
 if TYPE_CHECKING:
     from rig.results.evaluation import Evaluation
@@ -28,14 +29,15 @@ DetailsFile = Annotated[
 @commands.command()
 def plan(job: JobFile, as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False) -> None:
     """Show what a job will do. Its points, set values, expected duration and expected uncertainty."""
-    from rig.evaluation.report.own_units import show_in_own_units
-    from rig.method.job_file import load_job
-    from rig.results.calibrations import plan_warnings
+    with progress.showing("Planning"):
+        from rig.evaluation.report.own_units import show_in_own_units
+        from rig.method.job_file import load_job
+        from rig.results.calibrations import plan_warnings
 
-    procedure = load_job(job, needs_rig=False)
-    planned = procedure.plan()
-    show_in_own_units(planned, procedure.job.channels)
-    planned.warnings += plan_warnings(procedure, planned)
+        procedure = load_job(job, needs_rig=False)
+        planned = procedure.plan()
+        show_in_own_units(planned, procedure.job.channels)
+        planned.warnings += plan_warnings(procedure, planned)
     if as_json:
         print(json.dumps(planned.to_json(procedure.job.tables.procedure, False), indent=1))
     else:
@@ -67,12 +69,14 @@ def evaluate(
     time_format: reading.TimeFormatOption = None,
 ) -> None:
     """Write results and a report from stored data."""
-    from rig.results import evaluate
-
     options = reading.read_options(
         timezone, date_order, unit, encoding, decimal, sheet, start, skip, missing, time_format
     )
-    _conclude(evaluate.evaluate(job, data, out, options, calibrations))
+    with progress.showing("Evaluating"):
+        from rig.results import evaluate
+
+        evaluation = evaluate.evaluate(job, data, out, options, calibrations)
+    _conclude(evaluation)
 
 
 @commands.command()
@@ -83,9 +87,11 @@ def report(
     lab: LabFile = None,
 ) -> None:
     """Write a run's own results and report again."""
-    from rig.results import evaluate
+    with progress.showing("Evaluating"):
+        from rig.results import evaluate
 
-    _conclude(evaluate.report(run, pdf=pdf, lab=lab, details=details))
+        evaluation = evaluate.report(run, pdf=pdf, lab=lab, details=details)
+    _conclude(evaluation)
 
 
 def _conclude(evaluation: "Evaluation") -> None:

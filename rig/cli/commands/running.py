@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from rig.cli.options import Detach, JobFile, Notify, Out, Plain, RigFile, RunFolder, Simulate, Speed, Trace, Yes
+from rig.console import progress
 from rig.console.printing import say
 
 commands = typer.Typer()
@@ -41,7 +42,8 @@ def run(
     from rig.method.job_file import load_job
     from rig.runs import launch
 
-    procedure = load_job(job)
+    with progress.showing("Reading the job"):
+        procedure = load_job(job)
     how = launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
     conduct(lambda how: launch.run_test(procedure, how), how, plain=plain)
 
@@ -100,7 +102,8 @@ def resume(
 
     folder = run
     if not (is_run(run) or run.is_file()):
-        plan = boot.plan_boot(run)
+        with progress.showing("Looking through the runs"):
+            plan = boot.plan_boot(run)
         for remark in plan.remarks:
             say(remark)
         if plan.secure or plan.damaged or len(plan.resume) > 1:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.cli.options import RigOrJob, Simulate, Trace
+from rig.console import progress
 from rig.console.printing import say, table
 from rig.ground.errors import BadInput
 
@@ -86,6 +87,7 @@ def new(
 
 
 @commands.command()
+@progress.showing("Checking")
 def check(file: RigOrJob, simulate: Simulate = False, trace: Trace = None) -> None:
     """Validate a rig or job, and show one reading a channel. Changes no output."""
     from rig.commission import checking

@@ -1,13 +1,14 @@
 """rig import."""
 
 import math
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rig.cli import reading
+from rig.console import progress
 from rig.console.printing import paragraph, say, table
 
 if TYPE_CHECKING:
@@ -48,19 +49,12 @@ def import_(
 
 
 def _import(files: list[Path], out: Path | None, options: "ReadOptions") -> None:
-    from rig.storage.folder import new_folder
+    from rig.storage.folder import filling_new_folder
     from rig.storage.reader import RunFile
     from rig.tables.importing import import_files
 
-    fresh = out is None or not out.exists()
-    folder = new_folder(out, files[0].stem)
-    try:
-        with reading.progress_bar(f"Importing {_named(files)}") as progress:
-            imported = import_files(files, folder, options, progress)
-    finally:
-        if fresh:
-            with suppress(OSError):
-                folder.rmdir()  # only if it is empty
+    with progress.showing("Importing"), filling_new_folder(out, files[0].stem) as folder:
+        imported = import_files(files, folder, options)
     _warn(imported.warnings)
     with RunFile(folder) as run:
         say(f"Imported {_named(files)} into {folder}\n{_times(run)}\n{_channels(run)}")
@@ -71,8 +65,8 @@ def _preview(files: list[Path], options: "ReadOptions") -> None:
     from rig.tables.preview import preview
 
     with ExitStack() as stack:
-        with reading.progress_bar(f"Reading {_named(files)}") as progress:
-            found = stack.enter_context(preview(files, options, progress))
+        with progress.showing("Reading"):
+            found = stack.enter_context(preview(files, options))
         say(f"{_named(files)} would be read like this.\n{_times(found.run)}")
         rows = [["Channel", "Unit", "Every", "Readings", "Missing", "First", "Lowest", "Highest"]]
         for each in found.channels():

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rig.channels.channel import Channel
-from rig.ground import units
+from rig.ground import progress, units
 from rig.ground.errors import BadInput
 from rig.ground.saving import saving
 from rig.ground.units import Array, duration_text
@@ -50,9 +50,7 @@ class Exported:
     warnings: list[Message]
 
 
-def export_run(
-    run: RunFile, out: Path, options: ExportOptions, progress: Callable[[float], None] | None = None
-) -> Exported:
+def export_run(run: RunFile, out: Path, options: ExportOptions) -> Exported:
     """Writes `out`, whole or not at all, in the format that its ending names."""
     ending = out.suffix.lower()
     if ending not in (".csv", ".xlsx", ".parquet"):
@@ -63,8 +61,8 @@ def export_run(
         raise BadInput(f"--out {out}: {problem}; use --every, or --from and --to, or export to .csv")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with saving(out) as file:
-            sheet = export.sheet(progress or (lambda fraction: None))
+        with saving(out) as file, progress.step(f"Writing {out.name}") as step:
+            sheet = export.sheet(step)
             if ending == ".xlsx":
                 from rig.reports.export.workbook import write_workbook
 
@@ -200,14 +198,14 @@ class _Export:
                 if place < len(self.channels):
                     yield ExportColumn(f"{name} count", "1", place, COUNT)
 
-    def sheet(self, progress: Callable[[float], None]) -> Sheet:
+    def sheet(self, step: progress.Step) -> Sheet:
         headings = [f"{column.name} [{column.unit}]" for column in self.columns]
         resolution: Literal["s", "ms", "us"] = "us" if any(s.spacing < 0.01 for s in self._streams) else "ms"
         if self._every and self._every.is_integer():
             resolution = "s"
-        return Sheet(headings, self._blocks(progress), self._zone, resolution, self._options.decimal_comma)
+        return Sheet(headings, self._blocks(step), self._zone, resolution, self._options.decimal_comma)
 
-    def _blocks(self, progress: Callable[[float], None]) -> Iterator[tuple[Array, Array]]:
+    def _blocks(self, step: progress.Step) -> Iterator[tuple[Array, Array]]:
         began = self._run.utc(self._start)
         length = max(self._end - self._start, 1e-9)
         layers = [column.layer for column in self.columns]
@@ -216,4 +214,4 @@ class _Export:
             numbers = rows.data[layers, :, places].T
             yield rows.t, np.where(np.isfinite(numbers), numbers + 0.0, np.nan)  # adding zero turns -0 into 0
             self.count += len(rows.t)
-            progress(min(max((rows.t[-1] - began) / length, 0.0), 1.0))
+            step.advance_to(min(max((rows.t[-1] - began) / length, 0.0), 1.0))

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rig.ground.errors import BadInput
+from rig.ground.progress import Step
 from rig.tables import reading, source
 from rig.tables.following import LogFollower, LogSettings
 from rig.tables.importing import import_files, is_time_series
@@ -211,10 +212,11 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "_CELLS_A_BLOCK", 10_000)
     peaks = []
     fractions = []
+    monkeypatch.setattr(Step, "advance_to", lambda step, fraction: fractions.append(fraction))
     for count in (2000, 8000):
         (tmp_path / "log.csv").write_text(table([(t, *["1.2345678901234567890123"] * 3) for t in range(count)]))
         tracemalloc.start()
-        import_files([tmp_path / "log.csv"], tmp_path / str(count), ReadOptions(start="2024-01-01"), fractions.append)
+        import_files([tmp_path / "log.csv"], tmp_path / str(count), ReadOptions(start="2024-01-01"))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
