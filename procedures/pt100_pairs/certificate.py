@@ -60,6 +60,8 @@ _VERDICTS = {"pass": Cell("PASS", "good"), "fail": Cell("FAIL", "bad"), "none": 
 def add_documents(results: Results, found: Calibration, proposed: Sequence[Pair]) -> None:
     settings = found.settings
     results.conditions = {"Immersion depth": ""}
+    if found.assumes_bath:
+        results.conditions["Bath"] = ""
     if found.date and found.data.source == "table":
         results.conditions["date_of_test"] = f"{found.date:%Y-%m-%d}"
     _add_title(results, found, settings.tested)

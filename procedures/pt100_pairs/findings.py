@@ -32,7 +32,7 @@ def has_wells(data: Data) -> bool:
     job = data.job
     settings: Parameters = job.parameters
     has_display = any(name in job.channels or is_mentioned(name, job) for name in settings.blocks)
-    return data.source == "own run" or has_display or settings.speaks_of_wells
+    return data.source == "own run" or job.rig is not None or has_display or settings.speaks_of_wells
 
 
 def is_mentioned(role: str, job: Job) -> bool:
@@ -83,6 +83,19 @@ class Calibration:
         if (given := self.settings.well_difference) is not None:
             return given
         return WELLS_OF_9102S if self.is_plan or self.swaps or has_wells(self.data) else 0.0
+
+    @property
+    def needs_swap(self) -> bool:
+        """Say whether a pass needs the swap. That never depends on whether the data have swapped points."""
+        settings = self.settings
+        if "swap" in settings.model_fields_set:
+            return settings.swap
+        return has_wells(self.data) and settings.well_difference != 0
+
+    @property
+    def assumes_bath(self) -> bool:
+        """Say whether the sensors are taken to have shared a stirred bath, which nobody has stated."""
+        return not self.wells and self.settings.well_difference is None
 
     def serial(self, role: str) -> str:
         return serial_of(role, self.job)

@@ -38,6 +38,7 @@ def judge(found: Calibration, sensors: Sequence[str], *, for_record: bool = Fals
     if not lacking and not results.failures("specimen") and not results.failures("measurement"):
         results.checks |= _faults_of_the_set_up(results, found, sensors)
     has_limits = any(check.of == "specimen" for check in results.checks.values())
+    lacking = lacking or wording.without_swap(found, sensors)
     if not for_record:
         lacking = lacking or wording.without_earlier_record(found, sensors)
     results.judge(lacking=lacking, unjudged=not has_limits)

@@ -110,7 +110,19 @@ _FIRST_TIME = Wording(
     "No earlier calibration of {subject} was found, so no change could be judged.",
     "Give its record with --calibrations, or take `change_limit` out for a first calibration.",
 )
+_NO_SWAP = Wording(
+    "pairs.no-swap",
+    "The points were not measured again with the sensors in each other's wells.",
+    "Add the swapped points. For a stirred bath, or to go by `well_difference` alone, give swap = false.",
+)
 _ONLY_CHANGE_OPEN = Wording("pairs.change-open", "The limit on the change since the last calibration is not judged.")
+
+
+def without_swap(found: Calibration, sensors: Sequence[str]) -> list[Lack]:
+    """Return a lack if the job asks for a swap, and one of these sensors had none."""
+    if found.needs_swap and not all(sensor in found.swaps for sensor in sensors):
+        return [Lack("point", _NO_SWAP())]
+    return []
 
 
 def without_earlier_record(found: Calibration, sensors: Sequence[str]) -> list[Lack]:
@@ -209,7 +221,7 @@ def deviations(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
     for sensor in sensors:
         curve = found.as_found[sensor]
         unswapped = [level.name for level in curve.found.levels if level.shift is None]
-        if unswapped and not found.wells and found.settings.well_difference is None:
+        if unswapped and found.assumes_bath:
             yield _IN_A_BATH()
         elif len(unswapped) == len(curve.t):
             yield _UNSWAPPED(wells=found.wells)

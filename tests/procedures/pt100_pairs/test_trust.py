@@ -188,6 +188,31 @@ def test_perfect_sensors_pass_only_on_all_that_the_job_asks_for(tmp_path, points
     assert judged(tmp_path, {"a": 0, "b": 0}, points, more).verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("more", "against"),
+    [
+        ('swap = true\nwell_difference = "0 K"', {}),
+        ('well_difference = "0.02 K"', {}),
+        ('well_difference = "0.02 K"', DISPLAY),
+        ('pairs = []\nsensors = ["a", "b"]\nsensor_limit = "0.6 K"', DISPLAY),
+        ('pairs = []\nsensors = ["a", "b"]\nsensor_limit = "0.6 K"\nblocks.block.reference_beside = "a"', {}),
+    ],
+)
+def test_taking_the_swapped_rows_away_gives_no_pass(tmp_path, more, against):
+    """The wells hide that the sensors differ by 0.3 K, which only the swap shows."""
+    sensors = in_wells({"a": -0.15, "b": 0.15}, wells=0.3)
+    assert judged(tmp_path, sensors, BOTH, more, **against).verdict == "invalid"
+    results = judged(tmp_path, sensors, BOTH[:3], f"{more}\n{SERIALS}", **against)
+    assert [each.verdict for each in (results, results.certificates[0].results)] == ["incomplete"] * 2
+    assert {each.table.verdict for each in kept(tmp_path).values()} == {"invalid"}
+
+
+@pytest.mark.parametrize(("more", "asked"), [("", True), ('swap = false\nwell_difference = "0.01 K"', False)])
+def test_a_bath_that_is_only_assumed_must_be_named_for_the_certificate(tmp_path, more, asked):
+    results = judged(tmp_path, {"a": 0, "b": 0}, more=more)
+    assert (results.verdict, "Bath" in map(str, results.conditions)) == ("pass", asked)
+
+
 def test_nothing_fails_on_a_curve_that_is_extended(tmp_path):
     results = judged(tmp_path, {"a": lambda t, _: 0.02 * (t == 10), "b": 0}, (5, 10, 15))
     assert (results.verdict, results.failures("specimen")) == ("incomplete", [])
