@@ -1,4 +1,8 @@
-"""Evaporators of known capacity against a guarantee of 100 kW, and laboratory series along a known curve."""
+"""Evaporators of known capacity against a guarantee of 100 kW, and laboratory series along a known curve.
+
+No label is chosen by hand. An evaporator is sound if it has its guaranteed capacity. It is bad if it has less than the
+least that a report on this rig says could pass, and marginal in between.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,21 +11,44 @@ from benchmarks import known_evaporators as known
 from benchmarks.known_evaporators import DRY, GOOD, GUARANTEE, PUMPED, SITE, Evaporator
 from rig.method import Specimen
 from rig.method.contract.specimen import Truth
+from rig.method.contract.trial import Trial
 
 _HOLD = 5400.0  # s
 _INTERVAL = 180.0
+_JUST_ENOUGH = 1.001
 
 
 def guaranteed(
-    name: str, truth: Truth, evaporator: Evaporator, share: float, accuracies: Mapping[str, float], blunder: str = ""
+    name: str, evaporator: Evaporator, share: float, accuracies: Mapping[str, float], blunder: str = ""
 ) -> Specimen:
     """`share` is the true capacity over the guaranteed one."""
+    specimen = replace(
+        _unlabelled(name, evaporator, share, accuracies, blunder), truth=truth_of(evaporator, share, accuracies)
+    )
+    return replace(specimen, weaker=[without_conditions(specimen)])
+
+
+def truth_of(evaporator: Evaporator, share: float, accuracies: Mapping[str, float]) -> Truth:
+    if share >= 1:
+        return "sound"
+    return "marginal" if share >= least_that_could_pass(evaporator, accuracies) else "bad"
+
+
+def least_that_could_pass(evaporator: Evaporator, accuracies: Mapping[str, float]) -> float:
+    """Returns the share of the guarantee that the report vouches for, when the readings only just meet it."""
+    trial = Trial.of(_unlabelled("", evaporator, _JUST_ENOUGH, accuracies), {})
+    (point,) = trial.results(trial.cheapest).points
+    return point.values["capacity_at_least"].value / GUARANTEE
+
+
+def _unlabelled(
+    name: str, evaporator: Evaporator, share: float, accuracies: Mapping[str, float], blunder: str = ""
+) -> Specimen:
     true = known.BLUNDERS.get(blunder, dict)(evaporator.state(share * GUARANTEE))
     job = known.job_text(evaporator, accuracies, true)
     figures = {} if blunder else {"1/capacity_at_guarantee": share * GUARANTEE}
     units = {role: known.UNITS[role] for role in true}
-    specimen = Specimen(name, truth, job, {"1": true}, hold=_HOLD, interval=_INTERVAL, units=units, figures=figures)
-    return replace(specimen, weaker=[without_conditions(specimen)])
+    return Specimen(name, "marginal", job, {"1": true}, hold=_HOLD, interval=_INTERVAL, units=units, figures=figures)
 
 
 def without_conditions(specimen: Specimen) -> Specimen:
@@ -46,18 +73,15 @@ def peaked() -> Specimen:
 def specimens() -> list[Specimen]:
     swapped = "pcd and pcw swapped"
     seated = "dtz badly seated, 0.3 K high"
-    unconditional = without_conditions(guaranteed("", "bad", DRY, 1.1, GOOD))
+    # It gives 110 % at the 10 K that are measured, and so 88 % at the guaranteed 8 K.
+    unconditional = replace(without_conditions(guaranteed("", DRY, 1.1, GOOD)), truth=truth_of(DRY, 0.88, GOOD))
     return [
-        guaranteed("dry, 105 %", "sound", DRY, 1.05, GOOD),
-        guaranteed("dry, 108 %, site instruments", "sound", DRY, 1.08, SITE),
-        guaranteed("pumped, 106 %", "sound", PUMPED, 1.06, GOOD),
+        *(guaranteed(f"dry, {percent} %", DRY, percent / 100, GOOD) for percent in (105, 100, 98, 95, 93)),
+        *(guaranteed(f"dry, {percent} %, site instruments", DRY, percent / 100, SITE) for percent in (108, 95, 93, 89)),
+        guaranteed("pumped, 106 %", PUMPED, 1.06, GOOD),
+        guaranteed("pumped, 89 %; its formula reads 10 % high", PUMPED, 0.89, GOOD),
         peaked(),
-        guaranteed("dry, 100 %", "marginal", DRY, 1.0, GOOD),
-        guaranteed("dry, 95 %", "marginal", DRY, 0.95, GOOD),
-        guaranteed("dry, 95 %, site instruments", "marginal", DRY, 0.95, SITE),
-        guaranteed("dry, 89 %, site instruments", "bad", DRY, 0.89, SITE),
-        guaranteed("pumped, 89 %; its formula reads 10 % high", "bad", PUMPED, 0.89, GOOD),
-        guaranteed(f"dry, 89 %, {swapped}", "bad", DRY, 0.89, GOOD, swapped),
-        guaranteed(f"dry, 89 %, {seated}", "bad", DRY, 0.89, GOOD, seated),
+        guaranteed(f"dry, 89 %, {swapped}", DRY, 0.89, GOOD, swapped),
+        guaranteed(f"dry, 89 %, {seated}", DRY, 0.89, GOOD, seated),
         replace(unconditional, name="dry, 88 % at the guaranteed 8 K, which the job leaves out"),
     ]
