@@ -1,5 +1,6 @@
 """What the points must cover. A table or a log names its points freely, so they are known by their temperatures."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,12 +8,18 @@ import numpy as np
 
 from procedures.pt100_pairs.levels import BlockReadings
 from procedures.pt100_pairs.parameters import AGAIN, APART, BEYOND, SWAP, SWAPPED, Parameters
-from rig.method import Checkpoint, Data, Lack, Quantity, Text, Wording
+from rig.method import Array, Checkpoint, Data, Lack, Quantity, Text, Wording
 
 _MIDDLE = 0.3  # of the measured range, on either side of its middle
+_LEAST_TURNS = 10  # times that a channel's noise must change direction before its likeness to another proves anything
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
 _LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out: it has no usable reading of {roles}.")
+_COPIED = Wording(
+    "pairs.copied",
+    "The readings of {first} and {second} are the same to the last digit, so they come from one sensor.",
+    "Check the logger's channels and the file's columns.",
+)
 _NO_POINT = Wording("pairs.no-point", "There is no steady point to go by.")
 _NARROW = Wording(
     "pairs.narrow",
@@ -40,6 +47,26 @@ def of_points(readings: BlockReadings, data: Data) -> list[Lack]:
         missing = list(_missing_repeats(readings, settings))
     lacks += [Lack("point", _NOT_MEASURED(name), name) for name in missing]
     return lacks if lacks or readings.levels else [Lack("point", _NO_POINT())]
+
+
+def of_copies(readings: BlockReadings, data: Data) -> Iterator[Lack]:
+    """Yield a lack for each sensor whose channel repeats another one. Two sensors never share all their noise."""
+    stretches = [(each.start, each.end) for each in data.points if each.start is not None and each.end is not None]
+    if not stretches:
+        return
+    roles = filter(None, (*readings.block.sensors, readings.thermometer))
+    read = {role: [data.series(role, *each, raw=True)[1] for each in stretches] for role in roles}
+    for first, second in itertools.combinations(read, 2):
+        at_points = zip(read[first], read[second], strict=True)
+        is_alike = all(np.array_equal(one, other, equal_nan=True) for one, other in at_points)
+        if is_alike and sum(map(_turns, read[first])) >= _LEAST_TURNS:
+            text = _COPIED(first=first, second=second)
+            yield from (Lack("reading", text, role=role) for role in (first, second) if role != readings.thermometer)
+
+
+def _turns(values: Array) -> int:
+    steps = np.diff(values[~np.isnan(values)])
+    return int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))
 
 
 def _missing_repeats(readings: BlockReadings, settings: Parameters) -> Iterator[str]:

@@ -54,6 +54,7 @@ class Calibration:
         date = calibrating.date_of(data, settings.date)
         blocks = [read_block(block, data, date) for block in settings.layout]
         own = [lack for each in blocks for lack in coverage.of_points(each, data)]
+        own += [lack for each in blocks for lack in coverage.of_copies(each, data)]
         return cls(data, blocks, date, [*own, *lacking])
 
     def for_customer(self) -> "Calibration":

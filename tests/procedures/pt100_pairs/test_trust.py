@@ -125,6 +125,21 @@ def test_a_ramp_is_not_steady_or_its_lag_is_in_the_uncertainty(tmp_path, rate, l
             assert abs(found.value) < found.uncertainty
 
 
+@pytest.mark.parametrize(("columns", "verdict"), [("rab", "pass"), ("raa", "incomplete"), ("rrb", "incomplete")])
+def test_one_channel_that_is_logged_twice_is_no_reading_of_two_sensors(tmp_path, columns, verdict):
+    chance = random.Random(3)
+    lines = ["time,reference [degC],a [degC],b [degC]"]
+    for scan in range(300):
+        read = {name: (5, 30, 60)[scan // 100] + chance.gauss(0, 0.002) for name in "rab"}
+        stamp = f"2026-01-02T{8 + scan // 180:02}:{scan // 3 % 60:02}:{scan % 3 * 20:02}"
+        lines.append(",".join([stamp, *(f"{read[name]:.3f}" for name in columns)]))
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    (tmp_path / "job.toml").write_text(f'{JOB}pairs = [["a", "b"]]\n[accuracy]\nreference = "0.01 K"')
+    procedure = read_job(Document.read(tmp_path / "job.toml"))
+    with sources.opened(procedure, tmp_path / "log.csv", DEFAULTS) as data:
+        assert evaluate.results_of(procedure, data).verdict == verdict
+
+
 @pytest.mark.parametrize("stated", ["", 'sensor_accuracy = "0.1 K"'])
 @pytest.mark.parametrize("display", [(-0.2, 0, 0.2), (0.25, -0.25, 0.25), (0.25, 0.25, 0.25)])
 def test_the_sensors_do_not_take_over_the_displays_error(tmp_path, stated, display):
