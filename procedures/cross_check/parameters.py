@@ -33,30 +33,47 @@ class CheckStep:
 class Parameters(Options):
     sensors: tuple[str, ...] = ()
     levels: tuple[fields.LiquidWater, ...] = ()
+    """Two or more thermometers, and temperatures that span at least 10 K."""
     meters: tuple[str, ...] = ()
     flows: tuple[fields.VolumeFlow, ...] = ()
+    """Flow meters, by volume or mass, and volume flows. The highest is at least 1.5 times the lowest."""
     meters_against: Literal["each other", "collected"] = "each other"
+    """Or `"collected"` water, in place of each other."""
     pressure_drops: tuple[str, ...] = ()
+    """The channels that get a new zero."""
     in_series: dict[str, fields.Ratio] = Field(default_factory=dict)
     no_flow: dict[str, fields.Ratio] = Field(default_factory=dict)
+    """Outputs with their values, which lead the same water past all sensors, or stop it between the pressure taps.
+    Without them, a prompt asks you to do it."""
 
     steady_for: fields.Duration = default("5 min")
     measure_for: fields.Duration = default("5 min")
     timeout: fields.Duration = default("2 h")
+    """For each point."""
     temperature_drift: fields.Margin = default("0.05 K")
     flow_drift: Share = default("1 %")
+    """The most that a steady reading drifts in `steady_for`."""
 
     uniformity: fields.Margin = default("0.02 K")
+    """How much the water may truly differ between the sensors. Raise it for long or bare pipes, where lost heat
+    looks like a sensor's error."""
     repeatability: Share = default("0.1 %")
+    """Of a meter, from day to day."""
     zero_limit: fields.Pressure = default("0.5 kPa")
+    """The largest zero that is no fault, for a channel with only a relative accuracy and no `range`."""
     collected_accuracy: Share = default("0.2 %")
     timing_accuracy: fields.Duration = default("0.5 s")
+    """Of the collected amount, and of the time of collecting."""
     water_temperature: fields.LiquidWater | None = None
+    """Needed to compare a mass with a volume, unless `sensors` or a channel `water` are read at each flow."""
 
     valid_for: Annotated[fields.Duration, Field(le=100 * 366 * 86400)] = default("90 d")
+    """Gives the due date, which is never later than that of the record that it builds on."""
     serials: dict[str, fields.Amount] = Field(default_factory=dict)
     date: calibrating.Moment | None = None
+    """For data that has none of its own."""
     table_is_corrected: bool = False
+    """True if a table was read with the rig's records in use."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -31,8 +31,13 @@ class Term(Options):
     size: Allowance  # the half-width, or the expanded uncertainty of a normal distribution
     distribution: Literal["rectangular", "triangular", "u-shaped", "normal"] = "rectangular"
     k: Annotated[float, Field(gt=0)] = 2.0
+    """The half-width of a rectangular, triangular or u-shaped distribution, or the expanded uncertainty of a normal
+    one with its `k`."""
     of: TermOf = "sensor"
-    sensors: Annotated[tuple[str, ...], Field(min_length=1)] | None = None  # if it is only for some
+    """Each `"sensor"` has its own error. One of the `"block"` cancels in a difference. One of the `"difference"`
+    counts only for a pair, and each of its two records carries half the variance."""
+    sensors: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The channels that have it, if not all do."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -66,42 +71,77 @@ class DryBlock:
 
 class Parameters(Options):
     pairs: tuple[tuple[str, str], ...] = ()
-    sensors: tuple[str, ...] = ()  # each is calibrated on its own
+    sensors: tuple[str, ...] = ()
+    """The channels of the pairs, with the warmer sensor first, and of single sensors. One of the two is required."""
     spares: tuple[str, ...] = ()
+    """Further sensors, which may take a place in a pair. They get no certificate."""
     blocks: Annotated[dict[str, BlockTable], Field(min_length=1)] = default({"block": {}})
+    """A table for each block, named after the channel of its display, with its `sensors` (at most 20), `reference`
+    and `reference_beside`."""
     temperature_range: tuple[InRange, InRange] = default(("5 degC", "60 degC"))
+    """The range of use. Without pairs, the default is the range of `points`. For F:109, go up to 100 °C or more."""
     difference_range: tuple[fields.Margin, fields.Margin] | None = None
+    """Δtmin and Δtmax. The default is 3 K to the whole range."""
     points: Annotated[tuple[InRange, ...], Field(min_length=1)] | None = None
+    """The temperatures, at least 2 K apart. The default is the range's ends and its middle."""
     swap: bool = True
+    """Swap wells and repeat the points."""
     repeat_first: bool = False
+    """Repeat the first point at the end. The drift enters the budget."""
     sensor_limit: fields.Margin = default("0.1 K")
+    """The limit on each sensor's deviation. The default applies only against a thermometer, and not to a single
+    sensor with a `sensor_class`."""
     sensor_class: Literal["AA", "A", "B"] | None = None
+    """The class of IEC 60751 that each sensor must meet."""
     change_limit: fields.Margin | None = None
+    """The limit on each sensor's change since its last calibration."""
     valid_for: Annotated[fields.Duration, Field(le=100 * 366 * 86400)] = default("365 d")
+    """Gives the due date."""
 
     measure_for: fields.Duration = default("20 min")
     log_every: fields.Duration = default("20 s")
+    """For each point."""
     steady_for: fields.Duration = default("5 min")
     stability: fields.Margin = default("0.15 K")
+    """Each reading must stay within this span for this long (the display: at least 0.2 K), and drift by at most two
+    thirds of it. The display must be within 0.25 K of the point, and each sensor within 5 K."""
     timeout: fields.Duration = default("2 h")
+    """For each point, and for cooling."""
     safe_to_touch: Annotated[fields.Temperature, Field(ge=30, le=60)] = default("40 degC")
+    """The run waits for this before the swap and at the end."""
 
     display_accuracy: fields.Margin = default("0.25 K")
+    """Applies if the display's channel has no `accuracy`."""
     reference_slope: Annotated[fields.Ratio, Field(ge=0, le=0.1)] | None = None
+    """How much the reference's error changes: `"0.2 %"` is 0.2 K in 100 K. By default it goes from one limit to the
+    other across the points."""
     sensor_accuracy: fields.Margin | None = None
+    """For a matching, in place of each channel's `accuracy`."""
     well_difference: Allowance | None = None
+    """The most that two wells differ. The default is 0.2 K (unconfirmed, for the 9102S)."""
     seating_limit: fields.Margin = default("0.05 K")
+    """The most that a swap may leave unexplained. The limit is heatrig's own."""
     sensor_lag: fields.Delay = default("2 min")
+    """The most that a sensor lags behind the block. It is multiplied by the measured ramp."""
     axial_difference: Allowance = default("0 K")
+    """Between the depths of the sensors and the reference."""
     readout_accuracy: fields.Margin = default("0.01 K")
+    """Of each of the meter's channels, unless a column in ohms has its own accuracy."""
     reference_readout_accuracy: Allowance | None = None
+    """For a reference in ohms, the default is `readout_accuracy`, or four times that for a Pt25."""
     budget: dict[Annotated[str, Field(pattern=r"\S")], Term] = Field(default_factory=dict)
+    """Your own terms of the uncertainty."""
     small_differences_up_to: fields.Temperature = default("80 degC")
+    """With the colder sensor above this, only Δt above 10 K counts (EN 1434-5, unconfirmed)."""
     uncertainty_share: Annotated[fields.Ratio, Field(gt=0, le=1)] = 0.2
+    """A pair's uncertainty should be at most this share of its limit (EN 1434-5, unconfirmed). It is only a remark."""
 
     serials: dict[str, fields.Amount] = Field(default_factory=dict)
     date: calibrating.Moment | None = None
+    """For data that has none of its own. `serials` may name the reference too."""
     table_is_corrected: bool | None = None
+    """Whether a reference's column in degrees has had its record applied. If this is not given, the whole correction
+    enters the uncertainty."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -33,17 +33,26 @@ _BY_HAND = {"tzd": "tzd_set", "qmz": "qmz_set", "qvz": "qmz_set", "tcr": "tcr_se
 
 class ChillerDesign(Options):
     evaporator: Literal["dry", "flooded", "pumped"] = "dry"
+    """Its kind."""
     refrigerant: str = "R134a"
+    """CoolProp's name of a fluid with its own equation of state."""
     glycol: Annotated[fields.Ratio, Field(ge=0, le=0.6)] = default("0 %")
+    """Ethylene glycol in the chilled water, by mass."""
     area: Annotated[float, in_unit("m2"), Field(gt=0)] = default("4.2 m2")
+    """The heat-transfer surface."""
     liquid_flow: fields.MassFlow = default("2.4 kg/s")
     liquid_drop: fields.Pressure = default("35 kPa")  # at that flow, like the next
     liquid_coefficient: _Coefficient = default("4000 W/(m2*K)")
+    """The design flow, and the two figures at that flow."""
     boiling_coefficient: _Coefficient = default("3000 W/(m2*K)")
-    boiling_fall: Annotated[fields.Kelvin, Field(ge=0)] = default("1.5 K")  # from inlet to outlet, by friction
+    boiling_fall: Annotated[fields.Kelvin, Field(ge=0)] = default("1.5 K")
+    """At 10 kW/m² and 0 °C. The fall is from `tod` to `tow`."""
     lag: fields.Duration = default("6 min")
+    """The time constant of temperatures and pressure."""
     gauge: bool = False
+    """The refrigerant's pressures, and their set value, are gauge."""
     room: fields.Temperature = default("20 degC")
+    """The temperature of the surroundings."""
 
 
 class Chiller(Plant):
