@@ -24,6 +24,10 @@ from rig.method import (
     Wording,
     duration_text,
     figures,
+    for_customer,
+    join,
+    phrase,
+    plural,
     steadiness_table,
 )
 
@@ -39,7 +43,7 @@ _SOME_PATCHY = Wording(
 
 
 class SteadyState(Procedure):
-    title = "Steady periods"
+    title = phrase("Steady periods")
     Parameters = SteadyTable
     needs_time_series = True
     parameters: SteadyTable
@@ -98,39 +102,43 @@ class SteadyState(Procedure):
         if patchy := sorted({role for measured in data.points for role in measured.patchy}):
             results.warnings.append(_SOME_PATCHY(roles=patchy))
         count = len(results.points)
-        results.summary = {"periods": Value(count, "1"), "steady_time": Value(steady, "s", label="steady time")}
-        results.statement = (
-            f"{count} steady {'period' if count == 1 else 'periods'}, {duration_text(steady)} in all."
-            if count
-            else f"No steady period: the criteria never held together for {duration_text(self._rule.window)}."
+        results.summary = {"periods": Value(count, "1"), "steady_time": Value(steady, "s", label=phrase("steady time"))}
+        results.statement = plural(
+            "{count} steady period, {length:duration} in all.",
+            "{count} steady periods, {length:duration} in all.",
+            count,
+            length=steady,
         )
-        results.method = "A search of a time series for the periods in which every criterion held"
-        results.symbols = {
-            role: channel.description or f"the channel '{channel.name}' of the data"
-            for role, channel in self.job.channels.items()
-        }
-        results.symbols["window"] = "the time for which all criteria must hold together; it slides along the data"
-        results.lead = [Section("Steady periods", [steadiness_table(self._rule, data)])]
+        if not count:
+            results.statement = phrase(
+                "No steady period: the criteria never held together for {length:duration}.", length=self._rule.window
+            )
+        results.method = phrase("A search of a time series for the periods in which every criterion held")
+        results.symbols = {role: each.description for role, each in self.job.channels.items() if each.description}
+        # The criteria define this procedure's result, so the customer gets them too.
+        criteria = replace(steadiness_table(self._rule, data), record_only=False)
+        results.lead = [Section(phrase("Steady periods"), [criteria])]
         if count:
             results.lead[0].blocks += [self._periods(data, results.points), Paragraph(_LEGEND)]
-            results.sections = [Section("Means", list(self._means(results.points[:_MOST_ROWS])))]
+            results.sections = [Section(phrase("Means"), list(self._means(results.points[:_MOST_ROWS])))]
         if count > _MOST_ROWS:
-            results.lead[0].blocks.append(Paragraph(f"{count - _MOST_ROWS} more are in results.json."))
+            left_out = phrase("Further periods, which results.json lists: {count}.", count=count - _MOST_ROWS)
+            results.lead[0].blocks.append(Paragraph(left_out))
         return results
 
     def _periods(self, data: Data, points: list[Point]) -> Table:
         rows = []
         for point, measured in zip(points[:_MOST_ROWS], data.points, strict=False):
             start, end = _stretch(measured)
-            times = [f"{data.when(t):%Y-%m-%d %H:%M:%S}" for t in (start, end)]
+            times = [figures.local(data.utc(t), data.zone) for t in (start, end)]
             changes = [
-                f"{role} {self.job.channels[role].unit.difference.show(high - low, 3)}"
+                join(" ", [role, self.job.channels[role].unit.difference.show(high - low, 3)])
                 for role, (low, high) in data.extremes(self._rule.roles, start, end).items()
             ]
-            rows.append(
-                [point.name, *times, duration_text(end - start), " ".join([", ".join(changes), *map(str, point.notes)])]
-            )
-        return Table(["Period", f"From ({data.zone})", "To", "Length", "Largest change"], rows)
+            remarks = join(" ", [join("; ", changes), *map(for_customer, point.notes)])
+            rows.append([point.name, *times, duration_text(end - start), remarks])
+        since = phrase("From ({zone})", zone=data.zone)
+        return Table([phrase("Period"), since, phrase("To"), phrase("Length"), phrase("Largest change")], rows)
 
     def _means(self, points: list[Point]) -> list[Table]:
         def cell(point: Point, role: str) -> str:
@@ -138,10 +146,13 @@ class SteadyState(Procedure):
 
         roles = list(self.job.channels)
         groups = [roles[i : i + _CHANNELS_A_TABLE] for i in range(0, len(roles), _CHANNELS_A_TABLE)]
-        return [Table(["Period", *g], [[p.name, *(cell(p, role) for role in g)] for p in points]) for g in groups]
+        return [
+            Table([phrase("Period"), *group], [[p.name, *(cell(p, role) for role in group)] for p in points])
+            for group in groups
+        ]
 
 
-_LEGEND = (
+_LEGEND = phrase(
     "The criteria hold in every window within a period. The largest change is that of single readings over the whole "
     "period, so a slow drift can take it beyond the limit."
 )

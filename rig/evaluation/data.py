@@ -230,5 +230,5 @@ class Data:
             if not channel.aliases:  # the procedure's own derived channels are for the live run
                 value = stated(reading, channel.unit.base, kind)
                 shown_in = own_flow_unit(channel.unit, value.unit)
-                values[role] = Value(value.value, value.unit, value.uncertainty, value.kind, shown_in=shown_in)
+                values[role] = replace(value, shares=None, shown_in=shown_in)
         return Point(measured.name, values, start=measured.start, end=measured.end)

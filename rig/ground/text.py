@@ -4,6 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from rig.ground.phrases import join, phrase
+
+_MOST_LISTED = 5
+
 # With those that turn the direction of writing, and so reverse the text that follows.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -27,5 +31,8 @@ def listed(title: str, names: Sequence[str]) -> str:
     """For a sentence: the first few. Nothing if there are none."""
     if not names:
         return ""
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return f"{title}: {'; '.join(names[:5])}{more}"
+    shown = join("; ", names[:_MOST_LISTED])
+    if len(names) > _MOST_LISTED:
+        shown_and_more = phrase("{names} and {count} more", names=shown, count=len(names) - _MOST_LISTED)
+        return join(": ", [title, shown_and_more])
+    return join(": ", [title, shown])

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rig.ground.phrases import Numeric, phrase
+
 Array = NDArray[np.float64]
 _Number = TypeVar("_Number", float, Array)
 _GALLON = 231 * 0.0254**3  # the US gallon, in m3
@@ -72,8 +74,8 @@ class Unit:
     def show(self, value: float, digits: int = 4) -> str:
         """A value in the base unit, as text in this one."""
         if math.isnan(value):
-            return "missing"
-        return f"{figure(self.from_base(value), digits)} {self.symbol}".rstrip()
+            return phrase("missing")
+        return Numeric(f"{figure(self.from_base(value), digits)} {self.symbol}".rstrip())
 
     @property
     def symbol(self) -> str:
@@ -104,10 +106,10 @@ def figure(value: float, digits: int = 4) -> str:
 
 def duration_text(seconds: float) -> str:
     if seconds < 119.5:
-        return f"{seconds:.3g} s"
+        return Numeric(f"{seconds:.3g} s")
     days, minutes = divmod(round(seconds / 60), 1440)
     parts = ((days, "d"), (minutes // 60, "h"), (minutes % 60, "min"))
-    return " ".join(f"{count} {name}" for count, name in parts if count)
+    return Numeric(" ".join(f"{count} {name}" for count, name in parts if count))
 
 
 @cache
@@ -202,7 +204,9 @@ class Bound:
 
     def show(self, of: Unit) -> str:
         parts = [f"{self.relative * 100:.4g} %"] if self.relative else []
-        return " + ".join([*parts, of.difference.show(self.absolute)] if self.absolute or not parts else parts)
+        if self.absolute or not parts:
+            parts.append(of.difference.show(self.absolute))
+        return Numeric(" + ".join(parts))
 
 
 def bound(given: object, base: str) -> Bound:

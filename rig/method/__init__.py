@@ -1,4 +1,4 @@
-"""The one door for procedures: with `rig` itself, all that they may import. docs/method.md describes each name."""
+"""The public API for procedures. They import only this module and `rig`. docs/method.md describes each name."""
 
 from rig.channels.channel import Channel, stale_after
 from rig.channels.expression import Expression
@@ -16,15 +16,16 @@ from rig.evaluation.data import Data, Measured
 from rig.evaluation.history import History, Stretches
 from rig.evaluation.needs import NeededPoint, Needs, point_key
 from rig.evaluation.report import figures
-from rig.evaluation.report.points import check_table, steadiness_table, value_table
+from rig.evaluation.report.points import budget_table, check_table, steadiness_table, value_table
 from rig.ground import units
 from rig.ground.errors import Aborted, BadInput, suggest
+from rig.ground.phrases import Numeric, join, phrase, plural
 from rig.ground.text import listed
 from rig.ground.units import Array, Bound, duration_text
 from rig.method.contract import Specimen, check_procedure, verdicts_against_truth
 from rig.method.procedure import Procedure
 from rig.record.criteria import JOB, Criterion, Steadiness
-from rig.record.message import Quantity, Text, Wording, with_advice
+from rig.record.message import Quantity, Text, Wording, for_customer, with_advice
 from rig.record.points import Checkpoint, Hold
 from rig.steady.precision import standard_error
 from rig.steady.table import SteadyTable
@@ -34,7 +35,7 @@ from rig.tables.table import InputTable, read_table, write_table
 from rig.thermal import exchanger, fluids, platinum, water
 from rig.verdict.blocks import Block, Cell, Chart, Heatmap, Line, Paragraph, Section, Span, Table
 from rig.verdict.checks import Check
-from rig.verdict.results import Certificate, Lack, Point, Results, Value
+from rig.verdict.results import Certificate, Lack, Point, Requirement, Results, Value
 from rig.verdict.statement import joined
 from rig.verdict.uncertainty import Uncertain, bounded, nominal, propagate, spread, stated
 
@@ -73,12 +74,14 @@ __all__ = [
     "NeededPoint",
     "Needs",
     "NotSteady",
+    "Numeric",
     "Options",
     "Output",
     "Paragraph",
     "Point",
     "Procedure",
     "Quantity",
+    "Requirement",
     "Results",
     "Rig",
     "Role",
@@ -95,6 +98,7 @@ __all__ = [
     "Value",
     "Wording",
     "bounded",
+    "budget_table",
     "calibrating",
     "check_procedure",
     "check_table",
@@ -106,12 +110,16 @@ __all__ = [
     "figures",
     "find_name",
     "fluids",
+    "for_customer",
     "in_unit",
+    "join",
     "joined",
     "listed",
     "nominal",
     "output_value",
+    "phrase",
     "platinum",
+    "plural",
     "point_key",
     "propagate",
     "read_table",

@@ -3,10 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from rig.ground.phrases import phrase
 from rig.ground.units import Bound, Unit
 
 Kind = Literal["target", "span", "drift", "deviation"]
-JOB = "job setting"
+JOB: str = phrase("job setting")
 ROUNDING = 1 + 1e-9  # a value exactly on its limit is within it
 NAMES: dict[Kind, str] = {
     "target": "distance from the set value",

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rig.ground import units
+from rig.ground.phrases import filled
 
 
 @dataclass(frozen=True)
@@ -15,8 +16,11 @@ class Quantity:
     value: float
     unit: str
 
-    def __str__(self) -> str:
+    def for_customer(self) -> str:
         return units.unit(self.unit, strict=False).show(self.value)
+
+    def __str__(self) -> str:
+        return str(self.for_customer())
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,18 @@ class Message:
         figures = {"subject": self.subject, **self.figures}
         try:
             wording = WORDINGS[self.code]
-            return _FORMATTER.vformat(wording.fact, (), figures), _FORMATTER.vformat(wording.advice, (), figures)
+            fact = wording.plural if wording.plural and figures["count"] != 1 else wording.fact
+            return _FORMATTER.vformat(fact, (), figures), _FORMATTER.vformat(wording.advice, (), figures)
         except KeyError:
             return self.stored or self.code, ""
+
+    def for_customer(self) -> str:
+        """Returns the fact as a phrase, which can be translated. It has no advice, even from a message within it."""
+        try:
+            wording = WORDINGS[self.code]
+            return filled(wording.fact, wording.plural, {"subject": self.subject, **self.figures})
+        except KeyError:
+            return self.stored or self.code
 
     def __str__(self) -> str:
         fact, advice = self.parts()
@@ -61,7 +74,7 @@ class Message:
         return cls(code, subject, {name: _figure_from_json(value) for name, value in figures.items()}, stored)
 
 
-Figure = bool | int | float | str | Quantity | Message | list[str] | None
+Figure = bool | int | float | str | Quantity | Message | list[str] | list[float] | None
 Text = str | Message  # a plain string is a user's own text, or that of a lab's own procedure
 
 
@@ -70,11 +83,14 @@ class Wording:
     """The English sentence for one code, with a place in braces for `subject` and for each figure.
 
     `{name:duration}` shows seconds as "1 h 20 min". A code is stored in run files, so it never changes.
+    A customer reads `fact`, in translation, and never `advice`. `plural` takes the place of `fact` if the figure
+    `count` is not 1.
     """
 
     code: str
     fact: str
     advice: str = ""
+    plural: str = ""
 
     def __post_init__(self) -> None:
         WORDINGS[self.code] = self
@@ -92,7 +108,7 @@ class _Formatter(string.Formatter):
         if format_spec == "duration":
             return units.duration_text(value)
         if isinstance(value, list):
-            return ", ".join(value)
+            return ", ".join(self.format_field(each, format_spec) for each in value)
         return format(value, format_spec)
 
 
@@ -121,7 +137,7 @@ def with_advice(fact: str, advice: str) -> Message:
 
 
 def for_customer(text: Text) -> str:
-    return text.parts()[0] if isinstance(text, Message) else text
+    return text.for_customer() if isinstance(text, Message) else text
 
 
 def holds_advice(text: Text) -> bool:

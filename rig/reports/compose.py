@@ -68,7 +68,7 @@ class Report:
         checks = points.check_table({key: check for key, check in results.checks.items() if key not in minor})
         summary += [block for block in checks if isinstance(block, Table)]  # the excuses follow, among the warnings
         answer, more = opening.split([*results.lead, Section("Summary", summary)])
-        more += [*results.sections, Section("Further checks", points.check_table(minor))]
+        more += [*results.sections, *results.record, Section("Further checks", points.check_table(minor))]
         subject = self.details.get("specimen", "name") or self.data.job.tables.procedure
         return Page(
             results.title or self.procedure.title,

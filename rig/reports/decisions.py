@@ -1,6 +1,5 @@
 """The report's account of how it decides: the rule of each check, and what an uncertainty in it means."""
 
-from rig.evaluation.report import figures
 from rig.verdict.blocks import Block, Paragraph, Section, Table
 from rig.verdict.checks import RULES, Check
 from rig.verdict.results import Results
@@ -17,7 +16,7 @@ def _names_by_kind(results: Results) -> dict[str, list[str]]:
     for table in (results.summary, *(point.values for point in results.points)):
         for key, value in table.items():
             if value.kind and value.uncertainty:
-                found.setdefault(figures.KINDS[value.kind], []).append(value.label or key)
+                found.setdefault("expanded, k = 2", []).append(value.label or key)
     return {kind: list(dict.fromkeys(names)) for kind, names in found.items()}
 
 

@@ -28,6 +28,7 @@ class Table:
     headings: Sequence[str]  # none for a table of names and values
     rows: Sequence[Sequence[Text | Cell]]
     title: str = ""
+    record_only: bool = False  # it is left out of the customer's document, wherever it stands
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """What an evaluation or a plan finds. Every number is in the base unit of its kind."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from rig.ground.phrases import phrase
 from rig.ground.text import listed
-from rig.record.message import Text, Wording
+from rig.record.message import Text, Wording, with_advice
 from rig.record.points import Finding, Replaced
 from rig.verdict.blocks import Section
 from rig.verdict.checks import Check, json_number
@@ -28,12 +30,25 @@ class Value:
     shares: dict[str, float] | None = None  # each input's fraction of the uncertainty
     label: str = ""  # for the report, in place of the key
     shown_in: str = ""  # the unit for a reader, where the everyday one will not do
+    budget: dict[str, float] | None = None  # the standard uncertainty that each input contributes
+
+    @property
+    def expanded(self) -> float | None:
+        """The expanded uncertainty, k = 2. It is None if it is unknown, as for a maximum error without a budget."""
+        if self.uncertainty is None or not math.isfinite(self.uncertainty):
+            return None
+        if self.kind == "maximum":
+            return None if self.budget is None else 2 * math.hypot(*self.budget.values())
+        if self.kind == "rss":
+            return self.uncertainty * 2 / math.sqrt(3)
+        return self.uncertainty
 
     def to_json(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"value": json_number(self.value), "unit": self.unit}
         fields["uncertainty"] = json_number(self.uncertainty)
         if fields["uncertainty"] is not None:
             fields |= {"uncertainty_kind": self.kind, **({"shares": self.shares} if self.shares else {})}
+            fields["expanded_uncertainty"] = json_number(self.expanded)
         if self.shown_in not in ("", self.unit):
             fields["shown_in"] = self.shown_in
         return fields
@@ -83,6 +98,16 @@ class Lack:
 
 
 @dataclass(frozen=True)
+class Requirement:
+    """One line on the first page of the customer's document. Whether it is met follows from its checks."""
+
+    text: Text  # what is required, with the limit, in a plain sentence
+    found: Text  # the figure that decides it, such as that of the worst point
+    checks: Sequence[Check]
+    origin: str = ""  # the standard's clause; by default that of the checks
+
+
+@dataclass(frozen=True)
 class EarlierAttempt:
     """A measurement that was replaced, and its result. `point` is None if it had none."""
 
@@ -106,8 +131,13 @@ class Results:
     is_judged: bool = False  # `judge` has set the verdict
     # Only for the report:
     title: str = ""  # in place of the procedure's
-    lead: list[Section] = field(default_factory=list)  # right after the verdict
-    sections: list[Section] = field(default_factory=list)  # after the points and the trend
+    requirements: list[Requirement] = field(default_factory=list)  # by default one for each kind of check
+    lead: list[Section] = field(default_factory=list)  # the main results, right after the requirements
+    sections: list[Section] = field(default_factory=list)  # details for the customer
+    record: list[Section] = field(default_factory=list)  # only in the technical record
+    decision_rule: Text = ""  # the standard's own rule in plain words, in place of the general account
+    to_assess: dict[str, Text] = field(default_factory=dict)  # what only the lab can judge, by its key in the job
+    closing: Text = ""  # the last sentence, where the standard prescribes one
     list_points: bool = True  # False if `sections` show the points in a better way
     method: str = ""  # the standard with its edition, or the method in a sentence; the procedure's title if empty
     symbols: dict[str, str] = field(default_factory=dict)  # what each symbol in the report means
@@ -116,8 +146,12 @@ class Results:
 
     def named_checks(self) -> list[tuple[str, Check]]:
         """Every check but the remarks, under the name by which a reader knows it."""
-        places = [*((f"point {point.name}: ", point.checks) for point in self.points), ("", self.checks)]
-        named = [(place + (check.label or key), check) for place, checks in places for key, check in checks.items()]
+        named: list[tuple[str, Check]] = [
+            (phrase("point {point}: {check}", point=point.name, check=check.label or key), check)
+            for point in self.points
+            for key, check in point.checks.items()
+        ]
+        named += [(check.label or key, check) for key, check in self.checks.items()]
         return [(name, check) for name, check in named if check.of != "remark"]
 
     def failures(self, of: str) -> list[str]:
@@ -164,11 +198,14 @@ class Results:
         return {check.passed for _, check in self.named_checks() if check.of == "specimen"} == {None}
 
     def account_for_unresolved(self) -> None:
-        """Says why a test cannot pass, or why it may all the same. It holds for a verdict that was set by hand too."""
+        """Says why a test cannot pass, or why it may all the same. It holds for a verdict that was set by hand too.
+
+        These warnings are for the laboratory. The customer's document has a section of its own for such checks.
+        """
         if self.verdict == "pass":
             self.judge()
         if self.verdict == "incomplete" and (unresolved := self.unresolved()):
-            self.warnings.append(listed("The measurement does not resolve", unresolved) + ".")
+            self.warnings.append(with_advice("", listed("The measurement does not resolve", unresolved) + "."))
         elif self.verdict == "incomplete" and self._rests_on_excuses():
             self.warnings.append(_ALL_EXCUSED())
         excused: dict[Text, list[str]] = {}
@@ -176,7 +213,7 @@ class Results:
             if check.passed is None and check.excuse:
                 excused.setdefault(check.excuse, []).append(name)
         for reason, names in excused.items():
-            self.warnings.append(f"{listed('Unresolved, and excused', names)}. {reason}")
+            self.warnings.append(with_advice("", f"{listed('Unresolved, and excused', names)}. {reason}"))
 
     def to_json(self, procedure: str, simulated: bool, stamp: Callable[[float], str] | None = None) -> dict[str, Any]:
         def when(t: float | None) -> str | None:

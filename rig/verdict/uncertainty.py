@@ -69,7 +69,13 @@ def stated(number: Uncertain, unit: str, kind: UncertaintyKind, label: str = "")
     size = spread(number, kind)
     if math.isnan(size) or math.isnan(nominal(number)):
         return Value(nominal(number), unit, label=label)
-    return Value(nominal(number), unit, size, kind, shares(number, kind), label)
+    return Value(nominal(number), unit, size, kind, shares(number, kind), label, budget=_budget(number))
+
+
+def _budget(number: Uncertain) -> dict[str, float]:
+    """Returns the standard uncertainty that each input contributes, the largest first."""
+    whole = spread(number, "k2") / 2
+    return {name: whole * math.sqrt(share) for name, share in shares(number, "k2").items()}
 
 
 class SharedErrors:

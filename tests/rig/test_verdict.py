@@ -72,7 +72,7 @@ def test_the_report_prints_all_that_decides_a_check():
     }
     rows = [(*row[1:3], row[4], row[5].text) for row in check_table(checks)[0].rows]
     assert rows == [
-        ("12 K", "≤ 10 K", "benefit of the doubt, ± 3 K, credit 1 K", "unresolved"),
+        ("12 K", "≤ 10 K", "benefit of the doubt, margin 3 K, credit 1 K", "unresolved"),
         ("1 K", "≤ 10 K", "plain; not applied: The lid was open.", "unresolved"),
         ("no", "yes", "plain", "NOT MET"),
     ]

@@ -5,7 +5,8 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from rig.ground import units
-from rig.ground.units import Unit
+from rig.ground.phrases import Numeric, day, join, phrase
+from rig.ground.units import Bound, Unit
 from rig.record.points import Finding
 from rig.verdict.blocks import Cell
 from rig.verdict.checks import YES_OR_NO, Check
@@ -23,13 +24,19 @@ _EVERYDAY = {
 }
 _NO_FLOW = 1e-12  # m3/s; anything less is the noise of arithmetic
 _FINDINGS: dict[Finding, Cell] = {
-    "met": Cell("met", "good"),
-    "not met": Cell("NOT MET", "bad"),
-    "invalid": Cell("INVALID", "bad"),
-    "unresolved": Cell("unresolved", "doubt"),
-    "measured": Cell("measured"),
+    "met": Cell(phrase("met"), "good"),
+    "not met": Cell(phrase("NOT MET"), "bad"),
+    "invalid": Cell(phrase("INVALID"), "bad"),
+    "unresolved": Cell(phrase("unresolved"), "doubt"),
+    "measured": Cell(phrase("measured")),
 }
-KINDS = {"maximum": "maximum error (linear sum)", "rss": "root-sum-square of bounds", "k2": "expanded, k = 2"}
+_RULE_NAMES = {
+    "plain": phrase("plain"),
+    "benefit of the doubt": phrase("benefit of the doubt"),
+    "guard band": phrase("guard band"),
+}
+_MOST_DECIMALS = 6
+_ISO_DATE = "%Y-%m-%d"
 
 
 def everyday(base: str, size: float) -> Unit:
@@ -49,48 +56,120 @@ def amount(value: float, base: str, digits: int = 4) -> str:
     return units.duration_text(value) if base == "s" and value >= 0 else everyday(base, value).show(value, digits)
 
 
-def stated(value: Value, unit: Unit | None = None) -> str:
+def stated(value: Value, unit: Unit | None = None, *, with_unit: bool = True) -> str:
+    """Returns a figure and its expanded uncertainty (k = 2), both rounded to two digits of that uncertainty.
+
+    In a report, ± means this and nothing else.
+    """
+    text = _shown(value, unit, with_unit, with_uncertainty=True)
+    if value.kind == "maximum" and value.uncertainty and value.expanded is None and math.isfinite(value.value):
+        return phrase("{figure} (maximum error {error})", figure=text, error=margin(value, unit))
+    return text
+
+
+def rounded(value: Value, unit: Unit | None = None, *, with_unit: bool = True) -> str:
+    """Returns a figure with the digits that `stated` gives it, but without its uncertainty."""
+    return _shown(value, unit, with_unit, with_uncertainty=False)
+
+
+def margin(value: Value, unit: Unit | None = None) -> str:
+    """Returns the uncertainty of the value's own kind, such as a standard's maximum error, for a sentence to name."""
+    if value.uncertainty is None:
+        return "–"
+    return two_digits(value.uncertainty, _unit_for(value, unit).difference)
+
+
+def two_digits(size: float, unit: Unit) -> str:
+    """Returns an uncertainty or an allowance, which is given in the base unit."""
+    shown = size / abs(unit.gain)
+    if not math.isfinite(shown):
+        return "–"
+    places = _places(shown) if shown else 0
+    number = f"{shown:.2g}" if places > _MOST_DECIMALS else _fixed(shown, places)
+    return Numeric(f"{number} {unit.symbol}".rstrip())
+
+
+def accuracy(bound: Bound, unit: Unit) -> str:
+    """Returns an instrument's limit of error. It has no ±, since it is not an expanded uncertainty."""
+    parts: list[str] = []
+    if bound.relative:
+        parts.append(phrase("{share:.4g} % of reading", share=bound.relative * 100))
+    if bound.absolute or not parts:
+        parts.append(unit.difference.show(bound.absolute))
+    return join(" + ", parts)
+
+
+def number(value: float, places: int) -> str:
+    """Returns a bare number for a table's cell, or a dash if it is missing."""
+    return Numeric(f"{value:z.{places}f}") if math.isfinite(value) else "–"
+
+
+def _unit_for(value: Value, unit: Unit | None) -> Unit:
+    if unit:
+        return unit
+    if value.shown_in:
+        return units.unit(value.shown_in, strict=False)
+    return everyday(value.unit, value.value)
+
+
+def _shown(value: Value, chosen: Unit | None, with_unit: bool, with_uncertainty: bool) -> str:
     if not math.isfinite(value.value):
         return "–"
-    unit = unit or (units.unit(value.shown_in, strict=False) if value.shown_in else None)
-    if not value.uncertainty or not math.isfinite(value.uncertainty):
-        number = 0.0 if value.unit == "m3/s" and abs(value.value) < _NO_FLOW else value.value
-        return unit.show(number) if unit else amount(number, value.unit)
-    unit = unit or everyday(value.unit, value.value)
-    number = unit.from_base(value.value)
-    error = value.uncertainty / abs(unit.gain)
-    places = max(0, 1 - math.floor(math.log10(error)))
-    both = f"{number:z.{places}f} ± {error:.{places}f}" if places < 7 else f"{number:.5g} ± {error:.2g}"
-    return f"{both} {unit.symbol}".rstrip()
+    unit = _unit_for(value, chosen)
+    symbol = unit.symbol if with_unit else ""
+    figure = unit.from_base(value.value)
+    error = (value.expanded or value.uncertainty or 0.0) / abs(unit.gain)
+    if not error or not math.isfinite(error):
+        if value.unit == "s" and with_unit and not (chosen or value.shown_in):
+            return amount(value.value, "s")
+        if value.unit == "m3/s" and abs(value.value) < _NO_FLOW:
+            figure = 0.0
+        return Numeric(f"{units.figure(figure)} {symbol}".rstrip())
+    places = _places(error)
+    texts = [_fixed(figure, places), _fixed(error, places)]
+    if places > _MOST_DECIMALS:
+        texts = [f"{figure:.5g}", f"{error:.2g}"]
+    text = " ± ".join(texts) if with_uncertainty and value.expanded else texts[0]
+    return Numeric(f"{text} {symbol}".rstrip())
+
+
+def _places(error: float) -> int:
+    """Returns the decimal place of an uncertainty's second digit, once it has been rounded."""
+    return 1 - int(f"{error:.1e}".partition("e")[2])
+
+
+def _fixed(figure: float, places: int) -> str:
+    return f"{round(figure, places):z.{max(0, places)}f}"
 
 
 def compared(check: Check) -> tuple[str, str]:
     """The value and its limit in one unit, with enough digits to tell them apart."""
     if check.unit == YES_OR_NO:
-        return {1.0: "yes", 0.0: "no"}.get(check.value, "–"), "yes"
+        return {1.0: phrase("yes"), 0.0: phrase("no")}.get(check.value, "–"), phrase("yes")
     if math.isnan(check.limit):
         return stated(Value(check.value, check.unit, shown_in=check.shown_in)), "–"
     if check.unit == "s":
-        return amount(check.value, check.unit), f"{check.relation} {amount(check.limit, check.unit)}"
+        return amount(check.value, check.unit), join(" ", [check.relation, amount(check.limit, check.unit)])
     unit = _unit_of(check)
     digits = next((n for n in range(4, 9) if unit.show(check.value, n) != unit.show(check.limit, n)), 4)
     value = "–" if math.isnan(check.value) else unit.show(check.value, digits)
     if not unit.offset and abs(check.value) < abs(check.limit) / 10 < math.inf:  # finer than the limit says nothing
         step = 10 ** (math.floor(math.log10(abs(unit.from_base(check.limit)))) - 2) * unit.gain
         value = unit.show(round(check.value / step) * step + 0.0, digits)
-    return value, f"{check.relation} {unit.show(check.limit, digits)}"
+    return value, join(" ", [check.relation, unit.show(check.limit, digits)])
 
 
 def rule(check: Check) -> str:
     """Returns the decision rule with the figures that it used, so that a reader can work the outcome out."""
+    name = _RULE_NAMES[check.rule]
     if check.rule == "plain":
-        return check.rule
+        return name
     if check.uncertainty is None or math.isnan(check.uncertainty):
-        return f"{check.rule}, uncertainty unknown"
+        return phrase("{rule}, uncertainty unknown", rule=name)
     unit = _unit_of(check).difference
-    text = f"{check.rule}, ± {unit.show(check.uncertainty)}"
+    text = phrase("{rule}, margin {margin}", rule=name, margin=unit.show(check.uncertainty))
     if check.ceiling < check.uncertainty * (1 - 1e-6):
-        text += f", credit {unit.show(check.ceiling)}"
+        return phrase("{rule}, credit {credit}", rule=text, credit=unit.show(check.ceiling))
     return text
 
 
@@ -106,16 +185,18 @@ def finding(point: Point) -> Cell:
 
 def outcome(check: Check) -> Cell:
     if check.passed is None:
-        return Cell("unresolved", "doubt")
+        return _FINDINGS["unresolved"]
     if check.passed:
-        return Cell("met", "good")
-    return Cell("not met", "doubt") if check.of == "remark" else Cell("NOT MET", "bad")
+        return _FINDINGS["met"]
+    return Cell(phrase("not met"), "doubt") if check.of == "remark" else _FINDINGS["not met"]
 
 
 def local(utc: float, zone: str, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     """A time that the clocks show twice, since they are set back, gets its offset from UTC."""
     moment = datetime.fromtimestamp(round(utc, 3), ZoneInfo(zone))
     offset = offset_if_repeated(moment) if "%H" in form else ""
+    if form.startswith(_ISO_DATE):
+        return join(" ", [day(moment), moment.strftime(form.removeprefix(_ISO_DATE)).strip(), offset])
     return f"{moment.strftime(form)} {offset}".rstrip()
 
 

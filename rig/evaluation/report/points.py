@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from rig.evaluation.data import Data
 from rig.evaluation.report import figures
 from rig.ground import units
+from rig.ground.phrases import join, phrase
 from rig.ground.units import duration_text
 from rig.record.criteria import Steadiness
 from rig.record.message import for_customer
@@ -29,7 +30,7 @@ def value_table(values: Mapping[str, Value], data: Data | None = None) -> list[B
 
 
 def check_table(checks: Mapping[str, Check]) -> list[Block]:
-    """With each check's decision rule, and under the table the excuse of each that has one."""
+    """Returns a table with each check's decision rule, and under it the excuse of each check that has one."""
     rows: list[list[str | Cell]] = [
         [c.label or name, *figures.compared(c), c.origin, _rule(c), figures.outcome(c)] for name, c in checks.items()
     ]
@@ -37,17 +38,38 @@ def check_table(checks: Mapping[str, Check]) -> list[Block]:
     for name, check in checks.items():
         if check.passed is None and check.excuse:
             excused.setdefault(for_customer(check.excuse), []).append(check.label or name)
-    excuses = [Paragraph(f"Unresolved, and excused: {'; '.join(of)}. {why}", "doubt") for why, of in excused.items()]
-    return [Table(["Check", "Value", "Limit", "Origin", "Rule", "Result"], rows), *excuses] if rows else []
+    excuses = [
+        Paragraph(phrase("Could not be checked: {checks}. {reason}", checks=join("; ", names), reason=reason), "doubt")
+        for reason, names in excused.items()
+    ]
+    headings = [phrase("Check"), phrase("Value"), phrase("Limit"), phrase("Origin"), phrase("Rule"), phrase("Result")]
+    return [Table(headings, rows), *excuses] if rows else []
 
 
 def _rule(check: Check) -> str:
     parts = [figures.rule(check)]
     if check.of == "remark":
-        parts.append("remark")
+        parts.append(phrase("remark"))
     if check.obstacle:
-        parts.append(f"not applied: {for_customer(check.obstacle)}")
-    return "; ".join(parts)
+        parts.append(phrase("not applied: {reason}", reason=check.obstacle))
+    return join("; ", parts)
+
+
+def budget_table(values: Mapping[str, Value], title: str = "") -> list[Block]:
+    """Returns each value's uncertainty budget, for the technical record. A value without a budget is left out."""
+    rows = []
+    for name, value in values.items():
+        if not (value.budget and value.expanded):
+            continue
+        unit = units.unit(value.shown_in, strict=False) if value.shown_in else figures.everyday(value.unit, value.value)
+        sources = [
+            f"{source} {figures.two_digits(part, unit.difference)} ({(2 * part / value.expanded) ** 2 * 100:.0f} %)"
+            for source, part in value.budget.items()
+        ]
+        combined = figures.two_digits(value.expanded / 2, unit.difference)
+        rows.append([value.label or name, "; ".join(sources), combined, figures.stated(value)])
+    headings = ["Result", "Standard uncertainty from each input (share of the variance)", "Combined", "With k = 2"]
+    return [Table(headings, rows, title, record_only=True)] if rows else []
 
 
 def point_section(point: Point, data: Data) -> Section:
@@ -76,9 +98,9 @@ def steadiness_table(rule: Steadiness, data: Data, used: list[float] | None = No
     means = f"on means of {duration_text(rule.block)}" if rule.block else "on single readings"
     title = f"Steady state: over a sliding window of {duration_text(rule.window)}, {means}"
     if len(rows) <= _MOST_IN_ONE_COLUMN:
-        return Table(["Quantity", "Criterion", "Origin", *(["Allowance used"] if used else [])], rows, title)
+        return Table(["Quantity", "Criterion", "Origin", *(["Allowance used"] if used else [])], rows, title, True)
     # Two to a row, so that a point and its chart fit on one page.
     headings = ["Quantity", "Criterion", "Origin", *(["Used"] if used else [])]
     cells = [row + [""] * (len(headings) - len(row)) for row in [*rows, []]]
     half = (len(rows) + 1) // 2
-    return Table([*headings, *headings], [cells[i] + cells[half + i] for i in range(half)], title)
+    return Table([*headings, *headings], [cells[i] + cells[half + i] for i in range(half)], title, True)

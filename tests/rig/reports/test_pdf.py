@@ -89,7 +89,7 @@ def test_an_unresolved_check_is_printed_with_its_rule_and_its_excuse(tmp_path):
     first, *annexes = pages_of(draft(folder))
     assert "PASS" in first and "point b: Outlet. Point a covers it." in first
     assert "In between it is unresolved." in first
-    assert "our specification guard band, ± 0.1155 K unresolved" in " ".join(annexes)
+    assert "our specification guard band, margin 0.1155 K unresolved" in " ".join(annexes)
 
 
 def test_long_results_go_on_in_an_annex_and_no_table_is_parted_from_its_heading(tmp_path):
