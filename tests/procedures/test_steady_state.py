@@ -115,7 +115,7 @@ def test_the_largest_change_is_that_of_the_whole_period(tmp_path):
     job = 'procedure = "steady-state"\n[parameters]\nwindow = "20 min"\nspan = { t = "0.3 K", p = "1 %" }\n'
     (tmp_path / "job.toml").write_text(job)
     cli("evaluate", tmp_path / "job.toml", tmp_path / "log.csv", "--out", tmp_path / "out")
-    assert "t 1.5 K, p 0 kW" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "t 1.5 K; p 0 kW" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_it_keeps_the_contract():
