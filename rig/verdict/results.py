@@ -48,7 +48,8 @@ class Value:
         fields["uncertainty"] = json_number(self.uncertainty)
         if fields["uncertainty"] is not None:
             fields |= {"uncertainty_kind": self.kind, **({"shares": self.shares} if self.shares else {})}
-            fields["expanded_uncertainty"] = json_number(self.expanded)
+            if self.kind in ("maximum", "rss"):
+                fields["expanded_uncertainty"] = json_number(self.expanded)
         if self.shown_in not in ("", self.unit):
             fields["shown_in"] = self.shown_in
         return fields
