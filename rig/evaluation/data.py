@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rig.config.job import Job
+from rig.evaluation.frozen import Frozen, without
 from rig.evaluation.history import History
 from rig.evaluation.report.figures import own_flow_unit
 from rig.ground.errors import BadInput
@@ -89,6 +90,14 @@ class Data:
             raise BadInput(f"a table of points has no times, which {self.job.tables.procedure} needs; give a run")
         return self.run
 
+    @cached_property
+    def _frozen(self) -> Frozen:
+        return Frozen(self._timed(), self._warn)
+
+    def _warn(self, text: Text) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
     def span(self) -> tuple[float, float]:
         """The run times at which the readings begin and end."""
         return self._timed().span()
@@ -123,6 +132,9 @@ class Data:
         """Returns what was read between these times, as a point of this name."""
         names = {role: channel.name for role, channel in self.job.channels.items()}
         found = self._timed().counted_means(list(names.values()), start, end)
+        for name, periods in self._frozen.periods(list(found), start, end).items():
+            if sum(last - first for first, last in periods) > (1 - COVERAGE) * (end - start):
+                found[name] = (math.nan, 0)
         means = {role: found[name][0] for role, name in names.items()}
         counts = {role: (found[name][1], int((end - start) // self.interval(role))) for role, name in names.items()}
         measured = Measured(point, means, start, end, counts=counts)
@@ -134,7 +146,11 @@ class Data:
 
     def series(self, role: str, start: float = -math.inf, end: float = math.inf, *, raw: bool = False) -> Series:
         """Empty for a table of points. With `raw`, the sensor's signal."""
-        return self.run.series(self._name(role), start, end, raw=raw) if self.run else Series(np.empty(0), np.empty(0))
+        if self.run is None:
+            return Series(np.empty(0), np.empty(0))
+        name = self._name(role)
+        t, values = self.run.series(name, start, end, raw=raw)
+        return Series(t, without(self._frozen.periods([name], start, end)[name], t, values))
 
     def several_series(self, roles: Sequence[str], start: float, end: float) -> dict[str, Series]:
         """Returns each role's series. The roles of one instrument are read in one pass."""
@@ -147,7 +163,9 @@ class Data:
                 times.append(piece.t)
                 rows.append(piece.values)
             t = np.concatenate(times)
-            found |= {name: Series(t, column) for name, column in zip(names, np.concatenate(rows).T, strict=True)}
+            frozen = self._frozen.periods(names, start, end)
+            for name, column in zip(names, np.concatenate(rows).T, strict=True):
+                found[name] = Series(t, without(frozen[name], t, column))
         return {role: found[self._name(role)] for role in roles}
 
     def mean(self, role: str, start: float, end: float, *, raw: bool = False) -> float:
@@ -171,7 +189,7 @@ class Data:
         hold: float | None = None,
     ) -> History:
         """The whole time series of these roles or channels, read in bounded memory. `start` and `end` carry a zone."""
-        return History(self._timed(), [self._name(role) for role in roles], start, end, hold)
+        return History(self._timed(), [self._name(role) for role in roles], start, end, hold, self._frozen)
 
     def steady_periods(self, rule: Steadiness) -> list[tuple[float, float]]:
         return steady_periods(self.run, rule, {role: self._name(role) for role in rule.roles}) if self.run else []

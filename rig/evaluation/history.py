@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.channels.channel import Stream
+from rig.evaluation.frozen import Frozen, without
 from rig.evaluation.on_change import is_empty, writes_on_change, written_on_change
 from rig.evaluation.report import trend
 from rig.ground.units import Array
@@ -43,9 +44,16 @@ class History:
     """
 
     def __init__(
-        self, run: RunFile, names: Sequence[str], start: datetime | None, end: datetime | None, hold: float | None
+        self,
+        run: RunFile,
+        names: Sequence[str],
+        start: datetime | None,
+        end: datetime | None,
+        hold: float | None,
+        frozen: Frozen,
     ) -> None:
         self._run = run
+        self._frozen = frozen
         self._hold = hold
         self.channels = {name: run.channel(name) for name in names}
         self.extent = _extent(run, names) if names else (0.0, 0.0)  # of all that there is
@@ -85,6 +93,10 @@ class History:
             if is_all_sparse or writes_on_change(self._run, stream):
                 found.update(names)
         return found
+
+    @cached_property
+    def _frozen_periods(self) -> dict[str, list[tuple[float, float]]]:
+        return self._frozen.periods(list(self.channels), self.start, self.end)
 
     def utc(self, t: _Times) -> _Times:
         """Run times, in seconds since 1970."""
@@ -146,7 +158,14 @@ class History:
                 values[:, column] = _carried_on(values[:, column], is_empty(piece.missing, places[name]), last[name])
                 filled[:, column] = ~np.isnan(values[:, column])
                 last[name] = float(values[-1, column])
-            yield [piece.t, values, np.fmin(piece.low, values), np.fmax(piece.high, values), filled]
+            low = np.fmin(piece.low, values)
+            high = np.fmax(piece.high, values)
+            for column, name in enumerate(names):
+                if periods := self._frozen_periods[name]:
+                    for each in (values, low, high):
+                        each[:, column] = without(periods, piece.t, each[:, column])
+                    filled[np.isnan(values[:, column]), column] = 0.0
+            yield [piece.t, values, low, high, filled]
 
 
 def _carried_on(values: Array, empty: NDArray[np.bool_], before: float) -> Array:

@@ -303,6 +303,10 @@ class RunFile:
             raise BadInput(f"{self.folder} has no channel '{name}'; {suggest(name, self.channels)}")
         return self.channels[name]
 
+    def sources_of(self, name: str) -> list[str]:
+        """Returns this channel's name, and the names of all that it is derived from."""
+        return self._sources[self.channel(name).name]
+
     def stream_of(self, name: str) -> Stream:
         """The stream whose scans give this channel its times."""
         channel = self.channel(name)

@@ -1,0 +1,122 @@
+"""Finds where a sensor or a logger has frozen: its readings were noisy, and then one value is repeated exactly.
+
+Such readings look perfectly steady, but they measure nothing. A coarse instrument that has settled is not frozen, and
+neither is a flow that has stopped.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from rig.ground.units import Array
+from rig.record.message import Text, Wording
+from rig.storage.reader import RunFile
+
+Period = tuple[float, float]
+
+_FEWEST_REPEATS = 20
+_BEFORE = 20  # So many values before the repeats must show the noise.
+_FEWEST_BEFORE = 12  # So many will do at the start of a run.
+_LONGER = 10  # The repeats last this many times as long as any of those values did.
+_STEPS = 2.5  # The noise spans several steps of the instrument, so it cannot hide inside one step.
+_REVERSALS = 1 / 3  # Noise turns at two readings in three, and a ramp at none.
+
+FROZEN = Wording(
+    "data.frozen",
+    "{subject} stopped changing at {start}, and repeated one value for {length:duration}. Those readings are not used.",
+    "Check the sensor and its logger.",
+)
+
+
+class Frozen:
+    """Knows the frozen periods of a run's channels. It warns of each one that it is asked about."""
+
+    def __init__(self, run: RunFile, warn: Callable[[Text], None]) -> None:
+        self._run = run
+        self._warn = warn
+        self._periods: dict[str, list[Period]] = {}
+
+    def periods(self, names: Sequence[str], start: float, end: float) -> dict[str, list[Period]]:
+        """Returns when each channel, or one that it is derived from, is frozen between these run times."""
+        sources = {name: [each for each in self._run.sources_of(name) if self._can_freeze(each)] for name in names}
+        unknown = dict.fromkeys(each for ours in sources.values() for each in ours if each not in self._periods)
+        self._search(self._with_repeats(unknown, start, end))
+        return {name: [*self._between(ours, start, end)] for name, ours in sources.items()}
+
+    def _can_freeze(self, name: str) -> bool:
+        """A plain number, such as a valve's position, may well be held still on purpose."""
+        channel = self._run.channel(name)
+        return channel.kind != "derived" and channel.unit.base != "1"
+
+    def _between(self, names: Sequence[str], start: float, end: float) -> Iterator[Period]:
+        for name in names:
+            for first, last in self._periods.get(name, ()):
+                if first < end and last > start:
+                    self._warn(FROZEN(name, start=f"{self._run.when(first):%Y-%m-%d %H:%M}", length=last - first))
+                    yield max(first, start), min(last, end)
+
+    def _with_repeats(self, names: Iterable[str], start: float, end: float) -> list[str]:
+        """Returns the channels that repeat a value here. Only those are worth a search through the whole run."""
+        found = set()
+        for stream, ours in self._run.by_stream(names):
+            for piece in self._run.pieces(stream, start, end, only=ours):
+                same = (piece.values[1:] == piece.values[:-1]) & (piece.values[1:] != 0)
+                twice = (same[1:] & same[:-1]).any(axis=0)
+                found.update(name for name, repeats in zip(ours, twice, strict=True) if repeats)
+        return sorted(found)
+
+    def _search(self, names: Iterable[str]) -> None:
+        for stream, ours in self._run.by_stream(names):
+            searches = [Search() for _ in ours]
+            for piece in self._run.pieces(stream, only=ours):
+                for search, values in zip(searches, piece.values.T, strict=True):
+                    search.add(piece.t, values)
+            self._periods |= {name: search.periods() for name, search in zip(ours, searches, strict=True)}
+
+
+class Search:
+    """Searches one channel's readings, which come in pieces, oldest first."""
+
+    def __init__(self) -> None:
+        # Each column is a value with its repeats: the first time, the last time, the count, and the value.
+        self._latest = np.empty((4, 0))
+        self._found: dict[float, float] = {}
+
+    def add(self, t: Array, values: Array) -> None:
+        is_read = ~np.isnan(values)
+        if not is_read.any():
+            return
+        readings = np.stack([t, t, np.ones(len(t)), values])[:, is_read]
+        first, last, count, value = np.hstack([self._latest, readings])
+        starts = np.flatnonzero(np.diff(value, prepend=math.nan) != 0)
+        ends = np.append(starts[1:], len(value)) - 1
+        held = np.stack([first[starts], last[ends], np.add.reduceat(count, starts), value[starts]])
+        known = max(_FEWEST_BEFORE, self._latest.shape[1] - 1)
+        for index in np.flatnonzero(held[2, known:] >= _FEWEST_REPEATS) + known:
+            if _ends_frozen(held[:, max(0, index - _BEFORE) : index + 1]):
+                self._found[float(held[0, index])] = float(held[1, index])
+        self._latest = held[:, -_BEFORE - 1 :]
+
+    def periods(self) -> list[Period]:
+        return list(self._found.items())
+
+
+def _ends_frozen(held: Array) -> bool:
+    _, _, counts, values = held
+    if counts[-1] < _LONGER * counts[:-1].max():
+        return False
+    changes = np.diff(values)
+    reversals = np.mean(changes[1:] * changes[:-1] < 0)
+    step = np.diff(np.unique(values)).min()
+    is_noisy = reversals >= _REVERSALS and np.median(np.abs(changes)) >= _STEPS * step
+    # A flow that has stopped has left its noise by a jump, or has sunk to about zero.
+    spread = np.ptp(values[:-1])
+    return bool(is_noisy and abs(changes[-1]) <= 2 * spread and spread < abs(values[-1]))
+
+
+def without(periods: Iterable[Period], t: Array, values: Array) -> Array:
+    """Returns the values with NaN in these periods."""
+    for first, last in periods:
+        values = np.where((t >= first) & (t <= last), math.nan, values)
+    return values

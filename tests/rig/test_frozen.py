@@ -1,0 +1,63 @@
+"""A sensor or a logger that freezes gives no readings, and one that has only settled is left alone."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rig.evaluation.frozen import Search
+from tests.procedures.studies.studies import evaluated
+from tests.support import sentences
+
+SEEDS = st.integers(0, 10**6)
+TIMES = np.arange(600) * 10.0
+
+
+def found(values, pieces=1):
+    search = Search()
+    for t, part in zip(np.array_split(TIMES, pieces), np.array_split(values, pieces), strict=True):
+        search.add(t, part)
+    return search.periods()
+
+
+def log_of(t, values):
+    times = np.datetime64("2026-01-05T00:00:00") + t.astype("timedelta64[s]")
+    return "time,a [degC]\n" + "".join(f"{time}Z,{value:.4f}\n" for time, value in zip(times, values, strict=True))
+
+
+@given(SEEDS, st.integers(30, 500), st.integers(1, 200))
+def test_noise_that_stops_is_found_in_pieces_of_any_size(seed, at, pieces):
+    values = 50 + np.random.default_rng(seed).normal(0, 0.02, 600)
+    assert found(values, pieces) == []
+    values[at : at + 60] = values[at]
+    assert found(values, pieces) == [(TIMES[at], TIMES[at + 59])]
+
+
+@given(SEEDS, st.floats(0.001, 0.06), st.floats(20, 900), st.sampled_from([1, 3, 6]))
+def test_a_coarse_instrument_that_settles_is_not_frozen(seed, noise, lag, refresh):
+    values = 60 - 40 * np.exp(-TIMES / lag) + np.random.default_rng(seed).normal(0, noise, 600)
+    assert found(np.round(values, 1)[::refresh].repeat(refresh)) == []
+
+
+@given(SEEDS, st.floats(0.1, 300), st.sampled_from([0.0, 3.0]))
+def test_a_flow_that_stops_is_not_frozen(seed, lag, zero):
+    flow = 1000 * np.exp(-np.maximum(TIMES - 1000, 0) / lag) + np.random.default_rng(seed).normal(0, 8, 600)
+    assert found(np.where(flow < 30, 0, flow) + zero) == []
+
+
+def test_a_frozen_logger_shows_no_steady_value(tmp_path):
+    job = 'procedure = "steady-state"\n[parameters]\nwindow = "10 min"\nspan = {a = "1 K"}\n'
+    swinging = 45 + 8 * np.sin(TIMES / 300) + np.random.default_rng(1).normal(0, 0.6, 600)
+    results = evaluated(tmp_path, job, log_of(TIMES, np.where(TIMES > 1500, swinging[150], swinging)))
+    assert not any("a" in point.values for point in results.points)
+    assert any("a stopped changing at 2026-01-05" in text for text in sentences(results.warnings))
+
+
+def test_a_frozen_day_is_a_gap_in_a_field_study(tmp_path):
+    t = np.arange(0, 2 * 86400, 120.0)
+    values = 47 + 5 * np.sin(2 * np.pi * t / 86400) + np.random.default_rng(1).normal(0, 0.05, len(t))
+    values[720:] = values[720]
+    summary = evaluated(tmp_path, 'procedure = "field-analysis"\n', log_of(t, values)).summary
+    assert summary["a.coverage"].value == pytest.approx(0.5, abs=0.01)
+    # A sine is more than 2 K below its mean of 47 °C for arccos(0.4) / π of the time.
+    assert summary["a.legionella_share"].value == pytest.approx(np.arccos(0.4) / np.pi, abs=0.02)
