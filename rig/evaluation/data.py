@@ -1,5 +1,6 @@
 """What a procedure evaluates. A live run, a stored one, a logger's file and a table of points all become this."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rig.config.job import Job
-from rig.evaluation.frozen import Frozen, without
+from rig.evaluation.frozen import Frozen, parts_outside, without
 from rig.evaluation.history import History
 from rig.evaluation.report.figures import own_flow_unit
 from rig.ground.errors import BadInput
@@ -131,15 +132,21 @@ class Data:
     def stretch(self, point: str, start: float, end: float) -> Measured:
         """Returns what was read between these times, as a point of this name."""
         names = {role: channel.name for role, channel in self.job.channels.items()}
-        found = self._timed().counted_means(list(names.values()), start, end)
-        for name, periods in self._frozen.periods(list(found), start, end).items():
-            if sum(last - first for first, last in periods) > (1 - COVERAGE) * (end - start):
-                found[name] = (math.nan, 0)
+        found = self._counted_means(list(names.values()), start, end)
         means = {role: found[name][0] for role, name in names.items()}
         counts = {role: (found[name][1], int((end - start) // self.interval(role))) for role, name in names.items()}
         measured = Measured(point, means, start, end, counts=counts)
         measured.patchy = sorted(role for role in names if not measured.covers(role, COVERAGE))
         return measured
+
+    def _counted_means(
+        self, names: Sequence[str], start: float, end: float, *, raw: bool = False
+    ) -> dict[str, tuple[float, int]]:
+        found = self._timed().counted_means(names, start, end, raw=raw)
+        for name, periods in self._frozen.periods(names, start, end).items():
+            if sum(last - first for first, last in periods) > (1 - COVERAGE) * (end - start):
+                found[name] = (math.nan, 0)
+        return found
 
     def _name(self, role: str) -> str:
         return self.job.channels[role].name if role in self.job.channels else role
@@ -170,7 +177,7 @@ class Data:
 
     def mean(self, role: str, start: float, end: float, *, raw: bool = False) -> float:
         name = self._name(role)
-        return self.run.means([name], start, end, raw=raw)[name] if self.run else math.nan
+        return self._counted_means([name], start, end, raw=raw)[name][0] if self.run else math.nan
 
     def used(self, role: str, start: float, end: float) -> Used:
         """Returns what a total or a meter's counter gained between two run times."""
@@ -192,7 +199,14 @@ class Data:
         return History(self._timed(), [self._name(role) for role in roles], start, end, hold, self._frozen)
 
     def steady_periods(self, rule: Steadiness) -> list[tuple[float, float]]:
-        return steady_periods(self.run, rule, {role: self._name(role) for role in rule.roles}) if self.run else []
+        if self.run is None:
+            return []
+        names = {role: self._name(role) for role in rule.roles}
+        found = []
+        for start, end in steady_periods(self.run, rule, names):
+            frozen = self._frozen.periods(list(names.values()), start, end)
+            found += parts_outside(itertools.chain(*frozen.values()), start, end, rule.window)
+        return found
 
     def steady_points(self, rule: Steadiness, duration: float) -> list[Checkpoint]:
         """For `find_points`: what a live run would have measured in each steady period, numbered from 1."""

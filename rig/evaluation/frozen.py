@@ -58,7 +58,7 @@ class Frozen:
 
     def _with_repeats(self, names: Iterable[str], start: float, end: float) -> list[str]:
         """Returns the channels that repeat a value here. Only those are worth a search through the whole run."""
-        found = set()
+        found: set[str] = set()
         for stream, ours in self._run.by_stream(names):
             for piece in self._run.pieces(stream, start, end, only=ours):
                 same = (piece.values[1:] == piece.values[:-1]) & (piece.values[1:] != 0)
@@ -120,3 +120,13 @@ def without(periods: Iterable[Period], t: Array, values: Array) -> Array:
     for first, last in periods:
         values = np.where((t >= first) & (t <= last), math.nan, values)
     return values
+
+
+def parts_outside(periods: Iterable[Period], start: float, end: float, shortest: float) -> list[Period]:
+    """Returns what is left of a stretch when these periods are cut out of it, without the parts that are too short."""
+    parts = []
+    for first, last in [*sorted(periods), (end, end)]:
+        if first - start >= shortest - 1e-6:
+            parts.append((start, first))
+        start = max(start, last)
+    return parts
