@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from procedures.stores.doubt import Estimate, error_bound, noise_bound, sensor_bound
+from procedures.stores.doubt import Estimate, error_bound, noise_bound, sensor_bound, unstated_heat, unstated_kelvin
 from procedures.stores.draws import Drawn
 from procedures.stores.heat import carried
 from procedures.stores.store import LONGEST_SCAN, StoreParameters, Tap, with_errors
@@ -92,6 +92,11 @@ class Delivery:
         return integral(self.t, self.power * counted) / 3600
 
     @property
+    def begins_at_rest(self) -> bool:
+        """Says whether the first reading was taken before the water began to flow."""
+        return not self._flowing[0]
+
+    @property
     def last_temperature(self) -> float:
         return float(self.hot[self._last])
 
@@ -114,7 +119,7 @@ class Delivery:
         """A reading below the first is surely not useful, and one at the second or above surely is."""
         useful = self.draw.useful_temperature
         error = sensor_bound(self.data, "t_hot", useful)
-        return useful - error - self._noise, useful + error
+        return useful - error - self._noise - unstated_kelvin(self.data), useful + error
 
     def _falls_below(self, limit: float) -> float:
         if not (below := np.flatnonzero(self._flushed & (self.hot < limit))).size:
@@ -143,7 +148,8 @@ class Delivery:
         possible = min(float(perhaps_flushed.min()), self._after_last_reading())
         is_flushed = self.t[self._last] >= self._open_by + self._lead_in
         by_glitch = float(self._at_best[self._flushed].min()) - lowest
-        return Estimate(lowest, error + lowest - possible, error + by_glitch if is_flushed else math.nan)
+        above = error + by_glitch + unstated_kelvin(self.data)
+        return Estimate(lowest, error + lowest - possible, above if is_flushed else math.nan)
 
     def _after_last_reading(self) -> float:
         """Returns how cold the water may have become before the valve had shut. What is left in the pipe shows it."""
@@ -163,7 +169,8 @@ class Delivery:
         between = float(np.ptp(self.hot[max(at - 1, 0) : min(at + 1, self._last) + 1]))
         earlier = float(self.hot[self._flowing].max(initial=peak)) - peak
         by_glitch = peak - float(np.minimum(self.hot, self._confirmed)[self.judged].max())
-        return Estimate(peak, error + by_glitch, error + max(between, earlier) if self.is_watched else math.nan)
+        above = error + max(between, earlier) + unstated_kelvin(self.data)
+        return Estimate(peak, error + by_glitch, above if self.is_watched else math.nan)
 
     def stated_lowest(self) -> Value:
         return stated(self.data.uncertain("t_hot", self.lowest.value, [self._noise]), "degC", "k2")
@@ -223,7 +230,8 @@ class Delivery:
         error = error_bound(self._by_sensors)
         closes = self.drawn.stopped > self.drawn.closed
         below = error + self._by_thresholds.below + (self.blur if closes else self._unseen)
-        return Estimate(self.energy, below, error + self._by_thresholds.above + self.blur)
+        above = error + self._by_thresholds.above + self.blur + unstated_heat(self._by_sensors)
+        return Estimate(self.energy, below, above)
 
     def uncertain_energy(self) -> Uncertain:
         """Returns the useful energy with the same errors, for a stated uncertainty."""

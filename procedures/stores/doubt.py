@@ -5,12 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rig.method import Array, Check, Data, Uncertain, spread
+from rig.method import Array, Check, Data, Uncertain, nominal, spread
 
 # Standard deviations. The extreme of thousands of readings stays within this, also if the noise is poorly known.
 _NOISE_REACH = 5.0
 # The median size of the second difference of white noise, in its standard deviations.
 _MEDIAN_BEND = 0.6745 * math.sqrt(6)
+# A logger's filter makes neighbouring readings alike, so noise is also sought between readings that are further apart.
+_FEWEST_BENDS = {1: 3, 2: 40, 4: 80}  # by the number of places between the readings
+# A sensor with no stated accuracy may be off by this much, before its readings can fail a store.
+_UNSTATED_KELVIN = 0.5
+_UNSTATED_SHARE = 0.05  # of a heat
 
 
 @dataclass(frozen=True)
@@ -29,10 +34,18 @@ class Estimate:
 
 def noise_bound(*stretches: Array) -> float:
     """Returns the most that noise moves one of these readings. A trend or a few steps in them do not count."""
-    bends = np.concatenate([np.diff(readings, 2) for readings in stretches])
-    if bends.size < 3:
-        return 0.0
-    return _NOISE_REACH * float(np.median(np.abs(bends))) / _MEDIAN_BEND
+    bounds = [0.0]
+    for lag, fewest in _FEWEST_BENDS.items():
+        bends = np.concatenate([_bends(readings, lag) for readings in stretches])
+        if bends.size >= fewest:
+            bounds.append(_NOISE_REACH * float(np.median(np.abs(bends))) / _MEDIAN_BEND)
+    return float(np.max(bounds))
+
+
+def _bends(readings: Array, lag: int) -> Array:
+    """Returns the second differences of readings that are `lag` places apart."""
+    slopes = readings[lag:] - readings[:-lag]
+    return slopes[lag:] - slopes[:-lag]
 
 
 def error_bound(number: Uncertain) -> float:
@@ -43,3 +56,13 @@ def error_bound(number: Uncertain) -> float:
 
 def sensor_bound(data: Data, role: str, reading: float) -> float:
     return error_bound(data.uncertain(role, reading))
+
+
+def unstated_kelvin(data: Data) -> float:
+    """Returns how much warmer than it reads the outlet may be, because its sensor has no stated accuracy."""
+    return _UNSTATED_KELVIN if data.job.accuracy("t_hot") is None else 0.0
+
+
+def unstated_heat(heat: Uncertain) -> float:
+    """Returns how much larger a heat may be, because one of its sensors has no stated accuracy."""
+    return _UNSTATED_SHARE * abs(nominal(heat)) if math.isnan(spread(heat, "k2")) else 0.0

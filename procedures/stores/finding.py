@@ -24,6 +24,8 @@ _ALIKE = 0.1  # the largest misfit at which readings are taken for one of severa
 _ATTEMPT = 0.25  # the largest at which readings that ran cold are taken for an attempt at the programme
 _HEATED = 10.0  # K above the cold water; a stretch that never gets so warm fills or flushes the store
 _EXPECTED = 0.005  # by this much another programme must fit better than the one that was due
+# From 0.98 to 1.02. Of those that fit equally well, the first is taken.
+_DOSE_SCALES = [1 + step / 500 for step in sorted(range(-10, 11), key=abs)]
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,20 @@ class _Stretch:
         """Returns the useful Wh up to each reading."""
         power = np.maximum(self.power, 0.0) * (self.outlet >= draw.useful_temperature)
         return np.concatenate(([0.0], np.cumsum((power[1:] + power[:-1]) / 2 * np.diff(self.t) / 3600)))
+
+    def dose_scale(self, steps: Sequence[Draw], until: float) -> float:
+        """Returns the heat as read over the heat as dosed, from where the power changes between steps."""
+        if len(steps) == 1:
+            return 1.0
+        before = self.t < until
+        drawn = self.useful_so_far(steps[0])[before]
+        ends = np.cumsum([draw.energy or 0.0 for draw in steps[:-1]])
+        powers = np.array([draw.power or 0.0 for draw in steps])
+
+        def misfit(scale: float) -> float:
+            return float(np.abs(self.power[before] - powers[np.searchsorted(ends * scale, drawn)]).sum())
+
+        return min(_DOSE_SCALES, key=misfit)
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -306,7 +322,7 @@ class DrawFinder:
         wanted = sum(draw.energy or 0.0 for draw in steps)
         # A small error of the whole dose is shared by all steps. It would otherwise fall on the last one alone.
         is_whole = not too_cold.size and abs(so_far[-1] - wanted) < _ALIKE * wanted
-        scale = so_far[-1] / wanted if is_whole else 1.0
+        scale = so_far[-1] / wanted if is_whole else stretch.dose_scale(steps, cold_at)
         for draw in steps:
             heat += (draw.energy or 0.0) * scale
             end = float(np.interp(heat, so_far, stretch.t))

@@ -84,6 +84,9 @@ class JudgedCycle:
         for point, drawn, before in zip(self.draws, cycle.draws, [None, *cycle.draws], strict=False):
             late = abs(drawn.opened - cycle.due(drawn.draw, before))
             point.checks["timing"] = condition(late, settings.start_tolerance, "s", "departure from its time")
+        if self.deliveries[0].draw.energy is None:  # a draw with an energy would show the missing part in its dose
+            label = "the readings show the beginning of the draw"
+            first["start"] = Check.holds(self.deliveries[0].begins_at_rest, "heatrig", of="measurement", label=label)
         first["strays"] = condition(cycle.strays, 0, "", "draws that the programme does not have")
         if settings.store_temperature is not None:
             off = abs(start_temperature(traces, cycle, self.deliveries[0]).value - settings.store_temperature)

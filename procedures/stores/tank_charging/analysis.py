@@ -68,6 +68,7 @@ class Analysis:
         # What the tank took up, over what the meter says was left in it. It owes nothing to the model's front.
         taken = a * float(np.nanmean(scaled[:, -1])) * rise
         left = float(np.trapezoid(charge.inlet - charge.outlet, charge.volumes))
+        self.heat_kept = left * fit.factor / (a * rise)  # as a share of what the tank can hold
         self.balanced: Uncertain = math.nan
         if np.nanmin(scaled[:, -1]) > 0.95 and left > 0:
             self.balanced = taken / (left + (inlet - outlet) * float(charge.volumes[-1]))

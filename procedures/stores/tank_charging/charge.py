@@ -9,6 +9,7 @@ from procedures.stores.traces import Traces
 from rig.method import BadInput, Data, Measured, figures, units
 
 _SAMPLES = 200
+_INVERSION = 0.25  # of the rise
 _SETTLES_IN = 0.05  # tank volumes, after which the flow and the inlet are to be constant
 
 
@@ -52,9 +53,24 @@ class Charge:
         self.hot = float(self.inlet[self.settled].mean())
         self.mean_flow, self.mean_reading = (float(each[self.settled].mean()) for each in (flow, readings))
         # A log does not show when, between two readings, the valve opened. `start` is halfway between them.
-        unseen = 0.0 if data.source == "own run" else float(self.t[min(1, len(t) - 1)])
+        unseen = 0.0 if data.source == "own run" else float(self.t[min(1, len(t) - 1)]) + self._time_in_gaps()
         self.start_doubt = unseen * self.mean_flow / settings.volume  # in tank volumes
         self.is_from_rest = data.source == "own run" or self._was_at_rest(traces, start)
+
+    def _time_in_gaps(self) -> float:
+        """Returns the seconds of the first tank volume that have no readings. The logger's clock may have been set."""
+        steps = np.diff(self.t)[self.volumes[:-1] < 1]
+        usual = float(np.median(steps))
+        return float((steps[steps > 1.5 * usual] - usual).sum())
+
+    def volumes_out_of_order(self) -> float:
+        """Returns the tank volumes that passed while a sensor read far warmer than one above it."""
+        from_the_top = np.vstack([self.tank, self.outlet])
+        depths = np.append(self.depths, np.inf)
+        is_inverted = np.zeros(self.t.shape, bool)
+        for depth, upper in zip(depths, from_the_top, strict=True):
+            is_inverted |= (from_the_top[depths > depth] - upper > _INVERSION * (self.hot - self.cold)).any(axis=0)
+        return float(np.diff(self.volumes)[is_inverted[1:]].sum())
 
     def _was_at_rest(self, traces: Traces, start: float) -> bool:
         """Says whether the readings just before `start` show that no hot water had yet flowed in."""

@@ -27,6 +27,8 @@ from rig.method import (
 
 _LEAST_RISE = 10.0  # K
 _POOR = 0.1  # of the rise; a fit with larger residuals describes nothing
+_MOST_KEPT = 1.12  # losses and the fit's bias explain this much; more shows a faulty outlet sensor
+_MOST_INVERTED = 0.05  # tank volumes; more shows swapped sensors or wrong depths
 _UNDETERMINED = Wording("tank.undetermined", "{subject} cannot be determined from the charge at {flow}.")
 _NO_BALANCE = Wording(
     "tank.no-balance",
@@ -108,6 +110,13 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
     limit = 0.0 if "factor" in analysis.undetermined else _POOR * (charge.hot - charge.cold)
     rms = found.findings["residual"].value
     found.checks["fit"] = Check.at_most(rms, limit, "K", "heatrig", of="measurement", label="residual of the fit")
+    label = "heat left in the tank by the inlet and outlet readings, as a share of what it can hold"
+    found.checks["outlet"] = Check.at_most(
+        analysis.heat_kept, _MOST_KEPT, "1", "heatrig", of="measurement", label=label
+    )
+    label = "tank volumes passed while a sensor read far warmer than one above it"
+    inverted = charge.volumes_out_of_order()
+    found.checks["order"] = Check.at_most(inverted, _MOST_INVERTED, "1", "heatrig", of="measurement", label=label)
     return found
 
 

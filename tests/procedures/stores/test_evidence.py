@@ -1,10 +1,13 @@
 """Stores of known truth, read by rigs that are slow, noisy or lag."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from benchmarks.known_stores import ACCURACY, Opening, log_of, running_cold, steady
+from benchmarks.known_stores import ACCURACY, Opening, din_openings, log_of, running_cold, steady
 from benchmarks.specimens import din4708, tank_charging, tapping
+from procedures.stores.din4708 import demand
 from rig.method import check_procedure, write_table
 from tests.procedures.studies.studies import evaluated
 
@@ -109,3 +112,57 @@ def test_a_dead_volume_lowers_the_efficiency_and_the_meter_is_not_blamed(tmp_pat
     results = results_of(tmp_path, specimen.job, specimen.series)
     assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
     assert "% of the tank is never swept, or" in str(results.statement)
+
+
+def v40_series(litres):
+    specimen = tapping.v40("", "sound", litres)
+    return specimen.job, {name: np.array(column) for name, column in specimen.series.items()}
+
+
+def test_a_log_that_begins_during_the_draw_gives_no_v40(tmp_path):
+    job, series = v40_series(70.0)
+    results = results_of(tmp_path, job, {name: column[100:] for name, column in series.items()})
+    assert results.verdict == "invalid"
+
+
+def test_an_unstated_accuracy_does_not_count_as_perfect(tmp_path):
+    job, series = v40_series(65.5)
+    series["q_tap"] *= 0.98
+    assert results_of(tmp_path, job.replace(ACCURACY, ""), series).verdict == "incomplete"
+    assert results_of(tmp_path, job.replace(ACCURACY, ""), v40_series(55.0)[1]).verdict == "fail"
+    series = log_of(tapping.dishes(45.0, 55.1), 1.0)
+    series["t_hot"] -= 0.3
+    assert results_of(tmp_path, DISHES.replace(ACCURACY, ""), series).verdict == "incomplete"
+
+
+def test_noise_that_a_logger_has_smoothed_supplies_no_peak(tmp_path):
+    for seed in range(3):
+        series = log_of(tapping.dishes(45.0, 54.8), 1.0)
+        white = np.random.default_rng(seed).normal(0, 0.4 * 6**0.5, series["t_hot"].size)
+        series["t_hot"] += np.convolve(np.convolve(white, np.ones(6) / 6, "same"), np.ones(3) / 3, "same")
+        assert results_of(tmp_path, DISHES, series).verdict == "incomplete"
+
+
+def test_a_meter_within_its_accuracy_does_not_spoil_a_run_that_ran_cold(tmp_path):
+    """The rig doses by a meter of its own, so the logger's error moves every step of the curve."""
+    openings = din_openings(demand.curve(20.0, 17425.0, 60.0), 60.0, chained=True)
+    longest = max(openings, key=lambda each: each.longest)
+    cold = replace(longest, outlet=running_cold(0.46 * longest.longest))
+    series = log_of([*openings[: openings.index(longest)], cold], 4.0)
+    series["q_tap"] *= 0.991
+    assert results_of(tmp_path, din4708.JOB.replace("n = 1", "n = 20") + ACCURACY, series).verdict == "fail"
+
+
+@pytest.mark.parametrize("fault", ["dead outlet sensor", "swapped sensors", "clock step"])
+def test_a_faulty_log_of_a_charge_gives_no_wrong_efficiency(tmp_path, fault):
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    series = {name: np.array(column) for name, column in specimen.series.items()}
+    if fault == "dead outlet sensor":
+        series["t_out"][:] = 10.0
+    elif fault == "swapped sensors":
+        series |= {"t_out": series["t5"], "t5": series["t_out"]}
+    else:
+        series["time"][50:] += 55.0
+    results = results_of(tmp_path, specimen.job, series)
+    efficiency = results.summary["efficiency"]
+    assert results.verdict == "invalid" or efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
