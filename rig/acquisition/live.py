@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rig.record.wording import instruments as words
 from rig.storage.log import Log
 
 Watcher = Callable[[float, float], None]  # run time, and the value or NaN
+Picker = Callable[[list[float]], Sequence[float]]
 ERRATIC = "keeps dropping out: check the sensor and its wiring"
 NOT_READ_YET = "not read yet"
 
@@ -90,15 +92,26 @@ class Live:
         self.channels = {channel.name: channel for stream in streams for channel in stream.channels}
         self.channels |= {channel.name: channel for channel in derived}
         self._places = {name: (last, i) for last in self._latest.values() for i, name in enumerate(last.names)}
+        self._pickers: dict[tuple[str, ...], Picker] = {}
         self._inputs = {name: derivation.inputs for name, derivation in self._formulas.items()}
 
     def names(self, instrument: str) -> list[str]:
         return self._latest[instrument].names
 
-    def place(self, name: str) -> tuple[str, int]:
-        """The instrument whose scans give this channel, and its place in `names(instrument)`."""
-        latest, index = self._places[name]
-        return latest.stream.name, index
+    def instrument_of(self, name: str) -> str:
+        """Return the instrument whose scans give this channel."""
+        return self._places[name][0].stream.name
+
+    def picker(self, names: tuple[str, ...]) -> Picker:
+        """Return a function that picks these channels from their instrument's values, until the next `arrange`."""
+        if picker := self._pickers.get(names):
+            return picker
+        places = [self._places[name][1] for name in names]
+        if len(places) == 1:  # itemgetter would give a lone value, and no sequence
+            self._pickers[names] = itemgetter(slice(places[0], places[0] + 1))
+        else:
+            self._pickers[names] = itemgetter(*places)
+        return self._pickers[names]
 
     def missing(self, instrument: str) -> Mapping[int, str]:
         """Why each value of the last scan that is not to be used is not, by its place in `names(instrument)`."""

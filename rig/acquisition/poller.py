@@ -12,6 +12,7 @@ from rig.acquisition.station import Station
 from rig.channels.channel import Stream
 from rig.driver.interface import Scan
 from rig.driver.link import BadReply, InstrumentError
+from rig.ground.arrays import all_of
 from rig.ground.units import Array
 from rig.record.events import Gap
 from rig.record.wording import instruments as words
@@ -20,6 +21,7 @@ from rig.storage.log import Log
 from rig.storage.means import Means
 
 LONGEST_BACK_OFF = 10.0
+_GRACE = 2.0  # s by which any scan may be late without leaving a gap
 _SCANS_A_TURN = 32  # when behind with an instant source, other tasks get their turn after so many
 
 
@@ -116,7 +118,7 @@ class Poller:
         raw = np.asarray(scan.values, dtype="<f8")
         if raw.shape != (len(self.station.inputs),):
             raise BadReply(f"the driver gave {raw.size} values for {len(self.station.inputs)} channels")
-        if scan.missing or not math.isfinite(sum(raw.tolist())):
+        if scan.missing or not all_of(np.isfinite(raw)):
             raw = np.where(np.isinf(raw), np.nan, raw)
             raw[list(scan.missing or ())] = np.nan
         reasons = scan.missing
@@ -141,8 +143,10 @@ class Poller:
 
     def _overdue(self, last: float, t: float) -> bool:
         """An instrument that is always slower than its interval is not overdue."""
+        if t - last <= _GRACE:
+            return False
         usual = max(self.stream.interval, self.interval, self._step, self.station.driver.scan_time())
-        return t - last > 1.5 * usual + 2.0
+        return t - last > 1.5 * usual + _GRACE
 
     def _account_for_silence(self, last: float, t: float) -> None:
         """A hole that no error explains."""

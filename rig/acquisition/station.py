@@ -40,6 +40,7 @@ class Station:
             self._patience = max(self._patience, instrument.table.interval)
         self._caller: asyncio.Task[object] | None = None
         self._called = 0.0
+        self._loop: asyncio.AbstractEventLoop | None = None  # of the connection; asking for it costs a system call
         self._hung = self._scanning = self._dispensable = self._given_up = False
         self._holds = 0
         self._may_scan = asyncio.Event()
@@ -85,7 +86,7 @@ class Station:
 
         Scans and `dispensable` work may be given up for a safe write, which is `urgent`.
         """
-        if scanning:
+        if scanning and self._holds:
             await self._may_scan.wait()
         # On a shared line an instrument with outputs goes first, unless it is dead and would starve the others.
         if self._line:
@@ -97,7 +98,7 @@ class Station:
         async with self._turn:
             self._scanning = scanning
             self._dispensable = scanning or dispensable
-            self._caller = asyncio.current_task()
+            self._caller = asyncio.current_task(self._loop)
             self._called = self._log.clock.now()
             try:
                 if self.connected:
@@ -169,6 +170,7 @@ class Station:
 
     async def close(self) -> None:
         self.connected = self._configured = False
+        self._loop = None
         with contextlib.suppress(Exception):
             await self.driver.close()
 
@@ -184,3 +186,4 @@ class Station:
             now, before = (f"{each.model} {each.serial}".strip() for each in (found, known))
             raise Refused(f"another instrument answers: {now}, not {before}; check the address and the cables")
         self.connected = True
+        self._loop = asyncio.get_running_loop()

@@ -8,8 +8,14 @@ import numpy as np
 from rig.channels.channel import Channel
 from rig.channels.counter import AT_ZERO, Counter, Register
 from rig.channels.possible import IMPOSSIBLE, possible_range
+from rig.ground.arrays import any_of
 from rig.ground.units import Array
 from rig.thermal.curves import CurveColumns
+
+
+def _bounds(ranges: Sequence[tuple[float, float]]) -> Array:
+    """Return a row of the lower ends and a row of the upper ends."""
+    return np.array(ranges, dtype=float).reshape(-1, 2).T.copy()
 
 
 class Converter:
@@ -27,17 +33,14 @@ class Converter:
         self._zero = offset * gain + zero
         self._rtd = np.flatnonzero([channel.kind == "rtd" for channel in channels])
         self._curves = CurveColumns([channels[i].curve for i in self._rtd.tolist()])
-        self._limited = np.flatnonzero([channel.valid is not None for channel in channels])
-        self._limits = np.array([channels[i].valid for i in self._limited.tolist()], dtype=float).T
+        self._is_scaled = bool((scale != 1).any() or offset.any())
+        self._is_limited = any(channel.valid for channel in channels)
+        self._lowest_signal, self._highest_signal = _bounds([c.valid or (-math.inf, math.inf) for c in channels])
         self._counters = {i: Counter(c, interval) for i, c in enumerate(channels) if c.kind == "count"}
         self._registers = {i: Register() for i, c in enumerate(channels) if c.is_counter and c.kind != "count"}
         self._corrected = [i for i, channel in enumerate(channels) if channel.polynomial]
-        self._linear = not (self._rtd.size or self._limited.size or self._counters or self._corrected)
-        ranges = [possible_range(channel.unit) for channel in channels]
-        self._lowest, self._highest = np.array(ranges, dtype=float).reshape(-1, 2).T
-        # What lies between these is possible for every channel, which is quicker to see.
-        self._floor = float(self._lowest.max(initial=-np.inf))
-        self._ceiling = float(self._highest.min(initial=np.inf))
+        self._linear = not (self._rtd.size or self._is_limited or self._counters or self._corrected)
+        self._lowest, self._highest = _bounds([possible_range(channel.unit) for channel in channels])
 
     def carry_on(self, earlier: "Converter", places: Mapping[int, int]) -> None:
         """Takes over what the counters have counted. `places` has the new place of each channel that stays."""
@@ -45,45 +48,41 @@ class Converter:
         self._registers |= {places[i]: each for i, each in earlier._registers.items() if i in places}
 
     def convert(self, times: Sequence[float] | Array, raw: Array) -> Array:
-        """`raw` has a row for each time, and a column for each channel."""
+        """Convert a table with a row for each time and a column for each channel, or else one row alone."""
         values = self._by_kind(times, raw)
-        values[(values < self._lowest) | (values > self._highest)] = np.nan
+        if any_of(values < self._lowest) or any_of(values > self._highest):
+            values[(values < self._lowest) | (values > self._highest)] = np.nan
         return values
 
     def _by_kind(self, times: Sequence[float] | Array, raw: Array) -> Array:
-        values: Array = raw * self._gain + self._zero
         if self._linear:
-            return values
-        signal = raw * self._scale + self._offset
-        if self._rtd.size:
-            values[:, self._rtd] = self._curves.temperatures(signal.take(self._rtd, axis=1))
-        if self._limited.size:
-            part = signal[:, self._limited]
-            broken = (part < self._limits[0]) | (part > self._limits[1])
-            values[:, self._limited] = np.where(broken, np.nan, values[:, self._limited])
+            return raw * self._gain + self._zero
+        signal = raw * self._scale + self._offset if self._is_scaled else raw
+        if self._rtd.size == len(self._channels):
+            values = self._curves.temperatures(signal)
+        else:
+            values = raw * self._gain + self._zero
+            if self._rtd.size:
+                values.T[self._rtd] = self._curves.temperatures(signal.take(self._rtd, axis=-1)).T
+        if self._is_limited:
+            values[(signal < self._lowest_signal) | (signal > self._highest_signal)] = np.nan
         for i, counter in self._counters.items():
-            values[:, i] = [counter.flow(t, count) for t, count in zip(times, raw[:, i].tolist(), strict=True)]
+            counts = raw[..., i].ravel().tolist()
+            flows = [counter.flow(t, count) for t, count in zip(times, counts, strict=True)]
+            values[..., i] = np.reshape(flows, raw.shape[:-1])
         for i in self._corrected:
-            values[:, i] = np.polynomial.polynomial.polyval(values[:, i], self._channels[i].polynomial)
+            values[..., i] = np.polynomial.polynomial.polyval(values[..., i], self._channels[i].polynomial)
         return values
 
     def convert_scan(self, t: float, raw: Array) -> list[float]:
         """Convert a live scan. A register's false 0 is found only here, and is then stored as missing."""
-        values = self._one_row(t, raw)
+        values: list[float] = self.convert((t,), raw).tolist()
         for i, register in self._registers.items():
             if not math.isnan(values[i]):
                 register.take(float(raw[i]))
                 if register.is_false_zero:
                     values[i] = math.nan
         return values
-
-    def _one_row(self, t: float, raw: Array) -> list[float]:
-        if self._linear:  # numpy takes longer over two dimensions
-            values: list[float] = (raw * self._gain + self._zero).tolist()
-            if not values or (min(values) >= self._floor and max(values) <= self._ceiling):
-                return values
-        converted: list[float] = self.convert((t,), raw[np.newaxis])[0].tolist()
-        return converted
 
     def awaits_second_count(self, index: int) -> bool:
         """Whether this is a counter that gave no rate only because it has just begun."""

@@ -137,8 +137,8 @@ class _Tracker:
             self.last = t
             self.value = value
         window = self.window
-        samples = window.samples
-        filled = samples[-1][0] - samples[0][0] + self._block if len(samples) >= self._fewest else 0.0
+        times = window.times
+        filled = times[-1] - times[0] + self._block if len(times) >= self._fewest else 0.0
         if holds := filled >= self._length - 1e-6:
             for size, limit, relative in self._tests:
                 if relative:
@@ -149,20 +149,20 @@ class _Tracker:
             self.broke = self.problem(t)
         self.holds = holds
 
-    def add_all(self, times: list[float], values: list[float]) -> None:
+    def add_all(self, times: Sequence[float], values: Sequence[float]) -> None:
         """As `add` for each, but quicker for a burst. In one, criteria that did not hold before it cannot break."""
-        if len(times) >= max(_BURST, len(self.window.samples) // 4) and self._take_burst(times[:-1], values[:-1]):
+        if len(times) >= max(_BURST, len(self.window) // 4) and self._take_burst(times, values):
             times = times[-1:]
             values = values[-1:]
         for t, value in zip(times, values, strict=True):
             self.add(t, value)
 
-    def _take_burst(self, times: list[float], readings: list[float]) -> bool:
-        """Takes them all, or none if one needs attention: a gap, a missing or repeated value, or a limit broken."""
-        if self._block or self._erratic or not self.window.samples:
+    def _take_burst(self, times: Sequence[float], readings: Sequence[float]) -> bool:
+        """Take all but the last, or none if one needs attention: a gap, a missing or repeated value, or a break."""
+        if self._block or self._erratic or not self.window:
             return False
-        first = len(self.window.samples)
-        t, values = self.window.followed_by(times, readings)
+        first = len(self.window)
+        t, values = self.window.followed_by(np.asarray(times)[:-1], np.asarray(readings)[:-1])
         steps = np.diff(t[first - 1 :])
         if not (np.isfinite(values).all() and steps.min() > 0 and steps.max() <= self.longest_gap):
             return False
@@ -179,7 +179,7 @@ class _Tracker:
     def _move_to_last(self, windows: Sliding, t: Array, values: Array) -> None:
         start = windows.starts[-1]
         self.window.refill(t[start:], values[start:])
-        self.last, self.value = self.window.samples[-1]
+        self.last, self.value = next(self.window.newest_first())
         self._kept = self.last
 
     def replay(self, t: Array, values: Array) -> Array:
@@ -190,8 +190,8 @@ class _Tracker:
         irregular[1:] |= ~np.isfinite(values[:-1])
         for stop in [*np.flatnonzero(irregular).tolist(), len(t)]:
             while done < stop:
-                end = min(stop, done + max(_STRETCH, 4 * len(self.window.samples)))
-                if end - done < max(_BURST, len(self.window.samples) // 4) or self._block or self._refresh:
+                end = min(stop, done + max(_STRETCH, 4 * len(self.window)))
+                if end - done < max(_BURST, len(self.window) // 4) or self._block or self._refresh:
                     break
                 if self._erratic:
                     end = done + _BURST
@@ -212,7 +212,7 @@ class _Tracker:
 
     def _replay_regular(self, t: Array, values: Array) -> Array:
         """For readings without a gap or a missing value, each of which is a sample."""
-        first = len(self.window.samples)
+        first = len(self.window)
         t, values = self.window.followed_by(t, values)
         windows = Sliding(t, values, self._length, first)
         holds = (windows.count >= self._fewest) & (windows.filled >= self._length - 1e-6)
@@ -243,8 +243,8 @@ class _Tracker:
         self._block_count += 1
 
     def _filled(self) -> float:
-        samples = self.window.samples
-        return samples[-1][0] - samples[0][0] + self._block if samples else 0.0
+        times = self.window.times
+        return times[-1] - times[0] + self._block if times else 0.0
 
     def _measures(self) -> list[tuple[float, float]]:
         """Each criterion's size and limit."""
@@ -256,7 +256,7 @@ class _Tracker:
         ]
 
     def standings(self) -> list[Standing]:
-        measures = self._measures() if self.window.samples else [(math.nan, math.nan)] * len(self.criteria)
+        measures = self._measures() if self.window else [(math.nan, math.nan)] * len(self.criteria)
         return [Standing(c, self.source, self.value, *m) for c, m in zip(self.criteria, measures, strict=True)]
 
     def problem(self, now: float) -> str:
@@ -264,7 +264,7 @@ class _Tracker:
         unit = self.source.unit
         if self._erratic:
             return f"{name} keeps dropping out"
-        if now - self.last > self.longest_gap or not self.window.samples:
+        if now - self.last > self.longest_gap or not self.window:
             return f"{name} has no readings"
         worst = max(self.standings(), key=lambda standing: standing.used)
         if worst.size > worst.limit * ROUNDING:
@@ -277,11 +277,11 @@ class _Tracker:
         if self._filled() < self._length - 1e-6:
             since = f" after {self._restarted}" if self._restarted else ""
             return f"{name}: {duration_text(self._filled())} of {duration_text(self._length)} read{since}"
-        count = len(self.window.samples)
+        count = len(self.window)
         return f"{name} has {count} readings in the window, and needs {self._fewest}" if count < self._fewest else ""
 
     def badness(self, now: float) -> float:
-        if self._erratic or now - self.last > self.longest_gap or not self.window.samples:
+        if self._erratic or now - self.last > self.longest_gap or not self.window:
             return math.inf
         used = max(standing.used for standing in self.standings())
         return used if used > ROUNDING else 1 - self._filled() / self._length

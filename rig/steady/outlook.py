@@ -30,9 +30,8 @@ class Outlook:
         rule = self._judge.rule
         for role, tracker in self._judge.trackers.items():
             trend = self._trends[role]
-            samples = tracker.window.samples
-            trend.catch_up(samples)
-            if not samples or now - tracker.last > tracker.longest_gap:
+            trend.catch_up(tracker.window.newest_first())
+            if not tracker.window or now - tracker.last > tracker.longest_gap:
                 waits[role] = None
             elif tracker.holds:
                 waits[role] = 0.0
@@ -42,7 +41,8 @@ class Outlook:
                     start = _window_start(tracker.criteria, trend.bins(), rule.window)
                     self._starts[role] = trend.last, start
                 soonest = tracker.source.spacing(rule.block)
-                waits[role] = None if start is None else max(max(start, samples[0][0]) + rule.window - now, soonest)
+                oldest = tracker.window.times[0]
+                waits[role] = None if start is None else max(max(start, oldest) + rule.window - now, soonest)
         return waits
 
 

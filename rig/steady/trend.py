@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Reversible
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,9 +37,9 @@ class Approach:
         self._before = math.nan, math.nan
         self.last = -math.inf
 
-    def catch_up(self, samples: Reversible[tuple[float, float]]) -> None:
+    def catch_up(self, newest_first: Iterable[tuple[float, float]]) -> None:
         """Adds those that are newer than the last."""
-        for t, value in reversed(list(itertools.takewhile(lambda each: each[0] > self.last, reversed(samples)))):
+        for t, value in reversed(list(itertools.takewhile(lambda each: each[0] > self.last, newest_first))):
             self.add(t, value)
 
     def add(self, t: float, value: float) -> None:

@@ -1,8 +1,8 @@
 """Statistics of a sliding window, at a cost for each sample that does not depend on its length."""
 
-import itertools
 import math
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,17 +16,28 @@ class Window:
         self.length = length
         self._extremes = extremes
         self._moments = moments
-        self.samples: deque[tuple[float, float]] = deque()
+        self.times: deque[float] = deque()
+        self.values: deque[float] = deque()
         self.low = self.high = math.nan
-        self._lows: deque[tuple[float, float]] = deque()
-        self._highs: deque[tuple[float, float]] = deque()
+        self._oldest = 0  # the number of the oldest sample, counting from the first that was added
+        # The samples that are below, or above, all later ones. Each has its number and its value.
+        self._lows: deque[tuple[int, float]] = deque()
+        self._highs: deque[tuple[int, float]] = deque()
         self._recentre()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def newest_first(self) -> Iterator[tuple[float, float]]:
+        return zip(reversed(self.times), reversed(self.values), strict=True)
 
     def _recentre(self) -> None:
         """Sums are kept about a recent sample, and made afresh once a window, so rounding cannot build up."""
-        self._t0, self._y0 = t0, y0 = self.samples[-1] if self.samples else (0.0, 0.0)
+        t0, y0 = next(self.newest_first(), (0.0, 0.0))
+        self._t0 = t0
+        self._y0 = y0
         sx = sy = sxx = sxy = syy = 0.0
-        for t, value in self.samples:
+        for t, value in zip(self.times, self.values, strict=True):
             x = t - t0
             y = value - y0
             sx += x
@@ -39,50 +50,55 @@ class Window:
         self._xx = sxx
         self._xy = sxy
         self._yy = syy
-        self._until_fresh = len(self.samples)
+        self._until_fresh = len(self.times)
 
-    def followed_by(self, t: Array | list[float], values: Array | list[float]) -> tuple[Array, Array]:
-        """The times and the values of its own samples, and then of these."""
-        own = np.fromiter(itertools.chain.from_iterable(self.samples), float, 2 * len(self.samples))
-        return np.append(own[::2], t), np.append(own[1::2], values)
+    def followed_by(self, t: Array, values: Array) -> tuple[Array, Array]:
+        """Return the times and the values of its own samples, and then of these."""
+        own_t = np.fromiter(self.times, float, len(self))
+        own_values = np.fromiter(self.values, float, len(self))
+        return np.concatenate([own_t, t]), np.concatenate([own_values, values])
 
     def refill(self, t: Array, values: Array) -> None:
-        """Holds these samples in place of its own."""
-        samples = list(zip(t.tolist(), values.tolist(), strict=True))
+        """Hold these samples in place of its own."""
 
-        def below_all_later(y: Array) -> deque[tuple[float, float]]:
+        def below_all_later(y: Array) -> deque[tuple[int, float]]:
             later = np.append(np.minimum.accumulate(y[:0:-1])[::-1], np.inf)
-            return deque(samples[index] for index in np.flatnonzero(y < later).tolist())
+            numbers = np.flatnonzero(y < later)
+            return deque(zip(numbers.tolist(), values[numbers].tolist(), strict=True))
 
-        self.samples = deque(samples)
+        self.times = deque(t.tolist())
+        self.values = deque(values.tolist())
+        self._oldest = 0
         if self._extremes:
             self._lows = below_all_later(values)
             self._highs = below_all_later(-values)
             self.low = self._lows[0][1]
             self.high = self._highs[0][1]
         if self._moments:
-            self._t0, self._y0 = samples[-1]
+            self._t0 = self.times[-1]
+            self._y0 = self.values[-1]
             x = t - self._t0
             y = values - self._y0
             self._x, self._y, self._xx, self._xy, self._yy = (float(z.sum()) for z in (x, y, x * x, x * y, y * y))
-            self._until_fresh = len(samples)
+            self._until_fresh = len(t)
 
     def add(self, t: float, value: float) -> None:
-        samples = self.samples
-        sample = (t, value)
+        times = self.times
+        sample = (self._oldest + len(times), value)
         edge = t - self.length + 1e-6
-        samples.append(sample)
+        times.append(t)
+        self.values.append(value)
         moments = self._moments
-        while samples[0][0] < edge and samples[1][0] <= edge:
-            old = samples.popleft()
+        while times[0] < edge and times[1] <= edge:
+            x = times.popleft() - self._t0
+            y = self.values.popleft() - self._y0
             if self._extremes:
-                if self._lows[0] is old:
+                if self._lows[0][0] == self._oldest:
                     self._lows.popleft()
-                if self._highs[0] is old:
+                if self._highs[0][0] == self._oldest:
                     self._highs.popleft()
+            self._oldest += 1
             if moments:
-                x = old[0] - self._t0
-                y = old[1] - self._y0
                 self._x -= x
                 self._y -= y
                 self._xx -= x * x
@@ -113,17 +129,17 @@ class Window:
 
     @property
     def mean(self) -> float:
-        return self._y0 + self._y / len(self.samples)
+        return self._y0 + self._y / len(self.times)
 
     @property
     def deviation(self) -> float:
-        count = len(self.samples)
+        count = len(self.times)
         squares = self._yy - self._y * self._y / count
         return math.sqrt(squares / (count - 1)) if count > 1 and squares > 0 else 0.0
 
     @property
     def slope(self) -> float:
         """Of the least-squares line, for each second."""
-        count = len(self.samples)
+        count = len(self.times)
         spread = self._xx - self._x * self._x / count
         return (self._xy - self._x * self._y / count) / spread if count > 1 and spread > 0 else 0.0

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,8 +34,10 @@ class NotSteady(Exception):
 class _Unjudged:
     """What one instrument has read, and the judge has yet to see."""
 
-    times: list[float] = field(default_factory=list)
-    columns: list[tuple[str, str, list[float]]] = field(default_factory=list)  # role, channel and readings
+    roles: list[str]
+    channels: tuple[str, ...]
+    times: "array[float]" = field(default_factory=lambda: array("d"))  # numpy reads it without copying
+    readings: list[float] = field(default_factory=list)  # those of one scan after another
 
 
 class Steadying:
@@ -55,9 +58,10 @@ class Steadying:
             raise Aborted("; ".join(faults))
         self._judge = Judge(rule, self._sources)
         self._unjudged: dict[str, _Unjudged] = {}  # by instrument
-        for role, source in self._sources.items():
-            instrument = live.place(source.name)[0]
-            self._unjudged.setdefault(instrument, _Unjudged()).columns.append((role, source.name, []))
+        instruments = {role: live.instrument_of(source.name) for role, source in self._sources.items()}
+        for instrument in dict.fromkeys(instruments.values()):
+            roles = [role for role in instruments if instruments[role] == instrument]
+            self._unjudged[instrument] = _Unjudged(roles, tuple(self._sources[role].name for role in roles))
         self.duration = duration
         self._live = live
         self._log = log
@@ -76,10 +80,10 @@ class Steadying:
         """With every reading so far. They wait until someone looks, as a fast source is judged quicker in bursts."""
         for waiting in self._unjudged.values():
             if waiting.times:
-                for role, _, readings in waiting.columns:
-                    self._judge.trackers[role].add_all(waiting.times, readings)
-                    readings.clear()
-                waiting.times.clear()
+                for place, role in enumerate(waiting.roles):
+                    self._judge.trackers[role].add_all(waiting.times, waiting.readings[place :: len(waiting.roles)])
+                waiting.times = array("d")
+                waiting.readings.clear()
         return self._judge
 
     def _new_scatter(self) -> Scatter | None:
@@ -105,8 +109,7 @@ class Steadying:
         def keep(instrument: str, t: float, values: list[float]) -> None:
             if waiting := self._unjudged.get(instrument):
                 waiting.times.append(t)
-                for _, name, readings in waiting.columns:
-                    readings.append(values[self._live.place(name)[1]])  # a reload may move it
+                waiting.readings += self._live.picker(waiting.channels)(values)  # a reload may move them
 
         stops = []
         if scatter := self._scatter:

@@ -20,7 +20,9 @@ from rig.storage import rows, schema
 from rig.storage.layout import Layout
 from rig.storage.rescue import Rescue
 
-_Row = tuple[int, float, bytes, str | None, bytes | None, bytes | None]
+# sqlite3 binds a bytearray far quicker than bytes, and an empty text far quicker than None.
+_Row = tuple[int, float, bytearray, str, bytes | str, bytes | str]
+_ROW_MARKS = "(?, ?, ?, nullif(?, ''), nullif(?, ''), nullif(?, ''))"
 _Statement = tuple[str, tuple[Any, ...]]
 _ROWS_A_STATEMENT = 150  # each statement hands the interpreter lock over once, however many rows it has
 # after a commit of so many scans, the next ones get this many seconds to gather
@@ -88,14 +90,14 @@ class Writer:
         if self.backlog > BACKLOG_BYTES:
             self.dropped += 1
             return
-        reasons = json.dumps(missing, separators=(",", ":")) if missing else None
+        reasons = json.dumps(missing, separators=(",", ":")) if missing else ""
         row = (
             stream,
             t,
-            raw.tobytes(),
+            bytearray(raw.tobytes()),
             reasons,
-            None if spread is None else spread.tobytes(),
-            None if derived is None else derived.tobytes(),
+            "" if spread is None else spread.tobytes(),
+            "" if derived is None else derived.tobytes(),
         )
         self._bytes_in += _size(row)
         self._rows.append(row)
@@ -223,7 +225,7 @@ class Writer:
             while start < len(scans):
                 # Few different lengths, so that the prepared statements stay cached and small.
                 count = min(_ROWS_A_STATEMENT, 1 << ((len(scans) - start).bit_length() - 1))
-                marks = ",".join(["(?,?,?,?,?,?)"] * count)
+                marks = ",".join([_ROW_MARKS] * count)
                 values = list(chain.from_iterable(scans[start : start + count]))
                 database.execute(f"INSERT OR REPLACE INTO scans VALUES {marks}", values)
                 start += count
@@ -252,4 +254,4 @@ class Writer:
 
 
 def _size(row: _Row) -> int:
-    return 200 + len(row[2]) * (4 if row[4] else 1) + len(row[5] or b"")
+    return 200 + len(row[2]) * (4 if row[4] else 1) + len(row[5])

@@ -47,16 +47,16 @@ def curve_from_json(stored: Any) -> Curve | None:
 
 
 class CurveColumns:
-    """Converts a table of ohms that has one column for each of these curves."""
+    """Converts one row of ohms, or a table of them, with a column for each of these curves."""
 
     def __init__(self, curves: Sequence[Curve | None]) -> None:
         self._its90 = {index: curve for index, curve in enumerate(curves) if isinstance(curve, Its90)}
         # One pass over every column is quickest. The few that follow ITS-90 are then done again.
         rows = [CallendarVanDusen(*curve) if isinstance(curve, tuple) else CallendarVanDusen(100) for curve in curves]
-        self._constants = list(np.array(rows, dtype=float).T.copy())
+        self._inverse = platinum.Inverse(*np.array(rows, dtype=float).reshape(-1, 4).T.copy())
 
     def temperatures(self, ohms: Array) -> Array:
-        values = platinum.temperature(ohms, *self._constants)
+        values = self._inverse.temperature(ohms)
         for index, curve in self._its90.items():
-            values[:, index] = curve.temperature(ohms[:, index])
+            values[..., index] = curve.temperature(ohms[..., index])
         return values

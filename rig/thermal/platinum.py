@@ -4,11 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from rig.ground.arrays import any_of
 from rig.ground.units import Array
 
 A = 3.9083e-3
 B = -5.775e-7
 C = -4.183e-12
+# Ratios to the resistance at 0 °C. numpy would make an array of a plain number at each use.
+_COLDEST = np.array(0.1852)
+_AT_ZERO = np.array(1.0)
+_HOTTEST = np.array(3.9049)
 
 
 def resistance(t: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> Array:
@@ -18,16 +23,39 @@ def resistance(t: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> A
 
 
 def temperature(ohms: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> Array:
-    """°C at `ohms`; NaN outside the standard's −200 to 850 °C, where the sensor is shorted or open."""
-    ratio = np.asarray(ohms, dtype=float) / r0
-    excess = np.where((ratio >= 0.1852) & (ratio <= 3.9049), ratio - 1, np.nan)
-    t = 2 * excess / (a + np.sqrt(a * a + 4 * b * excess))
-    if (t < 0).any():
-        for _ in range(4):  # Newton, on the term that only applies below zero
-            cold = np.where(t < 0, c, 0.0)
-            miss = a * t + b * t**2 + cold * (t - 100) * t**3 - excess
-            t = t - miss / (a + 2 * b * t + cold * (4 * t - 300) * t**2)
-    return np.asarray(t)
+    """Return °C at `ohms`, or NaN outside the standard's −200 to 850 °C, where the sensor is shorted or open."""
+    return np.asarray(Inverse(r0, a, b, c).temperature(np.asarray(ohms, dtype=float)))
+
+
+class Inverse:
+    """Gives `temperature` for fixed constants. It prepares what it can, since it converts every scan."""
+
+    def __init__(self, r0: Any, a: Any, b: Any, c: Any) -> None:
+        self._r0 = r0
+        self._a = a
+        self._b = b
+        self._c = c
+        self._half_a = a / 2
+        self._half_a_squared = self._half_a * self._half_a
+
+    def temperature(self, ohms: Array) -> Array:
+        ratio = ohms / self._r0
+        if not (any_of(ratio < _AT_ZERO) or any_of(ratio > _HOTTEST)):
+            return self._quadratic_root(ratio - _AT_ZERO)
+        excess = np.where((ratio >= _COLDEST) & (ratio <= _HOTTEST), ratio - _AT_ZERO, np.nan)
+        t = self._quadratic_root(excess)
+        if any_of(t < 0):
+            a = self._a
+            b = self._b
+            for _ in range(4):  # Newton, on the term that only applies below zero
+                cold = np.where(t < 0, self._c, 0.0)
+                miss = a * t + b * t**2 + cold * (t - 100) * t**3 - excess
+                t = t - miss / (a + 2 * b * t + cold * (4 * t - 300) * t**2)
+        return t
+
+    def _quadratic_root(self, excess: Array) -> Array:
+        t: Array = excess / (self._half_a + np.sqrt(self._half_a_squared + self._b * excess))
+        return t
 
 
 def nominal_resistance(r0: float) -> float:

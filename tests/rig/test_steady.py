@@ -130,7 +130,7 @@ def test_a_meter_that_repeats_itself_does_not_look_steadier():
     assert not too_sparse(rule, {"t": Source("t", DEGC, 2)})
     assert "every 32 s" in too_sparse(rule, {"t": Source("t", DEGC, 2, 32)})[0]
     _, judge = judged(SPAN, lambda t: 50, refresh=32)
-    assert len(judge.trackers["t"].window.samples) == 16
+    assert len(judge.trackers["t"].window) == 16
 
 
 @pytest.mark.parametrize(("change", "room"), [(0.08, True), (0.095, False)])

@@ -69,7 +69,7 @@ def test_a_burst_is_judged_as_its_readings_are_one_by_one(criteria, refresh, siz
         bursts.trackers["t"].add_all([t for t, _ in burst], [value for _, value in burst])
         now = burst[-1][0]
         breaks = (bursts.take_break(), single.take_break())
-        assert bursts.trackers["t"].window.samples == single.trackers["t"].window.samples
+        assert list(bursts.trackers["t"].window.newest_first()) == list(single.trackers["t"].window.newest_first())
         assert bursts.steady(now) == single.steady(now)
         assert bool(breaks[0]) == bool(breaks[1]) or not held
         sizes = [[each.size for each in judge.standings()] for judge in (bursts, single)]
