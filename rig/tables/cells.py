@@ -66,4 +66,8 @@ class Cells:
 
     def texts(self, index: int) -> list[str]:
         cells: list[Any] = self.column(index).tolist()
-        return cells if set(map(type, cells)) == {str} else list(map(text_of, cells))
+        try:
+            "".join(cells)  # the quickest way to learn that all are texts
+        except TypeError:
+            return list(map(text_of, cells))
+        return cells

@@ -75,7 +75,8 @@ class Damage:
         doubtful = (cells.widths < self._usual) & bool(splitter)
         for column in cells.columns[self._width :]:
             doubtful |= column != ""
-        doubtful |= cells.lines == (splitter and splitter.unfinished)
+        if splitter and splitter.unfinished:
+            doubtful |= cells.lines == splitter.unfinished
         whole = np.ones(len(cells), bool)
         for i, row in zip(np.flatnonzero(doubtful).tolist(), cells[doubtful].rows(), strict=True):
             whole[i] = self._is_whole(row)

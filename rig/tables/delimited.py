@@ -56,7 +56,8 @@ class Lines:
         if mark == ",":  # numpy knows only the point. With the two swapped, a stray point stops it, as it should.
             separator, *texts = _swapped([separator, *texts])
         with suppress(ValueError):
-            if width and ' "' not in "".join(texts):
+            joined = "".join(texts)
+            if width and not ('"' in joined and ' "' in joined):  # one character is found far quicker than two
                 table = np.loadtxt(texts, kinds, None, separator.strip(" ") or None, quotechar='"', ndmin=1)
                 columns = [table[name] if kind == "O" else table[name].astype(float) for name, kind in kinds]
                 if mark == ",":
@@ -116,7 +117,8 @@ class Splitter:
             holes = text[len(text.rstrip("\0")) :]
             text = _UNSEEN.sub("", _HOLE.sub("\ufffd", text))
         lines = text.split("\n")
-        if len(longest := max(lines, key=len)) > MAX_LINE:
+        if _has_long_line(text):
+            longest = max(lines, key=len)
             problem = f"line {self._line + 1 + lines.index(longest)} is longer than the limit of {MAX_LINE} characters"
             raise BadInput(f"{self.name}: {problem}; check that this is a table, with one row a line")
         if last and lines[-1].strip():
@@ -127,8 +129,11 @@ class Splitter:
             self._in_step = True
         if '"' in text and self.separator != _SPACES:
             self._join_quoted(lines, last)
-        filled = list(map(bool, map(str.strip, lines, repeat(f' \t\xa0"{self.separator}'))))
-        rows = Lines(self.name, self.separator, self._line + 1 + np.flatnonzero(filled), list(compress(lines, filled)))
+        numbers = self._line + 1 + np.arange(len(lines))
+        contents = list(map(str.lstrip, lines, repeat(f' \t\xa0"{self.separator}')))
+        rows = Lines(self.name, self.separator, numbers, lines)
+        if not all(contents):
+            rows = replace(rows, lines=numbers[list(map(bool, contents))], texts=list(compress(lines, contents)))
         self._line += len(lines)
         self.latest = (self.latest + rows.texts[-20:])[-20:]
         return rows
@@ -153,6 +158,16 @@ class Splitter:
         self._decoder.setstate((b"", self._decoder.getstate()[1] & ~1))  # only the byte order is kept
         self._rest = ""
         self._in_step = False
+
+
+def _has_long_line(text: str) -> bool:
+    start = 0
+    while len(text) - start > MAX_LINE:
+        end = text.rfind("\n", start, start + MAX_LINE + 1)
+        if end < 0:
+            return True
+        start = end + 1
+    return False
 
 
 def checked(row: TableRow, name: str) -> TableRow:

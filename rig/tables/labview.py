@@ -147,7 +147,8 @@ class LabView:
     def _by_time(self, cells: Cells, t: Array, step: Array, waiting: Mask) -> Cells:
         """Give the channels of a line one row for each time that they have. The arrays have a row for each channel."""
         comments = cells.column(len(cells.columns) if self._comment is None else self._comment).copy()
-        comments[comments != ""] = list(map(_unescape, comments[comments != ""]))
+        has_comment = comments != ""
+        comments[has_comment] = list(map(_unescape, comments[has_comment]))
         # A row that stops short stays short, so that it is seen as damaged. With several X, a channel may end early.
         short = (cells.widths <= self._channels[-1]) & (not any(self._x))
         widths = np.where(short, cells.widths, len(self._headings))

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def _numbers_sensors(
         return False
     # It takes two signs: the heading, a fixed order of turns, and shared times or readings that follow the label.
     successions = Counter(pair for pair in pairwise(labels) if pair[0] != pair[1])
-    in_turn = sum(count for _, count in successions.most_common(len(set(labels)))) >= 0.8 * (len(labels) - 1)
+    in_turn = sum(times for _, times in successions.most_common(len(set(labels)))) >= 0.8 * (len(labels) - 1)
     signs = in_turn + (named or bool(_POSITION.fullmatch(column.name)))
     if signs == 1:
         return _share_times(labels, moments) or any(_follows(values, labels) for values in others)
@@ -233,9 +233,11 @@ class LongTable:
     def _sorted(self, cells: Cells) -> Iterator[tuple[str, Cells]]:
         texts = [cells.texts(key.index) for key in self._keys]
         written = texts[0] if len(texts) == 1 else list(map(" ".join, zip(*texts, strict=True)))
+        spellings: defaultdict[str, int] = defaultdict(count().__next__)
+        spelled = np.fromiter(map(spellings.__getitem__, written), np.intp, len(written))
         places: dict[str, int] = {}
-        numbers = {text: places.setdefault(self._label(text), len(places)) for text in dict.fromkeys(written)}
-        sensors = np.fromiter(map(numbers.__getitem__, written), np.int32, len(written))
+        numbers = [places.setdefault(self._label(text), len(places)) for text in spellings]
+        sensors = np.array(numbers, np.min_scalar_type(len(places)))[spelled]  # small integers sort in linear time
         rows = np.split(np.argsort(sensors, kind="stable"), np.cumsum(np.bincount(sensors))[:-1])
         return ((label, cells[own]) for label, own in zip(places, rows, strict=False))
 
