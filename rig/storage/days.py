@@ -10,7 +10,7 @@ import numpy as np
 from rig.storage import presence
 from rig.storage.reader import RunFile
 from rig.storage.thinning import in_periods
-from rig.storage.totals import Used, used_in
+from rig.storage.totals import Bookmark, Used, used_in
 
 _SLIVER = 1.0  # s; a run that ends so soon after midnight has no further day
 
@@ -42,14 +42,20 @@ def date_at(run: RunFile, t: float) -> date:
     return run.when(t).astimezone(ZoneInfo(run.zone)).date()
 
 
-def days_of(run: RunFile, names: Collection[str], start: float | None = None, end: float | None = None) -> list[Day]:
+def days_of(
+    run: RunFile,
+    names: Collection[str],
+    start: float | None = None,
+    end: float | None = None,
+    bookmarks: dict[str, Bookmark] | None = None,
+) -> list[Day]:
     """Returns the days of the whole run, or of the stretch between two run times."""
     first, last = run.extent()
     start = first if start is None else max(start, first)
     dates, edges = _edges(run, start, last if end is None else end)
     ordinary = [name for name in names if not run.tally(name)]
     thinned = in_periods(run, ordinary, np.array(edges), with_end=end is None)
-    used = {name: used_in(run, name, edges) for name in names if run.tally(name)}
+    used = {name: used_in(run, name, edges, bookmarks) for name in names if run.tally(name)}
     from_means = run.derived_from_means()
     days = []
     for number, day in enumerate(dates):

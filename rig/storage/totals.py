@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,19 +31,41 @@ class Used:
     wraps: int = 0
 
 
-def used_in(run: "RunFile", name: str, edges: Sequence[float]) -> list[Used]:
-    """Returns what was used between each of the rising run times and the next, from one pass in bounded memory."""
+class Bookmark(NamedTuple):
+    """A counter's reading, and all that the readings up to it have shown."""
+
+    t: float
+    value: float
+    counter: "_Counter"
+
+
+def used_in(
+    run: "RunFile", name: str, edges: Sequence[float], bookmarks: dict[str, Bookmark] | None = None
+) -> list[Used]:
+    """Returns what was used between each of the rising run times and the next, from one pass in bounded memory.
+
+    A counter is read from its beginning, so that a fall is judged alike whichever times are asked for. Whoever asks
+    about ever later times can spare that, by passing the same `bookmarks` each time.
+    """
+    bookmarks = {} if bookmarks is None else bookmarks
     is_counter = run.tally(name) == "counter"
     if is_counter and name in run.derivations:
-        return _of_several_counters(run, name, edges)
+        return _of_several_counters(run, name, edges, bookmarks)
     stream = run.stream_of(name)
     ledger = _Ledger(np.array(edges, dtype=float), stale_after(stream.interval))
     counter = _Counter(run.channels[name])
-    # A counter is read from its beginning, so that a fall is judged alike whichever times are asked for.
     start = -math.inf if is_counter else edges[0] - stale_after(stream.spacing)
-    for t, values, unread in _readings(run, name, start, is_counter):
+    last = np.empty((3, 0))
+    mark = bookmarks.get(name)
+    if mark and mark.t <= edges[0] and mark.counter.channel == counter.channel:
+        counter = copy(mark.counter)
+        start = math.nextafter(mark.t, math.inf)
+        last = np.array([[mark.t], [mark.value], [0.0]])
+    for t, values, unread in _readings(run, name, start, last, is_counter):
         if is_counter:
             ledger.add_counted(t, unread > 0, counter.steps(t, values))
+            if t[-1] < edges[0]:
+                bookmarks[name] = Bookmark(t[-1], values[-1], copy(counter))
         else:
             ledger.add(t, np.diff(values), unread)
         if t[-1] >= edges[-1]:
@@ -50,12 +73,14 @@ def used_in(run: "RunFile", name: str, edges: Sequence[float]) -> list[Used]:
     return ledger.result()
 
 
-def _of_several_counters(run: "RunFile", name: str, edges: Sequence[float]) -> list[Used]:
+def _of_several_counters(
+    run: "RunFile", name: str, edges: Sequence[float], bookmarks: dict[str, Bookmark]
+) -> list[Used]:
     """A sum of counters cannot show that one of them has wrapped, so each is followed on its own."""
     formula = run.derivations[name]
     at_zero = formula.when_steady(dict.fromkeys(formula.inputs, 0.0), 0.0)
     found = []
-    for parts in zip(*(used_in(run, each, edges) for each in formula.inputs), strict=True):
+    for parts in zip(*(used_in(run, each, edges, bookmarks) for each in formula.inputs), strict=True):
         amounts = {each: part.amount for each, part in zip(formula.inputs, parts, strict=True)}
         amount = formula.when_steady(amounts, 0.0) - at_zero
         uncovered = max(part.uncovered for part in parts)
@@ -65,9 +90,13 @@ def _of_several_counters(run: "RunFile", name: str, edges: Sequence[float]) -> l
     return found
 
 
-def _readings(run: "RunFile", name: str, start: float, is_counter: bool) -> Iterator[tuple[Array, Array, Array]]:
-    """Yields times and values, beginning with the last of those before; and the unread seconds of each step."""
-    last = np.empty((3, 0))
+def _readings(
+    run: "RunFile", name: str, start: float, last: Array, is_counter: bool
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yields times and values, beginning with the last of those before; and the unread seconds of each step.
+
+    `last` has a column for the reading before `start`, if that is known.
+    """
     for number, (part, offset) in enumerate(run.parts):
         if name not in part.channels:
             continue
@@ -145,7 +174,7 @@ class _Counter:
     """
 
     def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+        self.channel = channel
         self._fastest = 0.0
         self._fell_from = math.inf  # the reading before the latest fall
         self._was_reset = False  # by that fall
@@ -181,7 +210,7 @@ class _Counter:
     def _judge(self, steps: _Steps, index: int, before: float, after: float, likely: float) -> None:
         if after > before:
             # A counter that has not yet moved is taken to move by about one of its units.
-            if after - before > _LEAP * (likely or self._channel.unit.gain):
+            if after - before > _LEAP * (likely or self.channel.unit.gain):
                 steps.amounts[index] = 0.0
                 steps.is_lost[index] = True
             return
@@ -198,7 +227,7 @@ class _Counter:
 
     def _wrap(self, before: float, after: float, likely: float) -> float | None:
         """Returns the reading at which the counter began again from zero, if that explains a fall."""
-        channel = self._channel
+        channel = self.channel
         if top := channel.wraps_at:
             return top if 0 <= top - before + after <= (likely or top / 8) else None
         if before <= 0:

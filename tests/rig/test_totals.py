@@ -3,7 +3,7 @@
 import gc
 import json
 import math
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import pairwise
 
 import numpy as np
@@ -222,3 +222,25 @@ def test_several_channels_come_as_columns_with_a_row_for_each_time(tmp_path):
     assert list(run.columns()) == ["time", "t", "p", "twice"]
     with pytest.raises(rig.BadInput, match="has no channel 'q'"):
         run.columns(["q"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_bookmark_gives_each_day_the_same_figures_without_reading_the_earlier_days(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(reader, "_VALUES_A_PIECE", 20 * 7)
+    chance = np.random.default_rng(seed)
+    readings = (900 + np.cumsum(chance.uniform(0, 5, 600))) % 1000
+    mishaps = chance.integers(1, 600, 40)
+    readings[mishaps] = chance.choice([NAN, 0, 3, 400, 700_000], 40)
+    with stored_run(tmp_path, {"a": (10, "kWh", readings)}, [("twice", "kWh", "2 * a")]) as run:
+        days = [[500 * day, 500 * day + 500, 500 * day + 700] for day in range(11)]
+        from_the_start = [used_in(run, "twice", edges) for edges in days]
+        pieces = run.pieces
+        rows = []
+        monkeypatch.setattr(run, "pieces", lambda *a, **k: (rows.extend(p.t) or p for p in pieces(*a, **k)))
+        bookmarks = {}
+        for edges, expected in zip(days, from_the_start, strict=True):
+            rows.clear()
+            found = used_in(run, "twice", edges, bookmarks)
+            assert np.array(list(map(astuple, found))) == pytest.approx(np.array(list(map(astuple, expected))))
+            assert 70 <= len(rows) < 145
+        assert used_in(run, "twice", days[0], bookmarks) == from_the_start[0]

@@ -7,11 +7,14 @@ from rig.ground.units import duration_text
 from rig.storage.days import Day, date_at, days_of, midnight
 from rig.storage.log import Log
 from rig.storage.reader import RunFile
+from rig.storage.totals import Bookmark
 
 _MOST_CHANNELS = 20
 
 
-def day_lines(log: Log, since: float, now: float, readings: dict[str, str]) -> list[str]:
+def day_lines(
+    log: Log, since: float, now: float, readings: dict[str, str], bookmarks: dict[str, Bookmark]
+) -> list[str]:
     """Returns the lines for each day, from the whole of that of `since` to the present one."""
     with log.open_stored() as run:
         names = sorted(run.channels, key=lambda name: not run.tally(name))[:_MOST_CHANNELS]
@@ -19,7 +22,7 @@ def day_lines(log: Log, since: float, now: float, readings: dict[str, str]) -> l
         # Yesterday is always among them, also in the first summary after a resume.
         first = date_at(run, min(since, midnight(run, today) - 1))
         lines: list[str] = []
-        for day in days_of(run, names, midnight(run, first), now):
+        for day in days_of(run, names, midnight(run, first), now, bookmarks):
             lines += _lines(run, day, day.date == today)
         lines.append("Readings now: " + "; ".join(f"{name}: {readings[name]}" for name in names if name in readings))
         more = len(run.channels) - len(names)

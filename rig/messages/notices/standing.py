@@ -10,6 +10,7 @@ from rig.ground.text import listed
 from rig.ground.units import duration_text
 from rig.messages.notices.daily import day_lines
 from rig.storage import presence
+from rig.storage.totals import Bookmark
 
 
 def standing(run: Run, news: str) -> str:
@@ -48,6 +49,7 @@ class DailySummary:
 
     def __init__(self, run: Run, at: time) -> None:
         self._run = run
+        self._bookmarks: dict[str, Bookmark] = {}
         self.at = at
         self._reading: asyncio.Task[str] | None = None
         self._begin()
@@ -89,7 +91,7 @@ class DailySummary:
         readings = {name: channel.unit.show(live.value(name)) for name, channel in live.channels.items()}
         try:
             await log.flush()
-            days = await log.clock.blocking(lambda: day_lines(log, since, now, readings))
+            days = await log.clock.blocking(lambda: day_lines(log, since, now, readings, self._bookmarks))
         except Exception as error:  # whatever it is, a summary must not end the run
             days = [f"The days' figures cannot be read: {error}"]
         return "\n".join([*lines, *days])
