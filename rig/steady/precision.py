@@ -19,6 +19,7 @@ _MOST_HIDDEN = 0.8
 # The last of the plant's settling is real, all sensors follow it, and the criteria limit it. A parabola takes it out.
 _SETTLING = 2
 _BLOCKS = 10
+_MOST_MEANS = 4096
 # A wander that is as slow as the measurement moves the mean by about this many times what shows of it.
 _UNSEEN_WANDER = 4.0
 
@@ -44,19 +45,43 @@ def standard_error(values: Array, degree: int = 0) -> float:
     return math.sqrt(total / count / (1 - hidden)) if hidden < _MOST_HIDDEN else float(scatter.std())
 
 
+class _BlockMeans:
+    """A long series in bounded memory, as the means of blocks that grow with it."""
+
+    def __init__(self) -> None:
+        self.means = np.empty(0)
+        self._size = 1
+        self._rest = np.empty(0)
+
+    def add(self, readings: Array) -> None:
+        waiting = np.concatenate([self._rest, readings])
+        whole = len(waiting) - len(waiting) % self._size
+        self.means = np.concatenate([self.means, waiting[:whole].reshape(-1, self._size).mean(axis=1)])
+        self._rest = waiting[whole:]
+        while len(self.means) > _MOST_MEANS:
+            self.means = self.means[: len(self.means) // 2 * 2].reshape(-1, 2).mean(axis=1)
+            self._size *= 2
+
+
 def noise_of_means(pieces: Iterable[Array], columns: int) -> list[float]:
-    """Returns the bound that stands for the noise in each column's mean. The rows may come in several pieces."""
-    squares = np.zeros(columns)
-    counts = np.zeros(columns)
+    """Returns the bound that stands for the noise in each column's mean. The rows may come in several pieces.
+
+    A straight ramp is no noise. Readings that follow each other count as fewer independent ones.
+    """
+    series = [_BlockMeans() for _ in range(columns)]
     for piece in pieces:
-        for column, readings in enumerate(piece.T):
-            bends = np.diff(readings[~np.isnan(readings)], 2)
-            squares[column] += bends @ bends
-            counts[column] += bends.size
-    # A second difference has six times the variance of the noise, and an error's bound is √3 standard deviations.
-    variances = squares / np.maximum(counts, 1) / 6
-    bounds: list[float] = np.sqrt(3 * variances / (counts + 2)).tolist()
-    return bounds
+        for each, readings in zip(series, piece.T, strict=True):
+            each.add(readings[~np.isnan(readings)])
+    return [math.sqrt(3) * _noise_of_mean(each.means) for each in series]  # a bound is √3 standard deviations
+
+
+def _noise_of_mean(values: Array) -> float:
+    error = standard_error(values, 1)
+    if math.isfinite(error):
+        return error
+    # So few readings are taken to be independent. A second difference then has six times their variance.
+    bends = np.diff(values, 2)
+    return math.sqrt(float(np.mean(bends**2)) / 6 / len(values)) if len(bends) else 0.0
 
 
 def error_with_wander(values: Array) -> float:

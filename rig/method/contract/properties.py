@@ -161,6 +161,7 @@ class Examination:
         cases = {f"with one row in {step}": log.thinned(step, int(self.chance.integers(step))) for step in self.slower}
         if self.noise:
             cases["with noise"] = log.noisy(trial.sensors, self.noise, self.chance)
+            cases["with slow noise"] = log.noisy(trial.sensors, self.noise, self.chance.spawn(1)[0], smoothed=10)
         if self.lag:
             cases[f"with temperatures that lag by {self.lag:g} s"] = log.lagging(self.lag)
         for how, readings in cases.items():

@@ -76,13 +76,19 @@ class Readings:
     def thinned(self, step: int, first: int) -> "Readings":
         return self.rows(np.arange(self.length) % step == first)
 
-    def noisy(self, sensors: Mapping[str, Sensor], share: float, chance: np.random.Generator) -> "Readings":
-        """Returns the readings with noise whose standard deviation is this share of each accuracy."""
+    def noisy(
+        self, sensors: Mapping[str, Sensor], share: float, chance: np.random.Generator, smoothed: int = 1
+    ) -> "Readings":
+        """Returns the readings with noise whose standard deviation is this share of each accuracy.
+
+        The noise is a moving mean over `smoothed` rows, so readings that are closer than that follow each other.
+        """
         columns = {}
         for name, column in self.columns.items():
             accuracy = sensors[name].accuracy
             size = share * (accuracy.absolute + accuracy.relative * np.abs(column))
-            columns[name] = column + size * chance.standard_normal(len(column))
+            fresh = chance.standard_normal(len(column) + smoothed - 1)
+            columns[name] = column + size * np.convolve(fresh, np.ones(smoothed), "valid") / np.sqrt(smoothed)
         return replace(self, columns=columns)
 
     def lagging(self, lag: float) -> "Readings":

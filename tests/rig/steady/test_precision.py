@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rig.ground.units import Bound
-from rig.steady.precision import Scatter, standard_error
+from rig.steady.precision import Scatter, noise_of_means, standard_error
 
 
 def noise(count, memory, seed):
@@ -23,6 +23,15 @@ def test_the_standard_error_allows_for_readings_that_follow_each_other(memory, d
     true = math.sqrt((1 + memory) / (1 - memory) / 600)
     found = np.median([standard_error(noise(600, memory, seed), degree) for seed in range(40)])
     assert 0.9 * true < found < 1.25 * true
+
+
+@pytest.mark.parametrize(("count", "memory"), [(120, 0.0), (360, 0.9), (10_000, 0.9)])
+def test_the_noise_of_a_mean_covers_its_error_and_leaves_out_a_ramp(count, memory):
+    errors = np.column_stack([noise(count, memory, seed) for seed in range(60)])
+    ramp = np.linspace(-50, 50, count)[:, None]
+    bounds = np.array(noise_of_means(np.array_split(errors + ramp, 7), 60))
+    assert np.sum(np.abs(errors.mean(axis=0)) <= 2 * bounds / math.sqrt(3)) >= 52
+    assert np.median(bounds) / math.sqrt(3) < 1.3 * math.sqrt((1 + memory) / (1 - memory) / count)
 
 
 def unsettled(values):
