@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rig.channels.channel import Stream
 from rig.ground.errors import BadInput, suggest
+from rig.ground.shell import quoted
 from rig.ground.units import Array, Unit
 from rig.ground.units import unit as unit_named
 from rig.storage.reader import RunFile
@@ -45,7 +46,7 @@ class StoredRun:
         try:
             results: dict[str, Any] = json.loads(file.read_bytes())
         except (OSError, ValueError):
-            raise BadInput(f"{file} is missing or unreadable; `rig report {self.folder}` writes it") from None
+            raise BadInput(f"{file} is missing or unreadable; `rig report {quoted(self.folder)}` writes it") from None
         return results
 
     def read(self, channel: str, *, unit: str | None = None, point: str | None = None) -> Readings:

@@ -10,6 +10,7 @@ from rig.cli import detach
 from rig.console.printing import say
 from rig.console.terminal import at_terminal
 from rig.ground.processes import PYTHON
+from rig.ground.shell import quoted
 from rig.runs import left_on
 from rig.runs.boot import BootPlan
 
@@ -30,7 +31,9 @@ def carry_out(plan: BootPlan, *, yes: bool, detached: bool) -> int:
         safe = threads.map(lambda owed: left_on.secure(owed, say), to_secure)
         statuses = list(threads.map(_resume_detached, to_resume)) if detached else _resume_each(to_resume)
     if to_choose:
-        say("\n".join(["Go on with each run by its own folder:", *(f"  rig resume {run}" for run in to_choose)]))
+        say("Go on with each run by its own folder:")
+        for run in to_choose:
+            say(f"  rig resume {quoted(run)}")
     return 3 if plan.damaged or to_choose or not all(safe) else max(statuses, default=0)
 
 

@@ -17,6 +17,7 @@ from rig.console.printing import say
 from rig.engine.run import Run
 from rig.ground.errors import Aborted
 from rig.ground.processes import start_detached
+from rig.ground.shell import quoted
 from rig.record.signals import StopSignal
 from rig.storage import mailbox
 
@@ -74,8 +75,8 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
         threading.Thread(target=child.wait, daemon=True).start()
         pid = line.removeprefix(_UNDER_WAY).strip()  # on Windows, our child is only the launcher of its Python
         say(f"The run {'is stopping' if stopping else 'goes on'} without this terminal, as process {pid}.")
-        say(f"To follow it:  rig watch {folder}")
-        say(f"To end it:     rig stop {folder}")
+        say(f"To follow it:  rig watch {quoted(folder)}")
+        say(f"To end it:     rig stop {quoted(folder)}")
     return 3 if stopping or status not in (0, 1, 2) else status
 
 

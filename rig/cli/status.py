@@ -4,6 +4,7 @@ import math
 
 from rig.console.printing import event_line, say
 from rig.evaluation.report.figures import local
+from rig.ground.shell import quoted
 from rig.ground.units import duration_text
 from rig.runs.rig_file_change import rig_file_change
 from rig.storage import presence
@@ -73,7 +74,7 @@ def _standing(run: RunFile, status: Status) -> str:
         return (": " if state.outcome == "aborted" else " ").join(filter(None, [state.outcome, state.reason]))
     if not state.was_recorded:
         return "an UNFINISHED download; give the same `rig logger download` again"
-    return f"CUT OFF {state.how_cut_off()}; run `rig resume {run.folder}`"
+    return f"CUT OFF {state.how_cut_off()}; run `rig resume {quoted(run.folder)}`"
 
 
 def _readings(run: RunFile, status: Status) -> None:

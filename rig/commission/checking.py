@@ -18,6 +18,7 @@ from rig.control.limits import beyond
 from rig.documents.document import Document
 from rig.driver.link import DriverBug, InstrumentError, Refused
 from rig.ground.clock import Clock
+from rig.ground.shell import quoted
 from rig.method.job_file import load_job
 from rig.method.procedure import Procedure
 from rig.record.message import Text
@@ -85,7 +86,7 @@ class _Check:
                 if cause := beyond(limit, live):
                     found.warnings.append(f"{kind} {limit.name} is beyond its limit at present: {cause}")
         if not bench and (trip := Latch.of(rig).read()):
-            remedy = f"find the cause, then run `rig reset {rig.document.name}`"
+            remedy = f"find the cause, then run `rig reset {quoted(rig.document.name)}`"
             self._fault("interlocks", f"tripped since {trip.when} ({trip.reason}); {remedy}")
         return found
 

@@ -6,6 +6,7 @@ from rig.console import progress
 from rig.console.printing import say
 from rig.engine.run import Run
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 from rig.ground.text import listed
 from rig.storage import schema
 from rig.verdict.results import EXIT_STATUS, Results
@@ -50,7 +51,7 @@ def _report(run: Run) -> Results | None:
         say(f"{stored}There is no report: {error}", error=True)
         return None
     except KeyboardInterrupt:
-        say(f"{stored}For the report: rig report {run.folder}", error=True)
+        say(f"{stored}For the report: rig report {quoted(run.folder)}", error=True)
         return None
     summary.show(evaluation)
     return evaluation.results
@@ -70,11 +71,12 @@ def _tell_troubles(run: Run) -> bool:
     elif cut_short:
         lines.append(f"The run was {ending.outcome}: {ending.reason}")
     if run.rig.tripped:
-        lines.append(f"The rig is TRIPPED. Find the cause, then run: rig reset {run.folder}")
+        lines.append(f"The rig is TRIPPED. Find the cause, then run: rig reset {quoted(run.folder)}")
     if cut_short:
-        lines.append(f"To go on with it: rig resume {run.folder}")
+        lines.append(f"To go on with it: rig resume {quoted(run.folder)}")
     elif unmeasured := run.log.state.unmeasured:
-        lines.append(f"{listed('Points not yet measured', unmeasured)}. To measure them: rig resume {run.folder}")
+        remedy = f"To measure them: rig resume {quoted(run.folder)}"
+        lines.append(f"{listed('Points not yet measured', unmeasured)}. {remedy}")
     for line in lines:
         say(line, error=True)
     return bool(lines or run.rig.outputs.unsafe or "outputs" in run.rig.alarms)

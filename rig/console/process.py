@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rig.console import terminal
 from rig.ground.processes import PYTHON
+from rig.ground.shell import quoted
 
 FAILED = 70  # the exit status of a console that failed, but put the terminal back
 _PATIENCE = 4.0  # s for the console to close
@@ -23,7 +24,7 @@ def showing(folder: Path, gone: Callable[[str], None]) -> Iterator[None]:
     """`gone` is called, from a thread, once the terminal is free again, with what to tell the operator."""
     restore = terminal.remember()
     ended = threading.Event()
-    onward = f"the run goes on. Ctrl-C stops it, and `rig watch {folder}` shows it in another terminal."
+    onward = f"the run goes on. Ctrl-C stops it, and `rig watch {quoted(folder)}` shows it in another terminal."
     try:
         console = subprocess.Popen([*PYTHON, "rig.console", str(folder.resolve())])
     except OSError as error:

@@ -8,6 +8,7 @@ from rig.evaluation.data import Data, Measured
 from rig.evaluation.report import figures
 from rig.ground import plugins
 from rig.ground.errors import Aborted
+from rig.ground.shell import quoted
 from rig.ground.text import listed
 from rig.method.procedure import Procedure
 from rig.record.message import Wording
@@ -123,8 +124,8 @@ class Review:
             progress.withdraw(name, by, f"the measurement was invalid: {fault}")
             await self._log.flush()
         elif answer == "stop":
-            remedy = f'find the cause, then measure it again: rig redo {self._folder} "{name}" --reason TEXT'
-            raise Aborted(f"point {name} is invalid; {remedy}")
+            command = f"rig redo {quoted(self._folder)} {quoted(name)} --reason TEXT"
+            raise Aborted(f"point {name} is invalid; find the cause, then measure it again: {command}")
 
     async def _ask(self, text: str) -> str | None:
         try:

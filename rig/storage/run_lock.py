@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 
 
 @contextlib.contextmanager
@@ -16,9 +17,10 @@ def holding_run(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / "run.lock", timeout=1, thread_local=False)  # `is_running` holds it for a moment
     try:
         lock.acquire()
-    except Timeout:
-        raise BadInput(f"{folder} is still running; follow it with `rig watch`, or end it with `rig stop`") from None
     except OSError as error:
+        if isinstance(error, Timeout) or is_running(folder):  # another account is refused before it can wait
+            remedy = f"follow it with `rig watch`, or end it with `rig stop {quoted(folder)}`"
+            raise BadInput(f"{folder} is still running; {remedy}") from None
         raise BadInput(f"{folder} cannot be written to ({error.strerror}); check its permissions") from None
     try:
         yield

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.options import Detach, Out, Plain, Speed
+from rig.ground.shell import quoted
 
 commands = typer.Typer()
 
@@ -70,4 +71,4 @@ def init(
         print(printable(f"Wrote {file}"))
     command = f"record {folder / 'rig.toml'} --for 10min" if chosen.record_for else f"run {folder / 'job.toml'} --yes"
     print(printable(f"Try it as it is:    rig {command} --simulate"))
-    print(printable(f"Enter your own addresses and channels, then:    rig check {folder / 'rig.toml'}"))
+    print(printable(f"Enter your own addresses and channels, then:    rig check {quoted(folder / 'rig.toml')}"))

@@ -9,6 +9,7 @@ from rig.cli.options import RigFile, Simulate, Trace
 from rig.console import progress
 from rig.ground.errors import Aborted, BadInput
 from rig.ground.progress import step
+from rig.ground.shell import quoted
 
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
@@ -141,7 +142,7 @@ def download(
         if not transfers or transfers[0].finished or (folder := transfers[0].folder) is None:
             raise
         kept = f"{transfers[0].stored} records are kept, and nothing was erased"
-        raise Aborted(f"{error}.\n{kept}. To go on, repeat the command with --out {folder}") from None
+        raise Aborted(f"{error}.\n{kept}. To go on, repeat the command with --out {quoted(folder)}") from None
     finally:
         if transfers and transfers[0].finished:
             say(f"{transfers[0].stored} records are in {transfers[0].folder}")

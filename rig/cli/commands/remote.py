@@ -11,6 +11,7 @@ from rig.cli.which_run import AnyRun, chosen
 from rig.console import progress
 from rig.console.printing import say
 from rig.ground.errors import Aborted, BadInput
+from rig.ground.shell import quoted
 
 commands = typer.Typer()
 
@@ -45,7 +46,7 @@ def note(arguments: Annotated[list[str], typer.Argument(metavar="[RUN] TEXT")]) 
         raise Aborted(f"the note was not taken: {refusal}; try again")
     if refusal:
         add_event(folder, "note", NOTE(text=words))
-    say(f"Noted. `rig report {folder}` brings it into the report." if refusal else "Noted.")
+    say(f"Noted. `rig report {quoted(folder)}` brings it into the report." if refusal else "Noted.")
 
 
 def _run_and_text(arguments: list[str]) -> tuple[Path | None, list[str]]:
@@ -82,7 +83,7 @@ def stop(run: AnyRun = None, now: Now = False) -> None:
     elif running and is_safe_by_record(state):
         say("The run is over, and has left no output on. Its file does not say so; check the disk and its free space.")
     else:
-        raise Aborted(f"{folder} was cut off, so its outputs may not be safe; run `rig safe {state.rig_path}`")
+        raise Aborted(f"{folder} was cut off, so its outputs may not be safe; run `rig safe {quoted(state.rig_path)}`")
     shout_if_unsafe(state.unsafe)
     wait_for_results(folder, say)
     raise typer.Exit(3 if state.unsafe else 0)

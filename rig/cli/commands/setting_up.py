@@ -9,6 +9,7 @@ from rig.cli.options import RigOrJob, Simulate, Trace
 from rig.console import progress
 from rig.console.printing import say, table
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 
 commands = typer.Typer()
 
@@ -77,12 +78,15 @@ def new(
     rig = draft.rig()
     for text in unprotected(rig):
         say(f"Warning: {text}")
-    last = flags.quoted(str(draft.files[-1]))
-    trial = f"rig run {last} --simulate --yes" if draft.procedure else f"rig record {last} --for 10min --simulate"
-    steps = [["See every reading:", f"rig check {last}"], ["Try it without the rig:", trial]]
+    last = draft.files[-1]
+    if draft.procedure:
+        trial = f"rig run {quoted(last)} --simulate --yes"
+    else:
+        trial = f"rig record {quoted(last)} --for 10min --simulate"
+    steps = [["See every reading:", f"rig check {quoted(last)}"], ["Try it without the rig:", trial]]
     if rig.heartbeat or len(rig.start) > 1:
-        steps.append(["Try each output:", f"rig trial {flags.quoted(str(draft.files[0]))}"])
-    steps += [["Tune a loop:", f"rig tune {last} {flags.quoted(each.name)}"] for each in rig.loops]
+        steps.append(["Try each output:", f"rig trial {quoted(draft.files[0])}"])
+    steps += [["Tune a loop:", f"rig tune {quoted(last)} {quoted(each.name)}"] for each in rig.loops]
     table(steps, indent="")
 
 

@@ -8,6 +8,7 @@ import typer
 from rig.cli.options import Plain
 from rig.cli.which_run import AnyRun, chosen
 from rig.console.printing import say
+from rig.ground.shell import quoted
 
 commands = typer.Typer()
 
@@ -32,7 +33,7 @@ def watch(run: AnyRun = None, plain: Plain = False) -> None:
         else:
             lines.watch(folder)
     if is_running(folder):
-        say(f"The run goes on. To end it: rig stop {folder}")
+        say(f"The run goes on. To end it: rig stop {quoted(folder)}")
     else:
         raise typer.Exit(_tell_the_end(folder))
 
@@ -58,10 +59,11 @@ def _tell_the_end(folder: Path) -> int:
                 say(f"{folder} was imported, so there is nothing to watch.")
             elif outcome is None:
                 say(f"The run was CUT OFF {state.how_cut_off()}.")
-                say(f"To {'go on' if state.was_left_safe else 'make the rig safe and go on'}: rig resume {folder}")
+                purpose = "go on" if state.was_left_safe else "make the rig safe and go on"
+                say(f"To {purpose}: rig resume {quoted(folder)}")
                 status = 3
             elif state.was_cut_short:
-                say(f"The run was {outcome}: {state.reason}. To go on with it: rig resume {folder}")
+                say(f"The run was {outcome}: {state.reason}. To go on with it: rig resume {quoted(folder)}")
                 status = 3
             elif testing:
                 procedure = read_job(stored_files.unpack(run, "job"))

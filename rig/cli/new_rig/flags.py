@@ -15,6 +15,7 @@ from rig.documents.document import Document
 from rig.documents.fields import Files
 from rig.ground import plugins
 from rig.ground.errors import BadInput, suggest
+from rig.ground.shell import quoted
 from rig.ground.spelling import respelt
 
 RECORD = "record"  # in place of a procedure
@@ -164,11 +165,6 @@ def show(name: str, found: looking.Found) -> looking.Seen:
 
 def show_seen(seen: looking.Seen) -> None:
     table([[place, str(each.keys.get("sensor", "")), each.reading] for place, each in seen.items()])
-
-
-def quoted(text: str) -> str:
-    """In the quotes that both a Windows and a POSIX shell take."""
-    return text if re.fullmatch(r"[\w./:=@-]+", text) else '"' + text.replace('"', '\\"') + '"'
 
 
 def places_in(draft: Draft) -> set[str]:

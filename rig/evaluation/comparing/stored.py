@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from rig.documents.document import decode
 from rig.evaluation.comparing.comparison import ComparedRun
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 from rig.storage import schema
 from rig.verdict.checks import Check
 from rig.verdict.results import FORMAT, Point, UncertaintyKind, Value, Verdict
@@ -105,7 +106,7 @@ def _read(file: Path, label: str) -> ComparedRun:
             content = json.loads(decode(start + opened.read())) if decode(start).lstrip().startswith("{") else None
     except OSError as error:
         if file.with_name(schema.FILE).exists():
-            remedy = f"make it with `rig report {file.parent}`"
+            remedy = f"make it with `rig report {quoted(file.parent)}`"
         raise BadInput(f"{file}: cannot be read ({error.strerror}); {remedy}") from None
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{file}: not valid JSON ({error}); {remedy}") from None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from rig.config.notices import Addresses, Topic
 from rig.engine.run import Run
+from rig.ground.shell import quoted
 from rig.ground.units import duration_text
 from rig.messages.notices.delivery import Dispatcher
 from rig.messages.notices.flapping import FlapFilter
@@ -177,7 +178,7 @@ class Notifier:
             self._question_due = now + wait
         if now >= self._question_due:
             self._question_due = math.inf
-            remedy = f"To answer: rig watch {self._run.folder.absolute()}"
+            remedy = f"To answer: rig watch {quoted(self._run.folder.absolute())}"
             self._news.append(
                 (now, f"a question has waited for {duration_text(wait)}: {prompt.text}", "warning", remedy)
             )
@@ -216,7 +217,7 @@ def _ending(run: Run, results: "Results | None") -> tuple[str, Tone, str]:
     what = f"{subject} is {outcome}"
     details = [f"Reason: {reason}"] if reason else []
     if results is None:
-        details.append(f"There is no evaluation. To make one: rig report {run.folder.absolute()}")
+        details.append(f"There is no evaluation. To make one: rig report {quoted(run.folder.absolute())}")
     elif run.procedure:
         what += f"; verdict: {results.verdict}"
         details.append(str(results.statement))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rig.config.notices import read_addresses
 from rig.config.rig import Rig
+from rig.ground.shell import quoted
 from rig.messages.notices.delivery import Dispatcher
 from rig.messages.notices.notice import Notice, Tone
 
@@ -66,7 +67,7 @@ class TakeoverNotice:
             doing = "Now: every output is safe."
         doing += " Nothing is being recorded."
         if self.folder:
-            doing += f"\nTo go on: rig resume {self.folder}"
+            doing += f"\nTo go on: rig resume {quoted(self.folder)}"
         self._dispatcher.send(Notice(rig.name, False, what, self._when, "failure", doing=doing))
 
 
