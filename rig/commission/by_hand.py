@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import ClassVar
 
-from rig.config.rig import Output, Rig
+from rig.commission.trial.plan import is_flow
+from rig.config.rig import Condition, Limit, Output, Rig, Step
 from rig.control.limits import ConditionWatch, beyond
-from rig.control.live_rig import LiveRig
+from rig.control.live_rig import TICK, LiveRig
 from rig.engine import host
 from rig.ground.errors import Aborted
 from rig.record.events import Event
@@ -106,31 +107,75 @@ class Trial(Driving):
     value: float
     seconds: float
 
-    def _refuse_if_interlocked(self, live: LiveRig) -> None:
-        """A low limit's delay is for bringing the flow up. What a run would start only after that gets none of it."""
-        earlier = list(takewhile(lambda step: step.output != self.output.name, self.rig.start))
-        if len(earlier) == len(self.rig.start):  # the start sequence does not set it
-            earlier = []
-        for watch in (ConditionWatch(step.until, live.live, lambda: None) for step in earlier if step.until):
-            if self.value != self.output.safe and not watch.holds_now:
-                raise Aborted(f"{self.output.name} was not set: the start sequence keeps it off until {watch.wanted}")
-        waited = sum(step.wait for step in earlier)
-        for limit in self.rig.interlocks:
-            cause = beyond(limit, live.live)
-            if cause and waited >= limit.delay:
-                raise Aborted(f"{self.output.name} was not set: interlock {limit.name} forbids it ({cause})")
-
     async def work(self, live: LiveRig) -> None:
+        await self._wait_for_readings_at_rest(live)
         self._refuse_if_interlocked(live)
         await live.take_charge(sequence=False)
+        self._refuse_if_interlocked(live)  # the heartbeat may have taken some seconds
         await live.outputs.drive(self.output.name, self.value)
         value = Quantity(self.value, self.output.unit.text)
         live.log.event("output", SET_FOR(self.output.name, value=value, longest=self.seconds))
         end = live.log.clock.now() + self.seconds
         clock = live.log.clock
-        while (left := end - clock.now()) > 0:
-            await asyncio.sleep(min(left, max(5.0, self.seconds / 20)))
-            readings = list(live.live.channels.items())[:12]
-            live.log.event(
-                "readings", READINGS(readings=[f"{n} {c.unit.show(live.live.value(n))}" for n, c in readings])
-            )
+        while clock.now() < end:
+            await self._watch_flow(live, min(end, clock.now() + max(5.0, self.seconds / 20)))
+            channels = list(live.live.channels.values())[:12]
+            readings = [f"{each.name} {each.unit.show(live.live.value(each.name))}" for each in channels]
+            live.log.event("readings", READINGS(readings=readings))
+
+    def _earlier_steps(self) -> list[Step]:
+        """Returns the start steps before the one that sets this output, or nothing if none sets it."""
+        earlier = list(takewhile(lambda step: step.output != self.output.name, self.rig.start))
+        if len(earlier) == len(self.rig.start):
+            return []
+        return earlier
+
+    def _conditions(self) -> list[Condition]:
+        """Returns what a run would have waited for, before it set this output."""
+        if self.value == self.output.safe:
+            return []
+        return [step.until for step in self._earlier_steps() if step.until]
+
+    def _limits_without_delay(self) -> list[Limit]:
+        """A low limit's delay is for bringing the flow up. An output that a run starts after that gets none of it."""
+        waited = sum(step.wait for step in self._earlier_steps())
+        return [limit for limit in self.rig.interlocks if waited >= limit.delay]
+
+    def _least_values(self) -> list[tuple[str, float]]:
+        """Returns each channel that must have reached a value before this output is set, with that value."""
+        least = [(each.channel, each.above) for each in self._conditions() if each.above is not None]
+        return least + [(each.channel, each.below) for each in self._limits_without_delay() if each.below is not None]
+
+    async def _wait_for_readings_at_rest(self, live: LiveRig) -> None:
+        """The first stop sequence may switch a pump off, so a reading from before its end proves nothing."""
+        channels = {each.channel for each in self._conditions()} | {name for name, _ in self._least_values()}
+        if not channels:
+            return
+        while live.outputs.is_stopping:
+            await live.outputs.make_safe()
+        clock = live.log.clock
+        at_rest = clock.now()
+        for channel in sorted(channels):
+            while live.live.read_at(channel) < at_rest:
+                if clock.now() > at_rest + _PATIENCE + live.live.interval(channel):
+                    raise Aborted(f"{self.output.name} was not set: there is no new reading of {channel}")
+                await asyncio.sleep(TICK)
+
+    def _refuse_if_interlocked(self, live: LiveRig) -> None:
+        for condition in self._conditions():
+            watch = ConditionWatch(condition, live.live, lambda: None)
+            if not watch.holds_now:
+                raise Aborted(f"{self.output.name} was not set: the start sequence keeps it off until {watch.wanted}")
+        for limit in self._limits_without_delay():
+            if cause := beyond(limit, live.live):
+                raise Aborted(f"{self.output.name} was not set: interlock {limit.name} forbids it ({cause})")
+
+    async def _watch_flow(self, live: LiveRig, until: float) -> None:
+        """Waits until that time. Raises Aborted if the flow that allowed this output goes, as after a pump's stop."""
+        flows = [(name, least) for name, least in self._least_values() if is_flow(self.rig, name)]
+        while (left := until - live.log.clock.now()) > 0:
+            await asyncio.sleep(min(left, TICK) if flows else left)
+            for name, least in flows:
+                if live.live.value(name) < least:
+                    shown = live.live.channels[name].unit.show(least)
+                    raise Aborted(f"{self.output.name} was switched off: {name} has fallen below {shown}")
