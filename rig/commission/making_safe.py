@@ -100,16 +100,34 @@ def _stop_sequence(rig: Rig, launch: Launch, listener: Listener, hold: Hold | No
         async def main() -> dict[str, str]:
             securing = Securing(rig, log_for(place, listener), place.lines)
             securing.obey("rig safe", now)
+
+            def back_up() -> bool:
+                found = _still_owed(rig, hold, securing)
+                for owed in found:
+                    settling.keep_trying(owed)
+                return bool(found)
+
             with (
                 host.catching_signals(lambda cause: securing.obey(cause, cause in KEYS)),
                 hold.obeying(securing.obey) if hold else contextlib.nullcontext(),
             ):
                 async with place.running():
-                    unsafe = await securing.carry_out()
-            is_left_on = unsafe and securing.outputs.is_seen_on
-            if hold and is_left_on and not (rig.document.faults or rig_record.owed_by(rig)):
-                with contextlib.suppress(OSError):  # whoever switched it on, it must not be forgotten now
-                    Owed.of(rig, rig.file, hold.identity).store()
+                    unsafe = await settling.carry_out_backed_up(securing, place.clock, back_up)
+            if unsafe:
+                for owed in _still_owed(rig, hold, securing):
+                    with contextlib.suppress(OSError):
+                        if not owed.is_open:
+                            owed.store()
             return unsafe
 
         return place.clock.run(main())
+
+
+def _still_owed(rig: Rig, hold: Hold | None, securing: Securing) -> list[Owed]:
+    """Returns what the record holds, or else a new entry if an output has been found on, whoever switched it on."""
+    if hold is None:  # the rig is simulated
+        return []
+    recorded = rig_record.owed_by(rig)
+    if recorded or rig.document.faults or not securing.outputs.is_seen_on:
+        return recorded
+    return [Owed.of(rig, rig.file, hold.identity)]

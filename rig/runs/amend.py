@@ -56,6 +56,9 @@ def reset(target: Path, tell: Tell) -> str:
             latch.clear()
         except OSError as error:
             raise BadInput(f"the trip cannot be cleared ({error}); check that file's permissions") from None
+    for owed in rig_record.owed_at(places, rig_file) if rig_file else []:
+        if not owed.is_with_its_owner:
+            tell(f"Warning: {owed} has left outputs that may be on; run `rig safe {rig_file}`.")
     return reason
 
 
@@ -75,11 +78,14 @@ def _reset_run(folder: Path, tell: Tell) -> str:
 def forget_outputs(target: Path) -> list[Owed]:
     """Takes a person's word that the rig is safe. Returns what the rig record said was owed."""
     rig_file, places = _rig_of(target)
-    found = rig_record.owed_at(places, rig_file) if rig_file else []
+    if rig_file is None:
+        return []
+    found = rig_record.owed_at(places, rig_file)
     for owed in found:
         for holder in locks.holders_of(owed.addresses):
             if holder.identity == owed.owner:
                 raise locks.RigInUse(str(target), holder)
     for owed in found:
+        rig_record.withdraw_permits(owed.addresses, Path(owed.rig_file))  # or the next boot would start the rig again
         settling.close(owed, SAFE_BY_HAND())
     return found

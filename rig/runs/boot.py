@@ -8,7 +8,7 @@ from rig.config import stored_files
 from rig.ground.errors import BadInput
 from rig.record.state import RunState
 from rig.runs import left_on
-from rig.safety import addresses, locks, rig_record
+from rig.safety import addresses, rig_record
 from rig.safety.addresses import Addresses
 from rig.safety.rig_record import Owed, Permit
 from rig.storage import run_lock, schema
@@ -41,14 +41,19 @@ class _Found:
 def plan_boot(folder: Path) -> BootPlan:
     """This only looks, and changes nothing."""
     plan = BootPlan()
-    owed = [each for each in rig_record.all_owed() if not _is_with_its_owner(each)]
+    owed = [each for each in rig_record.all_owed() if not each.is_with_its_owner]
     found = _runs_in(folder, plan)
     permits = {permit.measurement: permit for permit in rig_record.all_permits()}
     recorded = {each.measurement for each in rig_record.all_owed()}
     resumed: set[str] = set()
     used: set[str] = set()
     made_safe: set[str] = set()  # every run begins by making its outputs safe
-    for run in sorted(found, key=lambda run: (run.is_original, run.last), reverse=True):
+
+    def recency(run: _Found) -> tuple[bool, bool, float]:
+        """A run that has a permit was the last on its rig, whatever the PC's clock said at the time."""
+        return run.is_original, run.state.measurement in permits, run.last
+
+    for run in sorted(found, key=recency, reverse=True):
         state = run.state
         if run_lock.is_running(run.folder):
             plan.live.append(run.folder)
@@ -75,10 +80,6 @@ def plan_boot(folder: Path) -> BootPlan:
     plan.secure = [each for each in owed if each.measurement not in resumed]
     plan.left_to_resumes = [each for each in owed if each.measurement in resumed]
     return plan
-
-
-def _is_with_its_owner(owed: Owed) -> bool:
-    return any(holder.identity == owed.owner for holder in locks.holders_of(owed.addresses))
 
 
 def _runs_in(folder: Path, plan: BootPlan) -> list[_Found]:

@@ -103,9 +103,6 @@ def secure(owed: Owed, tell: Tell, *, now: bool = False) -> bool:
         return True
     settling.tell_result(owed, unsafe, tell)
     if unsafe:
-        with contextlib.suppress(OSError):
-            if not owed.is_open:
-                owed.store()
-        settling.start_retrying(owed)
+        settling.keep_trying(owed)
         tell(settling.remedy(owed))
     return not unsafe

@@ -4,6 +4,8 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
+import psutil
+
 from rig.config import stored_files
 from rig.config.rig_file import read_rig
 from rig.control.live_rig import LiveRig
@@ -81,7 +83,7 @@ def _resume(folder: Path, launch: Launch) -> Run:
                 checkpoints=stored.checkpoints(),
                 redo=launch.redo,
                 changed=changed,
-                may_restart=_may_restart(setup.state),
+                may_restart=_may_restart(setup.state, last_utc, at_terminal=launch.attended),
                 before=setup.state,
                 interruption=_interruption(setup.state, pause),
             )
@@ -109,9 +111,17 @@ def _consult_record(setup: RunSetup, stored: RunFile) -> None:
             left_on.owed_by_run_file(stored).store()
 
 
-def _may_restart(state: RunState) -> bool:
-    """To name a run that has ended is an order to go on. One that was interrupted needs leave from the rig record."""
-    return state.simulated or not state.was_interrupted or Permit(state.measurement).allows_driving
+def _may_restart(state: RunState, last_utc: float, *, at_terminal: bool) -> bool:
+    """Says whether `automatic_restart` holds for this resume.
+
+    A run that was interrupted needs a permit in the rig record. To name a run that has ended is an order to go on,
+    unless it may come from a boot command: there is no terminal, and the PC has started since the run ended.
+    """
+    if state.simulated:
+        return True
+    if state.was_interrupted:
+        return Permit(state.measurement).allows_driving
+    return at_terminal or psutil.boot_time() < last_utc
 
 
 def _interruption(state: RunState, pause: float) -> Message:

@@ -42,7 +42,17 @@ def stop_run(folder: Path, tell: Tell, *, now: bool) -> bool:
         for owed in rig_record.all_owed():
             if owed.measurement == state.measurement:
                 left_on.secure(owed, tell, now=now)
+        if document:
+            _warn_if_in_use(addresses.of_outputs(document), tell)
     return running
+
+
+def _warn_if_in_use(outputs: Addresses, tell: Tell) -> None:
+    """Whoever stops a run that has ended may have meant another command, such as `rig tune`."""
+    for holder in locks.holders_of(outputs):
+        if holder.rig_file and not (holder.is_guard or holder.only_reads):
+            tell(f"Warning: {holder} has this rig now, and goes on. To stop it, run `rig safe {holder.rig_file}`.")
+            return
 
 
 def is_safe_by_record(state: RunState) -> bool:

@@ -12,7 +12,7 @@ from rig.control.live_rig import LiveRig
 from rig.ground.errors import Aborted
 from rig.ground.threads import on_loop
 from rig.record.signals import Restart
-from rig.record.wording.guard import KEEPS_TRYING, NOT_RESUMABLE
+from rig.record.wording.guard import KEEPS_TRYING, LEFT_BY_ANOTHER, NOT_RESUMABLE
 from rig.safety import addresses, rig_record, settling, shared_folder
 from rig.safety.latch import Latch
 from rig.safety.locks import TAKEN_AWAY, Hold
@@ -46,7 +46,7 @@ class Keeper:
         self._permit = Permit.of(rig, rig_file, run, measurement) if run else None
         self._inherited = rig_record.owed_by(rig)
         self._starter: asyncio.Task[object] | None = None  # the task that is about to drive
-        self._is_answerable = False  # it has driven an output, or has failed to switch one off
+        self._is_answerable = False  # it has driven an output, or has found one on
         self._wanted: _Facts | None = None
         self._stored_restart: Restart | None = None
         self._is_closed = False
@@ -63,7 +63,7 @@ class Keeper:
     def may_be_on(self) -> bool:
         """Says whether an output may be on that this command has set, has found on, or has found in the record."""
         outputs = self._live.outputs
-        if outputs.driving or (outputs.unsafe and outputs.is_seen_on):
+        if outputs.driving or outputs.is_seen_on:
             self._is_answerable = True
         is_ours = self._is_answerable or bool(self._inherited)
         return self.about_to_drive or (is_ours and not outputs.at_rest)
@@ -76,6 +76,7 @@ class Keeper:
         self._live.on_reload.append(self._reloaded)
         self._hold.on_look = self._write_again
         self._in_background(self._withdraw_earlier_permits)
+        self._in_background(self._see_to_other_rigs)
         self.update()
         try:
             yield
@@ -142,6 +143,14 @@ class Keeper:
         for permit in rig_record.all_permits():
             if ours & set(permit.addresses) and permit.measurement != self._live.log.state.measurement:
                 permit.withdraw()
+
+    def _see_to_other_rigs(self) -> None:
+        """Has a guard switch off what another rig file has left on, at an address where this one only reads."""
+        only_read = addresses.only_read(self._live.config)
+        for owed in rig_record.all_owed():
+            if owed.plan and owed.is_at(only_read) and not owed.is_with_its_owner:
+                settling.start_retrying(owed)
+                on_loop(self._loop, self._live.log.event, "guard", LEFT_BY_ANOTHER(other=str(owed)), "warning")
 
     def _store(self) -> None:
         """Stores the newest facts, so the order in which the threads get their turn does not matter."""

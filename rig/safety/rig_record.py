@@ -20,7 +20,7 @@ from pathlib import Path
 
 from rig.config.rig import Rig
 from rig.config.rig_tables import InstrumentTable
-from rig.safety import addresses, shared_folder
+from rig.safety import addresses, locks, shared_folder
 from rig.safety.addresses import Addresses
 from rig.safety.guard.plan import StopPlan
 
@@ -96,6 +96,11 @@ class Owed:
     @property
     def is_open(self) -> bool:
         return shared_folder.is_there(self.file)
+
+    @property
+    def is_with_its_owner(self) -> bool:
+        """Says whether the command that wrote it still has the rig."""
+        return any(holder.identity == self.owner for holder in locks.holders_of(self.addresses))
 
     def store(self) -> None:
         shared_folder.write(self.file, asdict(self))

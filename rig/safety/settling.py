@@ -1,9 +1,10 @@
 """Carries out a stop sequence that the rig record says is owed, and sees to it that one which fails is tried again."""
 
+import asyncio
 import contextlib
 import os
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +25,7 @@ from rig.storage.log import Log
 from rig.storage.reader import RunFile
 
 _READ_BACK = MADE_SAFE_LATER()
+_BACK_UP_AFTER = 1.0  # s; a stop sequence that is over sooner needs no second process
 
 
 class CannotSettle(BadInput):
@@ -48,11 +50,16 @@ def settle(
     is_stored = owed.is_open
     log = Log(Clock())
 
+    def back_up() -> bool:
+        if purpose != locks.RETRY:
+            keep_trying(owed)
+        return True
+
     async def main(hold: locks.Hold) -> dict[str, str]:
         securing = Securing(trying_for(rig, 0.0) if once else rig, log, Lines())
         securing.obey(purpose, now)
         with hold.obeying(securing.obey):
-            return await securing.carry_out()
+            return await carry_out_backed_up(securing, log.clock, back_up)
 
     if purpose != locks.RETRY:
         Eviction(purpose, tell, now=now).wait_for_guard(owed.addresses)
@@ -65,6 +72,19 @@ def settle(
             for each in [owed, *(other for other in rig_record.owed_by(rig) if other.name != owed.name)]:
                 close(each)
     return unsafe
+
+
+async def carry_out_backed_up(securing: Securing, clock: Clock, back_up: Callable[[], bool]) -> dict[str, str]:
+    """Runs the stop sequence for a command that has no guard, and that may be ended before the rig is safe.
+
+    While the sequence lasts, `back_up` is called each second, off the event loop, until it returns True. It should
+    call `keep_trying`. The guard which that starts gets the rig only if the command lets go with outputs still owed.
+    """
+    sequence = asyncio.create_task(securing.carry_out())
+    while True:
+        await asyncio.wait([sequence], timeout=_BACK_UP_AFTER)
+        if sequence.done() or await clock.blocking(back_up):
+            return await sequence
 
 
 def trying_for(rig: Rig, seconds: float) -> Rig:
@@ -104,6 +124,14 @@ def remedy(owed: Owed) -> str:
 
 def retry_lock(owed: Owed) -> Path:
     return shared_folder.path() / f"{owed.name}.retrying"
+
+
+def keep_trying(owed: Owed) -> None:
+    """Puts the outputs in the rig record if they are not there yet, and has a guard try until they are safe."""
+    with contextlib.suppress(OSError):
+        if not owed.is_open:
+            owed.store()
+    start_retrying(owed)
 
 
 def start_retrying(owed: Owed) -> None:

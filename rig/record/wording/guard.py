@@ -11,6 +11,9 @@ CUT_OFF_SAFE_SINCE = Wording(
 )
 MADE_SAFE_LATER = Wording("guard.made-safe-later", "every output has been made safe since, and has been read back")
 KEEPS_TRYING = Wording("guard.keeps-trying", "the guard keeps trying to make the outputs safe")
+LEFT_BY_ANOTHER = Wording(
+    "guard.left-by-another", "{other} has left outputs that may be on; a guard is switching them off"
+)
 SAFE_BY_HAND = Wording("guard.safe-by-hand", "a person has said that the outputs are safe, with `rig reset`")
 NOT_RESUMABLE = Wording(
     "guard.not-resumable",

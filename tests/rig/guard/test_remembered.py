@@ -80,16 +80,83 @@ def test_a_heater_that_is_found_on_and_will_not_go_off_is_remembered(lab, plc, m
 
 
 def test_a_person_can_end_the_trying_for_a_rig_that_is_gone(lab, plc, monkeypatch):
-    lab.write(plc, BRIEF, run_on=0)
+    lab.write(plc, BRIEF + "automatic_restart = true\n", run_on=0)
     lab.heating(plc)
     monkeypatch.chdir(lab.folder)
     assert cli("reset", "rig.toml", "--forget-outputs").returncode == 2  # not under a live run
     lab.cut_power()
+    assert "may be on" in cli("reset", "rig.toml").stdout
     plc.away = True
     assert (cli("stop", "run").returncode, len(lab.guards())) == (3, 1)
     assert "count as safe" in cli("reset", "rig.toml", "--forget-outputs").stdout
     until(lambda: not lab.guards())
     assert boot(lab).returncode == 0
+
+
+def test_outputs_that_a_person_has_made_safe_are_not_started_at_the_next_boot(lab, plc):
+    lab.write(plc, RESTARTING)
+    lab.heating(plc)
+    lab.cut_power()
+    plc.coils |= {"pump": 0, "heater": 0}
+    assert cli("reset", lab.folder / "rig.toml", "--forget-outputs").returncode == 0
+    assert (boot(lab).returncode, plc.outputs) == (0, (0, 0))
+
+
+@pytest.mark.parametrize("command", [["safe", "rig.toml"], ["resume", "no runs", "--yes"]], ids=["safe", "boot"])
+def test_the_trying_goes_on_when_the_command_that_was_at_it_is_killed(lab, plc, command):
+    lab.write(plc, run_on=0)
+    plc.coils |= {"pump": 1, "heater": 1}
+    rig_record.Owed.of(lab.rig(), lab.folder / "rig.toml", "1-1").store()
+    plc.away = True
+    trying = lab.start(*command)
+    until(lab.guards, 15)
+    processes.kill(trying)
+    plc.away = False
+    until(lambda: plc.outputs == (0, 0) and not rig_record.all_owed())
+
+
+@pytest.mark.parametrize("command", [["safe"], ["set", "pump", "on"]])
+def test_a_pump_that_is_found_on_is_remembered_through_its_run_on(lab, plc, command):
+    lab.write(plc, run_on=3600)
+    plc.coils |= {"pump": 1, "heater": 1}
+    lab.start(command[0], "rig.toml", *command[1:])
+    until(lambda: plc.outputs == (1, 0) and rig_record.all_owed(), 15)
+    lab.cut_power()
+    assert len(plan_boot(lab.folder).secure) == 1
+
+
+def test_a_recording_that_only_reads_does_not_pass_over_a_heater_at_its_address(lab, plc):
+    lab.write(plc, run_on=0)
+    plc.coils |= {"pump": 1, "heater": 1}
+    rig_record.Owed.of(lab.rig(), lab.folder / "rig.toml", "1-1").store()
+    (lab.folder / "reader.toml").write_text(boiler(plc.address).partition("[outputs.")[0])
+    reader = lab.start("record", "reader.toml", "--out", "run")
+    until(lambda: plc.outputs == (0, 0), 15)
+    assert (reader.poll(), "has left outputs that may be on" in stored(lab.folder / "run")[1]) == (None, True)
+
+
+def test_a_boot_command_that_names_a_stopped_run_starts_nothing(lab, plc):
+    lab.write(plc, RESTARTING, run_on=0)
+    cli("record", lab.folder / "rig.toml", "--out", lab.folder / "earlier", "--for", "0.1s")
+    lab.heating(plc)
+    assert "`rig record` (process" in cli("stop", lab.folder / "earlier").stdout  # which is the wrong run
+    assert cli("stop", lab.folder / "run").returncode == 0
+    stopped = time.monotonic()
+    just_booted = "import psutil, time, rig.cli; psutil.boot_time = time.time; rig.cli.main()"
+    lab.start("resume", "run", "--yes", program=("-c", just_booted))
+    until(lambda: "Start it and drive" in stored(lab.folder / "run")[1] or changes(plc, stopped))
+    assert changes(plc, stopped) == []
+
+
+def test_the_night_is_resumed_though_the_clock_was_ahead_in_an_earlier_run(lab, plc, monkeypatch):
+    lab.write(plc, run_on=0)
+    now = time.time
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: now() + 86400)
+        assert cli("record", lab.folder / "rig.toml", "--out", lab.folder / "earlier", "--for", "0.5s").returncode == 0
+    lab.heating(plc)
+    lab.cut_power()
+    assert plan_boot(lab.folder).resume == [lab.folder / "run"]
 
 
 @pytest.mark.parametrize("how", ["rig stop", "Ctrl-C"])
