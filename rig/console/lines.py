@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from rig.console.printing import event_line, read_answer, say
 from rig.engine.run import Run
 from rig.engine.snapshot import activity
+from rig.ground.shell import quoted
 from rig.ground.units import duration_text
 from rig.record.events import Event
 from rig.storage.mailbox import ask_loop
@@ -105,7 +106,7 @@ class PlainLines:
 
     def _read(self, loop: asyncio.AbstractEventLoop) -> None:
         if (text := read_answer()) is None:
-            self._put(f"There is no keyboard here. Answer from a terminal, with: rig watch {self._run.folder}")
+            self._put(f"There is no keyboard here. Answer from a terminal, with: rig watch {quoted(self._run.folder)}")
             return
         if refusal := ask_loop(loop, lambda: self._run.prompts.answer(text)):
             self._put(refusal.capitalize() + ".")

@@ -16,6 +16,7 @@ from rig.engine.acknowledging import Acknowledgements
 from rig.engine.snapshot import snapshot
 from rig.ground.errors import Aborted, BadInput
 from rig.ground.plugins import blame
+from rig.ground.shell import quoted
 from rig.ground.units import duration_text
 from rig.record.events import Event
 from rig.record.message import Message, as_message
@@ -294,9 +295,8 @@ class Run:
             except TimeoutError:
                 allowed = False
             if self.rig.tripped and not allowed:
-                raise Aborted(
-                    f"the rig is still tripped ({self.rig.tripped}); find the cause, then run `rig reset {self.folder}`"
-                )
+                remedy = f"find the cause, then run `rig reset {quoted(self.folder)}`"
+                raise Aborted(f"the rig is still tripped ({self.rig.tripped}); {remedy}")
             if not allowed:
                 raise Aborted("nobody allowed the outputs to be driven again; resume it from a terminal")
         self.phase = "waiting for the instruments"
@@ -348,7 +348,7 @@ class Run:
             self.phase = "making the rig safe"
             await rig.outputs.make_safe()
         if rig.tripped:
-            self.log.event("interlock", STILL_TRIPPED(cause=rig.tripped, folder=str(self.folder)), "alarm")
+            self.log.event("interlock", STILL_TRIPPED(cause=rig.tripped, folder=quoted(self.folder)), "alarm")
             if self.procedure and self.start.attended:
                 return False
             self.phase = "only recording"

@@ -8,6 +8,7 @@ from rig.config.details import Details
 from rig.documents.document import Document
 from rig.ground.errors import BadInput
 from rig.ground.saving import not_saved, save
+from rig.ground.shell import quoted
 from rig.results.evaluation_inputs import EvaluationInputs
 
 
@@ -52,7 +53,7 @@ def notices(inputs: EvaluationInputs) -> list[str]:
         ran = inputs.procedure.job.document.data
         edited = current.corrected_by(original.changes_to(Details.of(document)))
         if unused := current.changes_to(edited).places():
-            command = f'rig report "{inputs.folder}" --details "{inputs.job_file}"'
+            command = f"rig report {quoted(inputs.folder)} --details {quoted(inputs.job_file)}"
             texts.append(
                 f"{inputs.job_file.name} has been changed since the test, and this is NOT in the report: "
                 f"{', '.join(unused)}. If it corrects this test, run: {command}"

@@ -9,7 +9,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rig.ground.accounts import make_like_parent
 from rig.ground.errors import BadInput
+from rig.ground.file_lock import FileLock
 from rig.ground.saving import save
 from rig.ground.text import slug
 
@@ -125,14 +127,11 @@ def _reading(path: Path, newest: int) -> Iterator[dict[str, Any]]:
 @contextlib.contextmanager
 def holding(lab: "Lab") -> Iterator[list[Issue]]:
     """All that the laboratory has issued. Nobody else takes a number until the block ends."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(lab.register / "register.lock", timeout=120)
+    lock = FileLock(lab.register / "register.lock")
     try:
-        lab.register.mkdir(exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise BadInput(f"another `rig issue` is holding {lab.register}; try again when it has ended") from None
+        make_like_parent(lab.register)
+        if not lock.take(patience=120):
+            raise BadInput(f"another `rig issue` is holding {lab.register}; try again when it has ended")
     except OSError as error:
         raise BadInput(f"{lab.register} cannot be used ({error.strerror}); check `register` in {lab.file}") from None
     try:

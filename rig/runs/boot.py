@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rig.config import stored_files
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 from rig.record.state import RunState
 from rig.runs import left_on
 from rig.safety import addresses, rig_record
@@ -66,7 +67,7 @@ def plan_boot(folder: Path) -> BootPlan:
             continue
         else:
             if state.outcome is None and used.isdisjoint(run.addresses):
-                remedy = f"To go on with it all the same: rig resume {run.folder}"
+                remedy = f"To go on with it all the same: rig resume {quoted(run.folder)}"
                 plan.remarks.append(f"{run.folder} was cut off, and has been ended since. {remedy}")
             if not (state.was_left_safe or state.measurement in recorded or made_safe.issuperset(run.outputs)):
                 owed += _owed_by_run_file(run.folder, plan)

@@ -11,6 +11,7 @@ from rig.config.rig_file import read_rig
 from rig.control.live_rig import LiveRig
 from rig.engine.run import Run, Start
 from rig.ground.errors import Aborted, BadInput
+from rig.ground.shell import quoted
 from rig.record.events import Gap
 from rig.record.message import Message
 from rig.record.state import RunState
@@ -75,7 +76,8 @@ def _resume(folder: Path, launch: Launch) -> Run:
             if not launch.simulate:
                 _consult_record(setup, stored)
             if launch.redo and (reason := setup.state.tripped):
-                raise Aborted(f"the rig is still tripped ({reason}); find the cause, then run `rig reset {folder}`")
+                remedy = f"find the cause, then run `rig reset {quoted(folder)}`"
+                raise Aborted(f"the rig is still tripped ({reason}); {remedy}")
             start = Start(
                 yes=launch.yes,
                 resumed=True,

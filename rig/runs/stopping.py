@@ -7,13 +7,14 @@ from pathlib import Path
 
 from rig.config import stored_files
 from rig.engine.run import Companion, Run
+from rig.ground import file_lock
 from rig.ground.errors import Aborted
+from rig.ground.file_lock import FileLock
 from rig.record.state import RunState
 from rig.runs import left_on
-from rig.safety import addresses, file_lock, locks, rig_record
+from rig.safety import addresses, locks, rig_record
 from rig.safety.addresses import Addresses
 from rig.safety.eviction import Eviction, Tell
-from rig.safety.file_lock import FileLock
 from rig.safety.rig_record import Permit
 from rig.storage import mailbox, run_lock
 from rig.storage.reader import RunFile

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import psutil
 
+from rig.ground import file_lock
 from rig.ground.errors import BadInput
-from rig.safety import file_lock, locks, rig_record, shared_folder
+from rig.safety import locks, rig_record, shared_folder
 from rig.safety.addresses import Addresses
 from rig.safety.locks import Hold, Holder, RigInUse
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from rig.config.rig import Rig
 from rig.ground.errors import Aborted
+from rig.ground.shell import quoted
 from rig.ground.threads import on_loop
 from rig.record.wording.guard import TRIP_NOT_STORED
 from rig.safety import addresses, shared_folder
@@ -85,7 +86,7 @@ class Latch:
 
     def refuse_if_tripped(self) -> None:
         if trip := self.read():
-            remedy = f"Find the cause, then run: rig reset {self._rig_file}"
+            remedy = f"Find the cause, then run: rig reset {quoted(self._rig_file)}"
             raise Aborted(f"the rig has been tripped since {trip.when}: {trip.reason}. {remedy}")
 
 

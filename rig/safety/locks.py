@@ -13,10 +13,12 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from rig.ground import file_lock
 from rig.ground.errors import BadInput
-from rig.safety import file_lock, shared_folder
+from rig.ground.file_lock import FileLock
+from rig.ground.shell import quoted
+from rig.safety import shared_folder
 from rig.safety.addresses import Addresses
-from rig.safety.file_lock import FileLock
 from rig.storage.mailbox import ask_loop
 
 GUARD = "guard"  # the purpose of a guard's process
@@ -80,7 +82,7 @@ class RigInUse(BadInput):
         if holder.is_guard:
             remedy = "it is making the rig safe after a crash: wait, or skip the run-on with `rig safe --now`"
         else:
-            remedy = f"end it with `rig stop {holder.run}`" if holder.run else "wait for it to end"
+            remedy = f"end it with `rig stop {quoted(holder.run)}`" if holder.run else "wait for it to end"
         super().__init__(f"{where} is in use by {holder}; {remedy}")
         self.holder = holder
 

@@ -11,12 +11,14 @@ from pathlib import Path
 
 from rig.config.rig import Rig
 from rig.driver.link import Lines
+from rig.ground import file_lock
 from rig.ground.clock import Clock
 from rig.ground.errors import BadInput
 from rig.ground.processes import start_detached
+from rig.ground.shell import quoted
 from rig.record.message import Message
 from rig.record.wording.guard import MADE_SAFE_LATER
-from rig.safety import file_lock, locks, rig_record, shared_folder
+from rig.safety import locks, rig_record, shared_folder
 from rig.safety.eviction import Eviction, Tell
 from rig.safety.rig_record import Owed
 from rig.safety.securing import Securing
@@ -118,7 +120,7 @@ def tell_result(owed: Owed, unsafe: Mapping[str, str], tell: Tell) -> None:
 
 
 def remedy(owed: Owed) -> str:
-    forget = f"rig reset {owed.rig_file} --forget-outputs"
+    forget = f"rig reset {quoted(owed.rig_file)} --forget-outputs"
     return f"The guard keeps trying. If the rig is safe and that instrument will not come back, run: {forget}"
 
 

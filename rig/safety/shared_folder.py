@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rig.ground import accounts
 from rig.ground.saving import saving, sync_folder
 
 VARIABLE = "HEATRIG_LOCKS"
@@ -54,19 +55,12 @@ def open_by_access_list(folder: Path) -> None:
     subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=20, check=True, creationflags=flags)
 
 
-def let_all_read(handle: int) -> None:
-    """This overrides the umask of an account that keeps its files private."""
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            os.fchmod(handle, 0o644)
-
-
 def write(file: Path, content: Mapping[str, Any], *, sync: bool = True) -> None:
     """Saves a file whole or not at all, with the format's version. With `sync`, it survives a power cut."""
     if file.parent == path():
         make()
     with saving(file, sync=sync) as stream:
-        let_all_read(stream.fileno())
+        accounts.set_mode(stream.fileno(), 0o644)
         stream.write(json.dumps({"format": FORMAT, **content}, indent=1).encode())
 
 

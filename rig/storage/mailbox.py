@@ -18,6 +18,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
+from rig.ground.accounts import make_like_parent
 from rig.ground.errors import BadInput
 from rig.ground.saving import save
 from rig.record.snapshot import Snapshot
@@ -70,7 +71,7 @@ def serving(
         while not done.wait(_PAUSE):
             inbox = whereabouts.folder() / "inbox"
             with contextlib.suppress(OSError, ValueError):  # a full disk; on Windows, a reader in the way
-                inbox.mkdir(exist_ok=True)
+                make_like_parent(inbox)  # a boot task may have resumed another account's run
                 for name in sorted(name for name in os.listdir(inbox) if name.endswith(".order")):
                     text = (inbox / name).read_text("utf-8")
                     count = 0

@@ -16,6 +16,7 @@ from rig.channels.channel import Channel
 from rig.ground import progress, units
 from rig.ground.errors import BadInput
 from rig.ground.saving import saving
+from rig.ground.shell import quoted
 from rig.ground.units import Array, duration_text
 from rig.record.message import Message
 from rig.reports.export import aligning, outputs
@@ -103,7 +104,7 @@ class _Export:
         # The end is fixed now, so that the export of a live run has one.
         edges = [t for s in self._streams for t in (run.first_scan(s), run.last_scan(s)) if t is not None]
         if not edges:
-            raise BadInput(f"{run.folder} holds no scans of these channels; see `rig status {run.folder}`")
+            raise BadInput(f"{run.folder} holds no scans of these channels; see `rig status {quoted(run.folder)}`")
         if options.outputs:  # they are set before the first scan, and made safe after the last
             edges += run.span()
         self._start = min(edges)

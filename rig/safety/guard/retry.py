@@ -8,9 +8,9 @@ import math
 import time
 from collections.abc import Mapping
 
+from rig.ground.file_lock import FileLock
 from rig.messages.notices.takeover import RetryNotice
 from rig.safety import locks, settling, shared_folder
-from rig.safety.file_lock import FileLock
 from rig.safety.rig_record import Owed
 
 _PAUSE = 1.0  # s between attempts

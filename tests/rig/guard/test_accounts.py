@@ -1,5 +1,6 @@
 """A run that one account has started is stopped, made safe and reset by another."""
 
+import contextlib
 import os
 import shutil
 import tempfile
@@ -9,8 +10,10 @@ import pytest
 
 from rig.safety import rig_record, shared_folder
 from tests.rig.guard.lab import Lab, stored, until
-from tests.support import cli
+from tests.rig.reports.warmth import LAB, PEOPLE
+from tests.support import ROOT, cli
 
+NOBODY = 65534
 # The program is loaded first, since the other account may not be allowed to read this installation.
 AS_NOBODY = """
 import os, rig.cli, rig.cli.attending, rig.commission.making_safe, rig.config.rig_file, rig.console.ending
@@ -59,12 +62,56 @@ def test_another_account_ends_a_crash_and_resets_a_trip(two_accounts, plc):
     plc.temperature = 95.0
     until((lab.folder / "rig.toml.tripped").exists)
     until(lambda: stored(lab.folder / "run")[0].tripped)
+    assert other(lab, "reset", "rig.toml") == 2
+    assert "end it with `rig stop " in (lab.folder / "said.txt").read_text()
     lab.cut_power()
     plc.temperature = 50.0
     plc.coils |= {"pump": 1, "heater": 1}
     assert (other(lab, "safe", "rig.toml"), plc.outputs, rig_record.all_permits()) == (0, (0, 0), [])
     assert other(lab, "reset", "rig.toml") == 0, (lab.folder / "said.txt").read_text()
     assert cli("set", lab.folder / "rig.toml", "pump", "on", "--for", "0.1s").returncode == 0
+
+
+def test_the_owner_reaches_a_run_that_a_boot_task_has_resumed(two_accounts, plc):
+    lab = two_accounts
+    lab.write(plc, run_on=0)
+    lab.heating(plc)
+    lab.cut_power()
+    os.chown(lab.folder / "run", NOBODY, NOBODY)
+    lab.start("resume", "run", "--yes")
+    until(lambda: "resumes" in stored(lab.folder / "run")[1])
+    assert other(lab, "note", "run", "good morning") == 0, (lab.folder / "said.txt").read_text()
+    assert "good morning" in stored(lab.folder / "run")[1]
+
+
+@contextlib.contextmanager
+def as_another_account():
+    """Only root can do this. For anybody else, a file that is read-only stands in for another account's."""
+    if not hasattr(os, "getuid") or os.getuid():
+        yield
+        return
+    os.seteuid(NOBODY)
+    try:
+        yield
+    finally:
+        os.seteuid(0)
+
+
+def test_two_accounts_use_one_register(monkeypatch):
+    with tempfile.TemporaryDirectory() as name:
+        share = Path(name)
+        share.chmod(0o777)
+        unissued = shutil.ignore_patterns("issued")
+        run = shutil.copytree(ROOT / "tests/fixtures/format-2/test", share / "run", ignore=unissued)
+        (share / "lab.toml").write_text(LAB, "utf-8")
+        monkeypatch.setenv("HEATRIG_LAB", str(share / "lab.toml"))
+        assert cli("issue", run, *PEOPLE, "--accept-missing").returncode == 0
+        (share / "register/register.lock").chmod(0o444)  # an earlier release let only its owner write to it
+        assert cli("withdraw", "TR-999", "--reason", "none", "--authorised-by", "Bo").returncode == 2  # loads the code
+        with as_another_account():
+            done = cli("withdraw", run, "--reason", "a test", "--authorised-by", "Bo")
+        assert done.returncode == 0, done.stderr
+        assert len(list(share.glob("register/*.withdrawn"))) == 1
 
 
 def test_files_that_may_only_be_read_stand_in_no_ones_way(lab, plc, monkeypatch):

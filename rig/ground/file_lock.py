@@ -9,9 +9,9 @@ import sys
 import time
 from pathlib import Path
 
-from rig.safety import shared_folder
+from rig.ground import accounts
 
-_OPEN = os.O_RDONLY | getattr(os, "O_NOFOLLOW", 0)
+_NO_LINKS = getattr(os, "O_NOFOLLOW", 0)
 _taken: set["FileLock"] = set()
 
 
@@ -71,11 +71,17 @@ def is_taken(file: Path) -> bool:
 
 
 def _open(file: Path) -> int:
-    with contextlib.suppress(FileNotFoundError):
-        return os.open(file, _OPEN)
-    handle = os.open(file, _OPEN | os.O_CREAT, 0o666)
-    shared_folder.let_all_read(handle)
-    return handle
+    """Opens the file for writing where that is allowed, since NFS locks no file that is open only for reading."""
+    try:
+        return os.open(file, os.O_RDWR | _NO_LINKS)
+    except FileNotFoundError:
+        with contextlib.suppress(FileExistsError):  # another was quicker
+            handle = os.open(file, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            accounts.set_mode(handle, 0o666)
+            return handle
+        return _open(file)
+    except OSError:
+        return os.open(file, os.O_RDONLY | _NO_LINKS)
 
 
 if sys.platform == "win32":
