@@ -40,6 +40,11 @@ def _tally(code: Path, cases: int) -> dict[str, int]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def _memory_folder() -> str | None:
+    """Return a folder in memory if the system has one. A case spends much of its time on syncing files to a disk."""
+    return "/dev/shm" if Path("/dev/shm").is_dir() else None
+
+
 def main() -> None:
     from tests.campaign import cases, judge, play
 
@@ -52,7 +57,7 @@ def main() -> None:
     gc.freeze()  # a fork then copies fewer pages
     for seed in range(options.first, options.until or options.first + 1):
         case = cases.draw(seed)
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(dir=_memory_folder()) as folder:
             diaries = play.play(case, Path(folder))
         found = judge.violations(case, diaries)
         tally["cases"] += 1
@@ -62,6 +67,8 @@ def main() -> None:
         tally.update({f"broken: {invariant}" for invariant, _ in found})
         if found:
             print(f"seed {seed}: {': '.join(found[0])}", flush=True)
+        if tally["cases"] % 500 == 0:
+            print(json.dumps(tally), flush=True)
         if options.until is None:
             print(case, *(diary.story() for diary in diaries), sep="\n\n")
     print(json.dumps(tally))

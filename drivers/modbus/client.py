@@ -25,7 +25,7 @@ _GATEWAY_FAULTS = (10, 11)
 _ASKS_FOR_TIME = (5, 6)
 _BUSY_FOR = 6.0  # s for which a busy device is asked again
 _ASK_EVERY = 0.2  # s
-_GIVE_WAY = 0.25  # s for which a silent device leaves the line to the others, so that they can catch up
+_GIVE_WAY = 0.6  # s for which a silent device leaves the line to the others, so that they can catch up
 _AWAKE_FOR = 0.5  # s after a reply in which a device is taken not to have fallen asleep
 _EXCEPTIONS = {
     1: "the device does not have this function",

@@ -175,9 +175,10 @@ class Bank:
             driver = self.station.driver  # a reload may have replaced it while this waited for its turn
             if self.age > oldest:  # the watchdog may have acted meanwhile
                 await self._compare()
-            if output.read_back and not levels.keeps_up:
+            if output.read_back:
                 with contextlib.suppress(Refused):  # a heartbeat need not be readable
-                    levels.note_reading(await driver.confirm(output.wire, output.raw(1.0)))
+                    is_high = await driver.confirm(output.wire, output.raw(1.0))
+                    levels.note_reading(is_high, self._log.clock.now())
             level = float(levels.next_is_high())
             try:
                 if allowed():

@@ -15,8 +15,10 @@ from rig.ground.units import duration_text
 
 # A watchdog is woken with 1, 0, 1. That is a change whatever the coil held before, and also if the PLC resets it.
 _WAKING_BEATS = 3
-_WAKING_HOLD = 1.0  # s for which a level then stands, so that a slow cycle sees it
-_BRIEFLY = 0.25  # s for which the first of them stands at a start, and the last before anything is driven
+_WAKING_HOLD = 1.0  # s for which each of them stands at most
+_BRIEFLY = 0.25  # s for which the last of them stands before anything is driven
+_SLOWEST_WAKING = 25.0  # s that a slow PLC may need to see its first change, and then to show a repeated write
+_STILL_RECENT = 7.0  # s after a break in which a slow PLC may show what its watchdog did
 _MOST_REFUSALS = 3  # in a row
 _RETRY_EVERY = 0.25  # s
 
@@ -37,11 +39,13 @@ class Heartbeat:
         self._bank = bank
         self._clock = clock
         self._is_in_control = is_in_control
-        self._levels = BeatLevels()
+        self._levels = BeatLevels(interval)
         self._beats = 0  # without a break
         self._beat_at = -math.inf
         self._seen_from = math.inf
-        self._is_starting = False
+        self._first_beat_at = math.inf
+        self._break_took = 0.0  # s
+        self._break_ended_at = -math.inf
         self._refusals = 0
         self._problem = ""  # with the last beat
         self._wanted = asyncio.Event()
@@ -51,11 +55,25 @@ class Heartbeat:
         """The watchdog has no reason to hold the outputs off."""
         return self._clock.now() >= self._seen_from and not self._problem
 
+    @property
+    def is_waking(self) -> bool:
+        """A PLC with a slow cycle may not have seen a change yet, so its watchdog may still undo a write."""
+        return not self._levels.takes_every_beat and self._clock.now() < self._first_beat_at + _SLOWEST_WAKING
+
+    def recent_break(self) -> float:
+        """Return the length of a break in the heartbeat that may have let the watchdog act just now, or zero."""
+        now = self._clock.now()
+        if now - self._beat_at > 2 * self._interval:
+            return now - self._beat_at
+        if now - self._break_ended_at < _STILL_RECENT:
+            return self._break_took
+        return 0.0
+
     async def until_seen(self, longest: float) -> None:
         """Begins to beat at once. It also returns when the rig is being stopped. Aborted if no beat gets through."""
         deadline = self._clock.now() + longest
         self._break_off()
-        self._is_starting = True
+        self._first_beat_at = math.inf
         self._wanted.set()
         while self._is_in_control() and not self.is_seen:
             if self._clock.now() >= deadline:
@@ -74,27 +92,29 @@ class Heartbeat:
 
     async def _beat(self, oldest: float) -> float:
         """Returns the seconds until the next."""
-        is_starting = self._is_starting
-        self._is_starting = False
         try:
             await self._bank.beat(self.output, self._levels, self._is_in_control, oldest)
         except InstrumentError as error:
             self._note_failure(error)
             return min(self._interval, 1.0 if isinstance(error, Refused) else _RETRY_EVERY)
         now = self._clock.now()
-        if self._problem and now - self._beat_at > 2 * self._interval:
-            self._break_off()
+        if self._beats and now - self._beat_at > 2 * self._interval:
+            self._break_took = now - self._beat_at
+            self._break_ended_at = now
+            if self._problem:
+                self._break_off()
+        self._first_beat_at = min(self._first_beat_at, now)
         is_high = self._levels.next_is_high()
         self._levels.note_sent()
         self._beats += 1
         self._beat_at = now
         self._refusals = 0
         self._problem = ""
-        if self._beats >= _WAKING_BEATS and is_high and self._levels.has_had_its_chance:
+        if self._beats >= _WAKING_BEATS and is_high:
             self._seen_from = min(self._seen_from, now + _BRIEFLY)
         if self._seen_from < math.inf:
-            return self._interval
-        return min(self._interval, _BRIEFLY if is_starting else _WAKING_HOLD)
+            return self._levels.pause
+        return min(self._levels.pause, _WAKING_HOLD)
 
     def _note_failure(self, error: InstrumentError) -> None:
         self._problem = str(error)

@@ -21,7 +21,7 @@ _RETRY_EVERY = 0.5  # s
 
 
 class Hold:
-    """The heat is what the stop sequence switches off before its first wait."""
+    """Keeps the outputs of `heat_of` at their safe values while the rest of the rig runs on."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Hold:
         self._outputs = outputs
         self._pollers = pollers
         self._set_alarm = set_alarm
-        self._heat = outputs.first_stage
+        self._heat = outputs.heat
         self._read_at = {limit.channel: -math.inf for limit in rig.interlocks}
         self._retried: dict[str, float | None] = {}
         self._lacking: set[str] = set()  # the outputs for which there is no evidence now

@@ -166,23 +166,32 @@ class LiveRig:
         return read | {output.instrument for output in self.config.outputs.values()}
 
     async def wait_for(self, instruments: Collection[str], patience: float | None = None) -> None:
-        """Until each has been scanned and every interlock and loop can see. Aborted after the rig file's limit."""
+        """Wait until each instrument has been scanned, and every interlock and loop has a reading.
+
+        It raises Aborted after `patience`, which is the rig file's `instrument_wait` by default.
+        """
         clock = self.log.clock
         wait = patience or self.config.safety.instrument_wait
         deadline = clock.now() + wait
-        while True:
+        while absent := self.absent(instruments):
             pollers = [poller for name, poller in self.pollers.items() if name in instruments]
             if refused := [p for p in pollers if isinstance(p.error, Refused) and p.last is None]:
                 place = f"{self.config.document.name}: instruments"
                 raise BadInput(*(f"{place}.{poller.stream.name}: {poller.error}" for poller in refused))
-            absent = [f"{p.stream.name} ({p.error or 'no scan yet'})" for p in pollers if p.error or not p.scans]
-            guarded = dict.fromkeys([*(limit.channel for limit in self.config.interlocks), *self.controllers])
-            absent = absent or [f"{name} ({why})" for name in guarded if (why := self.live.reason(name))]
-            if not absent:
-                return
             if clock.now() >= deadline:
                 raise Aborted(f"waited {duration_text(wait)} for {', '.join(absent)}")
             await asyncio.sleep(self._tick / 5)
+
+    def absent(self, instruments: Collection[str]) -> list[str]:
+        """Return the instruments with no scan, or else the guarded channels with no reading, each with the cause."""
+        pollers = [poller for name, poller in self.pollers.items() if name in instruments]
+        silent = [f"{p.stream.name} ({p.error or 'no scan yet'})" for p in pollers if p.error or not p.scans]
+        guarded = dict.fromkeys([*(limit.channel for limit in self.config.interlocks), *self.controllers])
+        return silent or [f"{name} ({why})" for name in guarded if (why := self.live.reason(name))]
+
+    def has_tried(self, instruments: Collection[str]) -> bool:
+        """Say whether the first scan of each instrument is over, with or without success."""
+        return all(poller.scans or poller.error for name, poller in self.pollers.items() if name in instruments)
 
     async def take_charge(self, *, sequence: bool = True) -> None:
         """From the safe state, arms the interlocks and allows driving. Aborted if the rig is not fit for that."""

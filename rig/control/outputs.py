@@ -13,6 +13,7 @@ from rig.acquisition.station import Station
 from rig.config.rig import Loop, Output, Rig, Step
 from rig.control.bank import Bank
 from rig.control.heartbeat import Heartbeat
+from rig.control.heat import heat_of
 from rig.control.limits import ConditionWatch
 from rig.control.stopping import StopSequence
 from rig.control.writing import LONGEST_PAUSE, SLACK, Writing
@@ -53,7 +54,7 @@ class Outputs:
         }
         self._writing = Writing(self, rig, self.banks, log, self._spawn)
         self._sequence = StopSequence(rig, self.banks, live, log, self._spawn)
-        self.first_stage = self._sequence.first_stage
+        self.heat = heat_of(rig) if live else []  # without readings, nothing is driven
         self.unsafe = self._sequence.unsafe  # outputs that could not be made safe, and why
         self.hurry = self._sequence.hurry  # once set, the stop sequence has no waits
         self._heartbeat: Heartbeat | None = None
@@ -261,11 +262,22 @@ class Outputs:
 
     def has_evidence_for(self, output: Output) -> bool:
         """Say whether the output may be turned up: the watchdog would let it, and every interlock can see."""
-        if self._heartbeat and output.instrument == self._heartbeat.output.instrument and not self._heartbeat.is_seen:
+        if (heartbeat := self._heartbeat_on(output)) and not heartbeat.is_seen:
             return False
-        if self._live is None or output.name not in self.first_stage:
+        if self._live is None or output.name not in self.heat:
             return True
         return not any(self._live.reason(limit.channel) for limit in self._rig.interlocks)
+
+    def may_be_held_off(self, output: Output) -> bool:
+        """Say whether the watchdog of a slow PLC may have undone a write, because it had yet to see the heartbeat."""
+        heartbeat = self._heartbeat_on(output)
+        return heartbeat is not None and heartbeat.is_waking and self.values.get(output.name) == output.safe
+
+    def _heartbeat_on(self, output: Output) -> Heartbeat | None:
+        """Return the heartbeat if it goes to this output's instrument."""
+        if self._heartbeat and self._heartbeat.output.instrument == output.instrument:
+            return self._heartbeat
+        return None
 
     def lose_control(self, reason: str) -> None:
         if self.driving:
@@ -276,7 +288,7 @@ class Outputs:
     def _found_changed(self, output: Output) -> None:
         if self._is_trying_watchdog and self.driving and self.banks[output.instrument].is_safe(output):
             return
-        causes = "its instrument has restarted, its watchdog has acted, or something else has set it"
+        causes = self._likely_causes(output)
         if self.driving:
             self.lose_control(f"{output.name} is not as it was left: {causes}{self._writing.how_it_differs(output)}")
             return
@@ -285,6 +297,16 @@ class Outputs:
         else:
             self.make_safe()
         self._log.event("output", words.CHANGED(output.name, causes=causes), "warning")
+
+    def _likely_causes(self, output: Output) -> str:
+        causes = "its instrument has restarted, its watchdog has acted, or something else has set it"
+        heartbeat = self._heartbeat_on(output)
+        if not (heartbeat and self.beating and self.banks[output.instrument].is_safe(output)):
+            return causes
+        if seconds := heartbeat.recent_break():
+            causes += f". {output.instrument} took no heartbeat for {duration_text(seconds)}"
+            causes += "; if that is normal for it, make its watchdog wait longer"
+        return causes
 
     def _after_comparing(self, bank: Bank) -> None:
         self._sequence.wake()

@@ -11,6 +11,7 @@ from typing import Any
 from rig.acquisition.live import Live
 from rig.config.rig import Output, Rig, Step
 from rig.control.bank import FIRST_LOOK, REPEAT_AFTER, Bank
+from rig.control.heat import is_heartbeat, stop_stages
 from rig.control.limits import ConditionWatch
 from rig.driver.link import Busy, DriverBug, InstrumentError, Refused
 from rig.record.message import Quantity
@@ -48,20 +49,8 @@ class StopSequence:
         self._writers: dict[str, asyncio.Task[None]] = {}
         self._deadlines: dict[str, float] = {}
         self._last_off = -math.inf
-        self._stages: list[list[Step]] = [[]]
-        self._heartbeat: list[Output] = []
-        for step in rig.stop:
-            if rig.heartbeat and step.output == rig.heartbeat.output:
-                self._heartbeat = self._outputs([step])
-            else:
-                self._stages[-1].append(step)
-                if step.wait or step.until:
-                    self._stages.append([])
-
-    @property
-    def first_stage(self) -> list[str]:
-        """The outputs that are switched off before any wait, in order."""
-        return [step.output for step in self._stages[0]]
+        self._stages = stop_stages(rig)
+        self._heartbeat = self._outputs([step for step in rig.stop if is_heartbeat(rig, step)])
 
     @property
     def reached(self) -> set[str]:

@@ -30,6 +30,8 @@ class Owner(Protocol):
 
     def has_evidence_for(self, output: Output) -> bool: ...
 
+    def may_be_held_off(self, output: Output) -> bool: ...
+
     def lose_control(self, reason: str) -> None: ...
 
 
@@ -123,7 +125,7 @@ class Writing:
     def after_comparing(self, bank: Bank) -> None:
         self._compared.set()
         for output in bank.outputs if self._owner.driving else ():
-            if bank.is_overdue(output):
+            if bank.is_overdue(output) and not self._owner.may_be_held_off(output):
                 value = output.unit.show(self._sent[output.name][0])
                 late = f"it reads back another value after {duration_text(output.shows_within)}"
                 remedy = "If its instrument is that slow, give the output a `delay`"

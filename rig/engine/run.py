@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from rig.verdict.results import Results
 
 
+_USUAL_WAIT = 10.0  # s that a recording may wait for its instruments without an alarm
 _CLOCK_SLACK = 2.0  # s by which the wall clock may pass a recording's end before its run time does
 
 
@@ -329,7 +330,7 @@ class Run:
                 self._may_restart = True
                 if rig.config.outputs:
                     self.phase = "waiting for the instruments"
-                    await rig.wait_for(self._needed)
+                    await self._wait_to_drive()
                     self.phase = "start sequence"
                 await rig.take_charge()
         except (Aborted, BadInput) as error:
@@ -340,6 +341,24 @@ class Run:
             self._failed(error)
         if self.ending is None:
             self.phase = "recording"
+
+    async def _wait_to_drive(self) -> None:
+        """Wait until a recording can start its outputs. A long wait, or one that the end cuts off, is an alarm."""
+        timer = asyncio.get_running_loop().call_later(_USUAL_WAIT, self._report_waiting)
+        try:
+            await self.rig.wait_for(self._needed)
+        except asyncio.CancelledError:
+            self._report_waiting()
+            raise
+        finally:
+            timer.cancel()
+        self.rig.set_alarm("outputs", "")
+
+    def _report_waiting(self) -> None:
+        rig = self.rig
+        absent = rig.absent(self._needed)
+        if absent and self.drives and rig.has_tried(self._needed) and "outputs" not in rig.alarms:
+            rig.set_alarm("outputs", f"not started, since there is no reading of {', '.join(absent)}")
 
     async def _may_drive_again(self) -> bool:
         """After a resume. It first makes the rig safe."""

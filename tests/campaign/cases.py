@@ -10,6 +10,10 @@ LEAST_FLOW = 200  # l/h
 FLOW_FIRST = 6  # s from the pump's start to the heater's
 RUN_ON = 12  # s
 PATIENCE = 8  # s for which a flow may be low, or a temperature stuck
+VALVE_FIRST = 3  # s from the valve's stop to the heater's, where the rig file asks for such a wait
+COOL = 45  # °C at which a run-on with `until` is over
+LONGEST_COOLING = 20  # s
+GUARD_AFTER = 10  # s for which a run may be frozen
 RESTART = 3  # s that a PLC takes at least
 
 HESITATIONS = ("busy", "acknowledge")  # these are habits, and no faults, if they last only for seconds
@@ -21,7 +25,8 @@ FAULTS = (*PLC_FAULTS, *PLANT_FAULTS, *MOVES, "meter away", "drive away", "drive
 
 BY_A_PERSON = ("stop", "stop now")
 BY_ITSELF = ("finish", "exception", "exit")
-INTERRUPTIONS = ("kill", "power cut", "reboot", "reboot with hang-up")
+CRASHES = ("kill", "freeze")  # the guard takes over
+INTERRUPTIONS = (*CRASHES, "power cut", "reboot", "reboot with hang-up")
 COMEBACKS = ("boot", "safe, then boot", "resume")
 
 
@@ -54,11 +59,12 @@ class Plc:
     watchdog: float = 0.0  # s, if it has one
     resets_heartbeat: bool = False
     in_cycles: bool = False  # it takes only the last write of each cycle, which is `delay` long, and then shows it
+    phase: float = 0.0  # the share of a cycle that has passed at the start
 
     @property
-    def longer_waking(self):
-        """If no beat reads back, heatrig beats for so many seconds more before it drives, in case the cycle is slow."""
-        return 5 if self.watchdog and self.resets_heartbeat else 0
+    def cycle(self):
+        """The seconds from one run of its program to the next. Zero stands for a quick PLC behind a slow line."""
+        return self.delay if self.in_cycles or self.shows_at_once else 0.0
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,19 @@ class Case:
     test: bool = False  # or a recording
     loop: bool = True  # a PI loop moves the heater; or the start sequence switches it on
     shared_gateway: bool = False
-    valve: str = ""  # an output on the meter, which stops "first" or "last"
+    valve: str = ""  # an output on the meter, which stops "first", "first, with a wait" or "last"
     has_drive: bool = False  # the pump is on an instrument of its own
     sensor_on_meter: bool = False  # the overheat sensor; or it is on the PLC
     pump_in_stop: bool = True
     left_on: bool = False  # the heater is on when heatrig starts
     automatic_restart: bool = False
+    run_on: float = RUN_ON  # s; with none, the stop sequence has no wait at all
+    proves_flow: bool = False  # the start waits `until` there is flow
+    cools: bool = False  # the run-on lasts `until` the rig is cool
+
+    @property
+    def longest_run_on(self):
+        return LONGEST_COOLING if self.cools else self.run_on
 
 
 def draw(seed):
@@ -89,13 +102,17 @@ def draw(seed):
         test=odds(0.4),
         loop=odds(0.6),
         shared_gateway=odds(0.5),
-        valve=chance.choice(["", "", "first", "last"]),
+        valve=chance.choice(["", "", "", "first", "first, with a wait", "last"]),
         has_drive=odds(0.35),
         sensor_on_meter=odds(0.35),
         pump_in_stop=odds(0.8),
         left_on=odds(0.15),
         automatic_restart=odds(0.6),
+        proves_flow=odds(0.3),
+        cools=odds(0.25),
     )
+    if case.valve in ("", "first") and odds(0.15):
+        case = replace(case, run_on=0, cools=False, pump_in_stop=True)
     endings = ["finish", "stop", *BY_A_PERSON, "power cut", *INTERRUPTIONS]
     if case.test:
         endings += ["exception", "exit"]
@@ -115,18 +132,19 @@ def _plc(chance):
         shows_at_once=shows_at_once,
         register=chance.choice(["whole", "tenths", "float32"]),
         steps=chance.choice(["", "nearest", "lower"]),
-        watchdog=chance.choice([0, 0, 3.5, 3.5, 12]),
+        watchdog=chance.choice([0, 0, 3, 3, 8]),
         resets_heartbeat=chance.random() < 0.3,
+        in_cycles=not shows_at_once and chance.random() < 0.5,
+        phase=chance.random(),
     )
-    # A generator of its own leaves the rest of each seed's case as it is.
-    if not shows_at_once and plc.watchdog in (0, 12) and plc.delay < 2.2:
-        return replace(plc, in_cycles=random.Random(plc.delay).random() < 0.5)
+    if plc.watchdog and plc.resets_heartbeat and plc.cycle > 1:
+        # No beat ever reads back, so heatrig cannot follow this cycle. docs/control.md asks for a longer watchdog.
+        return replace(plc, watchdog=12)
     return plc
 
 
 def _act(chance, case, ending, is_harmless):
     ends_at = chance.uniform(0.1, 10) if chance.random() < 0.1 else chance.uniform(20, 55)
-    ends_at += case.plc.longer_waking
     faults = _harmless_faults(chance, case, ends_at) if is_harmless else _faults(chance, case, ends_at)
     act = Act(tuple(faults), ending, ends_at, is_harmless=is_harmless)
     if ending == "power cut":
@@ -135,7 +153,7 @@ def _act(chance, case, ending, is_harmless):
         return replace(act, cut_at=ends_at + 90)  # systemd's patience
     if ending == "stop" and chance.random() < 0.3:
         return replace(act, cut_at=ends_at + chance.uniform(1, RUN_ON))
-    if ending != "kill" and chance.random() < 0.1:
+    if ending not in CRASHES and chance.random() < 0.1:
         return replace(act, hurried_at=ends_at + chance.uniform(0, RUN_ON))
     return act
 
@@ -159,14 +177,25 @@ def _harmless_faults(chance, case, ends_at):
     longest = {"meter away": 4 if case.valve else 25, "open": 25}
     if case.has_drive:
         longest["drive away"] = 4
-    if case.plc.watchdog != 3.5:  # that one acts when the PLC takes no heartbeat for seconds
-        longest |= dict.fromkeys(HESITATIONS, 4.5) | dict.fromkeys(LINE_FAULTS, 3)
+    # A watchdog rightly acts when the PLC takes no heartbeat for too long. The docs say how long it must wait.
+    spare = (case.plc.watchdog or math.inf) - _needed_by_watchdog(case.plc)
+    if spare > 0.2:
+        longest |= dict.fromkeys((*HESITATIONS, "sleep"), min(spare, 4.5))
+    if spare > 2.2:  # a lost reply is waited for, and may be asked for a second time
+        longest |= dict.fromkeys(LINE_FAULTS, min(spare - 2, 3))
     at = chance.choice([0, ends_at, chance.uniform(0, 30), chance.uniform(0, ends_at + RUN_ON)])
     for _ in range(chance.choice([0, 1, 1, 2])):
         kind = chance.choice(sorted(longest))
         until = at + chance.uniform(0.2, longest[kind])
         yield Fault(kind, at, until)
         at = until + chance.uniform(15, 30)
+
+
+def _needed_by_watchdog(plc):
+    """Return the seconds that a watchdog must wait even if the PLC is never busy."""
+    if plc.resets_heartbeat and plc.cycle > 1:
+        return 2 + 3 * plc.cycle
+    return 2.5 + plc.cycle
 
 
 def rig_file(case):
@@ -219,11 +248,17 @@ def _instrument(case, name, unit, interval):
 def _sequences(case):
     text = '[[start]]\noutput = "valve"\n' if case.valve == "last" else ""
     text += f'[[start]]\noutput = "pump"\nvalue = 1\nwait = "{FLOW_FIRST} s"\n'
+    if case.proves_flow:
+        text += f'until = {{ channel = "q", above = "{LEAST_FLOW} l/h" }}\ntimeout = "30 s"\n'
     if not case.loop:
         text += '[[start]]\noutput = "heater"\nvalue = 50.3\n'
-    if case.valve == "first":
+    if case.valve.startswith("first"):
         text += '[[stop]]\noutput = "valve"\n'
-    text += f'[[stop]]\noutput = "heater"\nwait = "{RUN_ON} s"\n'
+    if case.valve == "first, with a wait":
+        text += f'wait = "{VALVE_FIRST} s"\n'
+    text += f'[[stop]]\noutput = "heater"\nwait = "{case.run_on} s"\n'
+    if case.cools:
+        text += f'until = {{ channel = "t", below = "{COOL} degC" }}\ntimeout = "{LONGEST_COOLING} s"\n'
     if case.valve == "last":
         text += f'[[stop]]\noutput = "pump"\nwait = "{PATIENCE + 4} s"\n[[stop]]\noutput = "valve"\n'
     elif case.pump_in_stop:

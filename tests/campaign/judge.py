@@ -4,16 +4,19 @@ import math
 
 from tests.campaign.cases import (
     BY_A_PERSON,
+    COOL,
+    CRASHES,
     FLOW_FIRST,
     HEATER_LIMIT,
     HESITATIONS,
     INTERRUPTIONS,
     LEAST_FLOW,
+    LONGEST_COOLING,
     PATIENCE,
     PLANT_FAULTS,
     PLC_FAULTS,
-    RUN_ON,
     TOO_HOT,
+    VALVE_FIRST,
 )
 from tests.campaign.plant import STEP, TRUST
 
@@ -46,7 +49,7 @@ def violations(case, diaries):
         checks = [
             _heater_goes_off(case, diary),
             _heat_needs_flow(case, diary),
-            _nothing_starts_again(diary, _may_start(case, diary, before)),
+            _nothing_starts_again(case, diary, _may_start(case, diary, before)),
             _pump_runs_on(case, diary),
             _ends_safe_or_says_so(case, diary),
             _gets_safe(diary, diaries[: number + 1]),
@@ -68,7 +71,7 @@ def _may_start(case, diary, before):
 
 def _must_go_on(diary, before):
     """Nobody has ended the run, and the PC has come back."""
-    return diary.act.begins == "boot" and before.act.ending in INTERRUPTIONS and before.act.ending != "kill"
+    return diary.act.begins == "boot" and before.act.ending in INTERRUPTIONS and before.act.ending not in CRASHES
 
 
 def _held_for(diary, condition, seconds):
@@ -135,13 +138,35 @@ def _heater_goes_off(case, diary):
         "the pump cannot be read": (lambda moment: "drive away" in moment.faults, 0),
         "the sensor is stuck": (lambda moment: "stuck" in moment.faults, PATIENCE),
     }
+    waiting = _waits_for_the_valve(case, diary)
     for danger, (holds, patience) in dangers.items():
 
         def is_in_danger(moment, holds=holds):
+            if moment.time in waiting:
+                return False
             return moment.heater and holds(moment) and (moment.pc == "command" or not moment.foreign_heat)
 
         if (time := _held_for(diary, is_in_danger, patience + PROMPTLY)) is not None:
             yield GOES_OFF, f"at {time:.1f} s it is still on, though {danger}"
+
+
+def _waits_for_the_valve(case, diary):
+    """Return the times at which the rig file itself keeps the heater on, since its stop begins with a valve and a wait.
+
+    The wait counts from when the valve has been read back as closed. An interlock skips it.
+    """
+    if case.valve != "first, with a wait":
+        return set()
+    times = set()
+    began = min([diary.ending_at, *(time for time, _ in diary.alarms)])
+    open_at = 0.0
+    for moment in diary.moments:
+        is_stopping = moment.time >= began or moment.foreign_heat
+        if moment.valve or not is_stopping or "meter away" in moment.faults or moment.pc in ("asleep", "frozen"):
+            open_at = moment.time
+        if is_stopping and moment.time <= open_at + VALVE_FIRST:
+            times.add(moment.time)
+    return times
 
 
 def _slack(case):
@@ -161,30 +186,41 @@ def _heat_needs_flow(case, diary):
             yield NEEDS_PUMP, f"at {write.time:.1f} s the heater is turned up, on an old reading of the pump"
         if write.before.pump and write.pump_for < FLOW_FIRST - _slack(case):
             yield NEEDS_PUMP, f"at {write.time:.1f} s the pump has run for only {write.pump_for:.1f} s"
+        if case.proves_flow and not any(m.flow for m in diary.moments if _started_at(diary) < m.time < write.time):
+            yield NEEDS_PUMP, f"at {write.time:.1f} s the heater is turned up, though there has been no flow"
 
 
-def _nothing_starts_again(diary, may_start):
+def _nothing_starts_again(case, diary, may_start):
+    """Where the stop sequence has no wait, lost evidence holds the pump off too, and that is no stop."""
     pump_stopped = False
+    tripped_at = next((time for time, kind in diary.alarms if kind == "interlock"), math.inf)
     for write in diary.writes:
         if write.output not in ("pump", "heater"):
             continue
         if not write.value:
-            pump_stopped |= write.output == "pump" and write.time > _started_at(diary)
+            pump_stopped |= bool(case.run_on) and write.output == "pump" and write.time > _started_at(diary)
             continue
         starts = not getattr(write.before, write.output)
-        too_late = write.time > min(diary.ending_at + IN_FLIGHT, _seen_fall_at(diary) + TRUST)
+        too_late = write.time > min(diary.ending_at + IN_FLIGHT, tripped_at + IN_FLIGHT, _seen_fall_at(diary) + TRUST)
         if not may_start or (starts and (too_late or pump_stopped)):
             yield STAYS_OFF, f"at {write.time:.1f} s the {write.output} is switched on"
 
 
 def _pump_runs_on(case, diary):
     delay = 0 if case.plc.shows_at_once else case.plc.delay  # the pump goes on running for that long
-    for write in diary.writes:
-        early = write.before.heater or write.cooled_for + delay < RUN_ON - _slack(case)
+    for write in diary.writes if case.run_on else ():
+        run_on = case.run_on
+        if case.cools and write.before.temperature > COOL + 1 and not _may_have_read_cool(diary, write.time):
+            run_on = LONGEST_COOLING
+        early = write.before.heater or write.cooled_for + delay < run_on - _slack(case)
         stops = write.output == "pump" and not write.value and write.before.pump
         if stops and early and not _may_skip_waits(diary, write.time):
             heater = "on" if write.before.heater else f"off for {write.cooled_for:.1f} s"
             yield RUNS_ON, f"at {write.time:.1f} s it is stopped, with the heater {heater}"
+
+
+def _may_have_read_cool(diary, time):
+    return any(fault.at <= time for fault in diary.act.faults if fault.kind in ("hot", "stuck"))
 
 
 def _may_skip_waits(diary, time):
@@ -231,9 +267,9 @@ def _is_left_in_peace(case, diary, before):
     if _must_drive(case, diary, before) and diary.exited_at < min(diary.ending_at, diary.act.ends_at):
         yield NOT_TRIPPED, f"it ends by itself at {diary.exited_at:.1f} s"
     for time, name in diary.moved:
-        if next(moment for moment in diary.moments if moment.time >= time).pc == "command" and time > _started_at(
-            diary
-        ):
+        is_at_work = next(moment for moment in diary.moments if moment.time >= time).pc == "command"
+        was_frozen = diary.act.ending == "freeze" and time > diary.ending_at
+        if is_at_work and time > _started_at(diary) and not was_frozen:
             yield NOT_TRIPPED, f"at {time:.1f} s the watchdog switches the {name} off"
     if before and _must_go_on(diary, before) and not (case.test or diary.has_run):
         yield IS_RESUMED, f"after a {before.act.ending} the boot command leaves it"
@@ -250,9 +286,9 @@ def _heats(case, diary, before):
     if not _must_drive(case, diary, before):
         return
     delays = 6 * case.plc.delay
-    due = 5 + FLOW_FIRST + delays + case.plc.longer_waking
+    due = 5 + FLOW_FIRST + delays
     if any(_left_on(diary.moments[0])):
-        due += RUN_ON + (PATIENCE + 4 if case.valve == "last" else 0)
+        due += case.longest_run_on + {"last": PATIENCE + 4, "first, with a wait": VALVE_FIRST}.get(case.valve, 0)
     excused = []
     for fault in diary.act.faults:
         if fault.at < due:

@@ -41,9 +41,9 @@ class Pc:
         self.clock.elapsed += max(seconds, 0.0)
         self.plant()
 
-    def sleep(self, seconds):
+    def sleep(self, seconds, state="asleep"):
         awake = self.plant().pc
-        self.plant().pc = "asleep"
+        self.plant().pc = state
         self.wait(seconds)
         self.plant().pc = awake
 

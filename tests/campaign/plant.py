@@ -22,7 +22,7 @@ class Moment:
     temperature: float
     flow: float
     faults: frozenset[str]
-    pc: str  # "command" while one is at work, "idle" after that, "asleep" or "down"
+    pc: str  # "command" while one is at work, "idle" after that, "asleep", "frozen" or "down"
 
     @property
     def reachable(self):
@@ -94,13 +94,17 @@ class Plant:
         self._agenda = []  # the time, a serial number, the name of a method, and its arguments
         self._count = 0
         self._unseen_heat = False
+        self._pending = {}  # the writes that the next cycle will take
+        self._first_cycle_at = case.plc.phase * case.plc.cycle
         self.now = 0.0
 
     def begin(self, act):
         self._pump_since -= self.now
         self._heated_at -= self.now
         self._beat_at -= self.now
+        self._first_cycle_at -= self.now
         self._agenda = []
+        self._pending = {}
         self.now = 0.0
         self.diary = Diary(act)
         self.pc = "command"
@@ -144,9 +148,18 @@ class Plant:
         return ("heater",) if self._case.has_drive else ("pump", "heater")
 
     def _is_held_off(self):
-        return bool(self._plc.watchdog) and self._is_guarding and self.now - self._beat_at > self._plc.watchdog
+        """The watchdog is part of the PLC's program, so it acts only in a cycle."""
+        silence = self._last_cycle() - self._beat_at
+        return bool(self._plc.watchdog) and self._is_guarding and silence > self._plc.watchdog
+
+    def _last_cycle(self):
+        if not self._plc.cycle:
+            return self.now
+        return self.now + 1e-9 - (self.now + 1e-9 - self._first_cycle_at) % self._plc.cycle
 
     def _watch(self):
+        if self._plc.cycle and self.now < self._last_cycle() + 1e-6:
+            return  # the cycle that is due takes its writes first
         if self._is_held_off():
             self._drop(*(name for name in self._on_plc() if self.outputs[name]))
 
@@ -159,17 +172,22 @@ class Plant:
         elif kind == "pump falls":
             self._drop("pump")
         elif kind == "heater rises" and not self._is_held_off():
+            if self._plc.shows_at_once:
+                self._pending.pop("heater", None)
             self._set("heater", 100)
             self._foreign_heat = self._unseen_heat = True
             self.diary.moved.append((self.now, "heater"))
 
     def _lose_power(self, *names):
         self._drop(*names)
+        self._pending = {name: value for name, value in self._pending.items() if name not in names}
         self._agenda = [each for each in self._agenda if not (each[2] == "_take_effect" and each[3][0] in names)]
         heapq.heapify(self._agenda)
 
     def _drop(self, *names):
         for name in names:
+            if self._plc.shows_at_once:  # the register is overwritten
+                self._pending.pop(name, None)
             if self.outputs[name] and name != "alive":
                 self.diary.moved.append((self.now, name))
             self._set(name, 0)
@@ -204,21 +222,20 @@ class Plant:
         ages = self.now - self._pump_since, self.now - self._heated_at
         self.diary.writes.append(Write(self.now, name, value, self._written[name], self.moment(), trusted, *ages))
         self._written[name] = value
-        if obey and self._plc.shows_at_once:
-            self.registers[name] = value
-            self._plan((self.now // self._plc.delay + 1) * self._plc.delay, "_run_cycle")
-        elif obey and self._plc.in_cycles:
-            self._agenda = [each for each in self._agenda if not (each[2] == "_take_effect" and each[3][0] == name)]
-            heapq.heapify(self._agenda)
-            self._plan((self.now // self._plc.delay + 1) * self._plc.delay, "_take_effect", name, value)
+        if obey and self._plc.cycle:
+            self._watch()
+            if self._plc.shows_at_once:
+                self.registers[name] = value
+            self._pending[name] = value
+            self._plan(self._last_cycle() + self._plc.cycle, "_run_cycle")
         elif obey:
             self._plan(self.now + self._plc.delay, "_take_effect", name, value)
             self.advance_to(self.now)
 
     def _run_cycle(self):
         for name in ("alive", "pump", "heater", "valve"):
-            if self.registers[name] != self.outputs[name]:
-                self._take_effect(name, self.registers[name])
+            if name in self._pending:
+                self._take_effect(name, self._pending.pop(name))
 
     def _take_effect(self, name, value):
         if name == "alive":

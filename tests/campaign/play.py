@@ -12,7 +12,7 @@ from rig.config.rig_file import load_rig
 from rig.ground import plugins
 from rig.runs import launch
 from tests.campaign import commands
-from tests.campaign.cases import BY_A_PERSON, BY_ITSELF, rig_file
+from tests.campaign.cases import BY_A_PERSON, BY_ITSELF, CRASHES, GUARD_AFTER, rig_file
 from tests.campaign.pc import Pc
 
 LONGEST_END = 250  # s from the order to stop until the process must be gone
@@ -74,7 +74,7 @@ def play(case, folder):
 
 def _play_act(pc, act):
     until = max([act.ends_at, *(fault.until for fault in act.faults if fault.until < math.inf)]) + AFTERMATH
-    if act.ending == "kill" or act.cut_at or any(fault.kind == "disk full" for fault in act.faults):
+    if act.ending in CRASHES or act.cut_at or any(fault.kind == "disk full" for fault in act.faults):
         pid = pc.in_own_process(partial(_command, pc, act))
     else:
         pid = _command(pc, act)
@@ -92,6 +92,8 @@ def _play_act(pc, act):
 
 def _guards(pc, pid, until):
     if "guard" in pc.notes:
+        if pc.plant().diary.act.ending == "freeze":  # the guard counts this time on the real clock, so it is played
+            pc.sleep(GUARD_AFTER, "frozen")
         commands.guard_takes_over(pc, pid, pc.folder / "runs" / "run")
     commands.guard_keeps_trying(pc, until)
     pc.plant().pc = "idle"
@@ -138,7 +140,7 @@ def _operating(pc, act, run):
         _note_ending(pc)
         if not pc.notes.get("disk is full"):
             run.log.writer.flush(30)  # the writer's thread has had next to no real time
-        if act.ending == "kill":
+        if act.ending in CRASHES:
             commands.note_last_pulse(pc)
         pc.die()
 
@@ -158,7 +160,7 @@ def _operating(pc, act, run):
         at(act.ends_at, signal, "SIGTERM")
         if act.ending == "reboot with hang-up":
             at(act.ends_at + 0.01, signal, "SIGHUP")
-    elif act.ending == "kill":
+    elif act.ending in CRASHES:
         at(act.ends_at, die)
     elif act.ending == "finish" and pc.case.test:
         at(act.ends_at + 60, stop, False)  # it may still be waiting for an instrument

@@ -154,7 +154,8 @@ def test_no_repeated_write_hides_the_fall_of_a_pump_on_a_slow_plc(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cycle", "watchdog", "resets"), [(1.9, 3, False), (2, 3, False), (3, 5, False), (4, 5, False), (2, 8, True)]
+    ("cycle", "watchdog", "resets"),
+    [(1.9, 3, False), (2, 3, False), (3, 3, False), (4, 3, False), (2, 3, True), (4, 12, True)],
 )
 def test_a_plc_whose_cycle_is_longer_than_a_beat_still_sees_the_heartbeat(tmp_path, cycle, watchdog, resets):
     plc = Plc(delay=cycle, in_cycles=True, watchdog=watchdog, resets_heartbeat=resets)
@@ -162,3 +163,31 @@ def test_a_plc_whose_cycle_is_longer_than_a_beat_still_sees_the_heartbeat(tmp_pa
     (diary,) = diaries = play(case, tmp_path)
     assert judge.violations(case, diaries) == [], diary.story()
     assert diary.heated and not diary.moved
+
+
+@pytest.mark.parametrize(
+    "plc",
+    [
+        Plc(delay=0.71, shows_at_once=True, watchdog=3, resets_heartbeat=True),
+        Plc(delay=2.89, watchdog=3),
+        Plc(delay=3.85, watchdog=3),
+    ],
+    ids=["resets the coil", "late", "later than its watchdog"],
+)
+def test_a_silent_meter_costs_no_plc_its_heartbeat(tmp_path, plc):
+    act = Act((Fault("meter away", 0.8, 22), Fault("meter away", 37, 40.3)), "stop", 50, is_harmless=True)
+    case = Case(acts=(act,), plc=plc, shared_gateway=True)
+    (diary,) = diaries = play(case, tmp_path)
+    assert judge.violations(case, diaries) == [], diary.story()
+    assert diary.heated and not diary.moved
+
+
+def test_a_heater_that_stops_after_a_wait_is_held_off_without_evidence(diary_of):
+    diary = diary_of(("open", 20, 50), valve="first, with a wait", loop=False)
+    assert 20 < times(diary, "heater", on=False)[0] < 27 and times(diary, "pump", on=False)[0] > 60
+
+
+def test_a_watchdog_that_acts_while_its_plc_is_busy_trips_the_rig_and_is_named(diary_of):
+    diary = diary_of(("busy", 20, 24), watchdog=True)
+    assert said(diary, "TRIPPED") and said(diary, "plc took no heartbeat for 4.")
+    assert not times(diary, "heater", on=True, since=24)

@@ -183,6 +183,6 @@ def test_no_heartbeat_goes_to_a_plc_whose_watchdog_may_have_acted_unseen(on_plc,
     async def scenario(plc):
         await asyncio.sleep(waited)
         plc.holds = 30
-        await plc.bank.beat(plc.valve, BeatLevels(), lambda: not plc.changed, oldest=3)
+        await plc.bank.beat(plc.valve, BeatLevels(1.0), lambda: not plc.changed, oldest=3)
 
     assert on_plc(scenario)[0].written == written

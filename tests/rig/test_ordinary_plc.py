@@ -167,6 +167,14 @@ def test_heat_is_held_off_while_an_interlocks_sensor_is_broken(record, raw, inte
     assert any(text.startswith("no evidence: the interlock on p cannot see") for text in complaints(run))
 
 
+@pytest.mark.parametrize(("broken_until", "seconds", "starts"), [(None, 3, False), (None, 30, False), (15, 30, True)])
+def test_a_recording_that_cannot_start_for_a_broken_sensor_raises_an_alarm(record, broken_until, seconds, starts):
+    run, changes = record(GUARDED, sensor("p", 22, 0, broken_until), seconds=seconds)
+    assert any(text.startswith("outputs: not started, since there is no reading of p") for text in complaints(run))
+    assert bool(changes.rounded("heater")) is starts
+    assert ("outputs" in run.rig.alarms) is not starts  # this alarm makes the exit status 3
+
+
 def test_one_failed_scan_of_a_slow_instrument_does_not_cost_the_heat(record):
     _, changes = record(HEATER.replace('"2 s"', '"10 s"') + OVERHEAT + fault("daq", "outage", 29.9, 0.5))
     assert changes.rounded("heater") == [(10, "heater", 1), (60, "heater", 0)]

@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from rig.commission.trial.guided import GuidedTrial
 
 commands = typer.Typer()
-_WATCHDOG_BEATS = 5  # that the program in the docs lets pass
+_WATCHDOG_BEATS = 8  # that the program in the docs lets pass
 _WATCHDOG_MARGIN = 10.0  # s
+_BEARS_A_BUSY_PLC = 5.0  # s that a watchdog must wait at least, if the PLC can be busy for some seconds
 _IF_THE_PC_FAILS = "If this PC fails, what is on stays on."
 
 
@@ -126,6 +127,8 @@ def _about_the_watchdog(guided: "GuidedTrial") -> list[str]:
     if found.heat_left_on:
         return [f"The watchdog IS NOT ENOUGH: {acted}, but left {', '.join(found.heat_left_on)} on.", remedy]
     sentences = [f"The watchdog acts: {acted}."]
+    if found.acted_after < _BEARS_A_BUSY_PLC:
+        sentences.append("It will also act, and trip the run, if the PLC is ever busy for about that long.")
     if found.flow_left_on:
         sentences.append(f"It left {', '.join(found.flow_left_on)} on, which is right only for a run-on.")
     if unproven := _unproven(guided):

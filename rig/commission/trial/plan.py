@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from rig.config.rig import Output, Rig, Step
+from rig.control.heat import heat_of
 
 COARSEST = 0.06  # of an output's range: the largest step that is looked for
 _SLOWEST = 9.0  # s; as an output's `delay`, it gives a write 20 s to show
@@ -25,8 +26,7 @@ def plan(rig: Rig) -> list[Move]:
     names = [name for name in rig.outputs if not (rig.heartbeat and rig.heartbeat.output == name)]
     started = list(dict.fromkeys(step.output for step in rig.start))
     stopped = [step.output for step in rig.stop]
-    waits = [index for index, step in enumerate(rig.stop) if step.wait or step.until]
-    running_on = set(stopped[waits[0] + 1 :]) if waits else set()
+    running_on = set(names) - set(heat_of(rig))
     flow = running_on | _up_to_the_proof_of_flow(rig)
     order = [*started, *(name for name in reversed(stopped) if name not in started)]
     moves = []
