@@ -1,4 +1,4 @@
-"""One device's turns on a Modbus line.
+"""Sends one device's requests over a Modbus line that other devices may share.
 
 A TCP reply carries the number of its request. An RTU reply carries nothing of the kind, so after a request has gone
 unanswered the line is left quiet, and the device is then sent a marker: a read whose reply is unlike any other.
@@ -25,7 +25,7 @@ _GATEWAY_FAULTS = (10, 11)
 _ASKS_FOR_TIME = (5, 6)
 _BUSY_FOR = 6.0  # s for which a busy device is asked again
 _ASK_EVERY = 0.2  # s
-_GIVE_WAY = 0.6  # s for which a silent device leaves the line to the others, so that they can catch up
+_GIVE_WAY = 0.6  # s for which a silent device leaves the line to the others, time enough for two heartbeats
 _AWAKE_FOR = 0.5  # s after a reply in which a device is taken not to have fallen asleep
 _EXCEPTIONS = {
     1: "the device does not have this function",
@@ -51,7 +51,7 @@ class _SleptThrough(Exception):
 
 @dataclass
 class _Line:
-    """What the devices at one address have in common."""
+    """This holds what the devices at one address have in common."""
 
     first: str  # the instrument whose serial settings the port has
     port_settings: dict[str, Any]
@@ -88,8 +88,11 @@ class Client:
             if settings.data_bits != 8:
                 raise ValueError("Modbus RTU needs data_bits = 8; set the device to RTU, not ASCII")
             self._link = setup.lines.link(SerialPort, address, **settings.for_port())
-        self._byte_time: float = 0.0 if self._tcp else settings.byte_time
-        self._pause: float = settings.pause if self._tcp else max(settings.pause, 3.5 * self._byte_time, 1.75e-3)
+        self._byte_time = 0.0
+        self._pause: float = settings.pause
+        if not self._tcp:
+            self._byte_time = settings.byte_time
+            self._pause = max(settings.pause, 3.5 * self._byte_time, 1.75e-3)
         self._line = _lines.setdefault(self._link, _Line(setup.name, settings.for_port()))
         self._line.devices.add(self._device)
         self.repeats = 0  # how many requests have had to be sent again
@@ -118,7 +121,7 @@ class Client:
             await self._link.close(self)
 
     async def ask(self, request: ModbusRequest, *, patiently: bool = True) -> bytes:
-        """The data that a read returns. `Rejected` if the device refuses, and `Busy` if it keeps asking for time."""
+        """Return the data of a read. Raise `Rejected` if the device refuses, and `Busy` if it keeps asking for time."""
         deadline = self._clock.now() + (_BUSY_FOR if patiently else 0.0)
         may_sleep = True
         while True:
@@ -157,7 +160,7 @@ class Client:
         return reply[2:]
 
     async def _exchange(self, request: ModbusRequest, may_sleep: bool) -> bytes:
-        """Many devices close a connection that is idle, and some close it after every reply."""
+        """Send the request, and connect again if need be. Many devices close a connection that is idle."""
         link = self._link
         if (due := max(link.quiet_until, self._line.heard + self._pause)) > self._clock.now():
             await self._clock.sleep_until(due)
@@ -209,7 +212,7 @@ class Client:
         return reply
 
     def _refuse_another_device(self, device: int | None) -> None:
-        """Behind a gateway, such a reply could hold another device's values."""
+        """Refuse a reply under another unit id. Behind a gateway, it could hold another device's values."""
         if device not in (None, self._device):
             remedy = f"if that is the right device, set device_id = {device}"
             raise BadReply(f"the reply comes from unit {device}, but device_id is {self._device}; {remedy}")

@@ -1,4 +1,4 @@
-"""What every Modbus driver does: read its points in as few requests as the device allows."""
+"""The base of every Modbus driver reads its points in as few requests as the device allows."""
 
 import contextlib
 import math
@@ -21,18 +21,25 @@ _OVERLOAD = 9.8e37  # instruments mark an overload with 9.9E37, or with the larg
 
 class ModbusSettings(SerialSettings):
     device_id: Annotated[int, Field(ge=0, le=255)] = 1
+    """The unit address: 1 to 247 on RTU, 0 to 255 on TCP."""
     word_order: WordOrder = "high-first"
+    """`"high-first"` or `"low-first"`, for values of several registers."""
     swap_bytes: bool = False
+    """The low byte of each register comes first."""
     max_registers: Annotated[int, Field(ge=4, le=125)] = 125
+    """The most that one request reads."""
     pause: fields.Delay = default("0 s")
+    """The silence after each reply. RTU always leaves 3.5 characters."""
 
 
 class PointOptions(Options):
     word_order: WordOrder | None = None
+    """`"high-first"` or `"low-first"`, in place of the instrument's."""
 
 
 class ChannelOptions(PointOptions):
     missing_value: int | float | None = None
+    """The raw number with which the device marks a failed reading."""
 
 
 class ModbusDevice(Driver):
@@ -51,7 +58,7 @@ class ModbusDevice(Driver):
         self.read_at: float | None = None  # the run time of the last `read_all`, if it was held up
 
     def locate(self, wire: Wire) -> DataPoint:
-        """ValueError if there is no such terminal."""
+        """Return where the wire is in the device, or raise ValueError."""
         return parse_point(wire.terminal, *self.order(wire))
 
     def order(self, wire: Wire) -> tuple[bool, bool]:
@@ -59,7 +66,7 @@ class ModbusDevice(Driver):
         return (wire.options.word_order or settings.word_order) == "low-first", settings.swap_bytes
 
     def scanned(self) -> list[DataPoint]:
-        """The points of the inputs, in order, and after them any others that a scan needs."""
+        """Return the points of the inputs, in order, and after them any others that a scan needs."""
         return [self.locate(wire) for wire in self.setup.inputs]
 
     def serial_number(self) -> DataPoint | None:
@@ -101,7 +108,7 @@ class ModbusDevice(Driver):
         return Scan(values, missing, self.read_at)
 
     async def read_all(self) -> tuple[list[float], dict[int, str]]:
-        """The values of the `scanned` points, and why any is missing. A scan that is held up is made again."""
+        """Return the values of the `scanned` points, and why any is missing. A scan that is held up is made again."""
         clock = self.setup.clock
         began = clock.now()
         repeats = self.client.repeats
@@ -154,7 +161,7 @@ class ModbusDevice(Driver):
         return [*map(self.locate, self.setup.outputs), *filter(None, [self.serial_number()])]
 
     def _marker(self) -> ModbusRequest:
-        """A read whose reply, be it data or an exception, cannot pass for the data of any other."""
+        """Return a read whose reply cannot be mistaken for the data of any other read."""
         others = [request for _, request in self._reads]
         others += [read_request(point.table, point.address, point.size) for point in self._asked_singly()]
         for table in TABLES:  # neighbouring outputs are read back together
@@ -168,5 +175,7 @@ class ModbusDevice(Driver):
 
 
 def _as_held(point: DataPoint, mark: float | None) -> float | None:
-    """A marker such as -999.9, rounded as a float32 register rounds it."""
-    return point.decode(point.encode(mark)) if mark is not None and point.type == "float32" else mark
+    """Round a marker such as -999.9 as a float32 register does."""
+    if mark is not None and point.type == "float32":
+        return point.decode(point.encode(mark))
+    return mark

@@ -41,7 +41,7 @@ def read_request(table: str, address: int, count: int) -> ModbusRequest:
 
 
 def write_request(point: DataPoint, data: bytes, multiple: bool = False) -> ModbusRequest:
-    """Function 05 or 06 for a single bit or register, unless `multiple` asks for 15 or 16."""
+    """Use function 05 or 06 for a single bit or register, unless `multiple` asks for 15 or 16."""
     if point.type == "bit":
         coils = bits.WriteMultipleCoilsRequest if multiple else bits.WriteSingleCoilRequest
         pdu = _encode(coils(address=point.address, bits=[bool(data[0])]))
@@ -57,12 +57,14 @@ def _encode(message: ModbusPDU) -> bytes:
 
 
 def frame(request: ModbusRequest, device: int, transaction: int | None) -> bytes:
-    """TCP with a transaction number, RTU with None."""
-    return _RTU.encode(request.pdu, device, 0) if transaction is None else _TCP.encode(request.pdu, device, transaction)
+    """Frame the request for TCP if there is a transaction number, and otherwise for RTU."""
+    if transaction is None:
+        return _RTU.encode(request.pdu, device, 0)
+    return _TCP.encode(request.pdu, device, transaction)
 
 
 def find_reply(received: bytes, request: ModbusRequest, device: int, transaction: int | None) -> bytes | None:
-    """The PDU, normal or exception, that answers the request. Noise and replies to other requests are passed over."""
+    """Return the reply or exception that answers the request. Noise and replies to other requests are skipped."""
     for start, size in _reply_forms(request):
         if transaction is None:
             head = bytes([device]) + start

@@ -13,6 +13,7 @@ from rig.driver import Refused, Setup, Wire
 
 class PlcSettings(ModbusSettings):
     write_multiple: bool = False
+    """It writes with functions 15 and 16, for a device that lacks 05 and 06."""
 
 
 class Modbus(ModbusDevice):
@@ -35,7 +36,9 @@ class Modbus(ModbusDevice):
         self.locate(wire).encode(value)
 
     def value_taken(self, wire: Wire, value: float) -> float:
-        return float(round(value)) if self._outputs[wire.name].span and math.isfinite(value) else value
+        if self._outputs[wire.name].span and math.isfinite(value):
+            return float(round(value))
+        return value
 
     async def write(self, wire: Wire, value: float) -> None:
         await self._write(wire, value, patiently=True)

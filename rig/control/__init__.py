@@ -1,1 +1,1 @@
-"""Outputs: start and stop sequences, control loops, interlocks."""
+"""This package drives the outputs: start and stop sequences, control loops, interlocks and the heartbeat."""

@@ -1,4 +1,4 @@
-"""The alarms of the rig file. A reload may change them while they watch."""
+"""Watches the alarms of the rig file. A reload may change them during a run."""
 
 import math
 from collections.abc import Callable, MutableMapping, Sequence

@@ -1,4 +1,4 @@
-"""The outputs of one instrument: what each should hold, and whether it does."""
+"""Keeps track of the outputs of one instrument: what each should hold, and whether it does."""
 
 import asyncio
 import contextlib
@@ -65,7 +65,7 @@ class Bank:
 
     @property
     def age(self) -> float:
-        """Of what is known of the outputs that can be read back."""
+        """The seconds since the outputs were last read back, or zero if none of them can be."""
         return self._log.clock.now() - self.compared_at if self._readable else 0.0
 
     @property
@@ -108,7 +108,7 @@ class Bank:
         return self._tracks[output.name].turns_up(self._taken(output, value))
 
     def nearest(self, output: Output, value: float, limits: tuple[float, float] | None) -> float:
-        """Return the nearest value that the output can hold. ValueError if there is none within the limits."""
+        """Return the nearest value that the output can hold within the limits, or raise ValueError."""
         if value == output.safe:
             return value
         low, high = sorted(map(output.raw, limits)) if limits else (-math.inf, math.inf)
@@ -125,7 +125,7 @@ class Bank:
         return output.from_raw(taken)
 
     async def compare(self, *, urgent: bool = False) -> None:
-        """Reads every output back. InstrumentError if that cannot be done."""
+        """Read every output back, or raise InstrumentError."""
         try:
             await self.station.call(self._compare, dispensable=True, urgent=urgent)
         except InstrumentError:
@@ -134,7 +134,7 @@ class Bank:
             raise
 
     async def drive(self, output: Output, value: float, allowed: Callable[[], bool]) -> None:
-        """Compares and writes in one turn. `allowed` is asked at the last moment. The value may show only later."""
+        """Read back and write in one turn. `allowed` is asked at the last moment. The value may show only later."""
         sent = acknowledged = False
 
         async def work() -> None:
@@ -155,14 +155,16 @@ class Bank:
                 return
             if sent and isinstance(error, Busy):
                 raise Deferred(problem) from None
-            raise (NotTaken if sent or isinstance(error, Refused) else Withheld)(problem) from None
+            if sent or isinstance(error, Refused):
+                raise NotTaken(problem) from None
+            raise Withheld(problem) from None
         if not (sent or value == output.safe or self._is_prompt()):
             raise NotTaken(f"{self.station.name} answers too late")
         if not sent:
             raise Withheld("the readings that it depends on are not fresh")
 
     async def secure(self, output: Output, on_connected: Callable[[], None]) -> None:
-        """Writes the safe value before anything is read. May raise InstrumentError."""
+        """Write the safe value before anything is read. It may raise InstrumentError."""
 
         async def work() -> None:
             on_connected()
@@ -171,6 +173,8 @@ class Bank:
         await self.station.call(work, urgent=True)
 
     async def beat(self, output: Output, levels: BeatLevels, allowed: Callable[[], bool], oldest: float) -> None:
+        """Send the next level of the heartbeat. A read-back older than `oldest` seconds is made again first."""
+
         async def work() -> None:
             driver = self.station.driver  # a reload may have replaced it while this waited for its turn
             if self.age > oldest:  # the watchdog may have acted meanwhile
@@ -213,7 +217,7 @@ class Bank:
         self.on_compared()
 
     async def _look_at_once(self, output: Output) -> None:
-        """On a scanner, the next turn may be a whole scan away."""
+        """Read the output back in this turn, since on a scanner the next turn may be a whole scan away."""
         if output.read_back and not self.lags:
             await self._look([output])
             self.lags = not self.is_shown(output)

@@ -21,6 +21,7 @@ _SLOWEST_WAKING = 25.0  # s that a slow PLC may need to see its first change, an
 _STILL_RECENT = 7.0  # s after a break in which a slow PLC may show what its watchdog did
 _MOST_REFUSALS = 3  # in a row
 _RETRY_EVERY = 0.25  # s
+_RETRY_REFUSED_EVERY = 1.0  # s
 
 
 async def wait_for_event(event: asyncio.Event, longest: float) -> None:
@@ -70,7 +71,7 @@ class Heartbeat:
         return 0.0
 
     async def until_seen(self, longest: float) -> None:
-        """Begins to beat at once. It also returns when the rig is being stopped. Aborted if no beat gets through."""
+        """Beat until the watchdog has had its chance, or the rig is stopped. Raise Aborted if no beat gets through."""
         deadline = self._clock.now() + longest
         self._break_off()
         self._first_beat_at = math.inf
@@ -91,12 +92,14 @@ class Heartbeat:
             await wait_for_event(self._wanted, pause)
 
     async def _beat(self, oldest: float) -> float:
-        """Returns the seconds until the next."""
+        """Send one beat, and return the seconds until the next."""
         try:
             await self._bank.beat(self.output, self._levels, self._is_in_control, oldest)
         except InstrumentError as error:
             self._note_failure(error)
-            return min(self._interval, 1.0 if isinstance(error, Refused) else _RETRY_EVERY)
+            if isinstance(error, Refused):
+                return min(self._interval, _RETRY_REFUSED_EVERY)
+            return min(self._interval, _RETRY_EVERY)
         now = self._clock.now()
         if self._beats and now - self._beat_at > 2 * self._interval:
             self._break_took = now - self._beat_at

@@ -30,7 +30,8 @@ def heat_of(rig: Rig) -> list[str]:
     They are those that stop before the first wait. One that stops later is taken for a pump if the start sequence
     brings it up ahead of a wait, or if it stops in the last stage and nothing shows that it heats.
     """
-    first, *later = stop_stages(rig)
+    first, *rest = stop_stages(rig)
+    later = [stage for stage in rest if stage]
     heat = [step.output for step in first]
     prepared = _started_early(rig)
     for stage in later:

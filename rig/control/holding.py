@@ -21,7 +21,7 @@ _RETRY_EVERY = 0.5  # s
 
 
 class Hold:
-    """Keeps the outputs of `heat_of` at their safe values while the rest of the rig runs on."""
+    """A hold keeps the outputs of `heat_of` at their safe values while the rest of the rig runs on."""
 
     def __init__(
         self,
@@ -48,7 +48,9 @@ class Hold:
 
     def tick(self, now: float) -> None:
         outputs = self._outputs
-        causes = self._find_lacking(now) if outputs.driving and self._heat else []
+        causes = []
+        if outputs.driving and self._heat:
+            causes = self._find_lacking(now)
         if causes:
             self._lacked_at = now
             self._may_restore.clear()
@@ -71,7 +73,7 @@ class Hold:
             self._set_alarm(ALARM, "")
 
     def _find_lacking(self, now: float) -> list[str]:
-        """Returns the causes."""
+        """Find the outputs that have no evidence now, and return the causes."""
         causes = [cause for channel in self._read_at if (cause := self._blindness(channel, now))]
         self._lacking = set(self._heat) if causes else set()
         for bank in self._outputs.banks.values():
@@ -97,7 +99,7 @@ class Hold:
         return f"the interlock on {channel} cannot see ({reason})"
 
     def _retry_once(self, poller: Poller) -> None:
-        """One failed scan should not cost the heat, so it is made up for if the next would come too late."""
+        """Repeat a failed scan at once if the next would come too late to prevent a hold."""
         name = poller.stream.name
         if poller.interval > _BLIND_FOR / 2 and self._retried.get(name) != poller.failing_since:
             self._retried[name] = poller.failing_since

@@ -1,4 +1,4 @@
-"""An interlock, which must not take what heatrig itself does to the rig for a fault."""
+"""An interlock watches a limit, but ignores the effects of what heatrig itself does to the rig."""
 
 import math
 from collections.abc import Callable
@@ -37,7 +37,10 @@ class Interlock(LimitWatch):
         super().tick(now)
 
     def _learn(self, is_low: bool) -> None:
-        """A flow may be left over from before the start, so its first rise tells more than its first reading."""
+        """Note which outputs are on when the low limit comes to be met.
+
+        A flow may be left over from before the start, so its first rise tells more than its first reading.
+        """
         if not (is_low or self._has_risen) and (self._was_low or self._rests_on is None):
             self._rests_on = self._outputs.switched_on
             self._has_risen = self._was_low

@@ -11,7 +11,7 @@ from rig.ground.units import duration_text
 
 
 def beyond(limit: Limit, live: Live, value: float | None = None, margin: float = 0.0) -> str:
-    """How a value, by default the present one, is beyond the limit; or nothing."""
+    """Say how a value, by default the present one, breaks the limit. The text is empty if it does not."""
     value = live.value(limit.channel) if value is None else value
     show = live.channels[limit.channel].unit.show
     if limit.above is not None and value > limit.above - margin:
@@ -22,7 +22,7 @@ def beyond(limit: Limit, live: Live, value: float | None = None, margin: float =
 
 
 class _Rise:
-    """How far each value is above the lowest of the last so many seconds."""
+    """Measures how far each value is above the lowest one in a window of time."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -33,7 +33,9 @@ class _Rise:
         while len(lows) > 1 and lows[0][0] < t - 1.01 * self._seconds:
             lows.popleft()
         # Across a gap longer than the window, only the window's share of the change counts.
-        rise = (value - lows[0][1]) * self._seconds / max(self._seconds, t - lows[0][0]) if lows else 0.0
+        rise = 0.0
+        if lows:
+            rise = (value - lows[0][1]) * self._seconds / max(self._seconds, t - lows[0][0])
         while lows and (lows[-1][1] >= value or lows[-1][0] < t - 1.01 * self._seconds):
             lows.pop()
         lows.append((t, value))
@@ -41,7 +43,7 @@ class _Rise:
 
 
 class LimitWatch:
-    """`on_change` gets the cause when the limit starts to act, and nothing when it has cleared."""
+    """Watches a limit. `on_change` gets the cause when the limit starts to act, and an empty text when it clears."""
 
     def __init__(self, limit: Limit, live: Live, now: float, on_change: Callable[[Limit, str], None]) -> None:
         self.limit = limit
@@ -62,10 +64,12 @@ class LimitWatch:
             return  # a missing value neither starts nor clears anything
         if not math.isnan(self._live.value(self.limit.channel)):
             self._last_value = max(self._last_value, t)
-        margin = self.limit.hysteresis if self._beyond_since is not None and self.cause else 0.0
+        is_acting = self._beyond_since is not None and self.cause
+        margin = self.limit.hysteresis if is_acting else 0.0
         causes = beyond(self.limit, self._live, value, margin), self._too_fast(t, value), self._stuck(t, value)
         if cause := next(filter(None, causes), ""):
-            self._beyond_since = t if self._beyond_since is None else self._beyond_since
+            if self._beyond_since is None:
+                self._beyond_since = t
             if t - self._beyond_since >= self.limit.delay - 1e-6:
                 self._change(cause)
         elif self._last_value >= t:
@@ -106,7 +110,7 @@ class LimitWatch:
         self._moved_at = now
 
     def overlook(self, seconds: float, now: float) -> None:
-        """Take it that nothing could be read for so long, as when the PC has slept, and blame no sensor for that."""
+        """Do not count these seconds as missing readings, because the PC has slept through them."""
         self._last_value = min(self._last_value + seconds, now)
 
     def _change(self, cause: str) -> None:
@@ -116,7 +120,7 @@ class LimitWatch:
 
 
 class ConditionWatch:
-    """Only a reading that comes while it is entered can meet the condition."""
+    """Watches a step's condition inside a `with` block. Only a reading that comes in that block can meet it."""
 
     def __init__(self, condition: Condition, live: Live, on_reading: Callable[[], None]) -> None:
         self._condition = condition
@@ -142,7 +146,7 @@ class ConditionWatch:
 
     @property
     def holds_now(self) -> bool:
-        """By the present reading, whenever it came."""
+        """The present reading meets the condition, however old it is."""
         condition = self._condition
         value = self._live.value(self._condition.channel)
         high_enough = condition.above is None or value > condition.above
@@ -159,4 +163,6 @@ class ConditionWatch:
         name = self._condition.channel
         if reason := self._live.reason(name):
             return f"{name} is missing ({reason})"
-        return f"{name} is {self._show(self._live.value(name))}" if self._has_reading else f"{name} has not been read"
+        if not self._has_reading:
+            return f"{name} has not been read"
+        return f"{name} is {self._show(self._live.value(name))}"

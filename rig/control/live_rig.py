@@ -1,4 +1,4 @@
-"""A rig at work: its instruments scanning, its loops running, and its interlocks standing guard."""
+"""Keeps a rig at work: it scans the instruments, runs the loops and checks the interlocks."""
 
 import asyncio
 import contextlib
@@ -121,7 +121,7 @@ class LiveRig:
                 self._start(stream, retired.get(stream.name))
 
     def watch_alarms(self) -> None:
-        """Goes by the alarms of the present rig file from now on."""
+        """Watch the alarms of the present rig file from now on."""
         self._alarms.watch(self.config.alarms, self.log.clock.now())
 
     def _start(self, stream: Stream, earlier: Poller | None) -> None:
@@ -149,7 +149,9 @@ class LiveRig:
         def done(task: "asyncio.Task[None]") -> None:
             if task.cancelled() and self._closing:
                 return
-            error = RuntimeError("a task that guards the rig was cancelled") if task.cancelled() else task.exception()
+            error: BaseException | None = RuntimeError("a task that guards the rig was cancelled")
+            if not task.cancelled():
+                error = task.exception()
             if error:
                 self.outputs.make_safe()
                 self.on_failure(error)
@@ -159,7 +161,7 @@ class LiveRig:
         return task
 
     def instruments_for(self, channels: Collection[str]) -> set[str]:
-        """The instruments without which these channels cannot be read, or the rig not be driven."""
+        """Return the instruments without which these channels cannot be read, or the rig not be driven."""
         names = [*channels, *self.controllers, *(limit.channel for limit in self.config.interlocks)]
         names += [step.until.channel for step in self.config.start if step.until]
         read = {source.instrument for name in names for source in self.live.sources(name)}
@@ -194,7 +196,7 @@ class LiveRig:
         return all(poller.scans or poller.error for name, poller in self.pollers.items() if name in instruments)
 
     async def take_charge(self, *, sequence: bool = True) -> None:
-        """From the safe state, arms the interlocks and allows driving. Aborted if the rig is not fit for that."""
+        """Start from the safe state, arm the interlocks and allow driving. Raise Aborted if the rig is not ready."""
         if self.before_driving:
             await self.before_driving()
         if self.outputs.unsafe:  # its instrument may have come since
@@ -244,7 +246,7 @@ class LiveRig:
                 listener(reason)
 
     def set_alarm(self, name: str, cause: str) -> None:
-        """An empty cause clears it."""
+        """Raise an alarm, or clear it if the cause is empty."""
         if cause:
             self.alarms[name] = cause
             self.log.event("alarm", words.ALARM(name, cause=cause), "alarm")

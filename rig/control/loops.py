@@ -1,4 +1,4 @@
-"""PI control."""
+"""Runs the PI loops of a rig."""
 
 import asyncio
 import math
@@ -56,7 +56,7 @@ class Controller:
             value = self._live.value(loop.input)
             if self.set_value is None or not outputs.driving:
                 pi = None
-                self._mind_limit(math.nan, 0.0, clock.time())
+                self._watch_limit(math.nan, 0.0, clock.time())
             elif not (math.isnan(value) or loop.output in outputs.held):
                 pi = pi or PI(loop, outputs.values.get(loop.output, loop.limits[0]))
                 seconds = clock.time() - last
@@ -64,15 +64,19 @@ class Controller:
                 error = self.set_value - value
                 # The error during a gap is unknown, so it is not integrated.
                 output = pi.step(error, seconds if seconds < longest_step else 0.0)
-                self._mind_limit(output, error, last)
+                self._watch_limit(output, error, last)
                 if output != outputs.values.get(loop.output):
                     await outputs.adjust(loop, output, lambda: outputs.driving and self.set_value is not None)
 
-    def _mind_limit(self, output: float, error: float, now: float) -> None:
-        """An alarm when the loop has long been asking for more, or less, than its output can give."""
+    def _watch_limit(self, output: float, error: float, now: float) -> None:
+        """Raise an alarm when the loop has long been asking for more, or less, than its output can give."""
         loop = self.loop
         push = self.loop.gain * error
-        side, limit = ("upper", loop.limits[1]) if push > 0 else ("lower", loop.limits[0])
+        side = "lower"
+        limit = loop.limits[0]
+        if push > 0:
+            side = "upper"
+            limit = loop.limits[1]
         # Noise on the input lifts the output a little off its limit.
         if not (push and abs(output - limit) <= 0.01 * (loop.limits[1] - loop.limits[0])):
             self._at_limit = None

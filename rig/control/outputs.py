@@ -1,4 +1,4 @@
-"""The one owner of the outputs. It drives them while that is allowed, and makes them safe."""
+"""`Outputs` is the one owner of the outputs. It drives them while that is allowed, and makes them safe."""
 
 import asyncio
 import contextlib
@@ -81,7 +81,9 @@ class Outputs:
     @property
     def switched_off(self) -> set[str]:
         """The outputs that heatrig has itself taken to their safe values, in a hold or in the stop sequence."""
-        return self.held if self.driving else self._sequence.reached
+        if self.driving:
+            return self.held
+        return self._sequence.reached
 
     @property
     def is_running_on(self) -> bool:
@@ -102,7 +104,7 @@ class Outputs:
         return [name for bank in self.banks.values() for name in bank.unknown]
 
     def duties(self) -> list[Coroutine[Any, Any, None]]:
-        """What must run for as long as the rig is held."""
+        """Return the tasks that must run for as long as heatrig has the rig."""
         comparing = [self._writing.keep_comparing(bank) for bank in self.banks.values() if bank.can_compare]
         if self._heartbeat:
             comparing.append(self._heartbeat.run(self._rig.safety.read_back_every + SLACK))
@@ -123,7 +125,7 @@ class Outputs:
 
     @contextlib.contextmanager
     def trying_the_watchdog(self) -> Iterator[None]:
-        """Inside, no heartbeat is sent, and an output may fall to its safe value. The stop sequence follows."""
+        """Stop the heartbeat for this block, and let outputs fall to their safe values. The stop sequence follows."""
         self._is_trying_watchdog = True
         try:
             yield
@@ -151,7 +153,9 @@ class Outputs:
             if self._heartbeat:
                 self.beating = True
                 await self._heartbeat.until_seen(self._rig.safety.instrument_wait)
-            for step in self._rig.start if sequence else ():
+            if not sequence:
+                return
+            for step in self._rig.start:
                 await self.drive(step.output, step.value)
                 self.starting_until = min(self.starting_until, clock.now() + _START_SLACK)
                 value = Quantity(self._wanted[step.output], self._rig.outputs[step.output].unit.text)
@@ -180,7 +184,7 @@ class Outputs:
                 raise Aborted(f"the start sequence waited until {watch.wanted}, but {after}, {watch.found}")
 
     async def drive(self, name: str, value: float) -> None:
-        """Writes, and waits until it shows. It waits for an instrument that is away. Aborted if it cannot be done."""
+        """Write the value and wait until it shows, also for an instrument that is away. It may raise Aborted."""
         output = self._rig.outputs[name]
         bank = self.banks[output.instrument]
         try:
@@ -243,7 +247,7 @@ class Outputs:
             raise Aborted(f"{output.name} was not set: {self._fault or 'the outputs are being kept safe'}")
 
     async def adjust(self, loop: Loop, value: float, allowed: Callable[[], bool]) -> None:
-        """For a loop, which has a new value soon: it waits neither for it to show, nor for an absent instrument."""
+        """Write a loop's value. A new one follows soon, so it waits neither for it to show nor for the instrument."""
         output = self._rig.outputs[loop.output]
         bank = self.banks[output.instrument]
         oldest = self._rig.safety.read_back_every + SLACK

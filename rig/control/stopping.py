@@ -1,4 +1,4 @@
-"""The stop sequence. Each instrument is written to by a task of its own, so that a dead one holds up no other."""
+"""Runs the stop sequence. Each instrument has a task of its own, so that a dead one holds up no other."""
 
 import asyncio
 import contextlib
@@ -28,7 +28,7 @@ _MOST_RETURNS = 3  # of an output that something else keeps switching on
 
 
 class StopSequence:
-    """A stage is the steps up to one with a wait. That wait is the run-on of all that follows."""
+    """Makes the outputs safe, stage by stage. A stage ends with a wait, which is the run-on of the later outputs."""
 
     def __init__(self, rig: Rig, banks: Mapping[str, Bank], live: Live | None, log: Log, spawn: Spawn) -> None:
         self._rig = rig
@@ -44,7 +44,7 @@ class StopSequence:
         self._owed: list[Output] = []  # reached, and not yet confirmed
         self._sent_at: dict[str, float] = {}  # when each was last written; -inf if that failed
         self._failing_since: dict[str, float] = {}
-        self._held: set[str] = set()
+        self._left_on: set[str] = set()
         self._returns: Counter[str] = Counter()
         self._writers: dict[str, asyncio.Task[None]] = {}
         self._deadlines: dict[str, float] = {}
@@ -63,7 +63,7 @@ class StopSequence:
         return not self.reached.issuperset(step.output for stage in self._stages for step in stage)
 
     def begin(self) -> "asyncio.Task[None]":
-        """The first writes are queued before this returns, ahead of any scan."""
+        """Start the sequence. The first writes are queued before this returns, ahead of any scan."""
         self._reached = []
         self._owed = []
         self.needs_heartbeat = True
@@ -78,7 +78,7 @@ class StopSequence:
         self._news.set()
 
     def found_changed(self, output: Output) -> None:
-        """While the sequence is under way. An output that was safe already is switched off again."""
+        """Note that an output has moved during the sequence. If it was safe already, it is switched off again."""
         if output in self._reached and output not in self._owed:
             self._returns[output.name] += 1
             self._owe(output)
@@ -113,11 +113,11 @@ class StopSequence:
         self._log.remember(replace(self._log.state, unsafe=dict(self.unsafe)))
 
     async def _go_on_from(self, first: int) -> int | None:
-        """Returns the number of the stage that had to be left on, if any."""
+        """Run the stages from this one on. Return the number of the stage that had to be left on, if any."""
         for number, stage in enumerate(self._stages[first:], first):
             later = self._outputs([step for each in self._stages[number:] for step in each])
             if not await self._run_on(self._stages[number - 1][-1], later):
-                self._hold(later)
+                self._leave_on(later)
                 return number
             self._reach(self._outputs(stage))
         return None
@@ -127,7 +127,7 @@ class StopSequence:
         self.wake()
         await asyncio.sleep(_FOR_A_SCAN)
         for bank in self._banks.values():
-            self._clear_the_way(bank)
+            self._interrupt_scan(bank)
 
     async def _until(self, condition: Callable[[], object], deadline: float | None = None) -> None:
         with contextlib.suppress(TimeoutError):
@@ -143,38 +143,38 @@ class StopSequence:
         return self._banks[output.instrument].is_safe(output) and self._returns[output.name] < _MOST_RETURNS
 
     def _still_on(self) -> list[str]:
-        """Of the outputs that have been reached. One that was never switched on needs no run-on."""
+        """Return the outputs that the sequence has reached, but that are not safe yet."""
         return [output.name for output in self._reached if not self._is_safe(output)]
 
     async def _run_on(self, step: Step, later: Sequence[Output]) -> bool:
-        """False if the later outputs must be left on. It counts from when all before them are safe."""
+        """Wait until the earlier outputs are safe, and then for the run-on. Return False if they never get safe."""
         clock = self._log.clock
 
-        def pointless() -> bool:
+        def is_needless() -> bool:
             return self.hurry.is_set() or all(map(self._is_safe, later))
 
         while True:
-            await self._until(lambda: pointless() or not self._still_on() or self._all_written())
-            if pointless():
+            await self._until(lambda: is_needless() or not self._still_on() or self._all_written())
+            if is_needless():
                 return True
             if self._still_on():
                 return False
             self._release(later)
             began = self._last_off = clock.now()
 
-            def over(began: float = began) -> bool:
-                return pointless() or bool(self._still_on()) or self._last_off > began
+            def is_over(began: float = began) -> bool:
+                return is_needless() or bool(self._still_on()) or self._last_off > began
 
-            await self._until(over, began + min(step.wait, _IN_ORDER))  # the first comparison may find all safe
-            if not over():
-                await self._wait(step, began, over)
-            if not over():  # on a fresh reading, if one can be had
-                await self._compare_all(over)
-            if not over():
+            await self._until(is_over, began + min(step.wait, _IN_ORDER))  # the first comparison may find all safe
+            if not is_over():
+                await self._wait(step, began, is_over)
+            if not is_over():  # on a fresh reading, if one can be had
+                await self._compare_all(is_over)
+            if not is_over():
                 return True
 
     async def _compare_all(self, unless: Callable[[], bool]) -> None:
-        """The outputs that have been reached, but for those on an instrument that has just failed."""
+        """Read back the outputs that have been reached, except on an instrument that has just failed."""
         names = {output.instrument for output in self._reached} - {output.instrument for output in self._owed}
         comparing = [self._spawn(self._compare(self._banks[name])) for name in sorted(names)]
         for task in comparing:
@@ -186,30 +186,30 @@ class StopSequence:
             if bank.can_compare:
                 await bank.compare()
 
-    async def _wait(self, step: Step, began: float, over: Callable[[], bool]) -> None:
+    async def _wait(self, step: Step, began: float, is_over: Callable[[], bool]) -> None:
         if not (step.until and self._live):
             length = step.timeout if step.until else step.wait
             self._log.event("output", words.RUNNING_ON(step.output, length=length))
-            await self._until(over, began + length)
+            await self._until(is_over, began + length)
             return
         with ConditionWatch(step.until, self._live, self.wake) as watch:
             self._log.event("output", words.RUNNING_ON_UNTIL(step.output, condition=watch.wanted, longest=step.timeout))
-            await self._until(over, began + step.wait)
-            await self._until(lambda: over() or watch.is_met, began + step.timeout)
-            if not (over() or watch.is_met):
+            await self._until(is_over, began + step.wait)
+            await self._until(lambda: is_over() or watch.is_met, began + step.timeout)
+            if not (is_over() or watch.is_met):
                 self._log.event("output", words.RUN_ON_ENDS(longest=step.timeout, found=watch.found), "warning")
 
-    def _hold(self, later: Sequence[Output]) -> None:
+    def _leave_on(self, later: Sequence[Output]) -> None:
         cause = f"{' and '.join(self._still_on())} could not be made safe first"
         for output in later:
-            if not self._is_safe(output) and output.name not in self._held:
-                self._held.add(output.name)
+            if not self._is_safe(output) and output.name not in self._left_on:
+                self._left_on.add(output.name)
                 self.unsafe[output.name] = f"left on, since {cause}"
                 self._log.event("unsafe", words.LEFT_ON(output.name, cause=cause), "alarm")
 
     def _release(self, outputs: Sequence[Output]) -> None:
-        for name in self._held & {output.name for output in outputs}:
-            self._held.remove(name)
+        for name in self._left_on & {output.name for output in outputs}:
+            self._left_on.remove(name)
             del self.unsafe[name]
 
     def _reach(self, outputs: Sequence[Output]) -> None:
@@ -222,7 +222,9 @@ class StopSequence:
         name = output.instrument
         self._owed = sorted([*self._owed, output], key=self._reached.index)
         self._sent_at.pop(output.name, None)
-        self._deadlines[name] = self._log.clock.now() + self._rig.safety.retry_for
+        has_had_its_time = output in self._heartbeat and len(self._owed_on(self._banks[name])) > 1
+        if not has_had_its_time:  # an instrument that has failed gets no second `retry_for` for its heartbeat
+            self._deadlines[name] = self._log.clock.now() + self._rig.safety.retry_for
         if name not in self._writers or self._writers[name].done():
             self._writers[name] = self._spawn(self._write_all(self._banks[name]))
             self._writers[name].add_done_callback(lambda task: self.wake())
@@ -244,7 +246,8 @@ class StopSequence:
             is_settling = any(output.name not in problems and not bank.is_stuck(output) for output in owed)
             if not owed or (clock.now() >= self._deadlines[bank.station.name] and not is_settling):
                 return
-            await self._until(lambda: self._has_new(bank), clock.now() + (pause if is_settling else _RETRY_EVERY))
+            wait = pause if is_settling else _RETRY_EVERY
+            await self._until(lambda: self._has_new(bank), clock.now() + wait)
             pause = min(2 * pause, _RETRY_EVERY)
 
     def _has_new(self, bank: Bank) -> bool:
@@ -267,10 +270,12 @@ class StopSequence:
             await self._until(lambda output=output: self._is_next(output), in_order_until)  # type: ignore[misc]
             connected = asyncio.Event()
             problem = away or await self._attempt(bank, bank.secure(output, connected.set))
-            away = None if connected.is_set() else problem
-            self._sent_at[output.name] = -math.inf if problem else clock.now()
+            self._sent_at[output.name] = clock.now()
             if problem:
+                self._sent_at[output.name] = -math.inf
                 problems[output.name] = problem
+                if not connected.is_set():
+                    away = problem
             self.wake()
         readable = [output for output in self._owed_on(bank) if output.read_back and output not in self._heartbeat]
         if readable and (problem := away or await self._attempt(bank, bank.compare(urgent=True))):
@@ -288,9 +293,11 @@ class StopSequence:
         loop = asyncio.get_running_loop()
         # A write that is not pressing may have to wait for a whole scan.
         is_pressing = any(map(self._is_pressing, self._owed_on(bank)))
-        overdue = _OVERDUE + (0.0 if is_pressing else bank.station.driver.scan_time())
+        overdue = _OVERDUE
+        if not is_pressing:
+            overdue += bank.station.driver.scan_time()
         timers = [
-            loop.call_later(_FOR_A_SCAN, self._clear_the_way, bank),
+            loop.call_later(_FOR_A_SCAN, self._interrupt_scan, bank),
             loop.call_later(overdue, self._mark_silent, bank),
         ]
         try:
@@ -307,7 +314,7 @@ class StopSequence:
             self._mark(output, f"{output.instrument} does not answer")
 
     def _judge(self, bank: Bank, output: Output, problem: InstrumentError | None) -> None:
-        """An instrument that is busy or silent for a moment, or slow to show a write, makes nothing unsafe."""
+        """Mark the output as safe or unsafe, unless its instrument is only slow, or busy or silent for a moment."""
         now = self._log.clock.now()
         if problem:
             since = self._failing_since.setdefault(output.name, now)
@@ -320,16 +327,20 @@ class StopSequence:
             self._mark(output, "it reads back another value")
 
     def _is_pressing(self, output: Output) -> bool:
-        """True of an output in the first stage, or of any when the waits are skipped, until it is called unsafe."""
+        """Say whether a scan must give way to this output's safe write.
+
+        That holds in the first stage, and in all stages when the waits are skipped, until the output is called unsafe.
+        """
         first = self.hurry.is_set() or output in self._outputs(self._stages[0])
         return first and output.name not in self.unsafe and not self._is_safe(output)
 
-    def _clear_the_way(self, bank: Bank) -> None:
-        """Gives a scan up, also for an output that is further back in the queue."""
+    def _interrupt_scan(self, bank: Bank) -> None:
+        """End the scan of this instrument if a pressing write waits for it, even far back in the queue."""
         if any(output.instrument == bank.station.name and self._is_pressing(output) for output in self._owed):
             bank.station.give_up_reading()
 
     def _mark(self, output: Output, problem: str) -> None:
+        """Record why the output is not safe. An empty `problem` records that it is safe."""
         if not problem:
             self._owed.remove(output)
             self._failing_since.pop(output.name, None)

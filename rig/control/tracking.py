@@ -87,7 +87,9 @@ class Track:
         """Repeating a write that has not shown gives it no more time."""
         last = self._writes[-1]
         due = now + self._output.shows_within
-        last.due = due if len(self._writes) == 1 else min(last.due, due)
+        if len(self._writes) > 1:
+            due = min(last.due, due)
+        last.due = due
         if not self._output.read_back:
             self._writes = [last]
             self.reading = last.raw

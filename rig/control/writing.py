@@ -19,11 +19,12 @@ SLACK = 1.0  # s by which a comparison may be late
 LONGEST_PAUSE = 0.5  # s between looks at a write that has yet to show, and between tries on a busy instrument
 _MOST_FAILURES = 3  # in a row
 _RETRY_EVERY = 1.0  # s
+_AFTER_THE_TEST = 15.0  # s by which the trip for a silent instrument follows the end of a test
 _LONGEST_BUSY = 30.0  # s for which an instrument may put off a write
 
 
 class Owner(Protocol):
-    """Decides whether the outputs may be driven."""
+    """The owner decides whether the outputs may be driven."""
 
     driving: bool
     values: dict[str, float]
@@ -49,7 +50,10 @@ class Writing:
         self._written = {name: asyncio.Event() for name in banks}
 
     async def attempt(self, output: Output, value: float, allowed: Callable[[], bool], oldest: float) -> str:
-        """What went wrong, or nothing. Shielded: a write cut off half-way could arrive after the safe value."""
+        """Try one write, and return what went wrong, or an empty text.
+
+        It cannot be cancelled, since a write that is cut off half-way could arrive after the safe value.
+        """
         return await asyncio.shield(self._spawn(self._write(output, value, allowed, oldest)))
 
     async def _write(self, output: Output, value: float, allowed: Callable[[], bool], oldest: float) -> str:
@@ -124,7 +128,9 @@ class Writing:
 
     def after_comparing(self, bank: Bank) -> None:
         self._compared.set()
-        for output in bank.outputs if self._owner.driving else ():
+        if not self._owner.driving:
+            return
+        for output in bank.outputs:
             if bank.is_overdue(output) and not self._owner.may_be_held_off(output):
                 value = output.unit.show(self._sent[output.name][0])
                 late = f"it reads back another value after {duration_text(output.shows_within)}"
@@ -153,7 +159,7 @@ class Writing:
         name = bank.station.name
         written = self._written[name]
         refusals = 0
-        failing_since: float | None = None
+        failing_since = math.inf
         pause = safety.read_back_every
         while True:
             if written.is_set() and bank.lags:
@@ -169,15 +175,15 @@ class Writing:
             except InstrumentError as error:
                 refusals += isinstance(error, Refused)
                 now = self._log.clock.now()
-                failing_since = now if failing_since is None else failing_since
+                failing_since = min(failing_since, now)
                 # A test that loses an instrument ends first, and can be resumed without a reset.
-                too_long = now - failing_since > safety.instrument_wait + 15.0 and bank.is_driven
+                too_long = now - failing_since > safety.instrument_wait + _AFTER_THE_TEST and bank.is_driven
                 if refusals >= _MOST_FAILURES or too_long:
                     self._owner.lose_control(f"the outputs of {name} cannot be read back: {error}")
                 await asyncio.sleep(safety.read_back_every)
                 continue
             refusals = 0
-            failing_since = None
+            failing_since = math.inf
             await self._repeat_writes(bank)
             is_settling = self._owner.driving and not all(map(bank.is_shown, bank.outputs))
             pause = min(2 * pause, LONGEST_PAUSE) if is_settling else math.inf

@@ -54,6 +54,10 @@ def test_the_cases_have_every_kind_of_plc_fault_and_ending():
     assert sum(act.is_harmless for act in acts) > 60
     delays = [case.plc.delay for case in cases]
     assert min(delays) < 0.02 and max(delays) > 3.5
+    assert max(case.plc.cycle for case in cases if case.plc.watchdog == 3) > 3
+    assert {case.valve for case in cases} == {"", "first", "first, with a wait", "last"}
+    assert any(case.cools for case in cases) and any(case.proves_flow for case in cases)
+    assert any(not case.run_on for case in cases)
 
 
 async def nothing(*arguments, **keys):

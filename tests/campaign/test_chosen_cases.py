@@ -191,3 +191,8 @@ def test_a_watchdog_that_acts_while_its_plc_is_busy_trips_the_rig_and_is_named(d
     diary = diary_of(("busy", 20, 24), watchdog=True)
     assert said(diary, "TRIPPED") and said(diary, "plc took no heartbeat for 4.")
     assert not times(diary, "heater", on=True, since=24)
+
+
+def test_a_stop_gives_up_on_a_silent_plc_after_one_retry_time(diary_of):
+    diary = diary_of(("lost", 19, 120), at=20, watchdog=True)
+    assert diary.said_unsafe and diary.exited_at < 20 + 30 + 10

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rig.control.heat import heat_of
 from rig.control.tracking import Track
 from rig.ground.clock import _JumpingLoop
 from rig.storage.reader import RunFile
@@ -102,6 +103,28 @@ def test_rig_check_allows_for_the_steps_in_a_safe_value(tmp_path, held, is_safe)
     valve = edited(VALVE, {"safe = 0": "safe = 20.2", "uint16": "float32"})
     (tmp_path / "rig.toml").write_text(f"{HEATER}{valve}{PLC}power_on = {{ valve = {held} }}\n")
     assert ("valve is not in its safe state" not in cli("check", tmp_path / "rig.toml", "--simulate").stdout) is is_safe
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "heat"),
+    [
+        ("pump. boiler", "boiler. valve pump", "boiler"),
+        ("pump. boiler", "valve. boiler. pump", "valve boiler"),
+        ("pump.", "valve. boiler pump", "valve boiler"),
+        ("valve pump. boiler", "boiler. pump. valve", "boiler"),
+        ("valve pump boiler", "boiler. pump. valve", "boiler"),
+        ("", "boiler valve. pump.", "boiler valve"),
+    ],
+)
+def test_the_heat_is_found_from_the_sequences(start, stop, heat):
+    """A full stop marks a step that waits."""
+    text = HEATER.partition("[outputs.")[0]
+    for number, (name, unit) in enumerate({"boiler": "kW", "valve": "%", "pump": "%"}.items()):
+        text += f'[outputs.{name}]\ninstrument = "plc"\noutput = "holding:{number}:uint16"\nunit = "{unit}"\nsafe = 0\n'
+    for table, steps, value in (("start", start, "value = 1\n"), ("stop", stop, "")):
+        for step in steps.split():
+            text += f'[[{table}]]\noutput = "{step.strip(".")}"\n{value}wait = "{5 * step.count(".")} s"\n'
+    assert heat_of(rig_from(text)) == heat.split()
 
 
 def watched(readings, written, keys='unit = "%"\nlimits = [0, 80]\nsafe = 0'):

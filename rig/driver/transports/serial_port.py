@@ -23,9 +23,13 @@ class SerialSettings(Options):
     """A driver's Settings inherit these keys, and give them the instrument's own defaults."""
 
     baud: Baud = 9600
+    """The speed of a serial line."""
     data_bits: Literal[7, 8] = 8
+    """7 or 8."""
     parity: Literal["none", "even", "odd"] = "none"
+    """`"none"`, `"even"` or `"odd"`."""
     stop_bits: Literal[1, 2] = 1
+    """1 or 2."""
 
     def for_port(self) -> dict[str, Any]:
         """For `lines.link(SerialPort, address, **settings.for_port())`. Any other pyserial argument may be added."""

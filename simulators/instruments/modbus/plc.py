@@ -17,13 +17,20 @@ _MISSED_BEATS = 5  # after which the watchdog acts, unless its timeout is given
 
 
 class SimulatedPlcSettings(LineHabits):
-    delay: fields.Delay = default("50 ms")  # from a write until it shows
-    steps: Annotated[int, Field(ge=0)] | None = None  # between the limits of an output; 0 keeps it as it is written
-    watchdog: str | None = None  # the output that it watches; by default the rig's heartbeat
+    delay: fields.Delay = default("50 ms")
+    """The time until a write shows."""
+    steps: Annotated[int, Field(ge=0)] | None = None
+    """The steps between an output's `limits`: 200 in an integer register, and none (0) in a float."""
+    watchdog: str | None = None
+    """The output that it watches; by default the heartbeat. The others are held safe until it changes."""
     watchdog_timeout: fields.Duration | None = None
+    """They go safe after so long without a change; by default five heartbeats."""
     resets_heartbeat: bool = False
-    stuck: dict[str, fields.Delay] = Field(default_factory=dict)  # output: the time from which it ignores writes
-    power_on: dict[str, float] = Field(default_factory=dict)  # output: raw value, where it is not the safe one
+    """It sets the heartbeat back to 0."""
+    stuck: dict[str, fields.Delay] = Field(default_factory=dict)
+    """With `{ heater = "10 min" }`, writes are ignored from that time on."""
+    power_on: dict[str, float] = Field(default_factory=dict)
+    """Raw values at the start and after a `restart` fault, such as `{ heater = 1 }`."""
 
 
 @dataclass

@@ -22,16 +22,19 @@ Source = Callable[[], bytes]
 
 
 class Rejection(Exception):
-    """Answered with a Modbus exception."""
+    """The request is answered with this Modbus exception."""
 
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 class LineHabits(Options):
-    idle_timeout: fields.Duration | None = None  # it closes a connection that has been quiet for this long
+    idle_timeout: fields.Duration | None = None
+    """It closes a connection that has been quiet so long."""
     closes_after_reply: bool = False
-    echo: bool = False  # an RS-485 adapter that hears itself
+    """It closes the connection after every reply."""
+    echo: bool = False
+    """The adapter echoes what is sent."""
 
 
 class ModbusServer(Simulator):
@@ -51,7 +54,7 @@ class ModbusServer(Simulator):
         self._cells.update({(table, address + word): (source, 2 * word) for word in range(words)})
 
     def place_input(self, sensed: Input) -> None:
-        """An input that the rig file gives by table, address and type."""
+        """Place an input that the rig file gives by table, address and type."""
         wire = sensed.wire
         table, address, coding = place_of(wire, self.wiring.settings)
         if coding.bit is not None:
@@ -69,7 +72,7 @@ class ModbusServer(Simulator):
         self.place(table, address, coding.words, source)
 
     def _place_bit(self, table: str, address: int, bit: int, sensed: Input) -> None:
-        """A channel on the whole register decides its bits."""
+        """Place one bit of a status register, unless a channel on the whole register decides its bits."""
         bits = self._status_words.setdefault((table, address), {})
         bits[bit] = sensed
         coding = Coding("uint16", self.wiring.settings)
@@ -119,7 +122,7 @@ class ModbusServer(Simulator):
             return bytes([request[0] | 0x80, rejection.code])
 
     def answer(self, function: int, data: bytes) -> bytes:
-        """The PDU of the reply."""
+        """Return the PDU of the reply."""
         if function not in _TABLES:
             raise Rejection(NO_FUNCTION)
         if len(data) != 4:
