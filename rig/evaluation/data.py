@@ -238,7 +238,7 @@ class Data:
         return self._shared.reading(self.job.channels[role], value, role, self.day, others)
 
     def with_noise(self, point: Measured, roles: Iterable[str] | None = None) -> Measured:
-        """Returns the point with the noise of its means among their errors. A ramp or a slow swing is no noise."""
+        """Returns the point with the noise of its means among their errors. A straight ramp is no noise."""
         if point.start is None or point.end is None:
             return point
         wanted = [role for role in (point.means if roles is None else roles) if self.job.accuracy(role)]
