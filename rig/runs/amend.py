@@ -8,6 +8,7 @@ from pathlib import Path
 from rig.config import stored_files
 from rig.documents.document import Document
 from rig.ground.errors import BadInput
+from rig.ground.shell import quoted
 from rig.record.wording.guard import SAFE_BY_HAND, TRIP_RESET
 from rig.safety import addresses, locks, rig_record, settling
 from rig.safety.addresses import Addresses
@@ -58,7 +59,7 @@ def reset(target: Path, tell: Tell) -> str:
             raise BadInput(f"the trip cannot be cleared ({error}); check that file's permissions") from None
     for owed in rig_record.owed_at(places, rig_file) if rig_file else []:
         if not owed.is_with_its_owner:
-            tell(f"Warning: {owed} has left outputs that may be on; run `rig safe {rig_file}`.")
+            tell(f"Warning: {owed} has left outputs that may be on; run `rig safe {quoted(rig_file)}`.")
     return reason
 
 

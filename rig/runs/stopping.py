@@ -4,18 +4,20 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NoReturn
 
 from rig.config import stored_files
 from rig.engine.run import Companion, Run
 from rig.ground import file_lock
 from rig.ground.errors import Aborted
 from rig.ground.file_lock import FileLock
+from rig.ground.shell import quoted
 from rig.record.state import RunState
 from rig.runs import left_on
-from rig.safety import addresses, locks, rig_record
+from rig.safety import addresses, locks, rig_record, settling
 from rig.safety.addresses import Addresses
 from rig.safety.eviction import Eviction, Tell
-from rig.safety.rig_record import Permit
+from rig.safety.rig_record import Owed, Permit
 from rig.storage import mailbox, run_lock
 from rig.storage.reader import RunFile
 
@@ -34,15 +36,16 @@ def stop_run(folder: Path, tell: Tell, *, now: bool) -> bool:
     permit.withdraw()  # first of all, since the power may fail during the run-on
     running = run_lock.is_running(folder)
     if running:
-        _stop(folder, addresses.as_written(document) if document else {}, eviction, tell, now=now)
+        places = addresses.as_written(document) if document else {}
+        if stuck := _stop(folder, places, eviction, tell, now=now):
+            _switch_off_beside(stuck, state, tell, now=now)
         permit.withdraw()  # a run that was just starting may have written it since
     if document:
         eviction.wait_for_guard(addresses.of_outputs(document))
     _wait_while(lambda: run_lock.is_running(folder), 5.0)  # a resumed run lets go of its folder last
     if not running:
-        for owed in rig_record.all_owed():
-            if owed.measurement == state.measurement:
-                left_on.secure(owed, tell, now=now)
+        for owed in _owed_by_run(state):
+            left_on.secure(owed, tell, now=now)
         if document:
             _warn_if_in_use(addresses.of_outputs(document), tell)
     return running
@@ -52,22 +55,37 @@ def _warn_if_in_use(outputs: Addresses, tell: Tell) -> None:
     """Whoever stops a run that has ended may have meant another command, such as `rig tune`."""
     for holder in locks.holders_of(outputs):
         if holder.rig_file and not (holder.is_guard or holder.only_reads):
-            tell(f"Warning: {holder} has this rig now, and goes on. To stop it, run `rig safe {holder.rig_file}`.")
+            remedy = f"To stop it, run `rig safe {quoted(holder.rig_file)}`."
+            tell(f"Warning: {holder} has this rig now, and goes on. {remedy}")
             return
 
 
 def is_safe_by_record(state: RunState) -> bool:
     """For a run that has just let go of its rig, and could not store its end."""
-    return bool(state.pc) and all(owed.measurement != state.measurement for owed in rig_record.all_owed())
+    return bool(state.pc) and not _owed_by_run(state)
 
 
-def _stop(folder: Path, places: Addresses, eviction: Eviction, tell: Tell, *, now: bool) -> None:
+def _stop(folder: Path, places: Addresses, eviction: Eviction, tell: Tell, *, now: bool) -> locks.Holder | None:
+    """Returns the run's process if that neither answers nor can be ended."""
     # While the run is live, whoever has its rig is the run. So it is reached even if its folder has been renamed.
     holder = locks.holder_of(places)
     if not (holder and holder.run):
         _stop_by_mailbox(folder, tell, now=now)
     elif not eviction.evict(holder):
-        raise Aborted(f"{holder} does not answer. Make the rig safe BY HAND, end it, then run `rig safe`")
+        return holder
+    return None
+
+
+def _switch_off_beside(stuck: locks.Holder, state: RunState, tell: Tell, *, now: bool) -> NoReturn:
+    """Writes the safe values of a frozen run that this account may not end, and then raises Aborted."""
+    for owed in _owed_by_run(state):
+        unsafe = settling.stop_without_locks(owed, tell, now=now)
+        settling.tell_result(owed, unsafe, tell)
+    raise Aborted(f"{stuck} does not answer and cannot be ended. Check the rig BY HAND, end it, then run `rig safe`")
+
+
+def _owed_by_run(state: RunState) -> list[Owed]:
+    return [owed for owed in rig_record.all_owed() if owed.measurement == state.measurement]
 
 
 def _stop_by_mailbox(folder: Path, tell: Tell, *, now: bool) -> None:

@@ -45,11 +45,43 @@ def settle(
 
     Raises RigInUse if a command has the rig, and CannotSettle if the stop sequence cannot be built.
     """
+    rig = _rig_of(owed)
+    if once:
+        rig = trying_for(rig, 0.0)
+    was_stored = owed.is_open
+    if purpose != locks.RETRY:
+        Eviction(purpose, tell, now=now).wait_for_guard(owed.addresses)
+    with locks.holding_outputs(owed.addresses, purpose) as hold:
+        if was_stored and not owed.is_open:  # the guard has done it
+            return {}
+        tell(f"{owed}: running the stop sequence of '{rig.name}'.")
+        unsafe = _run_stop_sequence(owed, rig, hold, purpose, now)
+        if not unsafe:
+            close(owed)
+            for other in rig_record.owed_by(rig):
+                close(other)
+    return unsafe
+
+
+def stop_without_locks(owed: Owed, tell: Tell, *, now: bool) -> dict[str, str]:
+    """Runs the stop sequence although a process that cannot be ended has the rig. Returns what is not safe.
+
+    The outputs stay in the rig record, since that process may wake and set them again.
+    """
+    rig = _rig_of(owed)
+    tell(f"{owed}: running the stop sequence of '{rig.name}'.")
+    with locks.Hold(locks.GUARD) as hold:
+        return _run_stop_sequence(owed, rig, hold, locks.GUARD, now)
+
+
+def _rig_of(owed: Owed) -> Rig:
     try:
-        rig = owed.rig()
+        return owed.rig()
     except (BadInput, ValueError, LookupError, TypeError) as error:
         raise CannotSettle(owed, error) from None
-    is_stored = owed.is_open
+
+
+def _run_stop_sequence(owed: Owed, rig: Rig, hold: locks.Hold, purpose: str, now: bool) -> dict[str, str]:
     log = Log(Clock())
 
     def back_up() -> bool:
@@ -57,23 +89,13 @@ def settle(
             keep_trying(owed)
         return True
 
-    async def main(hold: locks.Hold) -> dict[str, str]:
-        securing = Securing(trying_for(rig, 0.0) if once else rig, log, Lines())
+    async def main() -> dict[str, str]:
+        securing = Securing(rig, log, Lines())
         securing.obey(purpose, now)
         with hold.obeying(securing.obey):
             return await carry_out_backed_up(securing, log.clock, back_up)
 
-    if purpose != locks.RETRY:
-        Eviction(purpose, tell, now=now).wait_for_guard(owed.addresses)
-    with locks.holding_outputs(owed.addresses, purpose) as hold:
-        if is_stored and not owed.is_open:  # the guard has done it
-            return {}
-        tell(f"{owed}: running the stop sequence of '{rig.name}'.")
-        unsafe = log.clock.run(main(hold))
-        if not unsafe:
-            for each in [owed, *(other for other in rig_record.owed_by(rig) if other.name != owed.name)]:
-                close(each)
-    return unsafe
+    return log.clock.run(main())
 
 
 async def carry_out_backed_up(securing: Securing, clock: Clock, back_up: Callable[[], bool]) -> dict[str, str]:

@@ -99,3 +99,13 @@ def test_a_run_that_cannot_be_taken_up_still_has_its_rig_made_safe(lab, plc):
         database.execute("""UPDATE state SET value = '"test"' WHERE key = 'kind'""")
         database.execute("""INSERT INTO files VALUES ('job.toml', CAST('procedure = "uninstalled"' AS BLOB))""")
     assert (cli("resume", lab.folder / "run", "--yes").returncode, plc.outputs) == (2, (0, 0))
+
+
+def test_rig_stop_writes_the_safe_values_beside_a_frozen_run_that_it_may_not_end(lab, plc, monkeypatch):
+    lab.write(plc, run_on=0)
+    run = lab.heating(plc)
+    for process in (*lab.guards(), run):
+        processes.freeze(process)
+    monkeypatch.setattr("rig.safety.eviction._kill", lambda holder: False)  # as for another account's process
+    said = cli("stop", lab.folder / "run", "--now")
+    assert (said.returncode, plc.outputs, "cannot be ended" in said.stderr) == (3, (0, 0), True)
