@@ -69,6 +69,11 @@ class Bank:
         return self._log.clock.now() - self.compared_at if self._readable else 0.0
 
     @property
+    def is_worth_refreshing(self) -> bool:
+        """The instrument answers so quickly that a new read-back costs less than relying on the last one."""
+        return max(self.quickest, self.station.scan_took) < _JUST_NOW < self.age
+
+    @property
     def can_compare(self) -> bool:
         return bool(self._readable)
 

@@ -73,7 +73,7 @@ class Writing:
             return "the readings that it depends on are not fresh"
         try:
             for bank in others:
-                if bank.age > oldest:
+                if bank.age > oldest or bank.is_worth_refreshing:
                     await bank.compare()
                     fresh_until = clock.now() + self._rig.safety.read_back_every + SLACK
             await own.drive(output, value, lambda: allowed() and is_sound())

@@ -196,3 +196,9 @@ def test_a_watchdog_that_acts_while_its_plc_is_busy_trips_the_rig_and_is_named(d
 def test_a_stop_gives_up_on_a_silent_plc_after_one_retry_time(diary_of):
     diary = diary_of(("lost", 19, 120), at=20, watchdog=True)
     assert diary.said_unsafe and diary.exited_at < 20 + 30 + 10
+
+
+def test_a_loop_reads_the_pumps_own_drive_before_it_turns_the_heat_up(tmp_path):
+    case = Case(acts=(Act((Fault("pump falls", 9.8, 11),), "stop", 20),), plc=Plc(1.0, watchdog=8), has_drive=True)
+    (diary,) = play(case, tmp_path)
+    assert said(diary, "TRIPPED: pump is not as it was left") and not diary.heated, diary.story()
