@@ -73,6 +73,7 @@ def stop(run: AnyRun = None, now: Now = False) -> None:
 
     with RunFile(chosen(run)) as stored:
         folder = stored.folder
+        was_left_on = not is_safe_by_record(stored.state)
     running = stop_run(folder, say, now=now)
     with RunFile(folder) as stored:
         state = stored.state
@@ -82,8 +83,11 @@ def stop(run: AnyRun = None, now: Now = False) -> None:
         say(f"The run was cut off {state.how_cut_off()}.")
     elif running and is_safe_by_record(state):
         say("The run is over, and has left no output on. Its file does not say so; check the disk and its free space.")
+    elif was_left_on and is_safe_by_record(state):
+        say("The run was cut off, and its outputs are safe now. Its file does not say so, as it cannot be written to.")
     else:
-        raise Aborted(f"{folder} was cut off, so its outputs may not be safe; run `rig safe {quoted(state.rig_path)}`")
+        remedy = f"run `rig safe {quoted(state.rig_path or 'RIG')}`"
+        raise Aborted(f"{folder} was cut off, so its outputs may not be safe; {remedy}")
     shout_if_unsafe(state.unsafe)
     wait_for_results(folder, say)
     raise typer.Exit(3 if state.unsafe else 0)
