@@ -61,7 +61,8 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
                 line = output.readline().decode("utf-8", "replace")
                 if not line or line.startswith(_UNDER_WAY):
                     break
-                folder = Path(line.removeprefix(FOLDER_LINE).rstrip("\r\n")) if line.startswith(FOLDER_LINE) else folder
+                if line.startswith(FOLDER_LINE):
+                    folder = Path(line.removeprefix(FOLDER_LINE).rstrip("\r\n"))
                 failing = failing or line.startswith(("Error: ", "Aborted: ", "Traceback "))
                 say(line.rstrip(), error=failing)
             except KeyboardInterrupt:  # the terminal's Ctrl-C does not reach the run, so it is passed on
@@ -72,6 +73,7 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
                     child.terminate()
     status = 0 if line else child.wait()
     if line:
+        assert folder  # the run names its folder before it is under way
         threading.Thread(target=child.wait, daemon=True).start()
         pid = line.removeprefix(_UNDER_WAY).strip()  # on Windows, our child is only the launcher of its Python
         say(f"The run {'is stopping' if stopping else 'goes on'} without this terminal, as process {pid}.")

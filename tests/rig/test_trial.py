@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import os
-import signal
 import subprocess
 import sys
 import time
@@ -18,6 +16,8 @@ from rig.commission.trial import guided
 from rig.config.rig_file import load_rig
 from rig.runs.launch import Launch, site
 from simulators.instruments.modbus import plc
+from tests import processes
+from tests.rig.guard.lab import PATIENCE
 from tests.support import cli, edited, free_port
 
 RIG = """\
@@ -229,7 +229,6 @@ def test_outputs_with_no_order_are_not_moved_unasked(lab):
     assert (done.returncode, "no start sequence" in done.stderr, lab.changes) == (2, True, [])
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs SIGKILL")
 def test_the_guard_makes_the_rig_safe_when_a_trial_is_killed(tmp_path):
     from pymodbus.client import ModbusTcpClient
 
@@ -240,7 +239,7 @@ def test_the_guard_makes_the_rig_safe_when_a_trial_is_killed(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
     def valve_is(is_open):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE + 20
         while bool(client.read_holding_registers(102).registers[0]) != is_open:
             assert time.monotonic() < deadline
             time.sleep(0.1)
@@ -254,5 +253,5 @@ def test_the_guard_makes_the_rig_safe_when_a_trial_is_killed(tmp_path):
         stack.callback(trial.kill)
         print("\nyes", file=trial.stdin, flush=True)
         valve_is(True)
-        trial.send_signal(signal.SIGKILL)
+        processes.kill(trial)
         valve_is(False)

@@ -55,6 +55,14 @@ def test_another_account_stops_a_run(two_accounts, plc):
     assert stored(lab.folder / "run")[0].reason == "by rig stop"
 
 
+def test_another_account_stops_a_run_that_was_cut_off(two_accounts, plc):
+    lab = two_accounts
+    lab.write(plc, run_on=0)
+    lab.heating(plc)
+    lab.cut_power()
+    assert (other(lab, "stop", "run"), plc.outputs) == (0, (0, 0)), (lab.folder / "said.txt").read_text()
+
+
 def test_another_account_ends_a_crash_and_resets_a_trip(two_accounts, plc):
     lab = two_accounts
     lab.write(plc, "[safety]\nautomatic_restart = true\n", run_on=0)

@@ -5,14 +5,12 @@ import signal
 import sys
 import time
 
-import pytest
-
 from rig.safety import addresses, locks
 from rig.safety.guard import pulse
 from rig.storage.reader import RunFile
 from tests import processes
 from tests.rig.guard.lab import stored, until
-from tests.rig.guard.plc import on_serial
+from tests.rig.guard.plc import on_serial, on_tcp
 from tests.rig.notices.servers import web
 from tests.support import cli
 
@@ -70,13 +68,17 @@ runpy.run_module("rig", run_name="__main__")
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="forks are only found there")
-def test_a_frozen_run_and_what_it_forked_are_ended_so_that_its_serial_port_is_free(lab):
-    with on_serial() as plc:
+def test_a_frozen_run_and_what_it_forked_are_ended_so_that_its_line_is_free(lab):
+    """Only on Linux does the test have a serial port, and a fork that holds it."""
+    on_linux = sys.platform == "linux"
+    with on_serial() if on_linux else on_tcp() as plc:
         lab.write(plc, IMPATIENT)
-        run = lab.heating(plc, program=("-c", FORKING))
-        run.send_signal(signal.SIGUSR1)
-        until((lab.folder / "forked").exists)
+        if on_linux:
+            run = lab.heating(plc, program=("-c", FORKING))
+            run.send_signal(signal.SIGUSR1)
+            until((lab.folder / "forked").exists)
+        else:
+            run = lab.heating(plc)
         until((lab.folder / "run" / "live.json").exists)
         frozen = time.monotonic()
         processes.freeze(run)
@@ -87,16 +89,6 @@ def test_a_frozen_run_and_what_it_forked_are_ended_so_that_its_serial_port_is_fr
     assert run_on >= 0.5
     assert run.poll() == processes.KILLED
     assert "frozen for 2 s" in stored(lab.folder / "run")[1]
-
-
-@pytest.mark.skipif(sys.platform == "linux", reason="the test with a serial port shows this there")
-def test_a_frozen_run_is_ended_and_its_rig_made_safe(lab, plc):
-    lab.write(plc, IMPATIENT)
-    run = lab.heating(plc)
-    frozen = time.monotonic()
-    processes.freeze(run)
-    assert 1.5 < stop_sequence_since(plc, frozen)[0] < 8
-    assert run.wait(5) == processes.KILLED
 
 
 OWN_DRIVER = """
