@@ -1,5 +1,7 @@
 """The one door for drivers: with `rig` itself, all that they may import. docs/own-driver.md describes each name."""
 
+from typing import TYPE_CHECKING
+
 from rig.channels.channel import stale_after
 from rig.documents import fields
 from rig.documents.document import read_options
@@ -13,7 +15,19 @@ from rig.driver.transports.visa import VisaPort
 from rig.ground import units
 from rig.ground.errors import BadInput, suggest
 from rig.record.state import Identity
-from rig.tables.following import LogFollower, LogRow, LogSettings
+
+if TYPE_CHECKING:
+    from rig.tables.following import LogFollower, LogRow, LogSettings
+else:
+
+    def __getattr__(name: str) -> object:
+        """Imports the code that reads tables only for a driver that uses it. The guard must start quickly."""
+        if name not in ("LogFollower", "LogRow", "LogSettings"):
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        from rig.tables import following
+
+        return getattr(following, name)
+
 
 __all__ = [
     "BadInput",

@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+import subprocess
 import sys
 import time
 
@@ -245,3 +246,8 @@ def test_the_time_that_the_pc_slept_is_not_silence(monkeypatch):
         counted = [silence.seconds() for _ in range(3)]
     assert counted[0] == 0.25
     assert counted[-1] < 2
+
+
+def test_the_guard_does_not_load_the_code_that_reads_tables():
+    script = "import sys, rig.safety.guard.watch, drivers.modbus; sys.exit('rig.tables' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
