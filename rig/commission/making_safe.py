@@ -39,7 +39,7 @@ def make_safe(rig: Rig, launch: Launch, listener: Listener, *, now: bool) -> dic
 
 
 def settle_by_file(rig_file: Path, tell: Tell, *, now: bool) -> dict[str, str]:
-    """For a rig file that is gone or names no outputs by now. The rig record still knows how it was."""
+    """Stops what the rig record holds for a rig file that is gone, or that names no outputs by now."""
     unsafe: dict[str, str] = {}
     for owed in rig_record.owed_at({}, rig_file):
         unsafe |= _settle(owed, tell, now)

@@ -55,7 +55,7 @@ def claimed(state: RunState, folder: Path) -> RunState:
 def carry_out(
     setup: RunSetup, place: Site, launch: Launch, start: Start, prepare: Callable[[LiveRig], None] = lambda rig: None
 ) -> Run:
-    """`prepare` is called when all is built, before anything runs."""
+    """Builds the run and carries it out. `prepare` is called when all is built, before anything runs."""
     clock = place.clock
     on_disk_trouble: list[Callable[[str | None], None]] = []
 

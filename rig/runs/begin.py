@@ -26,7 +26,7 @@ _A_DAY = 86400.0  # the disk must have room for this much of a run that has no s
 
 
 def record(rig: Rig, launch: Launch, end: Length = lambda utc: None, *, by_wall_clock: bool = False) -> Run:
-    """With `by_wall_clock`, the recording also ends when the PC's clock has stepped past its end."""
+    """Records a rig. With `by_wall_clock`, it also ends when the PC's clock has stepped past its end."""
     return _begin(rig, launch, None, end, by_wall_clock)
 
 
@@ -72,7 +72,9 @@ def _begin(rig: Rig, launch: Launch, procedure: "Procedure | None", end: Length,
             state = replace(state, until_utc=utc + state.until)
         if launch.simulate and not (procedure or state.until or launch.speed):
             raise BadInput("a simulated recording with no end would fill the disk; give --for, --until or --speed")
-        expected = 3 * plan.summary["duration"].value if plan and "duration" in plan.summary else state.until
+        expected = state.until
+        if plan and "duration" in plan.summary:
+            expected = 3 * plan.summary["duration"].value
         host.check_disk(launch.out or Path("runs"), streams, expected or _A_DAY)
         folder = new_folder(launch.out, state.name)
         state = claimed(state, folder)

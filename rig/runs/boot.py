@@ -29,7 +29,7 @@ class BootPlan:
 
 
 @dataclass(frozen=True)
-class _Found:
+class _RunSummary:
     folder: Path
     state: RunState
     last: float  # UTC
@@ -40,7 +40,7 @@ class _Found:
 
 
 def plan_boot(folder: Path) -> BootPlan:
-    """This only looks, and changes nothing."""
+    """Returns what is to be done with the runs in this folder, and with the rig record. It changes nothing."""
     plan = BootPlan()
     owed = [each for each in rig_record.all_owed() if not each.is_with_its_owner]
     found = _runs_in(folder, plan)
@@ -50,7 +50,7 @@ def plan_boot(folder: Path) -> BootPlan:
     used: set[str] = set()
     made_safe: set[str] = set()  # every run begins by making its outputs safe
 
-    def recency(run: _Found) -> tuple[bool, bool, float]:
+    def recency(run: _RunSummary) -> tuple[bool, bool, float]:
         """A run that has a permit was the last on its rig, whatever the PC's clock said at the time."""
         return run.is_original, run.state.measurement in permits, run.last
 
@@ -58,7 +58,7 @@ def plan_boot(folder: Path) -> BootPlan:
         state = run.state
         if run_lock.is_running(run.folder):
             plan.live.append(run.folder)
-        elif _goes_on(run, permits.get(state.measurement)) and used.isdisjoint(run.addresses):
+        elif _is_to_be_resumed(run, permits.get(state.measurement)) and used.isdisjoint(run.addresses):
             plan.resume.append(run.folder)
             resumed.add(state.measurement)
         elif not run.is_original:
@@ -83,27 +83,29 @@ def plan_boot(folder: Path) -> BootPlan:
     return plan
 
 
-def _runs_in(folder: Path, plan: BootPlan) -> list[_Found]:
+def _runs_in(folder: Path, plan: BootPlan) -> list[_RunSummary]:
     found = []
     for file in sorted(folder.glob(f"*/{schema.FILE}")):
         plan.has_runs = True
         try:
             with RunFile(file) as run:
                 if run.state.used_real_rig:
-                    found.append(_look_at(run))
+                    found.append(_summarise(run))
         except left_on.DAMAGE as error:
-            plan.damaged[file.parent] = _in_words(error, file.parent)
+            plan.damaged[file.parent] = _describe_damage(error, file.parent)
     return found
 
 
-def _in_words(error: Exception, folder: Path) -> str:
-    return str(error) if isinstance(error, BadInput) else f"{folder / schema.FILE} is damaged"
+def _describe_damage(error: Exception, folder: Path) -> str:
+    if isinstance(error, BadInput):
+        return str(error)
+    return f"{folder / schema.FILE} is damaged"
 
 
-def _look_at(run: RunFile) -> _Found:
+def _summarise(run: RunFile) -> _RunSummary:
     state = run.state
     document = stored_files.unpack(run, "rig")
-    return _Found(
+    return _RunSummary(
         run.folder,
         state,
         last=float(run.utc(run.span()[1])),
@@ -114,8 +116,8 @@ def _look_at(run: RunFile) -> _Found:
     )
 
 
-def _goes_on(run: _Found, permit: Permit | None) -> bool:
-    """A run that was cut off after its set end is taken up too, so that it gets its end and its report."""
+def _is_to_be_resumed(run: _RunSummary, permit: Permit | None) -> bool:
+    """Says whether the boot command resumes the run. One whose end has passed since a crash still gets its report."""
     state = run.state
     if not state.was_interrupted or (state.outcome and not run.has_time_left):
         return False
@@ -131,5 +133,5 @@ def _owed_by_run_file(folder: Path, plan: BootPlan) -> list[Owed]:
         with RunFile(folder) as run:
             return [left_on.owed_by_run_file(run)]
     except left_on.DAMAGE as error:
-        plan.damaged[folder] = _in_words(error, folder)
+        plan.damaged[folder] = _describe_damage(error, folder)
         return []

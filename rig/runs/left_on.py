@@ -53,7 +53,7 @@ def has_outputs(run: RunFile) -> bool:
 
 
 def owed_by_damaged_run(folder: Path) -> list[Owed]:
-    """Returns nothing if it is not known which rig the run had."""
+    """Returns what a run with a damaged file may have left on, or nothing if its rig is not known."""
     recorded = [owed for owed in rig_record.all_owed() if owed.run == os.path.realpath(folder)]
     if recorded:
         return recorded
@@ -86,11 +86,13 @@ def _owed_by(run: RunFile) -> list[Owed]:
     recorded = [owed for owed in rig_record.all_owed() if owed.measurement == state.measurement]
     if recorded or not state.used_real_rig or state.was_left_safe:
         return recorded
-    return [owed_by_run_file(run)] if is_original(run) and has_outputs(run) else []
+    if is_original(run) and has_outputs(run):
+        return [owed_by_run_file(run)]
+    return []
 
 
 def secure(owed: Owed, tell: Tell, *, now: bool = False) -> bool:
-    """Runs the stop sequence, says how that went, and has it tried again if need be. True if no output is left on."""
+    """Runs the stop sequence, and has a guard try again if it fails. Returns False if an output may still be on."""
     try:
         unsafe = settling.settle(owed, tell, now=now)
     except settling.CannotSettle as error:

@@ -34,7 +34,7 @@ def notifying(run: Run) -> Iterator[None]:
 
 
 class _Notices:
-    """There is no notifier until there is an address, which may come only with a reload."""
+    """Makes the run's notifier once there is an address, which may come only with a reload."""
 
     def __init__(self, run: Run) -> None:
         self.notifier: Notifier | None = None

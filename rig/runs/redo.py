@@ -39,7 +39,7 @@ def order_redo(folder: Path, points: Sequence[str], reason: str, by: str) -> Red
 
 
 def _names_in(given: str, known: Sequence[str]) -> list[str]:
-    """People also type 2,3 for two points."""
+    """Returns the points that one argument names. People also type 2,3 for two points."""
     if given in known or not given.strip(", "):
         return [given]
     return [name.strip() for name in given.split(",") if name.strip()]

@@ -18,7 +18,7 @@ from rig.storage.layout import Layout
 from rig.storage.reader import RunFile
 
 _CONTROL = ("outputs", "loops", "start", "stop", "interlocks", "heartbeat", "safety")
-_WAY_THERE = ("address", "timeout")  # these keys of an instrument do not alter what its readings mean
+_CONNECTION_KEYS = ("address", "timeout")  # these keys of an instrument do not alter what its readings mean
 _NEW_RUN = "put it back, or begin a new run"
 
 
@@ -46,7 +46,7 @@ def layout_of(run: RunFile) -> Layout:
 
 
 def plan_reload(run: RunFile) -> ReloadPlan:
-    """Raises BadInput with all that is wrong in the file, or else with all that the run cannot take."""
+    """Returns the changes. Raises BadInput with the file's faults, or else with all that the run cannot take."""
     rig = load_rig(Path(run.state.rig_path or ""))
     old = stored_files.unpack(run, "rig")
     found = differences(old, rig.document)
@@ -72,15 +72,20 @@ def plan_reload(run: RunFile) -> ReloadPlan:
     present = present_layout(rig, before, None if run.state.kind == "test" else rig.mean, of_job)
     of_instruments = [each.keys for each in found if each.keys[0] == "instruments" and len(each.keys) > 2]
     restarted = {keys[1] for keys in of_instruments if keys[2] != "description"}
-    return ReloadPlan(rig, [_in_words(each) for each in found], before, present, restarted)
+    return ReloadPlan(rig, [_describe(each) for each in found], before, present, restarted)
 
 
-def _in_words(change: Difference) -> Message:
-    old, new = (json.dumps(each, default=str, ensure_ascii=False) for each in (change.old, change.new))
+def _describe(change: Difference) -> Message:
+    old = json.dumps(change.old, default=str, ensure_ascii=False)
+    new = json.dumps(change.new, default=str, ensure_ascii=False)
     if change.old is None:
-        return words.ADDED(change.place) if isinstance(change.new, dict) else words.SET(change.place, new=new)
+        if isinstance(change.new, dict):
+            return words.ADDED(change.place)
+        return words.SET(change.place, new=new)
     if change.new is None:
-        return words.REMOVED(change.place) if isinstance(change.old, dict) else words.UNSET(change.place, old=old)
+        if isinstance(change.old, dict):
+            return words.REMOVED(change.place)
+        return words.UNSET(change.place, old=old)
     return words.CHANGED(change.place, old=old, new=new)
 
 
@@ -145,7 +150,7 @@ def _refusal(change: Difference, run: RunFile, rig: Rig, needed: set[tuple[str, 
         return f"an output, a loop, a sequence, an interlock or the test rests on {keys[1]}; {_NEW_RUN}"
     if table == "instruments" and keys[2] not in ("interval", "driver"):
         stream = next(each for each in run.streams if each.name == keys[1])
-        if keys[2] in _WAY_THERE or run.last_scan(stream) is None:
+        if keys[2] in _CONNECTION_KEYS or run.last_scan(stream) is None:
             return ""
     remedy = "or give it a new name, so that the old name keeps them"
     return f"the stored readings of {keys[1]} rest on this; put it back, {remedy}"
@@ -159,7 +164,7 @@ def _follows_the_wiring(change: Difference, rig: Rig) -> bool:
 
 
 def _refused_names(rig: Rig, before: Layout, present: Layout, found: Sequence[Difference]) -> Iterator[str]:
-    """What was removed may come back as it was. Nothing else may take its name, or the readings would be mixed."""
+    """Yields a refusal for each new entry that takes the name of a different, removed one. Readings would be mixed."""
     stored = before.channels
     streams = {stream.name: stream for stream in before.streams}
     for change in found:

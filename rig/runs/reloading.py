@@ -112,8 +112,10 @@ class Reloader:
             await self._log.clock.blocking(self._unlock_the_unused)
 
     def _refuse_unless_running(self) -> None:
-        if self._run.ending or not self._rig.is_scanning:
-            raise BadInput(f"the run is {'ending' if self._run.ending else 'starting; try again'}")
+        if self._run.ending:
+            raise BadInput("the run is ending")
+        if not self._rig.is_scanning:
+            raise BadInput("the run is starting; try again")
 
     def _plan(self) -> tuple[ReloadPlan, dict[str, _Ending]]:
         with self._log.open_stored() as stored:
@@ -158,7 +160,7 @@ class Reloader:
                     raise BadInput(f"{plan.rig.file}: instruments.{name}: {problem}")
 
     async def _try_beside_others(self, instrument: Instrument, rig: Rig) -> None:
-        """An instrument that is silent on a shared line would keep the others waiting."""
+        """Raises BadInput if a new instrument on a shared line is silent, since it would keep the others waiting."""
         station = Station(instrument, Log(self._log.clock), self._site.lines, rig.folder)
         try:
             await station.try_scan()
@@ -169,7 +171,7 @@ class Reloader:
             await station.close()
 
     def _switch(self, plan: ReloadPlan, by: str, endings: dict[str, _Ending]) -> None:
-        """Nothing here waits, so no scan meets half of the change."""
+        """Makes the change. Nothing here waits, so no scan meets half of it."""
         log = self._log
         before = log.state
         stored = plan.before.grown_by(plan.present)
@@ -200,7 +202,7 @@ class Reloader:
         self._rig.watch_alarms()
 
     def _bring_back(self, name: str, ending: _Ending, number: int) -> None:
-        """It may come back within its last mean, which must then not begin again."""
+        """Takes up an instrument that had been removed. If its last mean is not over, that mean goes on."""
         poller = self._rig.pollers[name]
         if ending.last_scan is not None:
             poller.last = ending.last_scan

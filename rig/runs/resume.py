@@ -34,7 +34,7 @@ _SIMULATED_PAUSE = 60.0  # s for which a simulated run is taken to have been dow
 
 
 def resume(folder: Path, launch: Launch) -> Run:
-    """If the run cannot be taken up, its rig is made safe all the same."""
+    """Resumes a run. If that is not possible, its rig is made safe all the same."""
     begun: list[Run] = []
 
     def note(run: Run) -> contextlib.AbstractContextManager[None]:
@@ -93,7 +93,10 @@ def _resume(folder: Path, launch: Launch) -> Run:
 
 
 def _refuse_if_live_elsewhere(run: RunFile, launch: Launch) -> None:
-    """A copy of a live run looks like one that was cut off. To resume it would switch off the rig under the other."""
+    """Raises Aborted for a run from another PC, unless a person confirms that it has ended there.
+
+    A copy of a live run looks like a run that was cut off. To resume it would switch off the rig under the live one.
+    """
     state = run.state
     if state.outcome or state.takeover or not left_on.is_from_another_pc(state):
         return

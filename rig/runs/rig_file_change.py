@@ -28,11 +28,15 @@ def rig_file_change(run: RunFile) -> str:
         present = Document.read(path)
         files = [name for name, content in stored.files.contents.items() if _has_changed(present, name, content)]
     except BadInput:
-        return "" if run.state.simulated and not path.exists() else f"{path} can no longer be read"
+        if run.state.simulated and not path.exists():
+            return ""
+        return f"{path} can no longer be read"
     changed = [*(each.place for each in differences(stored, present)), *files]
+    if not changed:
+        return ""
     more = f" and {len(changed) - 5} more" if len(changed) > 5 else ""
     since = "it was reloaded" if run.state.reloads else "the run began"
-    return f"{path} has changed since {since} ({', '.join(changed[:5])}{more})" if changed else ""
+    return f"{path} has changed since {since} ({', '.join(changed[:5])}{more})"
 
 
 def _has_changed(document: Document, name: str, content: bytes) -> bool:
@@ -43,7 +47,7 @@ def _has_changed(document: Document, name: str, content: bytes) -> bool:
 
 
 def differences(before: Document, now: Document) -> list[Difference]:
-    """A table at the top, such as [alarms], counts as empty where it is left out. Only [mqtt] acts when empty."""
+    """Returns the differences. A top table that is left out equals an empty one, except [mqtt], which acts if empty."""
     names = [key for key, table in {**before.data, **now.data}.items() if isinstance(table, dict) and key != "mqtt"]
     empty: dict[str, object] = {name: {} for name in names}
     return _differences(empty | before.data, empty | now.data, ())

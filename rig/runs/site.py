@@ -99,7 +99,10 @@ class Site:
 def site(
     rig: Rig, launch: Launch, purpose: str, start: float | None = None, hold: locks.Hold | None = None
 ) -> Iterator[Site]:
-    """`start` is the UTC at which a simulated clock begins. `hold` is given if the rig has been locked already."""
+    """Locks the real rig, or builds a simulated one.
+
+    `start` is the UTC at which a simulated clock begins. `hold` is given if the rig has been locked already.
+    """
     if launch.speed is not None and not (launch.simulate and launch.speed > 0):
         raise BadInput("--speed paces a simulation: give it a number above zero, and --simulate with it")
     given = rig.simulation.start.timestamp() if rig.simulation.start else None
@@ -131,9 +134,11 @@ def site(
 
 
 def _simulated_tick(rig: Rig) -> float:
-    """A week of scans once a minute would spend its time on ticks, so a rig that drives nothing gets fewer."""
+    """Returns the time between ticks. A rig with no outputs gets fewer, or a long run would spend its time on them."""
+    if rig.outputs:
+        return 1.0
     shortest = min((stream.interval for stream in rig.streams()), default=0.0)
-    return 1.0 if rig.outputs else max(1.0, shortest / 10)
+    return max(1.0, shortest / 10)
 
 
 def settle_other_outputs(rig: Rig, launch: Launch) -> None:

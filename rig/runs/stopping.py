@@ -27,7 +27,7 @@ _RESULTS_WITHIN = 600.0  # s
 
 
 def stop_run(folder: Path, tell: Tell, *, now: bool) -> bool:
-    """Returns once the run and its guard have let go of the rig. False if the run had ended before."""
+    """Stops a run, and waits until it and its guard have let go. Returns False if the run had ended before."""
     with RunFile(folder) as run:
         state = run.state
         document = stored_files.unpack(run, "rig") if state.used_real_rig else None
@@ -52,7 +52,7 @@ def stop_run(folder: Path, tell: Tell, *, now: bool) -> bool:
 
 
 def _warn_if_in_use(outputs: Addresses, tell: Tell) -> None:
-    """Whoever stops a run that has ended may have meant another command, such as `rig tune`."""
+    """Names any other command that has the rig, such as `rig tune`. The person may have meant to stop that."""
     for holder in locks.holders_of(outputs):
         if holder.rig_file and not (holder.is_guard or holder.only_reads):
             remedy = f"To stop it, run `rig safe {quoted(holder.rig_file)}`."
@@ -61,7 +61,7 @@ def _warn_if_in_use(outputs: Addresses, tell: Tell) -> None:
 
 
 def is_safe_by_record(state: RunState) -> bool:
-    """For a run that has just let go of its rig, and could not store its end."""
+    """Says whether the rig record holds no outputs of this run. That tells if the run could not store its end."""
     return bool(state.pc) and not _owed_by_run(state)
 
 

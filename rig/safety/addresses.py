@@ -12,7 +12,7 @@ from pathlib import Path
 from rig.config.rig import Rig
 from rig.documents.document import Document
 
-Addresses = dict[str, str]  # a key that can name a file, and the words for what is there
+Addresses = dict[str, str]  # maps a key, which is fit for a file name, to a description of the address
 _MODBUS_PORT = 502
 _LOOK_UP_WITHIN = 1.0  # s; a name server must not keep `rig safe` waiting
 _ON_A_NETWORK = re.compile(r"(?:://|TCPIP\d*::)(\[[^\]]+\]|[^:/]+)(?::+(\d+))?", re.IGNORECASE)
@@ -27,12 +27,12 @@ def of_rig(rig: Rig) -> Addresses:
 
 
 def as_written(document: Document) -> Addresses:
-    """From the file as it is written, so that a fault elsewhere in it hides no address."""
+    """Returns the addresses as they are written, so that a fault elsewhere in the file hides none."""
     return _addresses(document, set(_entries(document, "instruments")))
 
 
 def of_outputs(document: Document) -> Addresses:
-    """Those of the instruments that have outputs, also as written."""
+    """Returns the addresses of the instruments that have outputs, as they are written."""
     return _addresses(document, {str(each.get("instrument")) for each in _entries(document, "outputs").values()})
 
 
@@ -43,12 +43,14 @@ def only_read(rig: Rig) -> set[str]:
 
 
 def keys_of(address: str, folder: Path) -> list[str]:
-    return [hashlib.sha256(os.fsencode(form)).hexdigest()[:24] for form in _plain_forms(address, folder)]
+    return [hashlib.sha256(os.fsencode(form)).hexdigest()[:24] for form in _canonical_forms(address, folder)]
 
 
 def _entries(document: Document, kind: str) -> dict[str, dict[str, object]]:
     table = document.data.get(kind)
-    return {name: each for name, each in table.items() if isinstance(each, dict)} if isinstance(table, dict) else {}
+    if not isinstance(table, dict):
+        return {}
+    return {name: each for name, each in table.items() if isinstance(each, dict)}
 
 
 def _addresses(document: Document, names: set[str]) -> Addresses:
@@ -60,12 +62,18 @@ def _addresses(document: Document, names: set[str]) -> Addresses:
     }
 
 
-def _plain_forms(address: str, folder: Path) -> list[str]:
-    """The same for each way to write one address. A host's name gives two: itself, and its number if that is known."""
+def _canonical_forms(address: str, folder: Path) -> list[str]:
+    """Returns a form that is the same for every way to write the address.
+
+    A host's name gives two forms: one with the name, and one with the IP number if that can be looked up.
+    """
     if found := _ON_A_NETWORK.search(address):
-        usual = _MODBUS_PORT if address.lower().startswith("tcp://") else None
         host = found[1].lower().replace("localhost", "127.0.0.1")
-        port = int(found[2]) if found[2] else usual
+        port = None
+        if found[2]:
+            port = int(found[2])
+        elif address.lower().startswith("tcp://"):
+            port = _MODBUS_PORT
         return [f"{each}:{port}" for each in (host, *_look_up(host))]
     name = re.sub(r"^ASRL(?=\d)", "COM", address.removesuffix("::INSTR")).removeprefix("ASRL").removeprefix("\\\\.\\")
     with contextlib.suppress(ValueError):  # no file can have this name
@@ -76,7 +84,7 @@ def _plain_forms(address: str, folder: Path) -> list[str]:
 
 @functools.cache
 def _look_up(host: str) -> tuple[str, ...]:
-    """The number of a host that is given by its name, or nothing."""
+    """Returns the IP number of a host that is given by its name, or nothing."""
     numbers: list[str] = []
 
     def ask() -> None:
@@ -84,6 +92,7 @@ def _look_up(host: str) -> tuple[str, ...]:
             numbers.append(socket.gethostbyname(host))
 
     if not re.fullmatch(r"[\d.]+|\[.*", host):
-        (asking := threading.Thread(target=ask, name="name server", daemon=True)).start()
+        asking = threading.Thread(target=ask, name="name server", daemon=True)
+        asking.start()
         asking.join(_LOOK_UP_WITHIN)
     return tuple(numbers)

@@ -21,8 +21,8 @@ _ANSWER_WITHIN = 5.0  # s
 _ANSWER_NOW_WITHIN = 2.0  # s
 _LET_GO_WITHIN = 60.0  # s for a holder that answers, when the waits are skipped
 _DEAD_WITHIN = 2.0  # s
-_GUARD_ACTS_WITHIN = 8.0  # s more, in which its own guard ends a frozen run that we may not end
-_ASK_EVERY = 1.0  # s; it may freeze during its run-on
+_GUARD_ACTS_WITHIN = 8.0  # s more, for its own guard to end a frozen run that this account may not end
+_ASK_EVERY = 1.0  # s; the holder is asked again and again, since it may freeze during its run-on
 _NOTE_WITHIN = 1.0  # s from taking a lock to leaving the note
 
 
@@ -34,23 +34,25 @@ class Eviction:
         self._patience = _ANSWER_NOW_WITHIN if now else _ANSWER_WITHIN
 
     def evict(self, holder: Holder) -> bool:
-        """Waits for it to make the rig safe and let go. Returns False if it can neither be asked nor ended."""
+        """Waits until the holder has let go. Returns False if it does not answer and cannot be ended."""
         if not holder.pid:
-            return _lets_go(holder, _NOTE_WITHIN)
+            return _wait_for_release(holder, _NOTE_WITHIN)
         if holder.is_guard:
             self._tell(f"Waiting for {holder}, which is making the rig safe.")
         else:
             self._tell(f"Stopping {holder}; waiting for its stop sequence.")
-        deadline = time.monotonic() + (_LET_GO_WITHIN if self._now else math.inf)
+        deadline = math.inf
+        if self._now:
+            deadline = time.monotonic() + _LET_GO_WITHIN
         while time.monotonic() < deadline and self._answers(holder):
-            if _lets_go(holder, _ASK_EVERY):
+            if _wait_for_release(holder, _ASK_EVERY):
                 return True
-        if _has_let_go(holder):
+        if _has_released(holder):
             return True
         if not _kill(holder):
-            return not self._now and _lets_go(holder, _GUARD_ACTS_WITHIN)
+            return not self._now and _wait_for_release(holder, _GUARD_ACTS_WITHIN)
         self._tell(f"It did not answer, so process {holder.pid} has been ended.")
-        return _lets_go(holder, _DEAD_WITHIN)
+        return _wait_for_release(holder, _DEAD_WITHIN)
 
     def _answers(self, holder: Holder) -> bool:
         request = holder.request(now=self._now)
@@ -59,7 +61,7 @@ class Eviction:
                 shared_folder.write(request, {"by": self._by}, sync=False)
             except OSError:
                 request.touch()  # an empty file fits on a full disk
-            return _within(self._patience, lambda: not request.exists() or _has_let_go(holder))
+            return _wait_until(self._patience, lambda: not request.exists() or _has_released(holder))
         except OSError:
             return False
         finally:
@@ -68,7 +70,7 @@ class Eviction:
 
     def clear(self, addresses: Addresses, *, readers_too: bool = False) -> Holder | None:
         """Evicts every command from these addresses, and then every guard. Returns one that could not be moved."""
-        while holder := _in_the_way(addresses, readers_too):
+        while holder := _first_holder(addresses, readers_too):
             if not self.evict(holder):
                 return holder
         return None
@@ -81,20 +83,20 @@ class Eviction:
                 return
 
 
-def _in_the_way(addresses: Addresses, readers_too: bool) -> Holder | None:
+def _first_holder(addresses: Addresses, readers_too: bool) -> Holder | None:
     commands = (holder for holder in locks.holders_of(addresses) if readers_too or not holder.only_reads)
     return next(commands, None) or locks.holder_of(addresses, guard=True)
 
 
-def _has_let_go(holder: Holder) -> bool:
+def _has_released(holder: Holder) -> bool:
     return not file_lock.is_taken(holder.lock) or Holder.of(holder.lock).identity != holder.identity
 
 
-def _lets_go(holder: Holder, seconds: float) -> bool:
-    return _within(seconds, lambda: _has_let_go(holder))
+def _wait_for_release(holder: Holder, seconds: float) -> bool:
+    return _wait_until(seconds, lambda: _has_released(holder))
 
 
-def _within(seconds: float, condition: Callable[[], bool]) -> bool:
+def _wait_until(seconds: float, condition: Callable[[], bool]) -> bool:
     deadline = time.monotonic() + seconds
     while not (met := condition()) and time.monotonic() < deadline:
         time.sleep(0.02)
@@ -102,7 +104,7 @@ def _within(seconds: float, condition: Callable[[], bool]) -> bool:
 
 
 def _kill(holder: Holder) -> bool:
-    """Ends only a process that has the lock, since a note can be stale and its number another's by now."""
+    """Ends the process only if it has the lock. A note can be stale, and its process id in use by another."""
     with contextlib.suppress(psutil.Error, OSError, ValueError):
         if holder.pid != os.getpid():
             process = psutil.Process(holder.pid)
@@ -117,7 +119,10 @@ def _kill(holder: Holder) -> bool:
 
 
 def stop_users_of(rig_file: Path, tell: Tell, *, now: bool) -> None:
-    """`rig safe` calls this before it reads the file, which may have been edited or deleted since a run began."""
+    """Stops every command that began with this rig file.
+
+    `rig safe` calls this before it reads the file, which may have been edited or deleted since.
+    """
     rig_record.withdraw_permits((), rig_file)
     with contextlib.suppress(OSError):  # `seizing_rig` tells of trouble with the locks
         if stuck := Eviction("rig safe", tell, now=now).clear(locks.taken_with(rig_file)):
@@ -154,7 +159,7 @@ def seizing_rig(addresses: Addresses, tell: Tell, *, now: bool, readers_too: boo
                 if stuck := eviction.clear(addresses, readers_too=readers_too):
                     tell(f"Warning: {stuck} has the rig and cannot be ended. Writing the safe values all the same.")
                     break
-                with contextlib.suppress(RigInUse):  # another was quicker
+                with contextlib.suppress(RigInUse):  # another process took the lock first
                     hold = stack.enter_context(locks.holding_outputs(addresses, "safe"))
         except OSError as error:
             tell(f"Warning: the rig cannot be locked ({error}). Writing the safe values all the same.")

@@ -22,14 +22,17 @@ _PATIENCE = 20.0  # s for a stalled disk, once the outputs have been seen to
 
 
 @dataclass(frozen=True)
-class _Facts:
+class _RecordState:
     owed: bool
     was_safe: bool  # the outputs have been read back as safe, so what earlier commands owed is settled
     restart: Restart
 
 
 class Keeper:
-    """`restart` says what the boot command may do with the run, if the PC were to go down now."""
+    """A keeper writes a command's entries in the rig record, and removes them when they no longer hold.
+
+    `restart` says what the boot command may do with the run, if the PC were to go down now.
+    """
 
     def __init__(
         self, live: LiveRig, hold: Hold, rig_file: Path, run: Path | None, restart: Callable[[], Restart]
@@ -46,8 +49,8 @@ class Keeper:
         self._permit = Permit.of(rig, rig_file, run, measurement) if run else None
         self._inherited = rig_record.owed_by(rig)
         self._starter: asyncio.Task[object] | None = None  # the task that is about to drive
-        self._is_answerable = False  # it has driven an output, or has found one on
-        self._wanted: _Facts | None = None
+        self._is_responsible = False  # it has driven an output, or has found one on
+        self._wanted: _RecordState | None = None
         self._stored_restart: Restart | None = None
         self._is_closed = False
         self._storing = threading.Lock()
@@ -64,8 +67,8 @@ class Keeper:
         """Says whether an output may be on that this command has set, has found on, or has found in the record."""
         outputs = self._live.outputs
         if outputs.driving or outputs.is_seen_on:
-            self._is_answerable = True
-        is_ours = self._is_answerable or bool(self._inherited)
+            self._is_responsible = True
+        is_ours = self._is_responsible or bool(self._inherited)
         return self.about_to_drive or (is_ours and not outputs.at_rest)
 
     @contextlib.contextmanager
@@ -74,9 +77,9 @@ class Keeper:
         self._live.on_trip.append(self._tripped)
         self._live.on_tick.append(lambda now: self.update())
         self._live.on_reload.append(self._reloaded)
-        self._hold.on_look = self._write_again
+        self._hold.on_look = self._restore_record
         self._in_background(self._withdraw_earlier_permits)
-        self._in_background(self._see_to_other_rigs)
+        self._in_background(self._start_guards_for_other_rigs)
         self.update()
         try:
             yield
@@ -93,9 +96,9 @@ class Keeper:
     def update(self) -> None:
         """Brings the record up to date, if anything has changed."""
         may_be_on = self.may_be_on
-        owed = may_be_on and (self._is_answerable or self.about_to_drive)
+        owed = may_be_on and (self._is_responsible or self.about_to_drive)
         outputs = self._live.outputs
-        facts = _Facts(owed, outputs.at_rest or outputs.driving, self._restart())
+        facts = _RecordState(owed, outputs.at_rest or outputs.driving, self._restart())
         if facts != self._wanted:
             self._wanted = facts
             self._in_background(self._store)
@@ -106,13 +109,13 @@ class Keeper:
         self._starter = asyncio.current_task()
         self.update()
         try:
-            await self._live.log.clock.blocking(self._promise)
+            await self._live.log.clock.blocking(self._record_before_driving)
         except OSError as error:
             place = f"{shared_folder.path()} ({error.strerror})"
             raise Aborted(f"nothing is driven, since the rig record cannot be written in {place}") from None
-        self._is_answerable = True
+        self._is_responsible = True
 
-    def _promise(self) -> None:
+    def _record_before_driving(self) -> None:
         if not self._hold.restore():
             raise Aborted(f"stopped by {TAKEN_AWAY}")
         with self._storing:
@@ -123,7 +126,7 @@ class Keeper:
         self._in_background(self._withdraw_earlier_permits)
 
     def _renew_permit(self) -> None:
-        """The permit names the rig's addresses. One that a person has withdrawn is not written again."""
+        """Writes the rig's new addresses into the permit, unless a person has withdrawn it."""
         with self._storing, contextlib.suppress(OSError):
             if self._permit:
                 self._permit = replace(self._permit, addresses=list(addresses.of_rig(self._live.config)))
@@ -138,13 +141,13 @@ class Keeper:
         self._writes.append(self._live.log.clock.start(work))
 
     def _withdraw_earlier_permits(self) -> None:
-        """Somebody has used the rig since those runs were cut off, so they must not come back at the next boot."""
+        """Keeps the boot command from resuming earlier runs, since somebody has used their rig after them."""
         ours = set(addresses.of_rig(self._live.config))
         for permit in rig_record.all_permits():
             if ours & set(permit.addresses) and permit.measurement != self._live.log.state.measurement:
                 permit.withdraw()
 
-    def _see_to_other_rigs(self) -> None:
+    def _start_guards_for_other_rigs(self) -> None:
         """Has a guard switch off what another rig file has left on, at an address where this one only reads."""
         only_read = addresses.only_read(self._live.config)
         for owed in rig_record.all_owed():
@@ -156,7 +159,7 @@ class Keeper:
         """Stores the newest facts, so the order in which the threads get their turn does not matter."""
         with self._storing:
             self._store_permit()
-            with contextlib.suppress(OSError):  # nothing is driven before `_promise` has succeeded
+            with contextlib.suppress(OSError):  # nothing is driven before `_record_before_driving` has succeeded
                 self._store_owed()
 
     def _store_permit(self) -> None:
@@ -186,8 +189,11 @@ class Keeper:
             if earlier.measurement != self._owed.measurement:
                 settling.note_in_run(earlier)
 
-    def _write_again(self, was_emptied: bool) -> None:
-        """A permit that is missing by itself has been withdrawn by a person, so it is not written again."""
+    def _restore_record(self, was_emptied: bool) -> None:
+        """Writes again what has been deleted.
+
+        The permit comes back only if the whole folder was emptied. If it alone is gone, a person has withdrawn it.
+        """
         if self._is_closed:
             return
         if was_emptied:

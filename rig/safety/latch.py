@@ -1,6 +1,7 @@
 """A trip is kept in files, so that it outlasts the run and binds the next one too.
 
-One stands beside the rig file. One in the rig record, for each address that has outputs, binds a copy of that file.
+One file stands beside the rig file. The rig record has another for each address with outputs, so that the trip also
+binds a copy of the rig file.
 """
 
 import asyncio
@@ -31,7 +32,7 @@ class Trip:
     reason: str
     when: str
     run: str = ""
-    files: list[str] = field(default_factory=list)  # all that hold this trip
+    files: list[str] = field(default_factory=list)  # the paths of all files that hold this trip
 
 
 def _earlier_folders() -> list[Path]:
@@ -102,7 +103,11 @@ def _store(file: Path, trip: dict[str, object]) -> None:
 def _read(file: Path) -> Trip:
     try:
         stored = json.loads(file.read_bytes())
-        reason, when, run = (str(stored[key] or "") for key in ("reason", "when", "run"))
-        return Trip(reason or "the cause was not stored", when, run, list(map(str, stored.get("files", ()))))
+        return Trip(
+            reason=str(stored["reason"] or "the cause was not stored"),
+            when=str(stored["when"] or ""),
+            run=str(stored["run"] or ""),
+            files=list(map(str, stored.get("files", ()))),
+        )
     except (OSError, ValueError, LookupError, TypeError):  # a damaged trip still binds
         return Trip("the cause was not stored", "an unknown time")

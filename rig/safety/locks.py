@@ -25,14 +25,14 @@ GUARD = "guard"  # the purpose of a guard's process
 RETRY = "retry"  # that of a guard which keeps trying, and lets go of the rig between its attempts
 Stop = Callable[[str, bool], object]  # gets who asks, and whether the waits are to be skipped
 TAKEN_AWAY = "another heatrig, which took the rig while its lock was deleted"
-_LOOK_EVERY = 0.2  # s
-_LOOK_SELDOM = 1.0  # s, while no request is expected
+_POLL_EVERY = 0.2  # s
+_IDLE_POLL_EVERY = 1.0  # s, while no request is expected
 _WAS_HELD = ".past"  # an empty file, left by a holder that has let go
 
 
 @dataclass(frozen=True)
 class Holder:
-    """Who has a lock, by the note beside it."""
+    """The process that has a lock, as the note beside the lock describes it."""
 
     lock: Path
     purpose: str = ""
@@ -62,7 +62,9 @@ class Holder:
         if not self.pid:
             return "another heatrig"
         name = "the guard" if self.is_guard else f"`rig {self.purpose}`"
-        return f"{name} (process {self.pid}{f', run {self.run}' if self.run else ''})"
+        if self.run:
+            return f"{name} (process {self.pid}, run {self.run})"
+        return f"{name} (process {self.pid})"
 
     @property
     def is_guard(self) -> bool:
@@ -73,7 +75,7 @@ class Holder:
         return f"{self.pid}-{self.since:.6f}"
 
     def request(self, *, now: bool) -> Path:
-        """Returns the file that asks it to stop. It answers by removing the file."""
+        """Returns the file that asks the holder to stop. The holder answers by removing it."""
         return self.lock.with_name(f"{self.identity}.{'now' if now else 'stop'}")
 
 
@@ -81,18 +83,20 @@ class RigInUse(BadInput):
     def __init__(self, where: str, holder: Holder) -> None:
         if holder.is_guard:
             remedy = "it is making the rig safe after a crash: wait, or skip the run-on with `rig safe --now`"
+        elif holder.run:
+            remedy = f"end it with `rig stop {quoted(holder.run)}`"
         else:
-            remedy = f"end it with `rig stop {quoted(holder.run)}`" if holder.run else "wait for it to end"
+            remedy = "wait for it to end"
         super().__init__(f"{where} is in use by {holder}; {remedy}")
         self.holder = holder
 
 
 class Hold:
-    """The locks that this process has. Leaving it lets go of them."""
+    """A hold is the set of locks that this process has. They are released at the end of its `with` block."""
 
     def __init__(self, purpose: str) -> None:
-        self._us = Holder(shared_folder.path() / "any", purpose, os.getpid(), time.time())
-        self.identity = self._us.identity
+        self._holder = Holder(shared_folder.path() / "any", purpose, os.getpid(), time.time())
+        self.identity = self._holder.identity
         self.on_look: Callable[[bool], None] = lambda was_emptied: None  # called from the watching thread
         self._run: Path | None = None
         self._rig_file = ""
@@ -111,11 +115,11 @@ class Hold:
         self._released.set()
         with self._changing:
             for lock in reversed(self._locks):
-                self._let_go(lock)
+                self._release(lock)
             self._locks.clear()
 
     def take(self, addresses: Addresses, patience: float = 0.05, *, as_guard: bool = False) -> None:
-        """Raises RigInUse if one is taken. `as_guard` takes the guard's locks in place of the command's."""
+        """Locks the addresses, or raises RigInUse. With `as_guard`, it takes the guard's locks."""
         shared_folder.make()
         for key, where in sorted(addresses.items()):
             lock = FileLock(_lock_file(key, guard=as_guard))
@@ -126,48 +130,48 @@ class Hold:
                 for stale in (*_notes_beside(lock.file), lock.file.with_suffix(_WAS_HELD)):
                     with contextlib.suppress(OSError):
                         shared_folder.remove(stale, sync=False)
-                self._leave_note(lock)
+                self._write_note(lock)
 
     @property
     def keys(self) -> set[str]:
         return {_key_of(lock.file) for lock in self._locks}
 
     def keep_only(self, keys: Collection[str], only_read: Collection[str]) -> None:
-        """Lets go of all other addresses. `only_read` is as for `name`."""
+        """Releases all other addresses. `only_read` has those at which others may write meanwhile."""
         self._only_read = only_read
         with self._changing:
             for lock in list(self._locks):
                 if _key_of(lock.file) not in keys:
                     self._locks.remove(lock)
-                    self._let_go(lock)
+                    self._release(lock)
                 elif self._is_intact(lock):
-                    self._leave_note(lock)
+                    self._write_note(lock)
 
-    def _let_go(self, lock: FileLock) -> None:
+    def _release(self, lock: FileLock) -> None:
         with contextlib.suppress(OSError):
             self._note(lock).unlink()
             lock.file.with_suffix(_WAS_HELD).touch()
         lock.release()
 
     def name(self, run: Path | None, rig_file: Path | None, only_read: Collection[str] = ()) -> None:
-        """Leaves word of the run, of the rig file, and of the addresses at which others may write meanwhile."""
+        """Notes the run, the rig file, and the addresses at which others may write meanwhile."""
         self._run = run and run.resolve()
         self._rig_file = os.path.realpath(rig_file) if rig_file else ""
         self._only_read = only_read
         with self._changing:
             for lock in self._locks:
                 if self._is_intact(lock):
-                    self._leave_note(lock)
+                    self._write_note(lock)
 
     def _note(self, lock: FileLock) -> Path:
-        """Each holder has a note of its own, since it may not be allowed to overwrite another account's."""
+        """Returns this holder's own note. It may not be allowed to overwrite that of another account."""
         return lock.file.with_name(f"{lock.file.stem}+{self.identity}.json")
 
-    def _leave_note(self, lock: FileLock) -> bool:
+    def _write_note(self, lock: FileLock) -> bool:
         note = {
-            "purpose": self._us.purpose,
-            "pid": self._us.pid,
-            "since": self._us.since,
+            "purpose": self._holder.purpose,
+            "pid": self._holder.pid,
+            "since": self._holder.since,
             "run": self._run and str(self._run),
             "rig": self._rig_file,
             "only_reads": _key_of(lock.file) in self._only_read,
@@ -197,24 +201,24 @@ class Hold:
             shared_folder.make()
             is_ours = lock.take(0.1)
             was_used = not is_ours or lock.file.with_suffix(_WAS_HELD).exists()
-            was_used = was_used or Holder.of(lock.file).pid not in (0, self._us.pid)
+            was_used = was_used or Holder.of(lock.file).pid not in (0, self._holder.pid)
             if was_used and self._rig_file and _key_of(lock.file) not in self._only_read:
                 self._was_taken_away = True
             if not is_ours:
                 return False
             for stale in _notes_beside(lock.file):
                 shared_folder.remove(stale, sync=False)
-        return self._leave_note(lock)
+        return self._write_note(lock)
 
     def watch(self) -> None:
-        """From now on, a thread puts deleted locks back."""
+        """Starts a thread that puts deleted locks back."""
         if self._watcher is None:
             self._watcher = threading.Thread(target=self._watch, name="locks", daemon=True)
             self._watcher.start()
 
     @contextlib.contextmanager
     def obeying(self, stop: Stop) -> Iterator[None]:
-        """Inside, a request calls `stop` on the running loop. A frozen loop gives no answer."""
+        """Calls `stop` on the running loop for each request inside the block. A frozen loop gives no answer."""
         loop = asyncio.get_running_loop()
 
         def obey(by: str, now: bool) -> bool:
@@ -229,19 +233,19 @@ class Hold:
             self._obey = lambda by, now: True  # the outputs have been seen to, and the run file is being closed
 
     def _watch(self) -> None:
-        requests = {now: self._us.request(now=now) for now in (True, False)}
-        while not self._released.wait(_LOOK_EVERY if self._obey else _LOOK_SELDOM):
+        requests = {now: self._holder.request(now=now) for now in (True, False)}
+        while not self._released.wait(_POLL_EVERY if self._obey else _IDLE_POLL_EVERY):
             if self._obey:
                 for now, request in requests.items():
-                    if request.exists() and self._obey(_asker(request), now):
+                    if request.exists() and self._obey(_requester(request), now):
                         with contextlib.suppress(OSError):
                             request.unlink()
             if not self.restore() and self._obey:
                 self._obey(TAKEN_AWAY, False)
 
 
-def _asker(request: Path) -> str:
-    """A request that is empty, as on a full disk, counts all the same."""
+def _requester(request: Path) -> str:
+    """Returns who has asked. A request that is empty, as on a full disk, counts all the same."""
     try:
         return str(shared_folder.read(request)["by"])
     except (OSError, ValueError, LookupError):
@@ -261,7 +265,7 @@ def _key_of(lock: Path) -> str:
 
 
 def holders_of(addresses: Addresses, *, guard: bool = False) -> Iterator[Holder]:
-    """Yields the command that has each of these addresses, or else with `guard` the guard."""
+    """Yields the commands that have these addresses. With `guard`, it yields the guards instead."""
     for key in addresses:
         if file_lock.is_taken(file := _lock_file(key, guard=guard)):
             yield Holder.of(file)
@@ -286,7 +290,7 @@ def holding_rig(addresses: Addresses, purpose: str) -> Iterator[Hold]:
 
 
 def take_more(hold: Hold, addresses: Addresses) -> None:
-    """Raises RigInUse if a command or a guard has one of these addresses."""
+    """Adds these addresses to the hold. Raises RigInUse if a command or a guard has one of them."""
     hold.take(addresses)
     for key, where in addresses.items():
         if guard := holder_of({key: where}, guard=True):

@@ -110,7 +110,7 @@ class Owed:
             shared_folder.remove(self.file)
 
     def rig(self) -> Rig:
-        """Raises BadInput if the stop sequence cannot be built here."""
+        """Returns the rig as it was recorded. Raises BadInput if its stop sequence cannot be built here."""
         rig = StopPlan.from_json(self.plan).rig()
         rig.document.refuse_if_faulty()
         return rig
@@ -140,7 +140,7 @@ def owed_at(places: Collection[str], rig_file: Path) -> list[Owed]:
 
 @dataclass(frozen=True)
 class Permit:
-    """Leave for the boot command to take a run up again. A run has it from its start until somebody ends it."""
+    """A permit lets the boot command resume a run. The run has it from its start until somebody ends it."""
 
     measurement: str
     run: str = ""
@@ -173,7 +173,7 @@ class Permit:
             shared_folder.write(self._file(_RESTART), {})
 
     def renew(self) -> None:
-        """Writes it anew, unless it has been withdrawn."""
+        """Writes the permit again, unless it has been withdrawn."""
         if shared_folder.is_there(self._file(_RESUME)):
             shared_folder.write(self._file(_RESUME), asdict(self))
 
@@ -196,7 +196,7 @@ def all_permits() -> list[Permit]:
 
 
 def permits_to_drive(places: Collection[str], rig_file: Path) -> list[Permit]:
-    """Returns those of the runs that have outputs at these addresses, or that began with this rig file."""
+    """Returns the permits of the runs that have outputs at these addresses, or that began with this rig file."""
     real = os.path.realpath(rig_file)
     return [each for each in all_permits() if each.rig_file == real or set(each.output_addresses) & set(places)]
 

@@ -16,9 +16,10 @@ _UNREADABLE = "its entry in the rig file, or its instrument's, is faulty"
 
 
 class Securing:
-    """It scans nothing, since that could erase an instrument's memory. So an `until` step takes its whole timeout.
+    """A stop sequence that runs by itself, with no run around it.
 
-    A fault elsewhere in the rig file must not stand in its way, so it does what the sound part allows.
+    It scans nothing, since that could erase an instrument's memory. So an `until` step takes its whole timeout.
+    If the rig file has faults, it still stops every output whose own entries are sound.
     """
 
     def __init__(self, rig: Rig, log: Log, lines: Lines) -> None:

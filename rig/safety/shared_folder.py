@@ -20,7 +20,7 @@ _AUTHENTICATED_USERS = "*S-1-5-11"  # the group's name differs with the language
 
 
 def path() -> Path:
-    """It is the same for every account and every environment, and a restart of the PC does not empty it."""
+    """Returns the folder. It is the same for every account, and a restart of the PC does not empty it."""
     if chosen := os.environ.get(VARIABLE):
         return Path(chosen)
     if sys.platform == "win32":
@@ -65,7 +65,7 @@ def write(file: Path, content: Mapping[str, Any], *, sync: bool = True) -> None:
 
 
 def read(file: Path) -> dict[str, Any]:
-    """Raises ValueError if the file is damaged, or is from a later heatrig."""
+    """Returns the file's content. Raises ValueError if it is damaged, or is from a later heatrig."""
     content = json.loads(file.read_bytes())
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise ValueError("it is damaged, or from a later heatrig")
@@ -73,7 +73,7 @@ def read(file: Path) -> dict[str, Any]:
 
 
 def remove(file: Path, *, sync: bool = True) -> None:
-    """This works on a full disk. A file that belongs to another account is marked as removed instead."""
+    """Removes a file, also on a full disk. One that belongs to another account is marked as removed instead."""
     try:
         file.unlink()
     except (FileNotFoundError, NotADirectoryError):
@@ -102,7 +102,7 @@ def files(pattern: str) -> list[Path]:
 
 
 def _mark_of(file: Path) -> Path:
-    """The mark stands for this version of the file only."""
+    """Returns the path of the mark that says the file is removed. It holds for this version of the file only."""
     found = file.stat()
     version = f"{os.path.realpath(file)} {found.st_mtime_ns} {found.st_size}"
     return path() / f"{hashlib.sha256(os.fsencode(version)).hexdigest()[:24]}.removed"

@@ -17,7 +17,8 @@ def main() -> None:
     for name in (*StopSignal.__members__, "SIGTSTP"):
         if number := getattr(signal, name, None):
             signal.signal(number, signal.SIG_IGN)
-    pulses, answers = open(os.dup(0), "rb"), open(os.dup(1), "wb", buffering=0)  # noqa: SIM115
+    pulses = open(os.dup(0), "rb")  # noqa: SIM115
+    answers = open(os.dup(1), "wb", buffering=0)  # noqa: SIM115
     terminal = os.dup(2)
     # A driver that prints must not fail on a pipe or a terminal that has gone.
     nothing = os.open(os.devnull, os.O_RDWR)

@@ -48,7 +48,7 @@ class StopPlan:
             raise BadInput(f"the stop plan cannot be read ({error})") from None
 
     def rig(self) -> Rig:
-        """Only the instruments that have outputs are read, so that no other driver is loaded."""
+        """Returns the rig with only the instruments that have outputs, so that no other driver is loaded."""
         contents = {name: base64.b64decode(content) for name, content in self.files.items()}
         document = Document(self.rig_file, self.text, Files(Path(self.folder), contents))
         document.stored = True

@@ -10,7 +10,7 @@ _LONGEST_STEP = 1.0  # s
 
 @dataclass(frozen=True)
 class Pulse:
-    """Made on the run's event loop, so it shows that the interlocks are at work. The guard answers with its number."""
+    """A pulse is made on the run's event loop, so it shows that the interlocks work. The guard answers its number."""
 
     number: int
     time: float  # run time
@@ -20,25 +20,23 @@ class Pulse:
     beating: bool = False
     tripped: str | None = None
     abandoned: bool = False  # the process lives on, but has left its stop sequence unfinished
-    state: dict[str, Any] = field(
-        default_factory=dict
-    )  # the rows that have changed of the drivers' memories and identities
+    state: dict[str, Any] = field(default_factory=dict)  # the changed rows of the drivers' memories and identities
 
 
 class Silence:
-    """Counts only the time in which its own thread ran. So a PC that slept, with both processes, is not silence."""
+    """Measures how long the other process has been silent. Time in which the whole PC slept does not count."""
 
     def __init__(self) -> None:
         self._counted = 0.0
-        self._looked = time.monotonic()
+        self._last_call = time.monotonic()
 
     def reset(self) -> None:
         self._counted = 0.0
-        self._looked = time.monotonic()
+        self._last_call = time.monotonic()
 
     def seconds(self) -> float:
-        """Ask several times a second."""
-        before = self._looked
-        self._looked = time.monotonic()
-        self._counted += min(self._looked - before, _LONGEST_STEP)
+        """Returns the length of the silence. It must be called several times a second."""
+        before = self._last_call
+        self._last_call = time.monotonic()
+        self._counted += min(self._last_call - before, _LONGEST_STEP)
         return self._counted

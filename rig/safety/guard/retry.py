@@ -42,7 +42,11 @@ def keep_trying(name: str) -> None:
 
 
 def _is_still_owed(owed: Owed, lock: FileLock) -> bool:
-    """Whoever closes the record leaves our lock alone. If that is gone too, somebody has emptied the folder."""
+    """Says whether to go on trying.
+
+    Whoever closes the record leaves this guard's lock alone. If the lock is gone too, somebody has emptied the folder,
+    and the record is written again.
+    """
     if lock.is_in_place():
         return owed.is_open
     with contextlib.suppress(OSError):

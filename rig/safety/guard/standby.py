@@ -31,7 +31,7 @@ _RETRY_AFTER = 5.0  # s from a guard that could not start to the next
 
 
 class _GuardProcess:
-    """Its pipes have a thread each, so that a frozen guard cannot block the run."""
+    """The guard as the run sees it. Each pipe has a thread, so that a frozen guard cannot block the run."""
 
     def __init__(self, opening: list[str], environment: dict[str, str]) -> None:
         terminal = None if os.isatty(2) else subprocess.DEVNULL  # a pipe would keep its reader waiting for the guard
@@ -91,7 +91,7 @@ class _GuardProcess:
 
 class Standby:
     def __init__(self, rig: LiveRig, keeper: Keeper, rig_file: Path, run: Path | None, *, drives: bool) -> None:
-        """Without `drives`, the run sets no output, though it watches them."""
+        """`drives` is false for a run that watches its outputs, but sets none."""
         self._rig = rig
         self._log = rig.log
         self._keeper = keeper
@@ -100,7 +100,7 @@ class Standby:
         self._plan = StopPlan.of(rig.config, rig_file)
         self._loop = asyncio.get_running_loop()
         self._ended = threading.Event()
-        self._watcher = threading.Thread(target=self._keep_a_guard, name="standby", daemon=True)
+        self._watcher = threading.Thread(target=self._keep_guard_running, name="standby", daemon=True)
         self._guard: _GuardProcess | None = None
         self._problem = ""  # why the last guard never got ready
         self._pulses = 0
@@ -168,7 +168,7 @@ class Standby:
         if self._guard and not self._ended.is_set():
             self._guard.send(self._pulse())
 
-    def _keep_a_guard(self) -> None:
+    def _keep_guard_running(self) -> None:
         while not self._ended.is_set():
             try:
                 guard = self._guard = self._start()

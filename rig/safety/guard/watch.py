@@ -83,7 +83,7 @@ class Guard:
         self._account.add_notice_troubles(notice.finish(unsafe, trying_on=bool(owed)))
 
     def _update_record(self, unsafe: dict[str, str]) -> list[Owed]:
-        """Returns what is still owed."""
+        """Closes the record if all is safe, and returns what is still owed."""
         owed = rig_record.owed_by(self._rig)
         if not unsafe:
             for each in owed:
@@ -114,7 +114,7 @@ class Guard:
         self._account.state = replace(state, memories=memories, identities=identities)
 
     def _wait_for_trouble(self) -> str:
-        """Returns the cause, once the run can drive nothing more."""
+        """Waits until the run has died or frozen, ends its process, and returns the cause."""
         limit = self._rig.safety.guard_after
         cause = "heatrig was killed or has crashed"
         # A process that the run has forked keeps the pipe open, so the run itself is looked at too.
@@ -159,14 +159,15 @@ class Guard:
         return unsafe
 
     def _take_the_runs_locks(self) -> None:
-        """The guard's own keep others off already, so no safe write waits for these."""
+        """Takes over the run's locks. No safe write waits for them, since the guard's own keep others off."""
         with contextlib.suppress(BadInput, OSError):
             self._hold.take(self._addresses, _DEAD_WITHIN)
 
 
 def _end_forks(pulses: BinaryIO) -> None:
-    """A process that the run forked, such as a pool's worker, has inherited its serial ports, and this pipe too.
+    """Kills the processes that the run has forked, such as a pool's workers, since they hold its serial ports.
 
+    They are found by this pipe, which they have inherited too.
     Only on Linux does Python fork its workers; elsewhere there is no /proc, and nothing is found.
     """
     with contextlib.suppress(OSError):

@@ -109,7 +109,7 @@ def test_the_trying_goes_on_when_the_command_that_was_at_it_is_killed(lab, plc, 
     rig_record.Owed.of(lab.rig(), lab.folder / "rig.toml", "1-1").store()
     plc.away = True
     trying = lab.start(*command)
-    until(lab.guards, 15)
+    until(lab.guards)
     processes.kill(trying)
     plc.away = False
     until(lambda: plc.outputs == (0, 0) and not rig_record.all_owed())
@@ -120,7 +120,7 @@ def test_a_pump_that_is_found_on_is_remembered_through_its_run_on(lab, plc, comm
     lab.write(plc, run_on=3600)
     plc.coils |= {"pump": 1, "heater": 1}
     lab.start(command[0], "rig.toml", *command[1:])
-    until(lambda: plc.outputs == (1, 0) and rig_record.all_owed(), 15)
+    until(lambda: plc.outputs == (1, 0) and rig_record.all_owed())
     lab.cut_power()
     assert len(plan_boot(lab.folder).secure) == 1
 
@@ -131,7 +131,7 @@ def test_a_recording_that_only_reads_does_not_pass_over_a_heater_at_its_address(
     rig_record.Owed.of(lab.rig(), lab.folder / "rig.toml", "1-1").store()
     (lab.folder / "reader.toml").write_text(boiler(plc.address).partition("[outputs.")[0])
     reader = lab.start("record", "reader.toml", "--out", "run")
-    until(lambda: plc.outputs == (0, 0), 15)
+    until(lambda: plc.outputs == (0, 0))
     assert (reader.poll(), "has left outputs that may be on" in stored(lab.folder / "run")[1]) == (None, True)
 
 
@@ -161,7 +161,7 @@ def test_the_night_is_resumed_though_the_clock_was_ahead_in_an_earlier_run(lab, 
 
 @pytest.mark.parametrize("how", ["rig stop", "Ctrl-C"])
 def test_a_power_cut_in_the_run_on_of_a_stop_starts_nothing(lab, plc, how):
-    lab.write(plc, RESTARTING, run_on=1.5)
+    lab.write(plc, RESTARTING, run_on=10 if processes.ON_WINDOWS else 1.5)
     run = lab.heating(plc)
     if how == "rig stop":
         lab.start("stop", "run")
