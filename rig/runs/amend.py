@@ -57,10 +57,15 @@ def reset(target: Path, tell: Tell) -> str:
             latch.clear()
         except OSError as error:
             raise BadInput(f"the trip cannot be cleared ({error}); check that file's permissions") from None
-    for owed in rig_record.owed_at(places, rig_file) if rig_file else []:
+    if rig_file:
+        _warn_of_outputs(rig_file, places, tell)
+    return reason
+
+
+def _warn_of_outputs(rig_file: Path, places: Addresses, tell: Tell) -> None:
+    for owed in rig_record.owed_at(places, rig_file):
         if not owed.is_with_its_owner:
             tell(f"Warning: {owed} has left outputs that may be on; run `rig safe {quoted(rig_file)}`.")
-    return reason
 
 
 def _reset_run(folder: Path, tell: Tell) -> str:
