@@ -9,7 +9,8 @@ from rig.documents.document import FORMAT, Document
 from rig.ground.errors import suggest
 
 FILE = "details.toml"
-TABLES = ("customer", "specimen", "conditions", "equipment")
+TABLES = ("customer", "specimen", "conditions", "equipment", "assessments", "attachments")
+_LOGGED = "channel: "  # as `plain` writes that table
 _HEADING = "# Corrections to the job's details. An empty value removes its key. `rig report` reads this file.\n"
 
 
@@ -71,6 +72,11 @@ NONE = Details({name: {} for name in TABLES})
 
 def corrections_in(folder: Path) -> Details:
     return Details.of(Document.read(folder / FILE)) if (folder / FILE).exists() else NONE
+
+
+def logged_channel(condition: str) -> str:
+    """Returns the name in a condition that was written as `{ channel = "t_room" }`, or nothing."""
+    return condition.removeprefix(_LOGGED) if condition.startswith(_LOGGED) else ""
 
 
 def key_of(name: str) -> str:

@@ -11,6 +11,8 @@ from rig.channels.accuracy import read_accuracy, unit_in
 from rig.channels.channel import Channel
 from rig.channels.formula import Formula, derivations, formulas
 from rig.config import limits
+from rig.config.attachments import ReportAttachment
+from rig.config.lab import LanguageCode
 from rig.config.rig import Rig
 from rig.documents.document import Document
 from rig.documents.fields import Amount, Options
@@ -26,6 +28,9 @@ class JobTables(Options):
     customer: dict[str, Any] = Field(default_factory=dict)
     conditions: dict[str, Any] = Field(default_factory=dict)
     equipment: dict[str, Any] = Field(default_factory=dict)
+    assessments: dict[str, Any] = Field(default_factory=dict)
+    attachments: dict[str, ReportAttachment] = Field(default_factory=dict)
+    language: LanguageCode | None = None
     points: tuple[Amount, ...] = ()
     if_invalid: Literal["go on", "repeat", "stop"] = "go on"
     parameters: dict[str, Any] = Field(default_factory=dict)

@@ -12,11 +12,14 @@ from pydantic import AfterValidator, Field
 from rig.documents.document import Document
 from rig.documents.fields import Attachment, Options
 from rig.ground.errors import BadInput
+from rig.ground.phrases import phrase
 
 FILE = "lab.toml"
 VARIABLE = "HEATRIG_LAB"
 _NUMBER = re.compile(r"\{number(?::0?([1-9])d?)?\}")
 _SIGNATURES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg"}
+ITEM_ONLY = phrase("The results relate only to the item tested.")
+REPRODUCTION = phrase("This report may be reproduced only in full, unless the laboratory agrees otherwise in writing.")
 
 TEMPLATE = """\
 format = 1
@@ -25,6 +28,7 @@ name = ""                       # of the laboratory
 address = ""
 contact = ""                    # telephone, e-mail or web address
 # logo = "logo.png"             # PNG, JPEG or SVG, beside this file
+language = "en"                 # of the customer's document: en, sv, de or pl
 
 numbering = "{year}-{number:4}" # gives 2026-0001; with {year} in it, each year counts from 1
 register = "register"           # the folder that keeps every report issued, and so the numbers taken
@@ -43,21 +47,43 @@ def _numbering(pattern: str) -> str:
     return pattern
 
 
+def language_code(typed: str) -> str:
+    """Returns "sv" for "sv", "SV" or "sv-SE". ValueError for anything that is no such code."""
+    if not (found := re.fullmatch(r"([a-z]{2,3})([-_]\w+)?", typed.strip().lower())):
+        raise ValueError(f"'{typed}' is not the code of a language; give en, sv, de or pl")
+    return found[1]
+
+
+LanguageCode = Annotated[str, AfterValidator(language_code)]
+
+
 class Wording(Options):
-    item_only: Annotated[str, Field(pattern=r"\S")] = "The results relate only to the item tested."
-    reproduction: str = "This report may be reproduced only in full, unless the laboratory agrees otherwise in writing."
+    item_only: Annotated[str, Field(pattern=r"\S")] = ITEM_ONLY
+    """It can be reworded, but not left out."""
+    reproduction: str = REPRODUCTION
+    """These two sentences are translated only while they are unchanged."""
     more: tuple[str, ...] = ()
+    """Further paragraphs."""
 
 
 class LabTables(Options):
     name: str = ""
     address: str = ""
+    """Those of the laboratory. No report is issued without them."""
     contact: str = ""
+    """A telephone number, or an e-mail or web address."""
     logo: Attachment | None = None
+    """A PNG, JPEG or SVG file."""
+    language: LanguageCode = "en"
+    """That of the customer's document, where the job names none."""
     numbering: Annotated[str, AfterValidator(_numbering)] = "{year}-{number:4}"
+    """`{number:4}` counts up, with four digits. With `{year}`, each year counts from 1."""
     first_number: Annotated[int, Field(ge=1)] = 1
+    """Where counting starts, for a laboratory that has issued reports by other means."""
     register_folder: str = Field(default="register", alias="register")
+    """The folder that keeps a copy of everything issued, and so knows which numbers are taken."""
     wording: Wording = Field(default_factory=Wording)
+    """The sentences at the end of every report."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rig.ground.shell import quoted
 from rig.ground.text import listed
 from rig.method.procedure import Procedure
 from rig.record.message import Wording
-from rig.record.points import Checkpoint, Finding
+from rig.record.points import FOUND_INVALID, Checkpoint, Finding
 from rig.record.wording import points as words
 from rig.stepping.progress import Progress, operator_name
 from rig.stepping.prompts import Prompts
@@ -121,7 +121,7 @@ class Review:
                 self._log.event("result", words.REPEATED_ONCE(name))
         if answer == "repeat":
             self._repeats[name] += 1
-            progress.withdraw(name, by, f"the measurement was invalid: {fault}")
+            progress.withdraw(name, by, FOUND_INVALID + fault)
             await self._log.flush()
         elif answer == "stop":
             command = f"rig redo {quoted(self._folder)} {quoted(name)} --reason TEXT"

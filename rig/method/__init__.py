@@ -12,6 +12,7 @@ from rig.evaluation.balance import HeatBalance
 from rig.evaluation.balance_diagnosis import diagnose_balance
 from rig.evaluation.circuits import EXCHANGER_ROLES, FLOW_UNITS, Circuit, MeterPlace
 from rig.evaluation.comparing.comparison import ComparedRun, Comparison
+from rig.evaluation.copies import copied_roles
 from rig.evaluation.data import Data, Measured
 from rig.evaluation.history import History, Stretches
 from rig.evaluation.needs import NeededPoint, Needs, point_key
@@ -23,6 +24,7 @@ from rig.ground.phrases import Numeric, join, phrase, plural
 from rig.ground.text import listed
 from rig.ground.units import Array, Bound, duration_text
 from rig.method.contract import Specimen, check_procedure, verdicts_against_truth
+from rig.method.job_table import JobTable, MappedTable
 from rig.method.procedure import Procedure
 from rig.record.criteria import JOB, Criterion, Steadiness
 from rig.record.message import Quantity, Text, Wording, for_customer, with_advice
@@ -35,6 +37,7 @@ from rig.tables.table import InputTable, read_table, write_table
 from rig.thermal import exchanger, fluids, platinum, water
 from rig.verdict.blocks import Block, Cell, Chart, Heatmap, Line, Paragraph, Section, Span, Table
 from rig.verdict.checks import Check
+from rig.verdict.notes import notes_on
 from rig.verdict.results import Certificate, Lack, Point, Requirement, Results, Value
 from rig.verdict.statement import joined
 from rig.verdict.uncertainty import Uncertain, bounded, nominal, propagate, spread, stated
@@ -67,8 +70,10 @@ __all__ = [
     "Hold",
     "InputTable",
     "Job",
+    "JobTable",
     "Lack",
     "Line",
+    "MappedTable",
     "Measured",
     "MeterPlace",
     "NeededPoint",
@@ -102,6 +107,7 @@ __all__ = [
     "calibrating",
     "check_procedure",
     "check_table",
+    "copied_roles",
     "default",
     "diagnose_balance",
     "duration_text",
@@ -116,6 +122,7 @@ __all__ = [
     "joined",
     "listed",
     "nominal",
+    "notes_on",
     "output_value",
     "phrase",
     "platinum",

@@ -140,6 +140,11 @@ def fit_to_rig(procedure: Procedure, rig: Rig) -> None:
     roles = procedure.roles()
     rig.job_roles = JobRoles({job.name_for(role): role for role in roles}, procedure.usual_plant, procedure.set_values)
     unbound = any(need.required and not need.output and role not in job.channels for role, need in roles.items())
+    for key, condition in job.tables.conditions.items():
+        name = details.logged_channel(details.plain(condition))
+        if name and job.name_for(name) not in rig.channels and rig.has_sound_channels and not document.stored:
+            problem = f"{rig.document.name} has no channel '{name}'"
+            document.fault(f"conditions.{key}", f"{problem}; {suggest(name, rig.channels)}")
     if document.faults or unbound or not rig.has_sound_channels:
         rig.job_roles = JobRoles(rig.job_roles.roles)
         return

@@ -10,10 +10,10 @@ Kind = Literal["target", "span", "drift", "deviation"]
 JOB: str = phrase("job setting")
 ROUNDING = 1 + 1e-9  # a value exactly on its limit is within it
 NAMES: dict[Kind, str] = {
-    "target": "distance from the set value",
-    "span": "largest change",
-    "drift": "drift",
-    "deviation": "standard deviation",
+    "target": phrase("distance from the set value"),
+    "span": phrase("largest change"),
+    "drift": phrase("drift"),
+    "deviation": phrase("standard deviation"),
 }
 
 
@@ -38,8 +38,8 @@ class Criterion:
 
     def describe(self, unit: Unit) -> str:
         if self.target is not None:
-            return f"within {self.limit.show(unit)} of {unit.show(self.target)}"
-        return f"{NAMES[self.kind]} at most {self.limit.show(unit)}"
+            return phrase("within {limit} of {target}", limit=self.limit.show(unit), target=unit.show(self.target))
+        return phrase("{what} at most {limit}", what=NAMES[self.kind], limit=self.limit.show(unit))
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,10 @@ class Message:
         """Returns the fact as a phrase, which can be translated. It has no advice, even from a message within it."""
         try:
             wording = WORDINGS[self.code]
-            return filled(wording.fact, wording.plural, {"subject": self.subject, **self.figures})
+            figures = {"subject": self.subject, **self.figures}
+            if wording.customer is not None:
+                return filled(wording.customer, "", figures)
+            return filled(wording.fact, wording.plural, figures)
         except KeyError:
             return self.stored or self.code
 
@@ -84,13 +87,14 @@ class Wording:
 
     `{name:duration}` shows seconds as "1 h 20 min". A code is stored in run files, so it never changes.
     A customer reads `fact`, in translation, and never `advice`. `plural` takes the place of `fact` if the figure
-    `count` is not 1.
+    `count` is not 1. `customer` is what a customer reads instead, where the fact has a path or stored English in it.
     """
 
     code: str
     fact: str
     advice: str = ""
     plural: str = ""
+    customer: str | None = None
 
     def __post_init__(self) -> None:
         WORDINGS[self.code] = self
@@ -138,10 +142,6 @@ def with_advice(fact: str, advice: str) -> Message:
 
 def for_customer(text: Text) -> str:
     return text.for_customer() if isinstance(text, Message) else text
-
-
-def holds_advice(text: Text) -> bool:
-    return isinstance(text, Message) and bool(text.parts()[1])
 
 
 def each_once(texts: Iterable[Text]) -> list[Text]:

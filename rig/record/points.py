@@ -8,6 +8,7 @@ from rig.record.criteria import Steadiness
 PointEnd = Literal["measured", "skipped", "timed out"]
 PointState = Literal[PointEnd, "waiting", "running", "paused", "accepted", "left out"]
 Finding = Literal["met", "not met", "unresolved", "invalid", "measured"]
+FOUND_INVALID = "the measurement was invalid: "  # begins the stored reason if a run repeats a point by itself
 
 
 @dataclass(frozen=True)

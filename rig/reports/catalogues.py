@@ -11,20 +11,26 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from babel import Locale, UnknownLocaleError
 from babel.messages import Catalog, Message
-from babel.messages.pofile import read_po, write_po
+from babel.messages.pofile import PoFileError, read_po, write_po
 
+from rig.documents.encoding import encoding_of
+from rig.ground import plugins
+from rig.ground.errors import BadInput
 from rig.ground.phrases import needs_translating
+from rig.ground.saving import save
+from rig.reports.languages import CORE, FOLDER, folders_of
 
-FOLDER = "locale"
 SHIPPED = ("sv", "de", "pl")
-# The wordings in these files of the core are for the operator alone.
+# The wordings in these files of the core are for the operator alone, unless they have a `customer` form.
 _NEVER_FOR_CUSTOMERS = (
     *(f"record/wording/{name}.py" for name in ("commissioning", "guard", "instruments", "outputs", "points")),
-    *(f"record/wording/{name}.py" for name in ("reloading", "sending")),
+    *(f"record/wording/{name}.py" for name in ("logs", "reloading", "sending")),
     *(f"reports/{name}.py" for name in ("days", "morning", "recordings")),
     "messages/notices/notifier.py",
 )
+_EVENTS_OF_A_RUN = ("run.", "host.", "gap.")  # and so are those whose codes begin like this
 _HEADING = "# heatrig's phrases for customers' documents. The shipped translations are model-made and unreviewed."
 
 Key = str | tuple[str, str]  # an English template, or its singular and its plural
@@ -50,9 +56,15 @@ def _templates_in(call: ast.Call, has_wordings: bool) -> list[Key]:
         arguments = call.args[:1]
     elif name == "plural":
         arguments = call.args[:2]
-    elif name == "Wording" and has_wordings:
+    elif name == "Wording":
         named = {each.arg: each.value for each in call.keywords}
         arguments = [*call.args[1:2], *(named[key] for key in ("fact", "plural") if key in named)]
+        if "customer" in named:
+            arguments = [named["customer"]]
+        elif not has_wordings or str(getattr(call.args[0], "value", "") if call.args else "").startswith(
+            _EVENTS_OF_A_RUN
+        ):
+            return []
     else:
         return []
     texts = [str(each.value) for each in arguments if isinstance(each, ast.Constant)]
@@ -62,7 +74,21 @@ def _templates_in(call: ast.Call, has_wordings: bool) -> list[Key]:
 
 
 def read(file: Path) -> Catalog:
-    return read_po(io.BytesIO(file.read_bytes()), locale=file.stem, abort_invalid=True)
+    try:
+        content = file.read_bytes()
+        text = content.decode(encoding_of(content)).removeprefix("\ufeff")
+        return read_po(io.StringIO(text, newline=None), locale=file.stem, abort_invalid=True)
+    except (OSError, ValueError, PoFileError) as error:
+        raise BadInput(f"{file} is not a readable catalogue ({error}); correct it") from None
+
+
+def read_checked(file: Path) -> Catalog:
+    """Returns a catalogue in which no translation drops a figure or asks for another. BadInput if one does."""
+    catalogue = read(file)
+    wrong = [f"{file}, line {each.lineno}: {fault}" for each in catalogue if each.id and (fault := misfit(each))]
+    if wrong:
+        raise BadInput(*wrong)
+    return catalogue
 
 
 def write(file: Path, catalogue: Catalog) -> None:
@@ -72,7 +98,7 @@ def write(file: Path, catalogue: Catalog) -> None:
     header = [_HEADING, 'msgid ""', 'msgstr ""', f'"Language: {file.stem}\\n"']
     header += ['"Content-Type: text/plain; charset=utf-8\\n"', f'"Plural-Forms: {catalogue.plural_forms}\\n"']
     file.parent.mkdir(exist_ok=True)
-    file.write_bytes("\n".join([*header, "", ""]).encode() + content.getvalue().rstrip() + b"\n")
+    save(file, "\n".join([*header, "", ""]).encode() + content.getvalue().rstrip() + b"\n")
 
 
 def update(file: Path, keys: Iterable[Key]) -> None:
@@ -84,9 +110,36 @@ def update(file: Path, keys: Iterable[Key]) -> None:
         if known and known.id == key:
             new[key] = known
         else:
-            new.add(key, "" if isinstance(key, str) else ("",) * new.num_plurals)
+            new.add(key, _blank(key, new))
         new[key].flags &= {"fuzzy"}  # Babel takes "3 % of" for a format of its own
     write(file, new)
+
+
+def write_for_lab(folder: Path, code: str) -> Path:
+    """Writes a laboratory's catalogue, with every phrase of the core and of the installed procedures.
+
+    A shipped translation stands beside its phrase as a comment. What the laboratory has already written is kept.
+    """
+    try:
+        Locale.parse(code)
+    except UnknownLocaleError:
+        raise BadInput(f"'{code}' is not the code of a language; give one like fi or nl") from None
+    file = folder / FOLDER / f"{code}.po"
+    catalogue = read(file) if file.exists() else Catalog(locale=code)
+    procedures = [plugins.find("procedure", name) for name in plugins.names("procedure")]
+    for source in dict.fromkeys([CORE, *(each for kind in procedures for each in folders_of(kind))]):
+        shipped = read(source / file.name) if (source / file.name).exists() else Catalog()
+        for key in phrases_of(source.parent):
+            message = catalogue.get(key) or catalogue.add(key, _blank(key, catalogue))
+            message.flags &= {"fuzzy"}
+            if known := shipped.get(key):
+                message.auto_comments = forms_of(known.string)
+    write(file, catalogue)
+    return file
+
+
+def _blank(key: Key, catalogue: Catalog) -> str | tuple[str, ...]:
+    return "" if isinstance(key, str) else ("",) * catalogue.num_plurals
 
 
 def forms_of(text: str | Iterable[str] | None) -> list[str]:

@@ -3,6 +3,8 @@
 import io
 import textwrap
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,10 +12,11 @@ import matplotlib
 import matplotlib.dates
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from rig.ground.text import printable
 from rig.reports import strips
-from rig.verdict.blocks import Chart, Heatmap, Line, Picture, StripChart
+from rig.verdict.blocks import Chart, Heatmap, Line, Picture, Span, StripChart
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = [
@@ -37,6 +40,12 @@ _STYLES: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "none", "marker": "o", "markersize": 4},
     "line+points": {"marker": "o", "markersize": 4},
 }
+# Dates are in figures, which need no translating. The forms are for ticks of years, months, days, hours and so on.
+_DATES = {
+    "formats": ["%Y", "%Y-%m", "%m-%d", "%H:%M", "%H:%M", "%H:%M:%S"],
+    "zero_formats": ["", "%Y-%m", "%m-%d", "%m-%d", "%H:%M", "%H:%M:%S"],
+    "offset_formats": ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"],
+}
 _SETTINGS: Any = {
     "font.size": 8.5,
     "svg.fonttype": "none",
@@ -50,7 +59,40 @@ _SETTINGS: Any = {
 }
 
 
-def svg(chart: Picture) -> bytes:
+class _Ticks(ScalarFormatter):
+    def __init__(self, decimal_sign: str) -> None:
+        super().__init__()
+        self._decimal_sign = decimal_sign
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).replace(".", self._decimal_sign)
+
+
+def relabelled(chart: Picture, say: Callable[[str], str]) -> Picture:
+    """Returns the chart with each of its texts in the reader's language."""
+    if isinstance(chart, StripChart):
+        return chart  # only the technical record has these
+    chart = replace(chart, title=say(chart.title), x_label=say(chart.x_label), y_label=say(chart.y_label))
+    if isinstance(chart, Heatmap):
+        return replace(chart, z_label=say(chart.z_label))
+    return replace(
+        chart,
+        lines=[replace(line, label=say(line.label)) for line in chart.lines],
+        spans=[replace(span, label=say(span.label)) for span in chart.spans],
+        categories=[say(name) for name in chart.categories],
+    )
+
+
+def labels_of(chart: Picture) -> list[str]:
+    if isinstance(chart, StripChart):
+        return [chart.x_label]
+    if isinstance(chart, Heatmap):
+        return [chart.x_label, chart.y_label, chart.z_label]
+    labelled: list[Line | Span] = [*chart.lines, *chart.spans]
+    return [chart.x_label, chart.y_label, *(each.label for each in labelled), *chart.categories]
+
+
+def svg(chart: Picture, decimal_sign: str = ".") -> bytes:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser or typst draws the text, with its own fonts
         if isinstance(chart, StripChart):
@@ -63,6 +105,9 @@ def svg(chart: Picture) -> bytes:
             else:
                 _paint(axes, chart)
             axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
+            for axis in (axis for each in figure.axes for axis in (each.xaxis, each.yaxis)):
+                if isinstance(axis.get_major_formatter(), ScalarFormatter):
+                    axis.set_major_formatter(_Ticks(decimal_sign))
         drawn = io.BytesIO()
         figure.savefig(drawn, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return drawn.getvalue()
@@ -86,9 +131,9 @@ def _draw(axes: Any, chart: Chart) -> None:
         zone = ZoneInfo(chart.zone)
         locator = matplotlib.dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, zone, **_DATES))  # type: ignore[no-untyped-call]
     axes.grid(color="#dddddd", linewidth=0.5)
-    labels = (textwrap.fill(printable(line.label)[:40], 20) for line in chart.lines)
+    labels = (textwrap.fill(printable(line.label)[:60], 22) for line in chart.lines)
     named = [(handle, label) for handle, label in zip(handles, labels, strict=True) if label]
     if named:
         axes.legend(*zip(*named, strict=True), loc="upper left", bbox_to_anchor=(1.0, 1.03), frameon=False, fontsize=8)

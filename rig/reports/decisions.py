@@ -1,8 +1,25 @@
-"""The report's account of how it decides: the rule of each check, and what an uncertainty in it means."""
+"""The documents' account of how they decide: what an uncertainty means, and the rule of each check."""
 
+from rig.ground.phrases import join, phrase
 from rig.verdict.blocks import Block, Paragraph, Section, Table
-from rig.verdict.checks import RULES, Check
+from rig.verdict.checks import Check, DecisionRule
 from rig.verdict.results import Results
+
+_EXPANDED = phrase(
+    "A figure after ± is the expanded uncertainty of measurement, with the coverage factor k = 2. "
+    "The true value lies within it with a probability of about 95 %."
+)
+_RULES: dict[DecisionRule, str] = {
+    "plain": phrase("The measured value is compared with the limit, and its uncertainty is not taken into account."),
+    "benefit of the doubt": phrase(
+        "A value that is beyond its limit by no more than its uncertainty meets the limit. Where that allowance has "
+        "a ceiling, a value that needs more is not decided."
+    ),
+    "guard band": phrase(
+        "A limit is met if the value is inside it by at least its uncertainty. It is not met if the value is outside "
+        "it by more than that. In between, it is not decided."
+    ),
+}
 
 
 def _checks(results: Results) -> list[tuple[str, Check]]:
@@ -10,37 +27,37 @@ def _checks(results: Results) -> list[tuple[str, Check]]:
     return [(check.label or key, check) for table in tables for key, check in table.items()]
 
 
-def _names_by_kind(results: Results) -> dict[str, list[str]]:
-    """Each kind of uncertainty, in words, with the figures that have it."""
-    found: dict[str, list[str]] = {}
-    for table in (results.summary, *(point.values for point in results.points)):
-        for key, value in table.items():
-            if value.kind and value.uncertainty:
-                found.setdefault("expanded, k = 2", []).append(value.label or key)
-    return {kind: list(dict.fromkeys(names)) for kind, names in found.items()}
-
-
 def states_uncertainty(results: Results) -> bool:
-    return bool(_names_by_kind(results)) or any((check.uncertainty or 0) > 0 for _, check in _checks(results))
+    tables = (results.summary, *(point.values for point in results.points))
+    of_values = any(value.uncertainty for table in tables for value in table.values())
+    return of_values or any((check.uncertainty or 0) > 0 for _, check in _checks(results))
 
 
 def in_brief(results: Results) -> Section:
-    blocks: list[Block] = []
-    if kinds := _names_by_kind(results):
-        usual, *others = sorted(kinds, key=lambda kind: -len(kinds[kind]))
-        sentences = [f"A figure after ± in the results is an uncertainty: {usual}."]
-        sentences += [f"For {', '.join(kinds[kind])}: {kind}." for kind in others]
-        blocks.append(Paragraph(" ".join(sentences)))
-    used = {check.rule for _, check in _checks(results) if check.of != "remark"}
-    blocks += [Paragraph(f"Decision rule “{rule}”: {text}") for rule, text in RULES.items() if rule in used]
-    if len(used) > 1:
-        blocks.append(Paragraph("The annexes say which rule decides each check."))
-    if not used:
-        blocks.append(Paragraph("No decision rule applies: nothing is judged against a limit."))
-    return Section("Uncertainty and decision rule", blocks)
+    blocks: list[Block] = [Paragraph(_EXPANDED)] if states_uncertainty(results) else []
+    names: dict[DecisionRule, dict[str, None]] = {}
+    counted = [(name, check) for name, check in _checks(results) if check.of != "remark"]
+    # The rules of the measurement's own checks matter to a customer only where one of them is not met.
+    for name, check in [each for each in counted if each[1].of == "specimen" or not each[1].passed] or counted:
+        names.setdefault(check.rule, {})[name] = None
+    if results.decision_rule:
+        blocks.append(Paragraph(results.decision_rule))
+    elif len(names) == 1:
+        blocks.append(Paragraph(phrase("Decision rule: {rule}", rule=_RULES[next(iter(names))])))
+    elif names:
+        blocks += [
+            Paragraph(phrase("Decision rule for {checks}: {rule}", checks=join("; ", checks), rule=_RULES[rule]))
+            for rule, checks in names.items()
+        ]
+    else:
+        blocks.append(Paragraph(phrase("No decision rule applies: nothing is judged against a limit.")))
+    return Section(phrase("Uncertainty and decision rule"), blocks)
 
 
 def of_each_check(results: Results) -> Section:
     about = {"specimen": "the item", "measurement": "the measurement", "remark": "nothing: a remark"}
     rows = dict.fromkeys((name, check.origin, about[check.of], check.rule) for name, check in _checks(results))
-    return Section("Decision rules", [Table(["Check", "Origin", "It judges", "Rule"], list(rows))] if rows else [])
+    used = {row[-1] for row in rows}
+    rules = [Paragraph(f"“{rule}”: {text}") for rule, text in _RULES.items() if rule in used]
+    table = Table(["Check", "Origin", "It judges", "Rule"], list(rows))
+    return Section("Decision rules", [table, *rules] if rows else [])

@@ -1,31 +1,134 @@
-"""The report's account of the instruments and channels."""
+"""The documents' account of the instruments and sensors."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from rig.calibration.channels import record_of
+from rig.calibration.record import Record
 from rig.channels.channel import Channel
-from rig.config.details import NONE, Details
-from rig.ground.units import duration_text
+from rig.config.details import NONE, Details, key_of
+from rig.evaluation.report import figures
+from rig.ground.phrases import Numeric, day, join, phrase
+from rig.ground.units import Bound, duration_text
 from rig.record.state import Identity
+from rig.reports.particulars import NOT_STATED
 from rig.storage.reader import RunFile
 from rig.verdict.blocks import Paragraph, Section, Table
 
+_FINDINGS = {"fail": phrase("FAILED as found"), "invalid": phrase("DOUBTFUL")}
+
+
+def _keys_of(role: str, channel: Channel) -> list[str]:
+    """Returns the keys of [equipment] that may be about this channel, the most particular first."""
+    return [key for key in (role, channel.name, channel.serial, channel.instrument) if key]
+
 
 def calibration_status(role: str, channel: Channel, details: Details) -> str:
-    """Its record, or else what the laboratory states of the sensor or of its instrument. Empty if there is neither.
+    """Returns what the laboratory states of the sensor, and its record. It is empty if there is neither.
 
     A zero or a comparison from a cross-check is no calibration, so it is only added to what the laboratory states.
     """
-    entries = (details.get("equipment", key) for key in (role, channel.name, channel.serial, channel.instrument) if key)
-    stated = next(filter(None, entries), "")
     record = record_of(channel)
+    own = [details.get("equipment", key) for key in _keys_of(role, channel) if key != channel.instrument]
+    stated: str = join("; ", dict.fromkeys(own))
     if record and record.is_calibration:
-        return _summary(channel)
-    return f"{stated}; {_summary(channel)}" if record and stated else stated
+        return join("; ", [stated, _summary(record)])
+    stated = stated or details.get("equipment", channel.instrument)
+    return join("; ", [stated, _summary(record)]) if record and stated else stated
 
 
-def _summary(channel: Channel) -> str:
-    return str((channel.calibration or {}).get("summary", ""))
+def _summary(record: Record) -> str:
+    table = record.table
+    parts: list[str] = [day(table.date)]
+    if table.due:
+        parts.append(phrase("due {date}", date=table.due.date()))
+    if record.range:
+        low, _, high = record.range_text.partition(" to ")
+        parts.append(phrase("{low} to {high}", low=Numeric(low), high=Numeric(high)))
+    if record.uncertainty_text:
+        parts.append(Numeric(f"{record.uncertainty_text} (k = 2)"))
+    if table.certificate:
+        parts.append(phrase("certificate {name}", name=table.certificate))
+    if table.cross_check:
+        base = record.base
+        parts.append(phrase("cross-check on {base}", base=_summary(base)) if base else phrase("cross-check"))
+    if table.matching:
+        parts.append(phrase("matching"))
+    if table.simulated:
+        parts.append(phrase("SIMULATED"))
+    return join(", ", [*parts, _FINDINGS.get(record.verdict or "", "")])
+
+
+def _accuracy(channel: Channel) -> str:
+    unit = channel.unit
+    shared = [Bound(bound) for _, bound in channel.shared_errors]
+    shared += [Bound(relative=share) for share in (channel.calibration or {}).get("shared_relative", {}).values()]
+    parts = [figures.accuracy(channel.accuracy, unit) if channel.accuracy else NOT_STATED]
+    parts += [phrase("{error} in common with other sensors", error=figures.accuracy(x, unit)) for x in shared]
+    return join("; ", parts)
+
+
+def _other_entries(channels: Mapping[str, Channel], details: Details, printed: Collection[str]) -> dict[str, str]:
+    """Returns the entries of [equipment] that are about no channel here, and that are not printed elsewhere."""
+    taken = {key for role, each in channels.items() for key in _keys_of(role, each) if key != each.instrument}
+    known = set(map(key_of, [*taken, *printed]))
+    return {key: text for key, text in details.given("equipment").items() if key_of(key) not in known}
+
+
+def equipment_for_customer(
+    run: RunFile | None, channels: Mapping[str, Channel], details: Details, printed: Collection[str]
+) -> Section:
+    """Sensors that are alike share a row. `printed` are the roles whose status stands elsewhere."""
+    rows = []
+    streams = [stream for stream in run.streams if stream.driver] if run else []
+    used = {each.instrument for each in channels.values()}
+    instruments = [stream.name for stream in streams if stream.name in used or details.get("equipment", stream.name)]
+    for name in instruments:
+        assert run
+        identity = run.state.identities.get(name) or Identity("")
+        status = details.get("equipment", name)
+        if status or identity.serial:
+            rows.append([name, join(", ", [identity.model, _serial(identity.serial)]), "", "", "", status or "–"])
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for role, channel in channels.items():
+        if channel.kind != "derived" and not channel.aliases and role not in printed:
+            status = calibration_status(role, channel, details) or NOT_STATED
+            if channel.instrument in instruments and status == details.get("equipment", channel.instrument):
+                status = phrase("see {instrument}", instrument=channel.instrument)
+            sensor = join(", ", [_sensor(channel), _serial(channel.serial)])
+            cells = sensor, _accuracy(channel), _resolution(channel), _range(channel), status
+            alike.setdefault(cells, []).append(role)
+    rows += [[", ".join(roles), *cells] for cells, roles in alike.items()]
+    for key, text in _other_entries(channels, details, [*printed, *instruments]).items():
+        rows.append([key, "", "", "", "", text])
+    headings: list[str] = [phrase("Instrument or sensor"), phrase("Type"), phrase("Limit of error")]
+    headings += [phrase("Resolution"), phrase("Range"), phrase("Calibration")]
+    return Section(phrase("Equipment"), [_without_empty_columns(headings, rows)] if rows else [])
+
+
+def _resolution(channel: Channel) -> str:
+    return "" if channel.resolution is None else channel.unit.difference.show(channel.resolution)
+
+
+def _range(channel: Channel) -> str:
+    if channel.range is None:
+        return ""
+    low, high = map(channel.unit.show, channel.range)
+    return phrase("{low} to {high}", low=low, high=high)
+
+
+def _sensor(channel: Channel) -> str:
+    if channel.sensor == "thermocouple":
+        return phrase("thermocouple")
+    return channel.sensor.capitalize() if channel.sensor and channel.sensor.startswith("pt") else ""
+
+
+def _serial(serial: str | None) -> str:
+    return phrase("serial number {serial}", serial=serial) if serial else ""
+
+
+def _without_empty_columns(headings: list[str], rows: list[list[str]]) -> Table:
+    used = [i for i in range(len(headings)) if any(row[i] for row in rows)]
+    return Table([headings[i] for i in used], [[row[i] for i in used] for row in rows])
 
 
 def equipment(run: RunFile | None, channels: Mapping[str, Channel], details: Details | None = None) -> Section:
@@ -41,32 +144,27 @@ def equipment(run: RunFile | None, channels: Mapping[str, Channel], details: Det
             rows.append([stream.name, about, identity.serial, identity.firmware, stream.address, pace])
         section.blocks.append(Table(["Instrument", "Model", "Serial", "Firmware", "Address", "Interval"], rows))
         for stream in streams:
-            if status := (details or NONE).get("equipment", stream.name):
-                section.blocks.append(Paragraph(f"Calibration of {stream.name}: {status}"))
             if unconfirmed := run.state.unconfirmed.get(stream.name):
                 text = "; ".join(each.rstrip(".") for each in unconfirmed)
                 section.blocks.append(Paragraph(f"Unconfirmed for {stream.name}: {text}."))
+    for name, status in _other_entries(channels, details or NONE, ()).items():
+        section.blocks.append(Paragraph(f"Calibration of {name}: {status}"))
     headings = ["Channel", "Read from", "Sensor", "Accuracy", "Resolution", "Range", "Calibration"]
-    rows = [_row(role, channel, details) for role, channel in channels.items() if not channel.aliases]
-    used = [i for i, heading in enumerate(headings) if heading == "Accuracy" or any(row[i] for row in rows)]
-    if rows:
-        section.blocks.append(Table([headings[i] for i in used], [[row[i] for i in used] for row in rows]))
+    if rows := [_row(role, channel, details) for role, channel in channels.items() if not channel.aliases]:
+        section.blocks.append(_without_empty_columns(headings, rows))
     return section
 
 
 def _row(role: str, channel: Channel, details: Details | None) -> list[str]:
-    unit = channel.unit
-    unknown = "not stated" if details and channel.kind != "derived" else ""
-    accuracy = [f"± {channel.accuracy.show(unit)}" if channel.accuracy else "not stated"]
-    accuracy += [f"± {unit.difference.show(bound, 2)} shared ({source})" for source, bound in channel.shared_errors]
-    shares = (channel.calibration or {}).get("shared_relative", {})
-    accuracy += [f"± {share * 100:.2g} % shared ({source})" for source, share in shares.items()]
+    stated = next(filter(None, ((details or NONE).get("equipment", key) for key in _keys_of(role, channel))), "")
+    if details and channel.kind != "derived" and not calibration_status(role, channel, details):
+        stated = NOT_STATED
     return [
         role if role == channel.name else f"{role} ({channel.name})",
         channel.expression or f"{channel.instrument} {channel.input}".strip(),
         ", ".join(text for text in (channel.sensor, channel.serial, channel.description) if text),
-        "; ".join(accuracy),
-        "" if channel.resolution is None else unit.difference.show(channel.resolution),
-        " to ".join(map(unit.show, channel.range or ())),
-        calibration_status(role, channel, details or NONE) or "; ".join(filter(None, [unknown, _summary(channel)])),
+        _accuracy(channel),
+        _resolution(channel),
+        _range(channel),
+        join("; ", [stated, str((channel.calibration or {}).get("summary", ""))]),
     ]

@@ -1,30 +1,39 @@
-"""A report as a whole, and its form as one self-contained HTML file. `pdf` sets the same page in print."""
+"""A document as a whole, and its form as one self-contained HTML file. `pdf` sets the same content in print."""
 
 import base64
+import functools
 import string
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 
+from rig.config.attachments import as_photo, is_data_sheet
 from rig.config.lab import Lab
-from rig.ground.text import printable
-from rig.record.message import Message, Text, for_customer, holds_advice
+from rig.ground.phrases import Language, join, phrase
+from rig.ground.text import printable, slug
+from rig.record.message import Text, for_customer
 from rig.reports import charts
 from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Picture, Section, Table
 from rig.verdict.results import Results
 
-SIMULATED = "SIMULATED: no real specimen was measured, and this certifies nothing"
-# of each kind, before the annexes
-_MOST_REMARKS = 8
-_MOST_LETTERS = 1000
+VERDICTS = {
+    "pass": phrase("PASS"),
+    "fail": phrase("FAIL"),
+    "invalid": phrase("INVALID"),
+    "incomplete": phrase("INCOMPLETE"),
+}
+_LONG_CELL = 45  # characters; a phone shows a table with such a cell as a list
+_SIMULATED = phrase("SIMULATED: no real specimen was measured, and this certifies nothing")
+_NO_VERDICT = phrase("There is no verdict: nothing here is judged against a limit.")
 
 
 @dataclass(frozen=True)
 class Imprint:
-    """What makes a report an issued one."""
+    """What makes a document an issued one."""
 
     number: str  # with its revision
     date: str
@@ -37,14 +46,24 @@ class Imprint:
 
 @dataclass(frozen=True)
 class Part:
-    """What is printed under one title: an annex, or the pages before them, which have none."""
+    """The sections of one annex."""
 
     title: str
     sections: Sequence[Section]
 
 
 @dataclass(frozen=True)
+class Attached:
+    """A photo or a data sheet."""
+
+    caption: str
+    content: bytes
+
+
+@dataclass(frozen=True)
 class Page:
+    """With a `language`, this is a customer's document. Without one it is in English, and its messages are whole."""
+
     title: str
     subject: str
     facts: Sequence[str]
@@ -52,120 +71,169 @@ class Page:
     simulated: bool
     troubles: Sequence[Text]
     sections: Sequence[Section]
-    # Only in the report of a test:
-    opening: Sequence[Section] = ()  # before the deviations and warnings, which `sections` follow
+    particulars: Sequence[tuple[str, str]] = ()  # what was tested, above the verdict
+    attached: Sequence[Attached] = ()
+    ending: Sequence[Section] = ()  # after the photos
     annexes: Sequence[Part] = ()
-    internal: Sequence[Section] = ()  # for the operator, and so not in the PDF
-    source: str = ""  # the run or file, which each chart names; else it names the subject
+    source: str = ""  # the run or file, which each chart names
     lab: Lab | None = None
     imprint: Imprint | None = None
-    _drawn: dict[int, tuple[Picture, bytes]] = field(default_factory=dict, compare=False)
+    language: Language | None = None
+    most_pages: int | None = None  # the print is made a little smaller if that keeps it within these
+    drawn: dict[object, tuple[Picture, bytes]] = field(default_factory=dict, compare=False)  # pages may share it
 
-    @property
-    def software(self) -> str:
-        return f"heatrig {version('heatrig')}"
+    def say(self, text: Text) -> str:
+        return self.language.say(for_customer(text)) if self.language else str(text)
 
-    @property
-    def statement(self) -> Text:
-        if self.results.verdict == "none" and not self.results.statement:
-            return "There is no verdict: nothing here is judged against a limit."
-        return self.results.statement
-
-    def parts(self) -> list[Part]:
-        """All that follows the verdict, as the customer reads it."""
-        remarks = {"Deviations from the method": self.results.deviations, "Warnings": self.results.warnings}
-        front = list(self.opening)
-        annexes = list(self.annexes)
-        overflow = []
-        for title, texts in remarks.items():
-            facts = [fact for text in texts if (fact := for_customer(text))]
-            shown = _first_few(facts) if self.annexes else facts
-            if len(shown) < len(facts):
-                overflow.append(Section(title, [Paragraph(f"• {fact}") for fact in facts]))
-                shown.append(f"Annex A lists all {len(facts)}.")
-            front.append(Section(title, [Paragraph(f"• {fact}") for fact in shown]))
-        if overflow:
-            annexes.insert(0, Part("Deviations and warnings", overflow))
-        filled = [(each.title, sections) for each in annexes if (sections := _for_customer(each.sections))]
-        lettered = [
-            Part(f"Annex {letter}: {title}", sections)
-            for letter, (title, sections) in zip(string.ascii_uppercase, filled, strict=False)
-        ]
-        return [Part("", _for_customer([*front, *self.sections])), *lettered]
-
-    def advice(self) -> list[str]:
-        """Whole, each text of which `parts` leaves something out."""
+    def content(self, *, with_pictures: bool = True) -> dict[str, Any]:
+        """Returns all that the templates show, in the reader's language. Pictures and data sheets are bytes."""
+        say = self.say
         results = self.results
-        texts = [results.statement, *self.troubles, *results.deviations, *results.warnings]
-        sections = [*self.opening, *self.sections, *(each for annex in self.annexes for each in annex.sections)]
-        for block in (block for section in sections for block in section.blocks):
-            if isinstance(block, Paragraph):
-                texts.append(block.text)
-            elif isinstance(block, Table):
-                texts += [_cell(cell).text for row in block.rows for cell in row]
-        return list(dict.fromkeys(str(text) for text in texts if holds_advice(text)))
+        statement = results.statement or (_NO_VERDICT if results.verdict == "none" else "")
+        annexes = [each for each in self.annexes if any(section.blocks for section in each.sections)]
+        # The report of a test has particulars, and puts its own deviations and warnings in their place.
+        first = [] if self.particulars else remarks(results)
+        sections = self._sections([*first, *self.sections], with_pictures)
+        sections += self._attached(with_pictures)
+        sections += self._sections(self.ending, with_pictures)
+        return {
+            "language": self.language.code if self.language else "en",
+            "title": say(self.title),
+            "subject": say(self.subject),
+            "facts": " · ".join(map(say, self.facts)),
+            "particulars": [[say(name), say(text)] for name, text in self.particulars],
+            "verdict": results.verdict,
+            "verdict_word": say(VERDICTS.get(results.verdict, "")),
+            "statement": say(statement),
+            "troubles": list(dict.fromkeys(filter(None, map(say, self.troubles)))),
+            "simulated": say(_SIMULATED) if self.simulated else "",
+            "lab": self._lab(),
+            **self._imprint(),
+            "page_number": say(phrase("Page {page} of {pages}", page="<1>", pages="<2>")),
+            "end": say(phrase("End of the document. Written by heatrig {version}.", version=version("heatrig"))),
+            "sections": sections,
+            "annexes": [
+                {"title": f"Annex {letter}: {each.title}", "sections": self._sections(each.sections, with_pictures)}
+                for letter, each in zip(string.ascii_uppercase, annexes, strict=False)
+            ],
+        }
 
-    def caption(self, chart: Picture) -> str:
+    def _lab(self) -> dict[str, Any] | None:
+        if not (self.lab and self.lab.file):
+            return None
+        tables = self.lab.tables
+        logo = self.lab.logo and {"kind": self.lab.logo.kind, "content": self.lab.logo.content}
+        return {"name": tables.name, "lines": [text for text in (tables.address, tables.contact) if text], "logo": logo}
+
+    def _imprint(self) -> dict[str, Any]:
+        imprint = self.imprint
+        say = self.say
+        if imprint is None:
+            status = [say(phrase("Status")), say(phrase("A draft. Nobody has authorised it."))]
+            return {"is_issued": False, "number": say(phrase("DRAFT, not issued")), "sign_off": [status], "changes": []}
+        rows = {
+            phrase("Issued"): imprint.date,
+            phrase("Tested by"): imprint.tested_by,
+            phrase("Authorised by"): imprint.authorised_by,
+            phrase("Data fingerprint"): imprint.fingerprint,
+        }
+        replaces = phrase("This revision replaces {earlier}. What changed:", earlier=imprint.replaces)
+        return {
+            "is_issued": True,
+            "number": say(phrase("No. {number}", number=imprint.number)),
+            "sign_off": [[say(name), say(text)] for name, text in rows.items()],
+            "changes": [say(each) for each in (replaces, *imprint.changes)] if imprint.replaces else [],
+        }
+
+    def _sections(self, sections: Sequence[Section], with_pictures: bool) -> list[dict[str, Any]]:
+        """Leaves out what this reader does not get, and the sections that are then empty."""
+        shown = []
+        for section in sections:
+            if blocks := [made for block in section.blocks if (made := self._block(block, with_pictures))]:
+                shown.append({"title": self.say(section.title), "blocks": blocks})
+        return shown
+
+    def _block(self, block: Block, with_pictures: bool) -> dict[str, Any] | None:
+        say = self.say
+        if isinstance(block, Paragraph):
+            text = say(block.text)
+            return {"kind": "paragraph", "text": text, "tone": block.tone} if text else None
+        if isinstance(block, Table):
+            return None if block.record_only and self.language else self._table(block)
+        chart = charts.relabelled(block, say)
         title = chart.title
         if not title and isinstance(chart, Chart):
             title = ", ".join(line.label for line in chart.lines if line.label)
-        return " · ".join(text for text in (title, self.source or self.subject) if text)
+        caption = join(" · ", [title, self.source])
+        picture = self._svg(block, chart) if with_pictures else b""
+        return {"kind": "chart", "caption": str(caption), "labels": charts.labels_of(chart), "content": picture}
 
-    def svg(self, chart: Picture) -> bytes:
-        """Drawn once, for HTML and PDF alike."""
-        if id(chart) not in self._drawn:
-            self._drawn[id(chart)] = chart, charts.svg(chart)
-        return self._drawn[id(chart)][1]
+    def _table(self, table: Table) -> dict[str, Any]:
+        count = max([1, len(table.headings), *map(len, table.rows)])
+        rows = []
+        for row in table.rows:
+            cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in (*row, *[""] * (count - len(row)))]
+            rows.append([[self.say(cell.text), cell.tone] for cell in cells])
+        headings = [*table.headings, *[""] * (count - len(table.headings))] if table.headings else []
+        return {
+            "kind": "table",
+            "title": self.say(table.title),
+            "headings": [self.say(each) for each in headings],
+            "count": count,
+            "cards": bool(headings) and any(len(text) > _LONG_CELL for row in rows for text, _ in row),
+            "rows": rows,
+        }
+
+    def _svg(self, original: Picture, labelled: Picture) -> bytes:
+        """Draws a chart once for all the documents and forms in which it reads the same."""
+        decimal_sign = self.language.decimal_sign if self.language else "."
+        key = id(original), decimal_sign, *charts.labels_of(labelled)
+        if key not in self.drawn:
+            self.drawn[key] = original, charts.svg(labelled, decimal_sign)
+        return self.drawn[key][1]
+
+    def _attached(self, with_pictures: bool) -> list[dict[str, Any]]:
+        photos = []
+        sheets = []
+        for number, each in enumerate(self.attached, 1):
+            if is_data_sheet(each.content):
+                name = f"{number}-{slug(each.caption)}.pdf"
+                text = self.say(phrase("{caption}: attached as the file {file}", caption=each.caption, file=name))
+                sheets.append({"kind": "data sheet", "text": text, "name": name, "content": each.content})
+            else:
+                photos.append({"caption": each.caption, "content": _photo(each.content) if with_pictures else b""})
+        blocks = [*([{"kind": "photos", "photos": photos}] if photos else []), *sheets]
+        return [{"title": self.say(phrase("Photos and data sheets")), "blocks": blocks}] if blocks else []
 
     def html(self) -> str:
-        environment = jinja2.Environment(
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            finalize=_printable,
-        )
-        environment.filters |= {"kind": lambda block: type(block).__name__, "cell": _cell, "uri": _data_uri}
-        environment.filters["for_customer"] = for_customer
-        template = environment.from_string(files("rig.reports").joinpath("page.html").read_text("utf-8"))
-        return template.render(page=self, results=self.results, simulated=SIMULATED)
+        return _template().render(page=self.content())
+
+
+def remarks(results: Results) -> list[Section]:
+    """Returns the deviations and the warnings, whole, for a page that is not a customer's."""
+    lists = {"Deviations from the method": results.deviations, "Warnings": results.warnings}
+    return [Section(title, [Paragraph(f"• {text}") for text in texts]) for title, texts in lists.items()]
+
+
+_photo = functools.lru_cache(maxsize=16)(as_photo)
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_printable
+    )
+    environment.filters["uri"] = _data_uri
+    return environment.from_string(files("rig.reports").joinpath("page.html").read_text("utf-8"))
 
 
 def _printable(value: object) -> object:
-    if isinstance(value, str | Message) and not hasattr(value, "__html__"):
-        return printable(str(value))
+    if isinstance(value, str) and not hasattr(value, "__html__"):
+        return printable(value)
     return value
 
 
 def _data_uri(content: bytes, kind: str) -> str:
     """Inside an <img>, nothing in a picture can run."""
-    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(content).decode()}"
-
-
-def _cell(cell: Text | Cell) -> Cell:
-    return cell if isinstance(cell, Cell) else Cell(cell)
-
-
-def _first_few(texts: Sequence[str]) -> list[str]:
-    shown = list(texts[:_MOST_REMARKS])
-    while sum(map(len, shown)) > _MOST_LETTERS:
-        shown.pop()
-    return shown
-
-
-def _for_customer(sections: Sequence[Section]) -> list[Section]:
-    """Without advice, and without the sections that are then empty."""
-    kept = []
-    for section in sections:
-        blocks: list[Block] = []
-        for block in section.blocks:
-            if isinstance(block, Table):
-                cells = [[_cell(cell) for cell in row] for row in block.rows]
-                blocks.append(replace(block, rows=[[Cell(for_customer(c.text), c.tone) for c in row] for row in cells]))
-            elif not isinstance(block, Paragraph):
-                blocks.append(block)
-            elif fact := for_customer(block.text):
-                blocks.append(Paragraph(fact, block.tone))
-        if blocks:
-            kept.append(Section(section.title, blocks))
-    return kept
+    media = {"svg": "image/svg+xml", "pdf": "application/pdf"}.get(kind, f"image/{kind}")
+    return f"data:{media};base64,{base64.b64encode(content).decode()}"

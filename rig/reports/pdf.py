@@ -2,10 +2,10 @@
 
 import functools
 import json
+import math
 import tempfile
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -16,116 +16,109 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 
 from rig.ground.errors import BadInput
 from rig.ground.text import printable
-from rig.record.message import for_customer
-from rig.reports.page import SIMULATED, Page
-from rig.verdict.blocks import Block, Cell, Paragraph, Table
+from rig.reports.page import Page
 
 # DejaVu Sans comes with matplotlib, so a report looks the same on every PC.
 _FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
 # In points, as in page.typ.
 _TEXT_WIDTH = 493.0
-_TABLE_TEXT = 7.5
+_TABLE_TEXT = 8.0
 _CELL_MARGINS = 7.0
-_LONGEST_WORD = 24  # page.typ breaks longer ones anywhere
+_LONGEST_WORD = 32  # page.typ breaks longer ones anywhere
+_SCALES = (1.0, 0.95, 0.9, 0.85, 1.08)  # in the order in which they are tried
+_LEAST_FILLED = 0.3  # of the last page
+_LONGEST_FITTED = 8  # pages; setting a longer document several times would take too long
+_FILE_NAMES = {
+    "chart": "chart{}.svg",
+    "photo": "photo{}.jpg",
+    "data sheet": "sheet{}.pdf",
+    **{kind: f"logo.{kind}" for kind in ("png", "jpeg", "svg")},
+}
 
 
 def pdf_of(page: Page, attachments: Mapping[str, bytes] | None = None) -> bytes:
-    """PDF/A-3b, the form for archives that can carry files. Without an imprint it is marked as a draft."""
+    """Returns PDF/A-3b, the form for archives that can carry files. Without an imprint it is marked as a draft."""
     inputs = {"page.typ": files("rig.reports").joinpath("page.typ").read_bytes(), **(attachments or {})}
-    content = _content(page, inputs) | {"attachments": list(attachments or {})}
-    inputs["page.json"] = json.dumps(_cleaned(content), ensure_ascii=False).encode()
+    content = _for_typst(page.content(), inputs) | {"attachments": list(attachments or {})}
+    inputs["page.json"] = json.dumps(content, ensure_ascii=False).encode()
     texts = {name: text.decode() for name, text in inputs.items() if name == "page.json" or name.startswith("chart")}
     foreign = {sign for sign in set().union(*texts.values()) if sign > "~" and not _font().get_char_index(ord(sign))}
     try:
         try:
-            return _compiled(inputs, system_fonts=bool(foreign))
+            return _compiled(inputs, page, system_fonts=bool(foreign))
         except typst.TypstError:
             if not foreign:
                 raise
         # No font on this PC has them. A code says more than an empty box would.
         codes = {ord(sign): f"[U+{ord(sign):04X}]" for sign in foreign}
-        return _compiled(inputs | {name: text.translate(codes).encode() for name, text in texts.items()}, False)
+        coded = {name: text.translate(codes).encode() for name, text in texts.items()}
+        return _compiled(inputs | coded, page, system_fonts=False)
     except typst.TypstError as error:
         remedy = f"check the logo in {page.lab.file}" if page.lab and page.lab.logo else "report.html has the same"
         raise BadInput(f"the PDF cannot be made ({error.message}); {remedy}") from None
 
 
-def _compiled(inputs: Mapping[str, bytes], system_fonts: bool) -> bytes:
+def _compiled(inputs: Mapping[str, bytes], page: Page, system_fonts: bool) -> bytes:
     with tempfile.TemporaryDirectory(prefix="heatrig-") as folder:
         for name, content in inputs.items():
             Path(folder, name).write_bytes(content)
         # Not matplotlib's whole folder: it has a font of last resort, which prints a box for any sign.
         for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
             Path(folder, name).write_bytes((_FONTS / name).read_bytes())
-        pdf = typst.compile(
-            str(Path(folder, "page.typ")),
-            font_paths=[folder],
-            ignore_system_fonts=not system_fonts,
-            pdf_standards=["a-3b"],
-        )
+
+        @functools.cache
+        def compiler(scale: float) -> typst.Compiler:
+            source = str(Path(folder, "page.typ"))
+            given = {"scale": str(scale)}
+            return typst.Compiler(source, font_paths=[folder], ignore_system_fonts=not system_fonts, sys_inputs=given)
+
+        def length(scale: float) -> float:
+            try:
+                return float(compiler(scale).query("<length>", field="value", one=True))
+            except RuntimeError:
+                return math.inf  # compiling then reports the fault, as a TypstError
+
+        scale = _best_scale(length, page.most_pages) if page.language else 1.0
+        pdf = compiler(scale).compile(pdf_standards=["a-3b"])
     assert isinstance(pdf, bytes)
     return pdf
 
 
-def _content(page: Page, pictures: dict[str, bytes]) -> dict[str, Any]:
-    """Adds the charts and the logo to `pictures`, by the file names that it gives them."""
-
-    def block_of(block: Block) -> dict[str, Any]:
-        if isinstance(block, Paragraph):
-            return {"kind": "paragraph", **asdict(block)}
-        if isinstance(block, Table):
-            return _table(block)
-        name = f"chart{len(pictures)}.svg"
-        pictures[name] = page.svg(block)
-        return {"kind": "chart", "caption": page.caption(block), "file": name}
-
-    lab = None
-    if page.lab and page.lab.file:
-        tables = page.lab.tables
-        logo = page.lab.logo
-        lab = {"name": tables.name, "lines": [text for text in (tables.address, tables.contact) if text], "logo": None}
-        if logo:
-            lab["logo"] = f"logo.{logo.kind}"
-            pictures[f"logo.{logo.kind}"] = logo.content
-    parts = [
-        {
-            "title": part.title,
-            "sections": [{"title": s.title, "blocks": [block_of(each) for each in s.blocks]} for s in part.sections],
-        }
-        for part in page.parts()
-    ]
-    return {
-        "title": page.title,
-        "subject": page.subject,
-        "facts": " · ".join(page.facts),
-        "verdict": page.results.verdict,
-        "statement": for_customer(page.statement),
-        "troubles": [fact for text in page.troubles if (fact := for_customer(text))],
-        "simulated": SIMULATED if page.simulated else "",
-        "software": page.software,
-        "lab": lab,
-        "imprint": asdict(page.imprint) if page.imprint else None,
-        "parts": parts,
-    }
+def _best_scale(length: Callable[[float], float], most_pages: int | None) -> float:
+    """Returns the size of print at which the last page is not nearly empty. `length` gives the pages that it takes."""
+    tidy = []
+    for scale in _SCALES:
+        pages = length(scale)
+        if pages > _LONGEST_FITTED:
+            break
+        if pages <= 1 or pages % 1 >= _LEAST_FILLED:
+            if most_pages is None or pages <= most_pages:
+                return scale
+            tidy.append(scale)
+    return tidy[0] if tidy else 1.0
 
 
-def _cleaned(content: Any) -> Any:
+def _for_typst(content: Any, inputs: dict[str, bytes]) -> Any:
+    """Returns the content as JSON data. Each picture and data sheet goes into `inputs`, under a file name."""
     if isinstance(content, str):
-        return unicodedata.normalize("NFC", printable(content.replace("\r\n", "\n").replace("\t", " ")))
-    if isinstance(content, dict):
-        return {key: _cleaned(value) for key, value in content.items()}
-    return [_cleaned(each) for each in content] if isinstance(content, list | tuple) else content
+        return _cleaned(content)
+    if isinstance(content, list):
+        return [_for_typst(each, inputs) for each in content]
+    if not isinstance(content, dict):
+        return content
+    made = {key: _for_typst(value, inputs) for key, value in content.items() if key != "content"}
+    if "content" in content:
+        name = _FILE_NAMES[content.get("kind", "photo")].format(len(inputs))
+        made["file"] = name
+        inputs[name] = content["content"]
+    if made.get("kind") == "table":
+        columns = [[row[i][0] for row in made["rows"]] for i in range(made["count"])]
+        made["widths"], made["size"] = _column_widths(columns, made["headings"] or [""] * made["count"])
+    return made
 
 
-def _table(table: Table) -> dict[str, Any]:
-    count = max([1, len(table.headings), *map(len, table.rows)])
-    rows = [[cell if isinstance(cell, Cell) else Cell(cell) for cell in row] for row in table.rows]
-    rows = [row + [Cell("")] * (count - len(row)) for row in rows]
-    headings = [*table.headings, *[""] * (count - len(table.headings))] if table.headings else []
-    columns = [[str(row[i].text) for row in rows] for i in range(count)]
-    widths, size = _column_widths(columns, headings or [""] * count)
-    cells = [[str(cell.text), cell.tone] for row in rows for cell in row]
-    return {"kind": "table", "title": table.title, "headings": headings, "cells": cells, "widths": widths, "size": size}
+def _cleaned(text: str) -> str:
+    return unicodedata.normalize("NFC", printable(text.replace("\r\n", "\n").replace("\t", " ")))
 
 
 def _column_widths(columns: Sequence[Sequence[str]], headings: Sequence[str]) -> tuple[list[float], float]:

@@ -1,4 +1,4 @@
-"""From stored data to results.json, report.html and the draft of a PDF."""
+"""From stored data to results.json, and to the drafts of the customer's document and the technical record."""
 
 import contextlib
 import json
@@ -10,11 +10,15 @@ from rig.config.lab import Lab, LabTables, find_lab
 from rig.documents.document import Document
 from rig.ground import progress
 from rig.ground.errors import BadInput
+from rig.ground.phrases import ENGLISH, Language
 from rig.ground.saving import not_saved, save, uninterrupted
 from rig.method.job_file import read_job
 from rig.reports.compose import Report
+from rig.reports.customer import customer_page
+from rig.reports.languages import Translation, language_for
 from rig.reports.morning import morning_summary
 from rig.reports.page import Page
+from rig.reports.technical_record import technical_record
 from rig.results import corrections, evaluation_inputs, sources
 from rig.results.evaluation import Evaluation
 from rig.results.evaluation_inputs import EvaluationInputs, Recipe
@@ -32,6 +36,7 @@ def evaluate(
     out: Path | None,
     options: ReadOptions = DEFAULTS,
     calibrations: Path | None = None,
+    language: str = "",
 ) -> Evaluation:
     paths = [data_path] if isinstance(data_path, Path) else list(data_path)
     document = Document.read(job)
@@ -46,22 +51,27 @@ def evaluate(
         )
         with filling_new_folder(out, procedure.job.name) as folder:
             inputs = EvaluationInputs(procedure, data, folder, evaluation_inputs.name_of(paths), job, measurements)
-            return _publish(inputs, results, recipe)
+            return _publish(inputs, results, recipe, language)
 
 
-def report(folder: Path, *, pdf: bool = False, lab: Path | None = None, details: Path | None = None) -> Evaluation:
+def report(
+    folder: Path, *, pdf: bool = False, lab: Path | None = None, details: Path | None = None, language: str = ""
+) -> Evaluation:
     """Redoes the results and report of a run or an evaluation, from the job as it was then."""
     with reopened(folder) as opened:
         if isinstance(opened, RunFile):
             if details:
                 raise BadInput(f"{folder} is a recording, which has no customer or specimen; leave out --details")
+            if language not in ("", ENGLISH.code):
+                raise BadInput(f"{folder} is a recording, whose summary is in English; leave out --language")
             page = replace(morning_summary(opened), lab=find_lab(lab, [folder, Path()]) if pdf else None)
             return write_results(opened.folder, "recording", page, opened, pdf=pdf)
         if details:
             corrections.correct(opened, details)
         results = results_of(opened.procedure, opened.data)
-        if pdf or lab:
-            return write_report(opened, report_of(opened, results, lab_of(opened, lab)), pdf=pdf)
+        if pdf or lab or language:
+            whole = report_of(opened, results, lab_of(opened, lab))
+            return write_report(opened, whole, language_of(whole, language), pdf=pdf)
         return _publish(opened, results)
 
 
@@ -81,36 +91,59 @@ def lab_of(inputs: EvaluationInputs, named: Path | None) -> Lab:
 
 
 def report_of(inputs: EvaluationInputs, results: Results, lab: Lab) -> Report:
-    return Report(inputs.procedure, results, inputs.data, inputs.source, corrections.details_of(inputs), lab)
+    details = corrections.details_of(inputs)
+    attached = corrections.attachments_of(inputs)
+    return Report(inputs.procedure, results, inputs.data, inputs.source, details, lab, attached)
 
 
-def _publish(inputs: EvaluationInputs, results: Results, recipe: Recipe | None = None) -> Evaluation:
-    """A fault in the lab file must not cost a run its results."""
+def language_of(report: Report, asked: str = "") -> Language:
+    """Returns the language that was asked for, or else the job's, or else the laboratory's."""
+    code = asked or report.data.job.tables.language or report.lab.tables.language
+    return language_for(code, type(report.procedure), report.lab)
+
+
+def _publish(inputs: EvaluationInputs, results: Results, recipe: Recipe | None = None, asked: str = "") -> Evaluation:
+    """A fault in the lab file or in a catalogue must not cost a run its results."""
+    notices = []
     try:
         lab = lab_of(inputs, None)
-        notices = []
     except BadInput as error:
         lab = Lab(LabTables())
-        notices = [f"The report is without its laboratory: {error}"]
-    evaluation = write_report(inputs, report_of(inputs, results, lab), recipe=recipe)
+        notices.append(f"The report is without its laboratory: {error}")
+    whole = report_of(inputs, results, lab)
+    try:
+        language = language_of(whole, asked)
+    except BadInput as error:
+        language = ENGLISH
+        notices.append(f"The report is in English: {error}")
+    evaluation = write_report(inputs, whole, language, recipe=recipe)
     evaluation.notices += notices
     return evaluation
 
 
 def write_report(
-    inputs: EvaluationInputs, report: Report, *, pdf: bool = False, recipe: Recipe | None = None
+    inputs: EvaluationInputs, report: Report, language: Language, *, pdf: bool = False, recipe: Recipe | None = None
 ) -> Evaluation:
     procedure = inputs.procedure
     folder = inputs.folder
     with uninterrupted():
         kept = procedure.keep(report.results, inputs.data, folder)
-    page = report.page()
+    page = customer_page(report, language)
     files = _result_files(procedure.job.tables.procedure, page, inputs.data.run)
     if recipe:
         files = {evaluation_inputs.FILE: recipe.to_json(folder), **files}
-    pages = {"report": page} | {stem: each.page() for stem, each in report.certificates().items()}
+    pages = {"report": page, "technical-record": technical_record(report)}
+    for name, certificate in report.certificates().items():
+        pages[f"certificate-{name}"] = customer_page(certificate, language)
+        pages[f"technical-record-{name}"] = technical_record(certificate)
     written = [path for path in _write(folder, files, pages, pdf) if path.name != evaluation_inputs.FILE]
-    return Evaluation(page.results, folder, page.simulated, [*written, *kept], corrections.notices(inputs))
+    notices = corrections.notices(inputs)
+    if isinstance(language, Translation) and language.missing:
+        notices.append(
+            f"Phrases without a translation are in English ({len(language.missing)}), such as "
+            f"“{min(language.missing)}”. `rig lab --language {language.code}` lists them all."
+        )
+    return Evaluation(page.results, folder, page.simulated, [*written, *kept], notices)
 
 
 def write_results(folder: Path, procedure: str, page: Page, run: RunFile | None, *, pdf: bool = False) -> Evaluation:

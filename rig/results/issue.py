@@ -2,21 +2,26 @@
 
 import contextlib
 import hashlib
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
-from rig.config.details import key_of
 from rig.config.lab import Lab
+from rig.ground import progress
 from rig.ground.errors import BadInput
-from rig.record.message import Wording
+from rig.ground.phrases import ENGLISH, Language, day, phrase
+from rig.ground.saving import uninterrupted
+from rig.record.message import Wording, for_customer
 from rig.record.wording.calibration import FAILED, FAILED_SINCE
 from rig.reports.compose import Report
-from rig.reports.page import Imprint
+from rig.reports.customer import customer_page
+from rig.reports.page import Imprint, Page
 from rig.reports.particulars import Lack
 from rig.reports.pdf import pdf_of
-from rig.results import corrections, evaluate, register
+from rig.reports.technical_record import technical_record
+from rig.results import corrections, evaluate, register, revisions
 from rig.results.evaluation import Evaluation
 from rig.results.evaluation_inputs import EvaluationInputs
 from rig.results.fingerprint import fingerprints
@@ -26,12 +31,9 @@ from rig.results.standing import Standings
 from rig.storage import run_lock
 from rig.storage.reader import RunFile
 
-_DATA = "the data"
-_RESULTS = "the results"
-_WORDING = "the laboratory's wording or logo"
 _WHERE = "Give the details in the job or in a file of their own, and add --details FILE."
 _DECISION = Wording("issue.decision", "The laboratory has decided to issue this report: {decision}")
-_SAME = "No detail, data or result differs from the report that this replaces."
+_SAME = phrase("No detail, data or result differs from the report that this replaces.")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,16 @@ class Request:
     lab: Path | None = None
     details: Path | None = None
     decision: str = ""  # why the test is issued although one of its sensors has failed a calibration
+    language: str = ""
+    is_new_test: bool = False  # a table of points is a further test of its specimen, and no correction
+
+
+@dataclass(frozen=True)
+class Documents:
+    """The two PDFs of an issue."""
+
+    report: bytes
+    record: bytes
 
 
 def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]]:
@@ -71,8 +83,9 @@ def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]
             wanted = _wanted(inputs.folder, reports, request, past, bool(broken_off))
             request = _with_earlier_tester(request, list(past.last.values()))
             _refuse_if_lacking(inputs, wanted, request)
-            evaluation = evaluate.write_report(inputs, whole)
-            made = _make(inputs, wanted, request, had[-1], past, may_repeat=not broken_off)
+            language = _language(whole, request, past)
+            evaluation = evaluate.write_report(inputs, whole, language)
+            made = _make(inputs, wanted, request, language, had[-1], past, may_repeat=not broken_off)
             if fingerprints(inputs.folder)[-1] != had[-1]:
                 raise BadInput(f"the data of {folder} changed while the report was made; issue it again")
             if any(_SAME in each.changes for each, _ in made):
@@ -81,12 +94,9 @@ def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]
                 evaluation.notices.append(
                     "An earlier `rig issue` was broken off. It is now finished, under its number."
                 )
-            if request.revision is None and past.alike:
-                names = ", ".join(each.name for each in past.alike)
-                remedy = "If this table only corrects that one, withdraw the older report with `rig withdraw`."
-                evaluation.notices.append(f"This specimen also has {names}, from another table. {remedy}")
-            _withdraw_twins([each for each, _ in made], past, lab.register)
-            return evaluation, _keep(broken_off, made, lab.register, kept)
+            with uninterrupted(is_last=True):
+                _withdraw_twins([each for each, _ in made], past, lab.register)
+                return evaluation, _keep(broken_off, made, lab.register, kept)
 
 
 class _Past:
@@ -161,11 +171,24 @@ def _wanted(folder: Path, reports: Sequence[Report], request: Request, past: _Pa
         origin = f", from {elsewhere[0].folder}" if elsewhere[0].folder else ""
         remedy = 'To replace it by these results, add --revise "what changed, and why"'
         raise BadInput(f"this test is issued already, as {names}{origin}. One test has one number. {remedy}")
+    if past.alike and not request.is_new_test:
+        names = ", ".join(each.name_with_verdict for each in past.alike)
+        raise BadInput(
+            f"this specimen already has {names}, from another table of points. "
+            'If this table corrects that one, add --revise "what changed, and why". '
+            "If it is another test, add --new-test"
+        )
     if not (wanted or resuming):
         names = ", ".join(each.name for each in valid.values())
         remedy = 'to correct it, add --revise "what changed, and why"'
         raise BadInput(f"{folder} is issued already, as {names}, which is never overwritten; {remedy}")
     return wanted
+
+
+def _language(whole: Report, request: Request, past: _Past) -> Language:
+    """A revision keeps the language of the report that it replaces, unless another is asked for."""
+    earlier = [each.language for each in past.last.values() if each.language]
+    return evaluate.language_of(whole, request.language or next(iter(earlier), ""))
 
 
 def _record_decision(whole: Report, decision: str) -> None:
@@ -217,18 +240,24 @@ def _make(
     inputs: EvaluationInputs,
     reports: Sequence[Report],
     request: Request,
+    language: Language,
     fingerprint: str,
     past: _Past,
     *,
     may_repeat: bool,
-) -> list[tuple[Issue, bytes]]:
+) -> list[tuple[Issue, Documents]]:
     """Every PDF is made before any is kept, so that a fault takes no number."""
     today = datetime.now().astimezone().date()
-    made: list[tuple[Issue, bytes]] = []
-    stated = {item_of(report): _stated(report, request, fingerprint) for report in reports}
+    made: list[tuple[Issue, Documents]] = []
+    stated = {
+        item_of(report): revisions.stated_in(
+            report, _results_json(report), fingerprint, request.tested_by.strip(), language.code
+        )
+        for report in reports
+    }
     changed = [item for item in stated if item not in past.last or past.last[item].stated != stated[item]]
     changed += [item for item, _ in past.twins]
-    for report in reports:
+    for report in progress.each("Writing the documents", reports):
         item = item_of(report)
         old = past.last.get(item)
         if request.revision is not None and old:
@@ -236,15 +265,22 @@ def _make(
                 continue  # one corrected certificate does not withdraw the others
             number = old.number
             revision = old.revision + 1
-            changes = [request.revision.strip(), *(_differences(old.stated, stated[item]) or [_SAME])]
+            changes = [request.revision.strip(), *(revisions.differences(old.stated, stated[item], report) or [_SAME])]
         else:
             so_far = [*past.taken, *past.own, *(each for each, _ in made)]
             number = register.next_number(report.lab, so_far, today.year, report.data.simulated)
             revision = 1
             changes = []
         if old and (withdrawal := past.standings.withdrawal(old.number.text, old.revision)):
-            changes.append(f"{old.name} was withdrawn on {withdrawal.date}: {withdrawal.reason}")
-        changes += [f"It also replaces {each.name}, of the same test." for of, each in past.twins if of == item]
+            when = date.fromisoformat(withdrawal.date)
+            changes.append(
+                phrase("{report} was withdrawn on {date}: {why}", report=_name(old), date=when, why=withdrawal.reason)
+            )
+        changes += [
+            phrase("It also replaces {report}, of the same test.", report=_name(each))
+            for of, each in past.twins
+            if of == item
+        ]
         new = Issue(
             number=number,
             revision=revision,
@@ -260,57 +296,48 @@ def _make(
             folder=str(inputs.folder.resolve()),
             register=str(report.lab.register.resolve()),
             sensors=sorted({each.serial for each in report.data.job.channels.values() if each.serial}),
+            language=language.code,
         )
-        pdf = _printed(report, new, old)
-        made.append((replace(new, pdf_sha256=hashlib.sha256(pdf).hexdigest()), pdf))
+        documents = _printed(report, language, new, old)
+        new = replace(new, pdf_sha256=hashlib.sha256(documents.report).hexdigest())
+        new = replace(new, record_sha256=hashlib.sha256(documents.record).hexdigest())
+        made.append((new, documents))
     return made
 
 
-def _printed(report: Report, new: Issue, old: Issue | None) -> bytes:
-    replaces = f"{old.name} of {old.date}" if old else ""
-    imprint = Imprint(new.name, new.date, new.tested_by, new.authorised_by, new.fingerprint, replaces, new.changes)
-    return pdf_of(replace(report.page(), imprint=imprint), {"results.json": _results_json(report)})
+def _name(issue: Issue) -> str:
+    if issue.revision == 1:
+        return issue.number.text
+    return phrase("{number} revision {revision}", number=issue.number.text, revision=issue.revision)
+
+
+def _printed(report: Report, language: Language, new: Issue, old: Issue | None) -> Documents:
+    replaces = phrase("{report} of {date}", report=_name(old), date=date.fromisoformat(old.date)) if old else ""
+    issued_on = day(date.fromisoformat(new.date))
+    imprint = Imprint(_name(new), issued_on, new.tested_by, new.authorised_by, new.fingerprint, replaces, new.changes)
+    with progress.step(f"Writing {new.name}"):
+        page = replace(customer_page(report, language), imprint=imprint)
+        record = replace(technical_record(report), imprint=imprint)
+        whole = _results_json(report)
+        return Documents(
+            pdf_of(page, {"results.json": _without_internals(whole, page)}), pdf_of(record, {"results.json": whole})
+        )
 
 
 def _results_json(report: Report) -> bytes:
-    return evaluate.results_json(report.data.job.tables.procedure, report.page(), report.data.run)
+    return evaluate.results_json(report.data.job.tables.procedure, customer_page(report, ENGLISH), report.data.run)
 
 
-def _stated(report: Report, request: Request, fingerprint: str) -> dict[str, str]:
-    lab = report.lab
-    particulars = report.particulars
-    wording = lab.tables.wording.model_dump_json().encode() + (lab.logo.content if lab.logo else b"")
-    stated = {
-        "the verdict": report.results.verdict,
-        _DATA: fingerprint,
-        _RESULTS: hashlib.sha256(_results_json(report)).hexdigest(),
-        _WORDING: hashlib.sha256(wording).hexdigest(),
-        "tested by": request.tested_by.strip(),
-        "date of test": report.details.get("conditions", "date_of_test"),
-    }
-    tables = {
-        "laboratory": {"name": lab.tables.name, "address": lab.tables.address, "contact": lab.tables.contact},
-        "customer": particulars.customer,
-        "item": particulars.specimen,
-        "conditions": particulars.conditions,
-        "equipment": report.details.given("equipment"),
-    }
-    return stated | {f"{name}, {key_of(key)}": text for name, table in tables.items() for key, text in table.items()}
-
-
-def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
-    texts = []
-    for key in {**old, **new}:
-        was = old.get(key, "")
-        now = new.get(key, "")
-        name = key.capitalize().replace("_", " ")
-        if was == now:
-            continue
-        if key in (_DATA, _RESULTS, _WORDING):
-            texts.append(f"{name}: changed.")
-        else:
-            texts.append(f"{name}: {f'“{now}”' if now else 'removed'}; it was {f'“{was}”' if was else 'not stated'}.")
-    return texts
+def _without_internals(whole: bytes, page: Page) -> bytes:
+    """Returns results.json for the customer's PDF: without advice, paths and login names."""
+    results = page.results
+    stored = json.loads(whole)
+    stored["statement"] = for_customer(results.statement)
+    for key, texts in (("deviations", results.deviations), ("warnings", [*page.troubles, *results.warnings])):
+        stored[key] = list(dict.fromkeys(filter(None, map(for_customer, texts))))
+    for attempt in stored["replaced"]:
+        attempt["by"] = ""
+    return json.dumps(stored, indent=1).encode()
 
 
 def _withdraw_twins(made: Sequence[Issue], past: _Past, in_register: Path) -> None:
@@ -322,14 +349,14 @@ def _withdraw_twins(made: Sequence[Issue], past: _Past, in_register: Path) -> No
 
 
 def _keep(
-    broken_off: Sequence[Issue], made: Sequence[tuple[Issue, bytes]], in_register: Path, with_run: Path
+    broken_off: Sequence[Issue], made: Sequence[tuple[Issue, Documents]], in_register: Path, with_run: Path
 ) -> dict[Path, Issue]:
     try:
         with_run.mkdir(exist_ok=True)
     except OSError as error:
         raise BadInput(f"{with_run} cannot be made ({error.strerror}); check the folder's permissions") from None
     issued = {register.restore(each, in_register, with_run): each for each in broken_off}
-    for each, pdf in made:
-        register.keep(each, pdf, in_register)
-        issued[register.keep(each, pdf, with_run)] = each
+    for each, documents in made:
+        register.keep(each, documents.report, in_register, documents.record)
+        issued[register.keep(each, documents.report, with_run, documents.record)] = each
     return issued

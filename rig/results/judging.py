@@ -2,6 +2,7 @@
 
 from rig.evaluation.data import Data
 from rig.evaluation.report.own_units import show_in_own_units
+from rig.ground.phrases import phrase
 from rig.method.procedure import Procedure
 from rig.record.message import Text, Wording, each_once
 from rig.results.replaced import earlier_attempts, failed_attempts, unexplained_failures
@@ -11,13 +12,27 @@ from rig.verdict.results import Certificate, Lack, Results
 _MOST_LACKS = 8
 _NOT_ENOUGH = Wording("verdict.not-enough", "The data do not hold all that the method needs. {first}")
 _NOT_FINISHED = Wording("verdict.not-finished", "The test was not finished, and no point was measured.")
-_NO_TIMES = Wording("results.no-times", "Steadiness was not checked: a table of points carries no time series.")
+_NO_TIMES = Wording(
+    "results.no-times",
+    "Steadiness was not checked: a table of points carries no time series.",
+    customer="Steadiness was not checked: the data are a table of points, without readings over time.",
+)
 _ACCEPTED = Wording(
-    "results.accepted", "Point {subject} was accepted by the operator though it was not steady ({why})."
+    "results.accepted",
+    "Point {subject} was accepted by the operator though it was not steady ({why}).",
+    customer="Point {subject} was accepted by the operator though it was not steady.",
 )
 _SKIPPED = Wording("results.skipped", "Point {subject} was skipped by the operator.")
-_TIMED_OUT = Wording("results.timed-out", "Point {subject} timed out: {why}.")
-_MORE_LACKS = Wording("verdict.more-lacks", "The data lack {count} more things, which results.json lists.")
+_TIMED_OUT = Wording(
+    "results.timed-out",
+    "Point {subject} timed out: {why}.",
+    customer="Point {subject} could not be measured in the time allowed.",
+)
+_MORE_LACKS = Wording(
+    "verdict.more-lacks",
+    "The data lack {count} more things, which results.json lists.",
+    customer="Further gaps in the data: {count}.",
+)
 
 
 def results_of(procedure: Procedure, data: Data) -> Results:
@@ -81,7 +96,7 @@ def _complete(results: Results, data: Data) -> None:
     for point in data.checkpoints:
         notes: list[Text] = []
         if point.hold and point.hold.rule.until_precise:
-            results.conditions["Measuring time"] = UNTIL_PRECISE
+            results.conditions[phrase("Measuring time")] = UNTIL_PRECISE
             notes.append(UNTIL_PRECISE)
         if accepted := point.accepted:
             notes.append(_ACCEPTED(point.name, why=accepted))

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from rig.config.lab import Lab
 
 FOLDER = "issued"  # in a run's folder
-FORMAT = 2
+RECORDS = "technical-records"  # in that folder, and in the register
+FORMAT = 3
 _WITHDRAWAL_FORMAT = 1
 _SIMULATED = "SIM-"  # a series of its own, so that practice leaves no gaps in the real one
 
@@ -72,6 +73,9 @@ class Issue:
     folder: str = ""  # where it was issued from
     register: str = ""
     sensors: list[str] | None = None  # the serial numbers of those that were used
+    # A record of format 1 or 2 lacks these.
+    language: str = ""
+    record_sha256: str = ""  # of the technical record
 
     @property
     def name(self) -> str:
@@ -88,6 +92,13 @@ class Issue:
 
     def is_this(self, pdf: bytes) -> bool:
         return hashlib.sha256(pdf).hexdigest() == self.pdf_sha256
+
+    def is_its_record(self, pdf: bytes) -> bool:
+        return hashlib.sha256(pdf).hexdigest() == self.record_sha256
+
+    def record_in(self, folder: Path) -> Path:
+        """Returns where its technical record is kept. A report from an earlier heatrig has none."""
+        return folder / RECORDS / f"{self.stem}-technical-record.pdf"
 
 
 def name_of(number: str, revision: int) -> str:
@@ -164,16 +175,19 @@ def _has_earlier_years(lab: "Lab", taken: Sequence[Issue], year: int) -> bool:
     return any(each.number.series in earlier for each in taken)
 
 
-def keep(issue: Issue, pdf: bytes, folder: Path) -> Path:
+def keep(issue: Issue, pdf: bytes, folder: Path, technical_record: bytes = b"") -> Path:
     """The record is what makes the PDF an issued one. Until it is there, the PDF does not have its name."""
     file = folder / f"{issue.stem}.pdf"
     record = file.with_suffix(".json")
     for path in (file, record):
         if path.exists():
             raise BadInput(f"{path} is there already, and is never overwritten; if it was not issued, move it out")
+    if issue.record_sha256:
+        _write(issue.record_in(folder), technical_record)
     _write(file.with_name(f".{issue.stem}.waiting"), pdf)
     _write(record, json.dumps({"format": FORMAT, **asdict(issue)}, indent=1).encode())
     _finish_keeping(folder)
+    _protect(issue.record_in(folder))
     return file
 
 
@@ -203,15 +217,16 @@ def restore(issue: Issue, register: Path, folder: Path) -> Path:
     _finish_keeping(folder)
     if (folder / f"{issue.stem}.json").exists():
         return folder / f"{issue.stem}.pdf"
-    source = register / f"{issue.stem}.pdf"
     try:
-        return keep(issue, source.read_bytes(), folder)
+        record = issue.record_in(register).read_bytes() if issue.record_sha256 else b""
+        return keep(issue, (register / f"{issue.stem}.pdf").read_bytes(), folder, record)
     except OSError as error:
-        raise BadInput(f"{source} cannot be read ({error.strerror}); restore it from a backup") from None
+        raise BadInput(f"{error.filename} cannot be read ({error.strerror}); restore it from a backup") from None
 
 
 def _write(path: Path, content: bytes) -> None:
     try:
+        path.parent.mkdir(exist_ok=True)
         save(path, content)
     except OSError as error:
         raise _unwritable(path, error) from None

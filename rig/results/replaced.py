@@ -4,12 +4,13 @@ import copy
 from collections import Counter
 
 from rig.evaluation.data import Data
+from rig.ground.phrases import phrase
 from rig.method.procedure import Procedure
 from rig.record.message import Text, Wording
 from rig.record.points import Checkpoint, Replaced
 from rig.verdict.results import EarlierAttempt, Lack, Point
 
-_LATER_IN_THE_LOG = "the readings hold a later steady period of this point"
+_LATER_IN_THE_LOG = phrase("the readings hold a later steady period of this point")
 _NOT_WITHDRAWN = Wording(
     "results.not-withdrawn",
     "The readings hold an earlier measurement of point {subject} that did not meet its limits, "

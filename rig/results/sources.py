@@ -21,7 +21,7 @@ from rig.evaluation.data import Data, Measured
 from rig.ground.errors import BadInput
 from rig.method.job_file import finish_binding
 from rig.method.procedure import Procedure
-from rig.record.message import Message, Wording
+from rig.record.message import Message, Text, Wording, for_customer
 from rig.results.sensor_records import failed_since
 from rig.storage.identity import is_run_path
 from rig.storage.joined import open_runs
@@ -32,6 +32,16 @@ _FAILED_SENSOR = Wording(
     "data.failed-sensor",
     "The accuracy of {subject} is not known: sensor {serial} did not pass its last calibration ({file}).",
     "If the readings were corrected, or another sensor was used, give the accuracy under [accuracy] in the job.",
+    customer="The accuracy of {subject} is not known: sensor {serial} did not pass its last calibration.",
+)
+_ABOUT_A_FILE = Wording(
+    "data.about-a-file", "{remark}", customer="The technical record has remarks on how the data files were read."
+)
+_BORROWED = Wording(
+    "data.borrowed-accuracies",
+    "The accuracies of {roles} are those of {file}.",
+    "If other sensors were used, give theirs under [accuracy] in the job.",
+    customer="",
 )
 _UNREAD_RECORD = Wording(
     "data.unread-record",
@@ -68,7 +78,7 @@ def opened(
         imported = importing.import_files(paths, Path(scratch, "run"), options)
         with RunFile(Path(scratch, "run")) as run:
             data = of_run(procedure, run, source, calibrations)
-            data.warnings += imported.warnings
+            data.warnings += map(_about_a_file, imported.warnings)
             yield data
 
 
@@ -127,8 +137,13 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
     data.points = [
         Measured(name, {role: float(column[i]) for role, column in columns.items()}) for i, name in enumerate(names)
     ]
-    data.warnings += [*table.warnings, *table.hints]
+    data.warnings += [*map(_about_a_file, table.warnings), *table.hints]
     return data
+
+
+def _about_a_file(remark: Text) -> Text:
+    """Such a remark names paths and lines, which mean nothing to a customer."""
+    return _ABOUT_A_FILE(remark=remark) if for_customer(remark) else remark
 
 
 def _bind(procedure: Procedure, channels: Mapping[str, Channel], source: str) -> list[Channel]:
@@ -191,6 +206,5 @@ def _foreign(procedure: Procedure, channels: Mapping[str, Channel], data: Data) 
                 borrowed.append(role)
         fitted[name] = channel
     if borrowed:
-        remedy = "If other sensors were used, give theirs under [accuracy] in the job."
-        data.warnings.append(f"The accuracies of {', '.join(borrowed)} are those of {job.tables.rig}. {remedy}")
+        data.warnings.append(_BORROWED(roles=borrowed, file=job.tables.rig))
     return fitted

@@ -41,11 +41,12 @@ def verify(folder: Path, against: str | None, lab_file: Path | None = None) -> l
     if not Path(against).is_file():
         return [_of_fingerprint(as_printed(against), issues, standings, had), *doubts]
     content = _content(Path(against))
-    if not (issue := next((each for each in issues if each.is_this(content)), None)):
+    if not (issue := next((each for each in issues if each.is_this(content) or each.is_its_record(content)), None)):
         return [Finding(False, f"{against} is NOT a report that was issued from {folder}, or it has been altered.")]
+    name = issue.name if issue.is_this(content) else f"the technical record of {issue.name}"
     if fate := _fate(issue, standings):
-        return [Finding(False, f"{against} is {issue.name}, unaltered, but it is {fate}.")]
-    unaltered = Finding(True, f"{against} is {issue.name}, unaltered.")
+        return [Finding(False, f"{against} is {name}, unaltered, but it is {fate}.")]
+    unaltered = Finding(True, f"{against} is {name}, unaltered.")
     return [unaltered, _of_data(issue.name, issue.fingerprint, had), *doubts]
 
 
@@ -106,9 +107,12 @@ def _of_issue(issue: Issue, issues: list[Issue], standings: Standings, had: list
         findings = [Finding(is_history, f"{issue.name}: {fate}.")]
     else:
         findings = [_of_data(issue.name, issue.fingerprint, had)]
-    pdf = kept / f"{issue.stem}.pdf"
-    if not pdf.is_file() or not issue.is_this(_content(pdf)):
-        findings.append(Finding(False, f"{pdf} is MISSING or ALTERED; the laboratory's register has a copy."))
+    documents = {kept / f"{issue.stem}.pdf": issue.is_this}
+    if issue.record_sha256:
+        documents[issue.record_in(kept)] = issue.is_its_record
+    for pdf, is_unaltered in documents.items():
+        if not pdf.is_file() or not is_unaltered(_content(pdf)):
+            findings.append(Finding(False, f"{pdf} is MISSING or ALTERED; the laboratory's register has a copy."))
     return findings
 
 

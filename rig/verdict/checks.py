@@ -10,17 +10,6 @@ from rig.record.message import Text
 
 YES_OR_NO = "yes/no"  # the unit of a fact that has no figure: 1 is yes, and 0 is no
 DecisionRule = Literal["plain", "benefit of the doubt", "guard band"]
-RULES: dict[DecisionRule, str] = {
-    "plain": "The measured value is compared with the limit; its uncertainty is not taken into account.",
-    "benefit of the doubt": (
-        "A value beyond its limit by no more than its uncertainty meets it. Where that credit has a ceiling, "
-        "a value that needs more than the ceiling is unresolved."
-    ),
-    "guard band": (
-        "A value meets its limit if it is inside by at least its uncertainty, and does not if it is outside by more "
-        "than that. In between it is unresolved."
-    ),
-}
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,10 @@ class Value:
         """The expanded uncertainty, k = 2. It is None if it is unknown, as for a maximum error without a budget."""
         if self.uncertainty is None or not math.isfinite(self.uncertainty):
             return None
+        if self.kind in ("maximum", "rss") and self.budget is not None:
+            return 2 * math.hypot(*self.budget.values())
         if self.kind == "maximum":
-            return None if self.budget is None else 2 * math.hypot(*self.budget.values())
+            return None
         if self.kind == "rss":
             return self.uncertainty * 2 / math.sqrt(3)
         return self.uncertainty

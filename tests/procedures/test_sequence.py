@@ -119,7 +119,7 @@ def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
         ka = 38e3 * (2.0**-0.7 + 4.8**-0.7) / (m1**-0.7 + m2**-0.7)
         assert abs(point["values"]["ua"]["value"] - ka) < point["values"]["ua"]["uncertainty"] < 0.1 * ka
         assert point["values"]["q1.set"]["value"] == pytest.approx(flow / 3600)
-    assert "ramp t11 to 75 degC over 15 min" in (tmp_path / "run/report.html").read_text("utf-8")
+    assert "ramp t11 to 75 degC over 15 min" in (tmp_path / "run/technical-record.html").read_text("utf-8")
 
 
 def test_the_page_shows_the_example_as_it_is():
@@ -416,7 +416,7 @@ def test_the_report_explains_each_name_in_the_labs_own_words(tmp_path):
         "--out",
         tmp_path / "out",
     )
-    symbols = (tmp_path / "out/report.html").read_text("utf-8").partition("Symbol or term")[2]
+    symbols = (tmp_path / "out/technical-record.html").read_text("utf-8").partition("Symbol or term")[2]
     for meaning in ("the bath; measured directly", "drive; calculated as lmtd(warm, cold, 10, 30)", "in counterflow"):
         assert meaning in symbols
 

@@ -72,7 +72,7 @@ def test_an_evaluation_of_both_keeps_their_identities_and_shows_a_flow_in_its_ow
     assert ("m³/h" in done.stdout, "l/s" in done.stdout) == (True, False), done.stderr
     results = json.loads((tmp_path / "both/results.json").read_text())
     assert [point["start"][:10] for point in results["points"]] == ["2026-10-21", "2026-10-22"]
-    page = (tmp_path / "both/report.html").read_text("utf-8")
+    page = (tmp_path / "both/technical-record.html").read_text("utf-8")
     assert ("door open" in page, "shut" in page, "l/s" in page, "l/h" in page) == (True, True, False, False)
     stored = json.loads((tmp_path / "both/evaluation.json").read_text())
     assert stored["measurements"] == list(map(measurement_of, runs))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.commands.results import DetailsFile, LabFile
+from rig.cli.commands.results import DetailsFile, LabFile, LanguageOption, checked_language
 from rig.cli.options import RunFolder
 from rig.console import progress
 from rig.ground.errors import BadInput
@@ -14,12 +14,30 @@ commands = typer.Typer()
 
 
 @commands.command()
-def lab(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path()) -> None:
+def lab(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+    language: Annotated[
+        str,
+        typer.Option(
+            metavar="CODE",
+            help="Write a catalogue instead, in which to correct words or add a language.",
+            callback=checked_language,
+        ),
+    ] = "",
+) -> None:
     """Write a lab file to fill in. It has the laboratory's name, logo, numbering and wording."""
     from rig.config.lab import FILE, TEMPLATE
     from rig.console.printing import say
 
     path = folder if folder.suffix == ".toml" else folder / FILE
+    if language:
+        from rig.reports.catalogues import write_for_lab
+
+        if not path.is_file():
+            raise BadInput(f"there is no {path}; give the lab file's folder, or write one with `rig lab`")
+        catalogue = write_for_lab(path.parent, language)
+        say(f"Wrote {catalogue}. Fill in `msgstr` for each phrase that you want in your own words.")
+        return
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(TEMPLATE)
@@ -47,6 +65,10 @@ def issue(
     decision: Annotated[
         str, typer.Option(metavar="TEXT", help="Why it is issued although a sensor has failed a calibration.")
     ] = "",
+    new_test: Annotated[
+        bool, typer.Option("--new-test", help="This table is a further test of a specimen that has a report.")
+    ] = False,
+    language: LanguageOption = "",
     details: DetailsFile = None,
     lab: LabFile = None,
 ) -> None:
@@ -56,13 +78,17 @@ def issue(
     with progress.showing("Issuing the report"):
         from rig.results import issue
 
-        request = issue.Request(tested_by, authorised_by, revise, accept_missing, lab, details, decision)
+        request = issue.Request(
+            tested_by, authorised_by, revise, accept_missing, lab, details, decision, language, new_test
+        )
         evaluation, issued = issue.issue(run, request)
     for text in evaluation.notices:
         say(f"Note: {text}")
     for path, each in issued.items():
         verdict = "no verdict" if each.verdict == "none" else each.verdict.upper()
         say(f"Issued {each.name} ({verdict}{', simulated' if evaluation.simulated else ''}): {path}")
+        if each.record_sha256:
+            say(f"Its technical record: {each.record_in(path.parent)}")
     say(f"Data fingerprint: {next(iter(issued.values())).fingerprint}")
 
 

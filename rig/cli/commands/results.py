@@ -21,7 +21,26 @@ LabFile = Annotated[
 DetailsFile = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Correct the customer, specimen, conditions or equipment, from a job or TOML file."
+        metavar="FILE", help="Correct or add details, such as the customer or a photo, from a job or TOML file."
+    ),
+]
+
+
+def checked_language(typed: str) -> str:
+    from rig.config.lab import language_code
+
+    try:
+        return typed and language_code(typed)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+LanguageOption = Annotated[
+    str,
+    typer.Option(
+        metavar="CODE",
+        help="The language of the customer's document: en, sv, de or pl. By default the job's or the lab's.",
+        callback=checked_language,
     ),
 ]
 
@@ -57,6 +76,7 @@ def evaluate(
         Path | None,
         typer.Option(metavar="PATH", help="Use these records for a run's raw readings: a folder, a run or one file."),
     ] = None,
+    language: LanguageOption = "",
     timezone: reading.TimezoneOption = None,
     date_order: reading.DateOrderOption = None,
     unit: reading.UnitOption = None,
@@ -75,22 +95,23 @@ def evaluate(
     with progress.showing("Evaluating"):
         from rig.results import evaluate
 
-        evaluation = evaluate.evaluate(job, data, out, options, calibrations)
+        evaluation = evaluate.evaluate(job, data, out, options, calibrations, language)
     _conclude(evaluation)
 
 
 @commands.command()
 def report(
     run: RunFolder,
-    pdf: Annotated[bool, typer.Option("--pdf", help="Also write report.pdf, marked as a draft.")] = False,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Also write both documents as PDF, marked as drafts.")] = False,
     details: DetailsFile = None,
     lab: LabFile = None,
+    language: LanguageOption = "",
 ) -> None:
     """Write a run's own results and report again."""
     with progress.showing("Evaluating"):
         from rig.results import evaluate
 
-        evaluation = evaluate.report(run, pdf=pdf, lab=lab, details=details)
+        evaluation = evaluate.report(run, pdf=pdf, lab=lab, details=details, language=language)
     _conclude(evaluation)
 
 

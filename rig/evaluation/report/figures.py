@@ -93,9 +93,9 @@ def accuracy(bound: Bound, unit: Unit) -> str:
     """Returns an instrument's limit of error. It has no ±, since it is not an expanded uncertainty."""
     parts: list[str] = []
     if bound.relative:
-        parts.append(phrase("{share:.4g} % of reading", share=bound.relative * 100))
+        parts.append(phrase("{share:.3g} % of reading", share=bound.relative * 100))
     if bound.absolute or not parts:
-        parts.append(unit.difference.show(bound.absolute))
+        parts.append(unit.difference.show(bound.absolute, 3))
     return join(" + ", parts)
 
 
@@ -143,20 +143,28 @@ def _fixed(figure: float, places: int) -> str:
 
 
 def compared(check: Check) -> tuple[str, str]:
-    """The value and its limit in one unit, with enough digits to tell them apart."""
+    """Returns the value, and the limit after its ≤ or ≥."""
+    value, limit = value_and_limit(check)
+    if check.unit == YES_OR_NO or math.isnan(check.limit):
+        return value, limit
+    return value, join(" ", [check.relation, limit])
+
+
+def value_and_limit(check: Check) -> tuple[str, str]:
+    """Returns both in one unit, with enough digits to tell them apart."""
     if check.unit == YES_OR_NO:
         return {1.0: phrase("yes"), 0.0: phrase("no")}.get(check.value, "–"), phrase("yes")
     if math.isnan(check.limit):
         return stated(Value(check.value, check.unit, shown_in=check.shown_in)), "–"
     if check.unit == "s":
-        return amount(check.value, check.unit), join(" ", [check.relation, amount(check.limit, check.unit)])
-    unit = _unit_of(check)
+        return amount(check.value, check.unit), amount(check.limit, check.unit)
+    unit = unit_of(check)
     digits = next((n for n in range(4, 9) if unit.show(check.value, n) != unit.show(check.limit, n)), 4)
     value = "–" if math.isnan(check.value) else unit.show(check.value, digits)
     if not unit.offset and abs(check.value) < abs(check.limit) / 10 < math.inf:  # finer than the limit says nothing
         step = 10 ** (math.floor(math.log10(abs(unit.from_base(check.limit)))) - 2) * unit.gain
         value = unit.show(round(check.value / step) * step + 0.0, digits)
-    return value, join(" ", [check.relation, unit.show(check.limit, digits)])
+    return value, unit.show(check.limit, digits)
 
 
 def rule(check: Check) -> str:
@@ -166,17 +174,19 @@ def rule(check: Check) -> str:
         return name
     if check.uncertainty is None or math.isnan(check.uncertainty):
         return phrase("{rule}, uncertainty unknown", rule=name)
-    unit = _unit_of(check).difference
+    unit = unit_of(check).difference
     text = phrase("{rule}, margin {margin}", rule=name, margin=unit.show(check.uncertainty))
     if check.ceiling < check.uncertainty * (1 - 1e-6):
         return phrase("{rule}, credit {credit}", rule=text, credit=unit.show(check.ceiling))
     return text
 
 
-def _unit_of(check: Check) -> Unit:
+def unit_of(check: Check) -> Unit:
     if check.shown_in:
         return units.unit(check.shown_in, strict=False)
-    return units.unit("%") if check.unit == "1" else everyday(check.unit, check.limit or check.value)
+    if check.unit == "1":
+        return units.unit("%")
+    return everyday(check.unit, check.limit if check.limit and math.isfinite(check.limit) else check.value)
 
 
 def finding(point: Point) -> Cell:

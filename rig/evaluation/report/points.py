@@ -95,12 +95,18 @@ def steadiness_table(rule: Steadiness, data: Data, used: list[float] | None = No
     ]
     for row, share in zip(rows, used or (), strict=False):
         row.append(f"{share:.0%}".replace("%", " %"))
-    means = f"on means of {duration_text(rule.block)}" if rule.block else "on single readings"
-    title = f"Steady state: over a sliding window of {duration_text(rule.window)}, {means}"
+    title = phrase("Steady state: over a sliding window of {window:duration}, on single readings", window=rule.window)
+    if rule.block:
+        title = phrase(
+            "Steady state: over a sliding window of {window:duration}, on means of {block:duration}",
+            window=rule.window,
+            block=rule.block,
+        )
+    names: list[str] = [phrase("Quantity"), phrase("Criterion"), phrase("Origin")]
     if len(rows) <= _MOST_IN_ONE_COLUMN:
-        return Table(["Quantity", "Criterion", "Origin", *(["Allowance used"] if used else [])], rows, title, True)
+        return Table([*names, *(["Allowance used"] if used else [])], rows, title, True)
     # Two to a row, so that a point and its chart fit on one page.
-    headings = ["Quantity", "Criterion", "Origin", *(["Used"] if used else [])]
+    headings = [*names, *(["Used"] if used else [])]
     cells = [row + [""] * (len(headings) - len(row)) for row in [*rows, []]]
     half = (len(rows) + 1) // 2
     return Table([*headings, *headings], [cells[i] + cells[half + i] for i in range(half)], title, True)

@@ -15,5 +15,6 @@ GAP_REMOVED = Wording("gap.removed", "it was not in the rig file")
 PART_OF_THE_RUN = Wording(
     "channel.part-of-the-run",
     "{channels}: added to the rig file or removed from it during the run, and missing for the rest of the time.",
+    customer="{channels}: measured during only a part of the test.",
 )
 ACKNOWLEDGED = Wording("alarm.acknowledged", "{subject} is acknowledged by {by}")

@@ -46,11 +46,17 @@ NO_SHUTDOWN_WARNING = Wording(
 )
 REDO_DROPPED = Wording("run.redo-dropped", "the redo did not go ahead ({reason}), so the run stands as it was")
 LEFT_UNSAFE = Wording("trouble.unsafe", "OUTPUT NOT SAFE when the run ended: {outputs}.", "Make the rig safe by hand.")
-WAS_TRIPPED = Wording("trouble.tripped", "The rig was tripped: {cause}.")
-NOT_ENDED = Wording(
-    "trouble.not-ended", "The run has not ended: it is still going, or it was cut off and can be resumed."
+WAS_TRIPPED = Wording(
+    "trouble.tripped", "The rig was tripped: {cause}.", customer="The rig's safety system stopped the test."
 )
-CUT_SHORT = Wording("trouble.cut-short", "The run was {outcome}: {reason}.")
+NOT_ENDED = Wording(
+    "trouble.not-ended",
+    "The run has not ended: it is still going, or it was cut off and can be resumed.",
+    customer="The test has not ended.",
+)
+CUT_SHORT = Wording(
+    "trouble.cut-short", "The run was {outcome}: {reason}.", customer="The test was stopped before its planned end."
+)
 FROM_MEANS = Wording(
     "channel.from-means",
     "{channels}: computed from the stored means of other channels, not from each scan. A product or a ratio can "

@@ -94,9 +94,9 @@ def test_an_old_run_is_evaluated_again_from_its_ohms(before, calibration, tmp_pa
         assert abs(now["value"] - true) < abs(was.value - true) / 2
         assert now["uncertainty"] < was.uncertainty
     assert any("Evaluated from the raw readings" in text for text in results["warnings"])
-    page = (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "technical-record.html").read_text("utf-8")
     assert all(
-        text in page for text in ("pt100, PT-101", "due 2027-01-02", "shared (mean of the sensors", "SIMULATED run")
+        text in page for text in ("pt100, PT-101", "due 2027-01-02", "in common with other sensors", "SIMULATED run")
     )
     assert (run.folder / "run.sqlite").read_bytes() == stored
 

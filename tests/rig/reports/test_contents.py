@@ -97,4 +97,4 @@ def test_a_cross_checked_meters_accuracy_includes_the_error_that_it_shares():
     keys += 'uncertainty = "1.8 %"\nshared = { cross-check = "1.732 %" }'  # k = 2, for a bound of 1.5 %
     meter = calibrated(Channel.plain("q", "l/h", "daq"), parse_record("q.toml", keys))
     (table,) = equipment(None, {"q": meter}).blocks
-    assert "± 1.5 % shared (cross-check)" in table.rows[0][table.headings.index("Accuracy")]
+    assert "1.5 % of reading in common with other sensors" in table.rows[0][table.headings.index("Accuracy")]

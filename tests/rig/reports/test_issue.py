@@ -24,7 +24,10 @@ def refusal(*arguments):
 def test_an_issued_report_carries_its_results_and_is_never_overwritten(tmp_path):
     folder = evaluated(tmp_path)
     (pdf,) = issued(folder)
-    assert json.loads(PdfReader(pdf).attachments["results.json"][0]) == results_of(folder)
+    (record,) = folder.glob("issued/technical-records/*.pdf")
+    assert json.loads(PdfReader(record).attachments["results.json"][0]) == results_of(folder)
+    attached = json.loads(PdfReader(pdf).attachments["results.json"][0])
+    assert (attached["points"], attached["warnings"]) == (results_of(folder)["points"], ["The lid was open."])
     assert (tmp_path / "register/TR-001.pdf").read_bytes() == pdf.read_bytes()
     before = contents_of(folder / "issued") | contents_of(tmp_path / "register")
     assert "issued already, as TR-001" in refusal(folder, *PEOPLE)
@@ -57,7 +60,7 @@ def test_a_revision_names_the_report_that_it_replaces_and_what_changed(tmp_path)
     assert all("No. TR-001 revision 2" in page for page in pages) and first.read_bytes() == before
     evaluated(tmp_path, points="a,50\nb,70\n")
     (third,) = issued(folder, "--revise", "The wrong table")
-    wanted = "replaces TR-001 revision 2", "The data: changed", "“fail”; it was “pass”"
+    wanted = "replaces TR-001 revision 2", "The data: changed", "“FAIL”; it was “PASS”"
     assert [text for text in wanted if text not in pages_of(third)[0]] == []
 
 
@@ -105,7 +108,9 @@ def test_a_redo_is_listed_with_its_reason_and_calls_for_a_revision(run):
     assert cli("redo", run, "b", "--reason", "Luft i #röret", "--by", "Jörg", "--yes").returncode == 0
     assert cli("verify", run).returncode == 3
     (pdf,) = issued(run, "--revise", "Point b was measured again")
-    assert "One measurement was replaced" in pages_of(pdf)[0] and "Jörg Luft i #röret" in text_of(pdf)
+    assert "One measurement was replaced" in pages_of(pdf)[0] and "b met Luft i #röret" in text_of(pdf)
+    assert "Jörg" not in text_of(pdf) + PdfReader(pdf).attachments["results.json"][0].decode("unicode_escape")
+    assert "Jörg Luft i #röret" in text_of(pdf.parent / "technical-records/SIM-TR-001-r2-technical-record.pdf")
     assert cli("verify", run).returncode == 0
 
 
@@ -113,9 +118,9 @@ def test_each_certificate_has_its_own_number_and_verdict(tmp_path):
     folder = evaluated(tmp_path, parameters="certificates = true", points="S-1,50\nS-2,70\n")
     good, bad = issued(folder)
     assert (good.name, bad.name) == ("TR-001_S-1.pdf", "TR-002_S-2.pdf")
-    assert [text for text in ("PASS", "FAIL", "Serial: S-1", "S-2", "PX-1042") if text in text_of(good)] == [
+    assert [text for text in ("PASS", "FAIL", "Serial number: S-1", "S-2", "PX-1042") if text in text_of(good)] == [
         "PASS",
-        "Serial: S-1",
+        "Serial number: S-1",
     ]
     assert "FAIL" in pages_of(bad)[0] and "S-1" not in text_of(bad)
     assert [each["name"] for each in json.loads(PdfReader(good).attachments["results.json"][0])["points"]] == ["S-1"]

@@ -115,7 +115,10 @@ def test_a_sensor_that_fails_is_traced_to_its_reports_and_issuing_needs_a_decisi
     refused = cli("issue", waiting, *PEOPLE, "--accept-missing")
     assert (refused.returncode, "--decision" in refused.stderr) == (2, True)
     (pdf,) = issued(waiting, "--accept-missing", "--decision", "It was dropped after the test")
-    assert ("It was dropped after the test" in text_of(pdf), "FAILED the first one" in text_of(pdf)) == (True, True)
+    assert ("It was dropped after the test" in text_of(pdf), "FAILED its first calibration" in text_of(pdf)) == (
+        True,
+        True,
+    )
     assert "the calibration status of plc" in cli("issue", tmp_path / "before", *PEOPLE).stderr
     assert cli("export", waiting, "--out", "new.csv", "--calibrations", records).returncode == 0
     assert float((tmp_path / "new.csv").read_text("utf-8").split(",")[-1]) == pytest.approx(50.5, abs=0.05)
@@ -186,4 +189,4 @@ def test_a_reference_that_fails_is_traced_to_what_was_calibrated_from_a_table(tm
     (tmp_path / "calibrations/b.toml").write_text(f'{keys}date = 2026-03-05\nr0 = 100.2\nverdict = "fail"\n')
     said = cli("recall", "ref").stdout
     assert ("CHANGES from PASS to FAIL" in said, "It calibrated PT-1" in said) == (True, True), said
-    assert "FAILED the first one after" in cli("report", "made").stdout
+    assert "FAILED its first calibration after" in cli("report", "made").stdout

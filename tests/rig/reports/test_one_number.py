@@ -30,7 +30,7 @@ def test_a_second_number_is_refused_and_a_revision_replaces_the_first_in_every_f
     refused = cli("issue", again, *PEOPLE)
     assert (refused.returncode, "SIM-TR-001 (PASS)" in refused.stderr) == (2, True)
     (second,) = issued(again, "--revise", "The maker's limit was corrected")
-    assert ("SIM-TR-001 of" in text_of(second), "“fail”; it was “pass”" in text_of(second)) == (True, True)
+    assert ("SIM-TR-001 of" in text_of(second), "“FAIL”; it was “PASS”" in text_of(second)) == (True, True)
     assert numbers(run.parent / "register") == ["SIM-TR-001", "SIM-TR-001-r2"]
     for done in (cli("verify", run), cli("verify", run, first)):
         assert (done.returncode, "REPLACED by SIM-TR-001 revision 2" in done.stdout) == (3, True)
@@ -144,8 +144,11 @@ def test_a_table_that_was_saved_again_is_the_same_test_and_a_corrected_one_can_r
     assert cli("issue", other, *PEOPLE, "--revise", "A slip").returncode == 2
     (second,) = issued(evaluated(tmp_path, points="a,50\nb,61\n", out="corrected"), "--revise", "A slip")
     assert (second.stem, cli("verify", tmp_path / "out", first).returncode) == ("TR-001-r2", 3)
-    retest = cli("issue", evaluated(tmp_path, points="a,49\nb,48\n", out="retest"), *PEOPLE)
-    assert ("Issued TR-002" in retest.stdout, "TR-001 revision 2" in retest.stdout) == (True, True)
+    retest = evaluated(tmp_path, points="a,49\nb,48\n", out="retest")
+    refused = cli("issue", retest, *PEOPLE)
+    assert refused.returncode == 2
+    assert all(text in refused.stderr for text in ("TR-001 revision 2", "--revise", "--new-test"))
+    assert [pdf.stem for pdf in issued(retest, "--new-test")] == ["TR-002"]
 
 
 @pytest.mark.parametrize(

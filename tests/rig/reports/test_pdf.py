@@ -4,16 +4,15 @@ import html
 import io
 import json
 import re
-from dataclasses import replace
 
 import pytest
 from matplotlib.figure import Figure
 from pypdf import PdfReader
 
-from rig import Point, Results, Value
-from rig.method import Chart, Line, Paragraph, Section, Table
-from rig.reports import decisions, opening
-from rig.reports.page import Page, Part
+from rig import Results
+from rig.ground.phrases import ENGLISH
+from rig.method import Paragraph, Section
+from rig.reports.page import Page
 from rig.reports.pdf import pdf_of
 from tests.rig.reports.warmth import LAB, Warmth, evaluated, issued, pages_of, text_of
 from tests.support import cli
@@ -31,8 +30,12 @@ def draft(folder):
     return folder / "report.pdf"
 
 
+def record_beside(pdf):
+    return pdf.with_name("technical-record.pdf")
+
+
 def test_a_draft_is_a4_and_says_on_every_page_what_it_is(run):
-    pdf = draft(run)
+    pdf = record_beside(draft(run))
     pages = pages_of(pdf)
     assert {tuple(round(side) for side in page.mediabox[2:]) for page in PdfReader(pdf).pages} == {(595, 842)}
     assert len(pages) > 1
@@ -46,12 +49,12 @@ def test_the_first_page_gives_the_answer_in_swedish_polish_and_german_letters(tm
     wanted = [
         "PASS", "Laboratorium Łódź", "Żółta 5", "Müller Wärmetechnik", "Große Straße 3, Köln", "Växlare på 40 kW",
         "PX-1042", "Warmth test", "2026-01-05", "21 °C", "Åsa Öberg", "Łukasz Żak", "Steadiness was not checked",
-        "k = 2", "guard band", "The results relate only to the item tested.",
+        "k = 2", "at least its uncertainty", "Outlet: at most 60 °C", "The results relate only to the item tested.",
     ]  # fmt: skip
     assert [text for text in wanted if text not in first] == []
     assert all("No. TR-001" in page for page in (first, *others))
     whole = " ".join([first, *others])
-    assert "calibrated 2025-11-03" in whole and "t the outlet temperature" in whole
+    assert "calibrated 2025-11-03" in whole and "t: the outlet temperature" in whole
     assert [text for text in ("DRAFT", "SIMULATED", "17025", "Not stated") if text in whole] == []
 
 
@@ -63,11 +66,11 @@ def test_a_users_text_stays_text(tmp_path, text):
     point = text.replace('"', '""')
     folder = evaluated(tmp_path, job, lab=lab, points=f'"{point}",50\nb,51\n')
     (pdf,) = issued(folder, "--tested-by", text)
-    first, *annexes = pages_of(pdf)
+    first = pages_of(pdf)[0]
     key = " ".join(text.replace("_", " ").split()) + ": 1"
-    # The laboratory twice, the subject, who tested, the customer, the item and the wording.
-    assert key in first and first.replace(key, "").count(text) == 7
-    assert f"Point {text}" in " ".join(annexes)
+    # The laboratory twice, the subject, who tested, the customer, the item, the point and the wording.
+    assert key in first and first.replace(key, "").count(text) == 8
+    assert f"Point {text}" in text_of(next(folder.glob("issued/technical-records/*.pdf")))
     page = (folder / "report.html").read_text("utf-8")
     assert "<script" not in page and html.unescape(page).count(text) >= 7
 
@@ -81,20 +84,22 @@ def test_advice_to_the_operator_is_not_for_the_customer(tmp_path):
     folder = evaluated(tmp_path)
     printed = text_of(draft(folder))
     assert "The lid was open." in printed and "to the job" not in printed
-    assert "to the job" in (folder / "report.html").read_text("utf-8")
+    assert "to the job" not in (folder / "report.html").read_text("utf-8")
+    assert "to the job" in (folder / "technical-record.html").read_text("utf-8")
 
 
 def test_an_unresolved_check_is_printed_with_its_rule_and_its_excuse(tmp_path):
     folder = evaluated(tmp_path, parameters='excuse = "Point a covers it."', points="a,50\nb,59.99\n")
-    first, *annexes = pages_of(draft(folder))
-    assert "PASS" in first and "point b: Outlet. Point a covers it." in first
-    assert "In between it is unresolved." in first
+    (first,) = pages_of(draft(folder))
+    assert "PASS" in first and "met where it could be checked" in first
+    assert "Outlet, at point b. Point a covers it." in first and "In between, it is not decided." in first
+    annexes = pages_of(folder / "technical-record.pdf")
     assert "our specification guard band, margin 0.1155 K unresolved" in " ".join(annexes)
 
 
-def test_long_results_go_on_in_an_annex_and_no_table_is_parted_from_its_heading(tmp_path):
+def test_no_table_is_parted_from_its_heading(tmp_path):
     pages = pages_of(draft(evaluated(tmp_path, parameters="rows = 150")))
-    assert all(text in " ".join(pages[:2]) for text in ("The lid was open", "Decision rule", "relate only to the item"))
+    assert "Outlet: at most 60 °C" in pages[0]
     for n in range(12):
         (page,) = [each for each in pages if f"cell {n} " in each]
         assert page.count(f"cell {n} ") == 9 and f"Part {n} cell" in page
@@ -104,12 +109,11 @@ def test_long_results_go_on_in_an_annex_and_no_table_is_parted_from_its_heading(
 
 
 def test_each_point_has_its_steady_window_between_its_limits_and_each_chart_names_its_run(run):
-    pages = pages_of(draft(run))
+    page = text_of(record_beside(draft(run)))
     for name in "ab":
-        (page,) = [each for each in pages if f"Point {name} Measured from" in each]
         chart = page.partition(f"Point {name}: the steady window against its limits · data: run")[2][:150]
         assert all(text in chart for text in ("within 0.25 K of 50 °C", "49.75", "50.25"))
-    captions = re.findall("<figcaption>(.*?)<", (run / "report.html").read_text("utf-8"))
+    captions = re.findall("<figcaption>(.*?)<", (run / "technical-record.html").read_text("utf-8"))
     assert len(captions) == 3 and all(each.endswith("data: run") for each in captions)
 
 
@@ -137,29 +141,15 @@ def test_an_old_draft_does_not_outlive_the_results(tmp_path):
     assert "FAIL" in pages_of(pdf)[0]
 
 
-def sample(results, lines=0):
-    answer = [Section("Results", [Paragraph(f"line {n}") for n in range(lines)])]
-    annexes = [Part(name, [Section("Tall", [Table([], [["row", "x"]] * 55)])]) for name in ("One", "Two", "Three")]
-    scope = Section("Scope", [Paragraph("Only the item.")])
-    return Page("Title", "Subject", [], results, False, [], [scope], answer, annexes)
-
-
-def test_the_list_of_annexes_never_has_a_page_to_itself():
-    on_second_page = 0
-    for lines in (38, 42, 46, 50):
-        pages = pages_of(io.BytesIO(pdf_of(sample(Results(), lines))))
-        listing = next(page for page in pages if "Annex C: Three" in page)
-        assert "Only the item." in listing
-        assert "Tall" not in pages[0]
-        on_second_page += listing != pages[0]
-    assert 0 < on_second_page < 4
-
-
-def test_with_two_kinds_of_uncertainty_it_says_which_figure_has_which():
-    values = {name: Value(1.0, "W", 0.1, "rss") for name in ("p1", "p2")}
-    values["rated"] = Value(1.0, "W", 0.1, "maximum", label="Rated power")
-    text = decisions.in_brief(Results(points=[Point("a", values)])).blocks[0].text
-    assert text.endswith("uncertainty: root-sum-square of bounds. For Rated power: maximum error (linear sum).")
+def test_no_last_page_is_nearly_empty():
+    counts = set()
+    for lines in range(44, 70, 4):
+        section = Section("Results", [Paragraph(f"line {n}") for n in range(lines)])
+        page = Page("Title", "Subject", [], Results(), False, [], [section], language=ENGLISH)
+        pages = pages_of(io.BytesIO(pdf_of(page)))
+        assert pages[-1].count("line ") >= 10  # of about 55 on a full page
+        counts.add(len(pages))
+    assert counts == {1, 2}
 
 
 def test_the_excuse_of_a_check_of_the_whole_test_is_printed_once(tmp_path, monkeypatch):
@@ -172,18 +162,4 @@ def test_the_excuse_of_a_check_of_the_whole_test_is_printed_once(tmp_path, monke
 
     monkeypatch.setattr(Warmth, "evaluate", with_own_check)
     folder = evaluated(tmp_path, parameters='excuse = "Point a covers it."', points="a,50\nb,59.99\n")
-    assert text_of(draft(folder)).count("Unresolved, and excused") == 1
-
-
-def test_an_introduction_goes_to_the_annex_with_what_it_introduces():
-    patterns = Section("Patterns", [Paragraph("Means for each hour."), Table([], [["row", "x"]] * 100)])
-    front, rest = opening.split([patterns])
-    assert rest == [patterns] and not front[0].blocks
-
-
-def test_the_first_annex_begins_under_a_short_second_page():
-    charts = [Chart(f"Chart {n}", "x", "y", [Line("line", [0, 1], [0, 1])]) for n in range(3)]
-    page = replace(sample(Results(), 58), annexes=[Part("Details", [Section("Charts", charts)])])
-    _, second, third = pages_of(io.BytesIO(pdf_of(page)))
-    assert "Only the item." in second and "Chart 0" in second
-    assert "Charts, continued Chart 2" in third
+    assert text_of(draft(folder)).count("Point a covers it.") == 1

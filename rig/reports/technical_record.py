@@ -1,0 +1,184 @@
+"""The laboratory's technical record of a test. It is in English, and has what the customer is spared."""
+
+from dataclasses import replace
+
+from rig.config.details import plain
+from rig.evaluation.report import figures, points, trend
+from rig.record.points import Checkpoint
+from rig.reports import decisions, history, steady_windows
+from rig.reports.compose import Report
+from rig.reports.customer import scope
+from rig.reports.equipment import equipment
+from rig.reports.page import Page, Part, remarks
+from rig.reports.requirements import requirements
+from rig.verdict.blocks import Block, Cell, Paragraph, Section, Span, Table
+from rig.verdict.results import Point
+
+_MOST_IN_FULL = 24  # more points than this get a row each, and a section only if they are the first or in doubt
+_FIRST_IN_FULL = 6
+_TERMS = {
+    "met, not met": "the value is within its limit, or beyond it, by the check's decision rule",
+    "unresolved": "the measurement cannot tell whether the limit is met",
+    "margin, credit": "the uncertainty that a check's rule allows for, and the most that it may give",
+    "remark": "a check that is shown, and does not count towards the verdict",
+    "job setting": "a limit that no standard gives: the job sets it, or else heatrig's default applies",
+    "accuracy": "an instrument's limit of error. Every error within it is taken to be equally likely.",
+}
+
+
+def technical_record(report: Report) -> Page:
+    results = report.results
+    data = report.data
+    run = data.run
+    events = run.events() if run else []
+    facts = [*(history.facts(run, data.zone) if run else ()), f"Data: {report.source}"]
+    return Page(
+        f"Technical record: {report.title}",
+        report.subject,
+        facts,
+        results,
+        data.simulated,
+        history.troubles(run) if run else [],
+        [
+            *remarks(results),
+            requirements(results, report.details),
+            *results.lead,
+            Section("Summary", [*points.value_table(results.summary), *points.check_table(results.checks)]),
+            decisions.in_brief(results),
+        ],
+        particulars=report.particulars.rows(report.method, report.references),
+        ending=[scope(report)],
+        annexes=[
+            Part("Details of the results", [*results.sections, *results.record, _budgets(report)]),
+            Part("Points", _points(report)),
+            Part("Equipment and method", _method(report)),
+            Part("Course of the test", _course(report)),
+            Part("Symbols", [_symbols(report)]),
+            Part("Event log", [Section("", history.event_table(run, events, data.zone))] if run and events else []),
+        ],
+        source=f"data: {report.source}",
+        lab=report.lab,
+        drawn=report.drawn,
+    )
+
+
+def _in_full(every: list[Point]) -> list[Point]:
+    if len(every) <= _MOST_IN_FULL:
+        return every
+    in_doubt = [point for point in every[_FIRST_IN_FULL:] if point.finding not in ("met", "measured")]
+    return [*every[:_FIRST_IN_FULL], *in_doubt][:_MOST_IN_FULL]
+
+
+def _budgets(report: Report) -> Section:
+    """Returns the budget of each main result. A single reading has only its own errors, and needs none."""
+    results = report.results
+    values = {value.label or key: value for key, value in results.summary.items()}
+    for point in _in_full(results.points):
+        for key, value in point.values.items():
+            is_calculated = len(value.budget or ()) > 1
+            if key in results.headline or (is_calculated and not results.headline):
+                values[f"Point {point.name}: {value.label or key}"] = replace(value, label="")
+    return Section("Uncertainty budgets", points.budget_table(values))
+
+
+def _steady_points(report: Report) -> list[Checkpoint]:
+    steady = [each for each in report.data.checkpoints if each.state == "measured" and each.hold]
+    if report.data.source == "own run" and report.procedure.needs_time_series:
+        # Such a test may have waited until steady, and then measured a change. A format 1 run does not say.
+        return [each for each in steady if each.hold and each.hold.window]
+    return steady
+
+
+def _points(report: Report) -> list[Section]:
+    data = report.data
+    listed = report.results.points if report.results.list_points else []
+    in_full = _in_full(listed)
+    sections = {point.name: points.point_section(point, data) for point in in_full}
+    steady = _steady_points(report)
+    drawn = steady
+    if len(steady) > _MOST_IN_FULL:
+        drawn = [each for each in steady if each.name in sections] or steady[:_FIRST_IN_FULL]
+    for point in drawn:
+        if charts := steady_windows.window_charts(point, data, report.certificate.roles if report.certificate else ()):
+            sections.setdefault(point.name, Section(f"Point {point.name}")).blocks += charts
+    overview: list[Block] = []
+    if len(in_full) < len(listed):
+        text = f"Of the {len(listed)} points, {len(in_full)} are shown in full. results.json has every value and check."
+        overview += [Paragraph(text), _row_for_each(listed, report.results.headline)]
+    if len(drawn) < len(steady):
+        overview.append(Paragraph(f"The steady windows of {len(drawn)} points are drawn, of {len(steady)}."))
+    return [Section("All points", overview), *sections.values()]
+
+
+def _row_for_each(listed: list[Point], headline: list[str]) -> Table:
+    rows: list[list[str | Cell]] = []
+    for point in listed:
+        values = {key: value for key, value in point.values.items() if key in headline} or point.values
+        text = "; ".join(f"{value.label or key} {figures.stated(value)}" for key, value in values.items())
+        rows.append([point.name, " ".join([text, *map(str, point.notes)]), figures.finding(point)])
+    return Table(["Point", "Values", "Result"], rows)
+
+
+def _method(report: Report) -> list[Section]:
+    settings = [[key, plain(entry)] for key, entry in report.data.job.tables.parameters.items()]
+    return [
+        equipment(report.data.run, report.equipment_channels, report.details),
+        decisions.of_each_check(report.results),
+        Section("Settings of the test", [Table([], settings)] if settings else []),
+    ]
+
+
+def _course(report: Report) -> list[Section]:
+    run = report.data.run
+    zone = report.data.zone
+    if run is None:
+        return []
+    notes = [event for event in run.events() if event.kind == "note"]
+    return [
+        _replaced(report),
+        _trend(report),
+        history.gap_section(run, zone) if run.gaps_so_far() else Section("Gaps"),
+        Section("Notes", history.event_table(run, notes, zone) if notes else []),
+    ]
+
+
+def _replaced(report: Report) -> Section:
+    def when(t: float | None) -> str:
+        return "not measured" if t is None else figures.local(report.data.utc(t), report.data.zone, "%Y-%m-%d %H:%M")
+
+    rows: list[list[str | Cell]] = []
+    for attempt in report.results.earlier_attempts:
+        old = attempt.replaced
+        result = figures.finding(attempt.point) if attempt.point else "none"
+        by = old.by or "not stated"
+        rows.append([old.checkpoint.name, when(old.checkpoint.start), result, when(old.t), by, old.reason])
+    table = Table(["Point", "Measured from", "Result", "Replaced", "By", "Reason"], rows)
+    return Section("Replaced measurements", [table] if rows else [])
+
+
+def _trend(report: Report) -> Section:
+    run = report.data.run
+    assert run
+    # A procedure's own ratio, such as a heat balance, is wild between points, and its chart would show only that.
+    names = [each.name for each in report.channels.values() if not (each.aliases and each.unit.base == "1")]
+    found = trend.trends(run, names)
+    spans = [
+        Span(point.start, point.end, point.name, "good")
+        for point in report.results.points
+        if point.start is not None and point.end is not None
+    ]
+    blocks: list[Block] = []
+    if spans and found:
+        blocks.append(Paragraph("The shaded stretches are those that were measured."))
+    blocks += trend.charts(run, found.values(), spans, report.data.zone)[: trend.MOST_CHARTS]
+    return Section("Trend", blocks)
+
+
+def _symbols(report: Report) -> Section:
+    roles = report.procedure.roles()
+    symbols = {role: roles[role].description for role in report.channels if role in roles}
+    symbols |= {role: each.description for role, each in report.channels.items() if each.aliases and each.description}
+    symbols |= report.results.symbols | _TERMS
+    if _steady_points(report):
+        symbols |= steady_windows.TERMS
+    return Section("", [Table(["Symbol or term", "Meaning"], list(symbols.items()))])
