@@ -25,6 +25,7 @@ from benchmarks import (
     uncertainty,
     verdicts,
     viewer,
+    wide,
 )
 from benchmarks.processes import ROOT
 
@@ -40,6 +41,7 @@ SPEED = {
     "finding": finding,
     "reports": reports,
     "viewer": viewer,
+    "wide": wide,
 }
 PLAIN = {**SPEED, "verdicts": verdicts, "campaign": campaign, "tuning": tuning}  # those that take no number of rigs
 ON_SEEDED_RIGS = {"uncertainty": uncertainty, "cross-check": cross_checked}

@@ -1,7 +1,6 @@
 """What derived channels add to the reading of a long run, and what it costs to read every channel into columns."""
 
 import asyncio
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.markdown import Target, targets
-from benchmarks.processes import RIG, scratch, timed
+from benchmarks.processes import RIG, Cost, cost, scratch, timed
 from rig import open_run
 from rig.storage.bulk import BulkWriter
 from rig.storage.reader import RunFile
@@ -60,21 +59,10 @@ def _store(folder: Path, days: float, thermometers: int, derived: str) -> None:
     writer.finish()
 
 
-def _costs(days: float, derived: str) -> dict[str, tuple[float, float]]:
-    """Returns the processor time and the peak MiB of each command."""
-
-    def spent() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    found = {}
+def _costs(days: float, derived: str) -> dict[str, Cost]:
     with scratch() as folder:
         _store(folder, days, 19, derived)
-        for name, command in _COMMANDS.items():
-            before = spent()
-            _, peak = timed(folder, *command)
-            found[name] = spent() - before, peak
-    return found
+        return {name: cost(folder, *command) for name, command in _COMMANDS.items()}
 
 
 def _processor_time(work: Callable[[], object]) -> float:

@@ -1,7 +1,6 @@
 """What it costs to import and evaluate a logger's file, against numpy reading only its numbers."""
 
 import json
-import resource
 import shutil
 import statistics
 import sys
@@ -11,7 +10,7 @@ import numpy as np
 
 from benchmarks import log_forms
 from benchmarks.markdown import Target, targets, whole
-from benchmarks.processes import RIG, scratch, timed
+from benchmarks.processes import RIG, Cost, cost, scratch
 from rig.storage.reader import RunFile
 
 _CHANNELS = 20
@@ -46,12 +45,9 @@ def write_log(folder: Path, rows: int) -> None:
             file.writelines(form % (stamp, *row) for stamp, row in zip(stamps.tolist(), values, strict=True))
 
 
-def _cost(folder: Path, name: str) -> tuple[float, float]:
-    """Processor seconds and peak MiB."""
+def _cost(folder: Path, name: str) -> Cost:
     shutil.rmtree(folder / name, ignore_errors=True)
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    peak = timed(folder, *_COMMANDS[name])[1]
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, peak
+    return cost(folder, *_COMMANDS[name])
 
 
 def _costs(rows: int, names: list[str], rounds: int) -> dict[str, tuple[float, ...]]:

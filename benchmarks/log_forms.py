@@ -1,17 +1,17 @@
 """What the other forms of a log cost to import, and a workbook to export, each against its baseline."""
 
-import resource
+import os
 import shutil
 import sys
 from datetime import datetime
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import xlsxwriter
 
+from benchmarks import peer_environment as peers
 from benchmarks.markdown import Target, whole
-from benchmarks.processes import RIG, scratch, timed
+from benchmarks.processes import RIG, cost, scratch
 from rig.storage.reader import RunFile
 
 _CHANNELS = 20
@@ -71,9 +71,7 @@ def write_logs(folder: Path, rows_a_day: int, sheet_rows: int) -> None:
 
 
 def _seconds(folder: Path, *command: object) -> float:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    timed(folder, *command)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return cost(folder, *command).seconds
 
 
 def _import(folder: Path, files: str, rows: int) -> float:
@@ -90,8 +88,15 @@ def _ratio(what: str, ours: float, baseline: float, most: float) -> Target:
     return Target(what, measured, f"at most {most} ×", ours <= most * baseline)
 
 
+def _nul_tail(folder: Path) -> Target:
+    """A power cut can leave such a file. This one takes no room on the disk."""
+    os.truncate(shutil.copy(folder / "day000.csv", folder / "nul.csv"), 1_500_000_000)
+    seconds = cost(folder, RIG, "import", "nul.csv", "--timezone", "UTC", "--out", "nul", statuses=[2]).seconds
+    return Target("Refusing a log that ends in 1.5 GB of NUL bytes", f"{seconds:.1f} s", "under 2 s", seconds < 2)
+
+
 def ratios(quick: bool) -> list[Target]:
-    """The row for LabVIEW needs pandas, which heatrig does not install."""
+    peers.install()  # PyMeasure brings pandas
     rows_a_day, sheet_rows = (288, 20_000) if quick else (1440, 100_000)
     rows = _DAYS * rows_a_day
     with scratch() as folder:
@@ -103,9 +108,9 @@ def ratios(quick: bool) -> list[Target]:
             ),
             _ratio("A long table, against the same readings in columns", _import(folder, "long.csv", rows), one, 4),
         ]
-        if find_spec("pandas"):
-            pandas = _seconds(folder, sys.executable, "-c", _PANDAS)
-            found.append(_ratio("The same as .lvm, against pandas", _import(folder, "log.lvm", rows), pandas, 2))
+        pandas = _seconds(folder, peers.PYTHON, "-c", _PANDAS)
+        found.append(_ratio("The same as .lvm, against pandas", _import(folder, "log.lvm", rows), pandas, 2))
+        found.append(_nul_tail(folder))
         calamine = _seconds(folder, sys.executable, "-c", _CALAMINE)
         sheet = _import(folder, "log.xlsx", sheet_rows)
         found.append(_ratio(f"xlsx of {whole(sheet_rows)} rows, against python-calamine", sheet, calamine, 2))

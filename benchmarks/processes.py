@@ -3,17 +3,22 @@
 import contextlib
 import json
 import os
+import resource
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import matplotlib
 
 from benchmarks import source
+from rig.config.notices import NOTIFY, PING
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parent.parent
@@ -66,13 +71,13 @@ class Process:
         notes = json.loads((self.folder / source.NOTES).read_text())
         return {**notes, "to_first": notes["first"] - self.began}
 
-    def finish(self) -> tuple[float, float]:
-        """Its seconds, and its peak MiB."""
+    def finish(self, statuses: Collection[int] = (0,)) -> tuple[float, float]:
+        """Wait for it to end with one of these statuses, and return its seconds and its peak MiB."""
         peak = 0.0
         while self.popen.poll() is None:
             peak = max(peak, self.peak)
             time.sleep(0.005)
-        if self.popen.returncode:
+        if self.popen.returncode not in statuses:
             raise self._failure()
         return time.time() - self.began, peak
 
@@ -84,6 +89,8 @@ class Process:
 def started(folder: Path, *command: object, terminal: int | None = None) -> Iterator[Process]:
     """On the way out it is killed, with its children: what it has not stored by then is lost."""
     settings = {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}", "HEATRIG_LOCKS": str(folder), "TERM": "xterm-256color"}
+    settings |= {"XDG_CACHE_HOME": str(folder / ".cache"), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    settings |= {NOTIFY: "", PING: ""}  # a benchmark must not reach the people of a real laboratory
     with tempfile.NamedTemporaryFile(suffix=".log") as log:
         began = time.time()
         popen = subprocess.Popen(
@@ -107,6 +114,27 @@ def timed(folder: Path, *command: object) -> tuple[float, float]:
     """Seconds and peak MiB."""
     with started(folder, *command) as process:
         return process.finish()
+
+
+class Cost(NamedTuple):
+    seconds: float  # of processor time, with that of the processes that it has waited for
+    peak: float  # MiB
+
+
+def cost(
+    folder: Path,
+    *command: object,
+    statuses: Collection[int] = (0,),
+    client: Callable[[Process], None] | None = None,
+) -> Cost:
+    """Run a command to its end. A server gets Ctrl-C once its `client` has returned."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    with started(folder, *command) as process:
+        if client:
+            client(process)
+            process.popen.send_signal(signal.SIGINT)
+        _, peak = process.finish(statuses)
+    return Cost(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, peak)
 
 
 def free_port() -> int:

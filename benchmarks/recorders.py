@@ -1,24 +1,17 @@
 """heatrig beside the other recorders, all reading the same instant source as fast as they can."""
 
 import statistics
-import subprocess
-import sys
 import time
-import venv
 from contextlib import closing
 from sqlite3 import connect
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import rigs, source
+from benchmarks import peer_environment, rigs, source
 from benchmarks.markdown import Target, table, targets, whole
-from benchmarks.processes import ROOT, scratch, started
+from benchmarks.processes import scratch, started
 from rig.storage.reader import RunFile
-
-_PINS = ROOT / "benchmarks/peers.txt"
-_ENVIRONMENT = ROOT / "benchmarks/.venv"
-_PYTHON = _ENVIRONMENT / "bin/python"
 
 
 class Figures(NamedTuple):
@@ -26,18 +19,6 @@ class Figures(NamedTuple):
     size: float
     peak: float
     to_first: float
-
-
-def _install_peers() -> dict[str, str]:
-    """Returns their versions."""
-    pins = _PINS.read_text()
-    stamp = _ENVIRONMENT / "installed.txt"
-    if not stamp.exists() or stamp.read_text() != pins:
-        print("Installing the other recorders into benchmarks/.venv, once.", file=sys.stderr)
-        venv.create(_ENVIRONMENT, with_pip=True, symlinks=True)
-        subprocess.run([_PYTHON, "-m", "pip", "install", "--quiet", "-r", _PINS], check=True, stdout=sys.stderr)
-        stamp.write_text(pins)
-    return dict(line.split("==") for line in pins.split())
 
 
 def _record(recorder: str, scans: int) -> Figures:
@@ -49,7 +30,9 @@ def _record(recorder: str, scans: int) -> Figures:
             rigs.check(folder, scans)
         else:
             (folder / "run").mkdir()
-            with started(folder, _PYTHON, "-m", f"benchmarks.peers.{recorder}", "run", scans) as process:
+            with started(
+                folder, peer_environment.PYTHON, "-m", f"benchmarks.peers.{recorder}", "run", scans
+            ) as process:
                 notes = process.notes()
                 process.finish()
         size = sum(file.stat().st_size for file in (folder / "run").iterdir() if file.is_file())
@@ -79,7 +62,7 @@ def _longest_wait(scans: int) -> float:
 
 
 def measure(quick: bool) -> str:
-    versions = _install_peers()
+    versions = peer_environment.install()
     many, few, rounds = (20_000, 500, 1) if quick else (50_000, 5000, 5)
     recorders = {
         "heatrig": ("heatrig", many),
@@ -104,15 +87,16 @@ def measure(quick: bool) -> str:
         rows.append([label, whole(scans), rate, f"{ours.rate / each.rate:.2f}", *sizes])
     headings = ["", "Scans", "Scans/s", "heatrig's ratio", "Bytes a value", "Peak MiB", "To first scan"]
 
-    def against(label: str, name: str, least: float) -> Target:
-        ratio = ours.rate / found[name].rate
+    def against(label: str, name: str, least: float, own: str = "heatrig") -> Target:
+        ratio = found[own].rate / found[name].rate
         return Target(f"Scans/s against {label}", f"{ratio:.2f} ×", f"at least {least} ×", ratio >= least)
 
     wait = max(_longest_wait(many) for _ in range(rounds))
     outcome = targets(
         against("QCoDeS", "with_qcodes", 10),
         against("Bluesky", "with_bluesky", 10),
-        against("PyMeasure", "with_pymeasure", 1.3),
+        against("PyMeasure", "with_pymeasure", 2),
+        against("PyMeasure, while converting 40 Pt100s", "with_pymeasure", 2, own="pt100"),
         Target("Longest wait of a scan for the disk", f"{wait:.3f} s", "at most 0.1 s", wait <= 0.1),
         Target("Bytes a value", f"{ours.size:.1f}", "at most 10", ours.size <= 10),
     )

@@ -1,7 +1,5 @@
 """How `din4708` and `tapping` grow with the length of a log, from the start of `rig evaluate` to its end."""
 
-import resource
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +8,7 @@ import numpy as np
 
 from benchmarks.known_stores import ACCURACY, Opening, din_openings, log_of, steady
 from benchmarks.markdown import Target, targets, whole
-from benchmarks.processes import RIG, scratch, started
+from benchmarks.processes import RIG, Cost, cost, scratch
 from benchmarks.specimens.tapping import baths
 from procedures.stores.din4708 import demand
 
@@ -45,17 +43,8 @@ def write_log(file: Path, openings: Sequence[Opening], period: float, interval: 
         log.writelines("{}Z,{:.3f},{:.3f},{:.3f},{:.3f}\n".format(*row) for row in zip(stamps, *columns, strict=True))
 
 
-def _cost(folder: Path, *arguments: str) -> tuple[float, float]:
-    """Returns the processor time and the peak MiB."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    with started(folder, RIG, *arguments) as process:
-        peak = 0.0
-        while process.popen.poll() is None:
-            peak = max(peak, process.peak)
-            time.sleep(0.005)
-        if process.popen.returncode not in (0, 3):  # a search that nothing fails is incomplete
-            raise RuntimeError(process.log.read_text())
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, peak
+def _cost(folder: Path, *arguments: str) -> Cost:
+    return cost(folder, RIG, *arguments, statuses=(0, 3))  # a search that nothing fails is incomplete
 
 
 def measure(quick: bool) -> str:

@@ -1,0 +1,7 @@
+import sys
+
+from benchmarks.wide import SCENES, measure
+
+for scene in SCENES:
+    if any(word in scene.title for word in sys.argv[1:] or [""]):
+        print(measure(False, [scene]), flush=True)
