@@ -23,6 +23,7 @@ _IN_ORDER = 0.5  # s for which a step waits for an earlier one on another instru
 _FOR_A_SCAN = 1.0  # s for which a heater waits for a scan of its instrument
 _OVERDUE = 10.0  # s after which an output whose instrument has not answered is called unsafe
 _RETRY_EVERY = 0.5  # s
+_LAST_CHANCE = 5.0  # s for which failed safe writes are tried again once the heartbeat has been stopped
 _STILL_TRUE = 1.0  # s: after a longer sequence, what was confirmed early in it is read again
 _MOST_RETURNS = 3  # of an output that something else keeps switching on
 
@@ -222,9 +223,10 @@ class StopSequence:
         name = output.instrument
         self._owed = sorted([*self._owed, output], key=self._reached.index)
         self._sent_at.pop(output.name, None)
-        has_had_its_time = output in self._heartbeat and len(self._owed_on(self._banks[name])) > 1
-        if not has_had_its_time:  # an instrument that has failed gets no second `retry_for` for its heartbeat
-            self._deadlines[name] = self._log.clock.now() + self._rig.safety.retry_for
+        retry_for = self._rig.safety.retry_for
+        if output in self._heartbeat and len(self._owed_on(self._banks[name])) > 1:
+            retry_for = min(retry_for, _LAST_CHANCE)
+        self._deadlines[name] = self._log.clock.now() + retry_for
         if name not in self._writers or self._writers[name].done():
             self._writers[name] = self._spawn(self._write_all(self._banks[name]))
             self._writers[name].add_done_callback(lambda task: self.wake())

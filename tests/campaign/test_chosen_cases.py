@@ -195,7 +195,7 @@ def test_a_watchdog_that_acts_while_its_plc_is_busy_trips_the_rig_and_is_named(d
 
 def test_a_stop_gives_up_on_a_silent_plc_after_one_retry_time(diary_of):
     diary = diary_of(("lost", 19, 120), at=20, watchdog=True)
-    assert diary.said_unsafe and diary.exited_at < 20 + 30 + 10
+    assert diary.said_unsafe and diary.exited_at < 20 + 30 + 15
 
 
 def test_a_loop_reads_the_pumps_own_drive_before_it_turns_the_heat_up(tmp_path):
