@@ -6,14 +6,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from rig.ground.errors import BadInput
 from rig.ground.shell import quoted
 
 
 @contextlib.contextmanager
 def holding_run(folder: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout  # the guard imports this module, and never holds a run
+
     lock = FileLock(folder / "run.lock", timeout=1, thread_local=False)  # `is_running` holds it for a moment
     try:
         lock.acquire()
