@@ -42,7 +42,7 @@ def _before_any_command(
 
 
 def _run_code_first(arguments: list[str]) -> list[str]:
-    """`--run-code` belongs to every command, so it may stand anywhere."""
+    """Moves `--run-code` to the front. It belongs to every command, so the user may type it anywhere."""
     first = []
     rest = []
     words = iter(arguments)
@@ -74,14 +74,17 @@ def build() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads cost start-up time and memory
-    gc.set_threshold(20_000)  # at the usual 700, it keeps searching the modules that are being loaded
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's idle threads cost start-up time and memory
+    gc.set_threshold(20_000)  # with the usual 700, garbage collection slows the imports down
     use_utf8_when_redirected()
     try:
         build()(_run_code_first(sys.argv[1:] if arguments is None else arguments), prog_name="rig")
-    except (BadInput, Aborted) as error:
-        print(f"{'Error' if isinstance(error, BadInput) else 'Aborted'}: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, BadInput) else 3)
+    except BadInput as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except Aborted as error:
+        print(f"Aborted: {printable(str(error))}", file=sys.stderr)
+        sys.exit(3)
     except Exception as error:
         from rig.ground import plugins
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from rig.cli import detach
 from rig.console.printing import say
 from rig.console.terminal import at_terminal
-from rig.ground.processes import PYTHON
+from rig.ground.processes import PYTHON, exit_status
 from rig.ground.shell import quoted
 from rig.runs import left_on
 from rig.runs.boot import BootPlan
 
 
 def carry_out(plan: BootPlan, *, yes: bool, detached: bool) -> int:
-    """Sees to every rig at once, so that none waits for another's run-on. Returns the exit status."""
+    """Handles all rigs at the same time, so that none waits for another's run-on. Returns the exit status."""
     for folder, damage in plan.damaged.items():
         say(f"Error: {folder} cannot be resumed: {damage}", error=True)
     if at_terminal() and not yes:  # a terminal can attend to one run only
@@ -29,12 +29,17 @@ def carry_out(plan: BootPlan, *, yes: bool, detached: bool) -> int:
         to_secure = plan.secure
     with ThreadPoolExecutor(len(to_secure) + len(to_resume) + 1) as threads:
         safe = threads.map(lambda owed: left_on.secure(owed, say), to_secure)
-        statuses = list(threads.map(_resume_detached, to_resume)) if detached else _resume_each(to_resume)
+        if detached:
+            statuses = list(threads.map(_resume_detached, to_resume))
+        else:
+            statuses = _resume_each(to_resume)
     if to_choose:
         say("Go on with each run by its own folder:")
         for run in to_choose:
             say(f"  rig resume {quoted(run)}")
-    return 3 if plan.damaged or to_choose or not all(safe) else max(statuses, default=0)
+    if plan.damaged or to_choose or not all(safe):
+        return 3
+    return max(statuses, default=0)
 
 
 def _resume_detached(folder: Path) -> int:
@@ -56,7 +61,7 @@ def _resume_each(folders: Sequence[Path]) -> list[int]:
         handlers[signal.SIGHUP] = pass_on
     before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
-        return [status if (status := child.wait()) in (0, 1, 2) else 3 for child in children]
+        return [exit_status(child.wait()) for child in children]
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

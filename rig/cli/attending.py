@@ -1,4 +1,4 @@
-"""A terminal that waits on a rig. Nothing here lets the terminal hold the rig up."""
+"""Prints and reads keys while a command drives a rig. Threads do that, so a blocked terminal never delays the rig."""
 
 import contextlib
 import os
@@ -31,7 +31,7 @@ def printing() -> Iterator[Callable[[str, Event], None]]:
 
 
 def let_enter_end(end: Callable[[], object]) -> None:
-    """At a terminal it says so, and calls `end` from another thread on each Enter."""
+    """Calls `end` from another thread each time Enter is pressed. Without a terminal it does nothing."""
 
     def wait() -> None:
         with contextlib.suppress(OSError, ValueError, RuntimeError):

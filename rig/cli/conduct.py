@@ -22,7 +22,7 @@ def wants_console(*, plain: bool) -> bool:
 
 
 def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> None:
-    """Ends with the exit status."""
+    """Starts the run with `begin`, shows it until it ends, and exits with its status."""
     starter = detach.starter()
     console = wants_console(plain=plain)
     runs: list[Run] = []

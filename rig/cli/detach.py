@@ -16,7 +16,7 @@ from rig.console.lines import FOLDER_LINE
 from rig.console.printing import say
 from rig.engine.run import Run
 from rig.ground.errors import Aborted
-from rig.ground.processes import start_detached
+from rig.ground.processes import exit_status, start_detached
 from rig.ground.shell import quoted
 from rig.record.signals import StopSignal
 from rig.storage import mailbox
@@ -26,12 +26,12 @@ SCRIPT = "script"
 OUTPUT = "output.txt"
 _STARTER = "HEATRIG_DETACHED_BY"
 _UNDER_WAY = "\0under way as process "  # `say` never prints the first character
-_AS_IT_IS = getattr(os, "O_BINARY", 0)  # or Windows puts a second CR into each line's end
+_BINARY = getattr(os, "O_BINARY", 0)  # or Windows puts a second CR into each line's end
 _PATIENCE = 15.0  # s for the instruments to answer, and for the start sequence
 
 
 def starter() -> str | None:
-    """In a detached process: who started it."""
+    """Returns PERSON or SCRIPT in a detached process, and None in any other."""
     return os.environ.get(_STARTER)
 
 
@@ -71,7 +71,6 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
                     mailbox.send(folder, {"do": "stop", "by": StopSignal.SIGINT})
                 else:
                     child.terminate()
-    status = 0 if line else child.wait()
     if line:
         assert folder  # the run names its folder before it is under way
         threading.Thread(target=child.wait, daemon=True).start()
@@ -79,12 +78,15 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
         say(f"The run {'is stopping' if stopping else 'goes on'} without this terminal, as process {pid}.")
         say(f"To follow it:  rig watch {quoted(folder)}")
         say(f"To end it:     rig stop {quoted(folder)}")
-    return 3 if stopping or status not in (0, 1, 2) else status
+        status = 0
+    else:
+        status = exit_status(child.wait())
+    return 3 if stopping else status
 
 
 @contextlib.contextmanager
 def letting_go(run: Run) -> Iterator[None]:
-    """In the detached process: frees the starting terminal once the run is under way."""
+    """The detached process uses this to free the starting terminal, once the run is under way."""
     ended = threading.Event()
     deadline = time.monotonic() + _PATIENCE
 
@@ -106,7 +108,7 @@ def letting_go(run: Run) -> Iterator[None]:
 
 def _print_to(path: Path) -> None:
     try:
-        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | _AS_IT_IS, 0o666)
+        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | _BINARY, 0o666)
     except OSError:
         file = os.open(os.devnull, os.O_WRONLY)
     pipe = os.dup(1)

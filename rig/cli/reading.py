@@ -81,11 +81,13 @@ def read_options(
 
 
 def matching_files(given: list[Path]) -> list[Path]:
-    """Each file once. A Windows shell leaves `*.csv` to the program."""
+    """Expands patterns such as `*.csv`, since a Windows shell does not. Each file is returned once."""
     found = []
     for path in given:
-        matches = sorted(path.parent.glob(path.name)) if "*" in path.name and "**" not in path.name else []
-        found += [path] if path.exists() or not matches else matches
+        if "*" in path.name and "**" not in path.name and not path.exists():
+            found += sorted(path.parent.glob(path.name)) or [path]
+        else:
+            found.append(path)
     return list(dict.fromkeys(found))
 
 

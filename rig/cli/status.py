@@ -38,9 +38,10 @@ def show(run: RunFile) -> None:
         for instruction in live.instructions:
             say(f"By hand: {instruction}")
     if state.was_recorded and state.outcome != "finished" and (change := rig_file_change(run)):
-        remedy = (
-            "`rig reload` checks the changes and takes them" if status.has_process else "a resume goes by the old one"
-        )
+        if status.has_process:
+            remedy = "`rig reload` checks the changes and takes them"
+        else:
+            remedy = "a resume goes by the old one"
         say(f"RIG FILE DIFFERS: {change}; {remedy}")
     if points := (live and live.points) or run.checkpoints():
         say("Points: " + ", ".join(f"{point.name} {point.state}" for point in points))
@@ -51,13 +52,17 @@ def show(run: RunFile) -> None:
         scan = run.last_scan(stream)
         lost = sum((now if gap.end is None else gap.end) - gap.start for gap in own)
         parts = ["no scan" if scan is None else f"last stored at {when(scan)}"]
-        count = "1 gap" if len(own) == 1 else f"{len(own)} gaps"
-        parts += [f"{count}, {duration_text(lost)} in all" if own else "no gaps"]
-        parts += [f"AWAY: {gap.reason}" for gap in own[-1:] if gap.end is None]
+        if own:
+            count = "1 gap" if len(own) == 1 else f"{len(own)} gaps"
+            parts.append(f"{count}, {duration_text(lost)} in all")
+            if own[-1].end is None:
+                parts.append(f"AWAY: {own[-1].reason}")
+        else:
+            parts.append("no gaps")
         if stream.channels and presence.due_since(state, [channel.name for channel in stream.channels]) is None:
             parts.append("no longer recorded")
         say(f"{stream.name}: {'; '.join(parts)}")
-    _readings(run, status)
+    _show_readings(run, status)
     for caution in run.cautions():
         say(f"Warning: {caution}")
     for event in run.events(last=_EVENTS):
@@ -71,13 +76,14 @@ def _standing(run: RunFile, status: Status) -> str:
     if status.standing == "silent":
         return f"SILENT for {duration_text(status.silent_for)}: its process exists, but is frozen or cannot write"
     if state.outcome:
-        return (": " if state.outcome == "aborted" else " ").join(filter(None, [state.outcome, state.reason]))
+        separator = ": " if state.outcome == "aborted" else " "
+        return separator.join(filter(None, [state.outcome, state.reason]))
     if not state.was_recorded:
         return "an UNFINISHED download; give the same `rig logger download` again"
     return f"CUT OFF {state.how_cut_off()}; run `rig resume {quoted(run.folder)}`"
 
 
-def _readings(run: RunFile, status: Status) -> None:
+def _show_readings(run: RunFile, status: Status) -> None:
     names = list(run.channels)
     width = max([12, *map(len, names[:_MOST_CHANNELS])])
     for name in names[:_MOST_CHANNELS]:

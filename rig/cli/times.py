@@ -25,13 +25,14 @@ def seconds(text: str, flag: str, longest: float = math.inf) -> float:
 
 
 def until(text: str, now: float) -> float:
-    """Seconds from `now`, in UTC, to a time on the wall clock. A time of day is the next time that it is so."""
+    """Returns the seconds from `now` (UTC) to a local time. A time of day that has passed means tomorrow."""
     zone = ZoneInfo(local_zone())
     try:
         if found := re.fullmatch(r"(\d{1,2})[:.](\d\d)(?::(\d\d))?", text.strip()):
             hour, minute, second = (int(part or 0) for part in found.groups())
             end = datetime.fromtimestamp(now, zone).replace(hour=hour, minute=minute, second=second, microsecond=0)
-            end += timedelta(days=end.timestamp() <= now)
+            if end.timestamp() <= now:
+                end += timedelta(days=1)
         else:
             end = datetime.fromisoformat(text.strip())
     except ValueError:
@@ -43,11 +44,11 @@ def until(text: str, now: float) -> float:
 
 
 def ending(length: str | None, end: str | None) -> Callable[[float], float | None]:
-    """From --for and --until: the length of a recording that starts at a given UTC."""
+    """Turns --for and --until into a function, which gives a recording's length from its start in UTC."""
     if length and end:
         raise BadInput("give --for or --until, not both")
     if end:
-        until(end, time.time())  # a slip is refused before anything is opened
+        until(end, time.time())  # a typing error is refused before anything is opened
         return lambda now: until(end, now)
     fixed = seconds(length, "--for") if length else None
     return lambda now: fixed

@@ -24,7 +24,7 @@ SeveralRuns = Annotated[
 
 
 def chosen(given: Path | None, *, or_newest: bool = True) -> Path:
-    """Says which run it took, unless that was spelled out."""
+    """Returns the run's folder, and prints it unless the user has typed exactly that."""
     from rig.storage.finding import find_run
 
     run = find_run(given, or_newest=or_newest)

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 def _elapsed() -> float:
-    """Python's own monotonic clock stands still while Linux or macOS sleeps, and ticks in 16 ms steps on Windows."""
+    """Returns monotonic seconds. `time.monotonic` stops while Linux or macOS sleeps, and is coarse on Windows."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     if sys.platform == "win32":
@@ -37,7 +37,7 @@ class _RealLoop(asyncio.SelectorEventLoop):
 
 
 class Clock:
-    """Run time: seconds since the run began. It counts the time that the PC slept, but no step of the PC's clock."""
+    """Gives the run time, in seconds since the run began. The PC's sleep counts, but a step of its clock does not."""
 
     def __init__(self) -> None:
         self._origin = self._monotonic()
@@ -49,7 +49,7 @@ class Clock:
         return self._monotonic() - self._origin
 
     def utc(self) -> float:
-        """The PC's clock in seconds since 1970. For stamps only: it can step."""
+        """Returns the PC's clock in seconds since 1970. Use it only for timestamps, since it can step."""
         return time.time()
 
     def from_utc(self, utc: float) -> float:
@@ -71,7 +71,7 @@ class Clock:
 
     @contextmanager
     def waiting_for_person(self) -> Iterator[None]:
-        """While inside, a simulated clock goes no faster than a real one."""
+        """Inside this block, a simulated clock goes no faster than a real one."""
         yield
 
     def _new_loop(self) -> asyncio.AbstractEventLoop:

@@ -10,8 +10,10 @@ class BadInput(Exception):
 
     def __init__(self, *faults: str) -> None:
         self.faults = faults
-        listed = f"{len(faults)} faults:" + "".join(f"\n  - {fault}" for fault in faults)
-        super().__init__(faults[0] if len(faults) == 1 else listed)
+        if len(faults) == 1:
+            super().__init__(faults[0])
+        else:
+            super().__init__(f"{len(faults)} faults:" + "".join(f"\n  - {fault}" for fault in faults))
 
 
 class Aborted(Exception):
@@ -19,8 +21,10 @@ class Aborted(Exception):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not known: the nearest one, or else the choices."""
+    """Returns the remedy for an unknown name. It suggests the nearest name, or else lists the choices."""
     names = {name.lower(): name for name in sorted(known)}
     if near := nearest(word, names.values()):
         return f"did you mean '{near}'?"
-    return "choose from: " + ", ".join(list(names.values())[:40]) if names else "there is none to choose from"
+    if not names:
+        return "there is none to choose from"
+    return "choose from: " + ", ".join(list(names.values())[:40])

@@ -21,7 +21,7 @@ class FileLock:
         self._handle: int | None = None
 
     def take(self, patience: float = 0.0) -> bool:
-        """Returns False if another has it. A lock that was held on a deleted file is exchanged for the new one."""
+        """Waits up to `patience` seconds for the lock, and says whether it got it. It replaces an earlier one."""
         deadline = time.monotonic() + patience
         handle = _open(self.file)
         try:
@@ -65,7 +65,7 @@ def is_taken(file: Path) -> bool:
         return False
     lock = FileLock(file)
     try:
-        return not lock.take(0.05)  # another may be looking too
+        return not lock.take(0.05)  # another process may be asking at the same moment
     finally:
         lock.release()
 
@@ -75,7 +75,7 @@ def _open(file: Path) -> int:
     try:
         return os.open(file, os.O_RDWR | _NO_LINKS)
     except FileNotFoundError:
-        with contextlib.suppress(FileExistsError):  # another was quicker
+        with contextlib.suppress(FileExistsError):  # another process has just made it
             handle = os.open(file, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
             accounts.set_mode(handle, 0o666)
             return handle

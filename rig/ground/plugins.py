@@ -23,7 +23,7 @@ _lab_packages: set[str] = set()
 
 @cache
 def _entry_points() -> Any:
-    """Read once for all kinds, since that opens files of every installed package. Its type depends on Python's age."""
+    """Reads the entry points only once, since that opens files of every installed package."""
     return entry_points()
 
 
@@ -90,7 +90,7 @@ def _run_file(file: Path) -> None:
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
-        raise BadInput(f"{blame(error)}; mend the file") from error
+        raise BadInput(f"{blame(error)}; fix the file") from error
     for kind in get_args(Kind):
         table = getattr(module, f"{kind.upper()}S", {})
         if not isinstance(table, dict) or not all(isinstance(each, type) for each in table.values()):
@@ -111,12 +111,12 @@ def _lab_places(error: BaseException) -> list[tuple[str, int]]:
 
 
 def is_labs_own(error: BaseException) -> bool:
-    """Did it arise in, or below, a lab's own driver or procedure?"""
+    """Says whether the error was raised in a lab's own driver or procedure, or in something that this called."""
     return bool(_lab_places(error))
 
 
 def blame(error: BaseException) -> str:
-    """An exception with its file and line: the last place in a lab's own code, or else where it was raised."""
+    """Describes an exception with a file and a line: the last in a lab's own code, or else where it was raised."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
     what = f"{type(error).__name__}: {error}".removesuffix(": ")

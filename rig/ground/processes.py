@@ -9,8 +9,13 @@ from typing import Any
 PYTHON = (sys.executable, "-P", "-m")  # -P: a folder called `rig` or `config` where the user stands is not ours
 
 
+def exit_status(returncode: int) -> int:
+    """Returns heatrig's exit status for a child process. One that was killed or crashed counts as aborted."""
+    return returncode if returncode in (0, 1, 2) else 3
+
+
 def start_detached(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """`arguments` begin with the module. `options` are Popen's."""
+    """Starts the module that `arguments` begin with. The `options` are passed on to Popen."""
 
     def attempt(flags: int) -> "subprocess.Popen[bytes]":
         return subprocess.Popen([*PYTHON, *arguments], start_new_session=True, creationflags=flags, **options)

@@ -14,13 +14,13 @@ _MARKS = str.maketrans({character: f"<{name}>" for character, name in UNSEEN.ite
 
 
 def _bare(text: str) -> str:
-    # A mark between two digits stays a mark, so that 1.0 is not 10.
+    """Removes case, spaces and punctuation. Two numbers stay apart, so that 1.0 does not become 10."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)\s*to\s*(?=\d)", "-", text.casefold()))
     return re.sub(r"(?<=\D) | (?=\D)", "", " ".join(parts))
 
 
 def respelt(text: str, choices: Iterable[str]) -> str:
-    """The one choice that differs from `text` only in case, spaces and punctuation; or else `text` itself."""
+    """Returns the one choice that differs from `text` only in case, spaces and punctuation, or else `text` itself."""
     choices = list(choices)
     if text in choices or not (bare := _bare(text)):
         return text
@@ -29,7 +29,7 @@ def respelt(text: str, choices: Iterable[str]) -> str:
 
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """What was probably meant. This is a guess: it may be suggested, but never used on a rig."""
+    """Returns the name that was probably meant. This is a guess: it may be suggested, but never used on a rig."""
     names = {name.lower(): name for name in sorted(known)}
     near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=likeness)
     return names[near[0]] if near else None

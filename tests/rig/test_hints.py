@@ -30,6 +30,12 @@ def test_a_printed_command_names_a_folder_that_has_spaces(tmp_path):
     assert as_the_shell_reads(command) == ["rig", "report", str(run)]
 
 
+def test_the_commands_for_a_copied_example_name_its_folder(tmp_path):
+    folder = tmp_path / "my rig"
+    commands = re.findall(r": +(rig .*)", cli("init", "f109", folder).stdout)
+    assert [as_the_shell_reads(each)[2] for each in commands] == [str(folder / "job.toml"), str(folder / "rig.toml")]
+
+
 @pytest.mark.parametrize("package", ["rig", "procedures", "drivers"])
 def test_every_printed_command_quotes_its_path(package):
     commands = "run|stop|watch|resume|reset|safe|report|redo|check|status|trial|tune|issue|verify|view|export|evaluate"

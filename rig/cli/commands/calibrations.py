@@ -27,12 +27,13 @@ def calibrations(
     """List calibration records. Shows which is in use, and which is overdue."""
     from rig.results.calibrations import listing
 
-    path = path or next((each for each in map(Path, ("rig.toml", "calibrations", "runs")) if each.exists()), None)
-    if path is None or not path.exists():
-        missing = (
-            f"{path} does not exist" if path else "there is no rig.toml, and no folder of calibrations or runs here"
-        )
-        raise BadInput(f"{missing}; give a rig file, a run or a folder of records")
+    remedy = "give a rig file, a run or a folder of records"
+    usual_places = [Path("rig.toml"), Path("calibrations"), Path("runs")]
+    path = path or next(filter(Path.exists, usual_places), None)
+    if path is None:
+        raise BadInput(f"there is no rig.toml, and no folder of calibrations or runs here; {remedy}")
+    if not path.exists():
+        raise BadInput(f"{path} does not exist; {remedy}")
     today = datetime.now().astimezone().date()
     if out and not serial:
         raise BadInput("--out writes one sensor's history; give --serial with it")

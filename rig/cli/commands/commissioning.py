@@ -30,7 +30,9 @@ def ports() -> None:
 
 def _message(text: str, as_hex: bool, end: str) -> bytes:
     try:
-        return bytes.fromhex(text) if as_hex else (text + end).encode("latin-1")
+        if as_hex:
+            return bytes.fromhex(text)
+        return (text + end).encode("latin-1")
     except ValueError:
         remedy = 'write pairs of hexadecimal digits, like "80 3F 01"' if as_hex else "send its bytes with --hex"
         raise BadInput(f"'{text}' cannot be sent; {remedy}") from None
@@ -67,9 +69,11 @@ def probe(
 
     def shown(way: str, data: bytes) -> None:
         hexadecimal = data.hex(" ").upper()
-        text = show(data) if show(data) != hexadecimal else ""
-        say(f"{way:9}{text or hexadecimal or f'nothing within {patience:g} s'}")
-        if text:
+        if not data:
+            say(f"{way:9}nothing within {patience:g} s")
+            return
+        say(f"{way:9}{show(data)}")
+        if show(data) != hexadecimal:
             say(f"{'':9}{hexadecimal}")
 
     async def talk(driver: Driver) -> bool:

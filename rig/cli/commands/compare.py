@@ -36,11 +36,15 @@ def compare(
     with progress.showing("Comparing"):
         from rig.results import compare
 
-        evaluation = compare.compare(runs, out, None if sensor_drift is None else _share(sensor_drift), pdf=pdf)
+        drift = None if sensor_drift is None else _share(sensor_drift)
+        evaluation = compare.compare(runs, out, drift, pdf=pdf)
     results = evaluation.results
     say()
-    for each in (block for section in results.lead for block in section.blocks if isinstance(block, Table)):
-        table([each.headings, *([str(c.text if isinstance(c, Cell) else c) for c in row] for row in each.rows)])
+    for section in results.lead:
+        for block in section.blocks:
+            if isinstance(block, Table):
+                rows = [[str(cell.text if isinstance(cell, Cell) else cell) for cell in row] for row in block.rows]
+                table([block.headings, *rows])
     summary.show(replace(evaluation, results=replace(results, points=[])))
     raise typer.Exit(EXIT_STATUS[results.verdict])
 

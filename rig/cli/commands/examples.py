@@ -32,9 +32,12 @@ def demo(
     if chosen.compare:
         _run_and_compare(name, out, speed, plain, detach)
     elif chosen.record_for:
-        running.record(chosen.folder / "rig.toml", chosen.record_for, None, None, out, True, speed, True, plain, detach)
+        rig = chosen.folder / "rig.toml"
+        running.record(
+            rig, chosen.record_for, out=out, simulate=True, speed=speed, yes=True, plain=plain, detach=detach
+        )
     else:
-        running.run(chosen.folder / "job.toml", out, True, speed, True, plain, detach)
+        running.run(chosen.folder / "job.toml", out, simulate=True, speed=speed, yes=True, plain=plain, detach=detach)
 
 
 def _run_and_compare(name: str, out: Path | None, speed: float | None, plain: bool, detach: bool) -> None:
@@ -69,6 +72,9 @@ def init(
     chosen = example(name)
     for file in chosen.copy_to(folder):
         print(printable(f"Wrote {file}"))
-    command = f"record {folder / 'rig.toml'} --for 10min" if chosen.record_for else f"run {folder / 'job.toml'} --yes"
-    print(printable(f"Try it as it is:    rig {command} --simulate"))
+    if chosen.record_for:
+        command = f"rig record {quoted(folder / 'rig.toml')} --for 10min"
+    else:
+        command = f"rig run {quoted(folder / 'job.toml')} --yes"
+    print(printable(f"Try it as it is:    {command} --simulate"))
     print(printable(f"Enter your own addresses and channels, then:    rig check {quoted(folder / 'rig.toml')}"))

@@ -51,7 +51,6 @@ def export(
         done = export_run(opened, out, options)
     for warning in done.warnings:
         say(f"Warning: {warning}", error=True)
-    rows, channels = (
-        f"{n} {word}{'' if n == 1 else 's'}" for n, word in ((done.rows, "row"), (done.channels, "channel"))
-    )
+    rows = "1 row" if done.rows == 1 else f"{done.rows} rows"
+    channels = "1 channel" if done.channels == 1 else f"{done.channels} channels"
     say(f"Wrote {rows} of {channels} to {out}")

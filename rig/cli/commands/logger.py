@@ -121,9 +121,8 @@ def download(
         began = None if start is None else datetime.fromisoformat(start).timestamp()
     except (ValueError, OverflowError, OSError):
         raise BadInput(f"--start: '{start}' is not a date and time; write it like 2026-01-05T10:00+01:00") from None
-    request = DownloadRequest(
-        out, stop, erase, began, None if every is None else times.seconds(every, "--every", times.LONGEST_WAIT)
-    )
+    interval = None if every is None else times.seconds(every, "--every", times.LONGEST_WAIT)
+    request = DownloadRequest(out, stop, erase, began, interval)
     transfers: list[Download] = []
 
     async def work(rig: "Rig", driver: "FieldLogger", identity: "Identity") -> None:

@@ -126,7 +126,10 @@ def _show(affected: "Affected", root: Path) -> None:
     if affected.verdicts:
         before, after = (verdict.upper() for verdict in affected.verdicts)
         stated = entry.verdict.upper() or before
-        say(f"  The verdict CHANGES from {stated} to {after}." if stated != after else f"  The verdict stays {after}.")
+        if stated == after:
+            say(f"  The verdict stays {after}.")
+        else:
+            say(f"  The verdict CHANGES from {stated} to {after}.")
         if stated != before:
             say(f"  Even with its own record, this version of heatrig gives {before}.")
     rows = []

@@ -29,7 +29,10 @@ def notify(
     if rig and ":/" in rig.as_posix().removeprefix(rig.drive):
         raise BadInput(f"give a rig file, not an address; addresses go in {NOTIFY}")
     loaded = load_rig(rig, calibrated=False) if rig else None
-    addresses = read_addresses(loaded.notices, loaded.folder) if loaded else read_addresses(NoticesTable(), Path())
+    if loaded:
+        addresses = read_addresses(loaded.notices, loaded.folder)
+    else:
+        addresses = read_addresses(NoticesTable(), Path())
     if addresses.problems:
         raise BadInput(*(f"{rig}: {problem}" for problem in addresses.problems))
     if not (addresses.notify or addresses.ping):
@@ -40,12 +43,12 @@ def notify(
     worked = []
     for number, address in enumerate(addresses.notify, 1):
         recipient = Recipient(number, address)
-        worked.append(_tell(recipient.label, recipient.deliver([notice]).problem))
+        worked.append(_show_outcome(recipient.label, recipient.deliver([notice]).problem))
     for number, address in enumerate(addresses.ping, 1):
-        worked.append(_tell(f"ping address {number}", ping(address)))
+        worked.append(_show_outcome(f"ping address {number}", ping(address)))
     raise typer.Exit(0 if all(worked) else 3)
 
 
-def _tell(label: str, problem: str) -> bool:
+def _show_outcome(label: str, problem: str) -> bool:
     say(f"{label}: FAILED: {problem}" if problem else f"{label}: sent")
     return not problem

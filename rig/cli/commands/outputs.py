@@ -38,7 +38,8 @@ def set_output(
         raise BadInput(f"{rig_file} has no output '{output}'; {suggest(output, rig.outputs)}")
     chosen = rig.outputs[output]
     try:
-        chosen.check(number := output_value(value, chosen.unit))
+        number = output_value(value, chosen.unit)
+        chosen.check(number)
         rig.instruments[chosen.instrument].build(folder=rig_file.parent).check_value(chosen.wire, chosen.raw(number))
     except ValueError as error:
         raise BadInput(f"{output} cannot be set to {value}: {error}") from None
@@ -97,7 +98,9 @@ def safe(
     for fault in rig.document.faults:
         say(f"Error: {fault}", error=True)
     shout_if_unsafe(unsafe)
-    raise typer.Exit(3 if unsafe else 2 if rig.document.faults else 0)
+    if unsafe:
+        raise typer.Exit(3)
+    raise typer.Exit(2 if rig.document.faults else 0)
 
 
 @commands.command()

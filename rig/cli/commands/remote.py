@@ -46,7 +46,9 @@ def note(arguments: Annotated[list[str], typer.Argument(metavar="[RUN] TEXT")]) 
         raise Aborted(f"the note was not taken: {refusal}; try again")
     if refusal:
         add_event(folder, "note", NOTE(text=words))
-    say(f"Noted. `rig report {quoted(folder)}` brings it into the report." if refusal else "Noted.")
+        say(f"Noted. `rig report {quoted(folder)}` brings it into the report.")
+    else:
+        say("Noted.")
 
 
 def _run_and_text(arguments: list[str]) -> tuple[Path | None, list[str]]:
@@ -77,8 +79,10 @@ def stop(run: AnyRun = None, now: Now = False) -> None:
     running = stop_run(folder, say, now=now)
     with RunFile(folder) as stored:
         state = stored.state
-    if state.outcome:
-        say(f"The run is {state.outcome}." if running else f"The run had ended already: it is {state.outcome}.")
+    if state.outcome and running:
+        say(f"The run is {state.outcome}.")
+    elif state.outcome:
+        say(f"The run had ended already: it is {state.outcome}.")
     elif state.was_left_safe or (state.takeover and state.takeover.safe is not None):
         say(f"The run was cut off {state.how_cut_off()}.")
     elif running and is_safe_by_record(state):

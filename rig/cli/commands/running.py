@@ -17,8 +17,12 @@ def _start_detached(command: str, file: Path, flags: Mapping[str, object]) -> No
     from rig.cli import detach
     from rig.console.terminal import at_terminal
 
-    given = {flag: value for flag, value in flags.items() if value is not None and value is not False}
-    words = [f"--{flag}" if value is True else f"--{flag}={value}" for flag, value in given.items()]
+    words = []
+    for flag, value in flags.items():
+        if value is True:
+            words.append(f"--{flag}")
+        elif value is not None and value is not False:
+            words.append(f"--{flag}={value}")
     raise typer.Exit(detach.start([command, *words, "--", str(file)], attended=at_terminal()))
 
 
@@ -78,7 +82,8 @@ def record(
     end = times.ending(length, until)
     loaded = load_rig(rig)
     how = launch.Launch(out, simulate, speed, yes, trace=trace, notify=notify)
-    loaded.mean = times.seconds(mean, "--mean") if mean else loaded.mean
+    if mean:
+        loaded.mean = times.seconds(mean, "--mean")
     conduct(lambda how: launch.record(loaded, how, end, by_wall_clock=bool(until)), how, plain=plain)
 
 

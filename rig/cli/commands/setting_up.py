@@ -63,14 +63,16 @@ def new(
     entries = {"instrument": instrument, "channel": channel, "output": output, "loop": loop, "interlock": interlock}
     entries |= {"alarm": alarm, "certificate": certificate, "block": [block] if block else None}
     flags.fill(draft, procedure, job, entries)
-    if not channel if ask is None else ask:
+    if ask is None:
+        ask = not channel
+    if ask:
         interview.Interview(draft, offline).carry_out(procedure_given=procedure is not None)
     else:
         flags.complete(draft, offline)
     for file in draft.write():
         say(f"Wrote {file}")
     if faults := draft.faults():
-        say("What is left must be mended in the files.")
+        say("These faults are left. Correct them in the files.")
         raise BadInput(*faults)
     if draft.procedure:
         for warning in load_job(draft.files[-1]).plan().warnings:
@@ -116,4 +118,7 @@ def check(file: RigOrJob, simulate: Simulate = False, trace: Trace = None) -> No
         say(f"Warning: {text}")
     if found.faults:
         raise BadInput(*found.faults)
-    say(f"{file} has no faults." if rig else f"{file} has no faults. It names no rig, so no instrument was contacted.")
+    if rig:
+        say(f"{file} has no faults.")
+    else:
+        say(f"{file} has no faults. It names no rig, so no instrument was contacted.")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rig.commission.trial.guided import GuidedTrial
 
 commands = typer.Typer()
-_WATCHDOG_BEATS = 8  # that the program in the docs lets pass
+_WATCHDOG_BEATS = 8  # the PLC program in the docs acts after so many missed heartbeats
 _WATCHDOG_MARGIN = 10.0  # s
 _BEARS_A_BUSY_PLC = 5.0  # s that a watchdog must wait at least, if the PLC can be busy for some seconds
 _IF_THE_PC_FAILS = "If this PC fails, what is on stays on."
@@ -26,7 +26,7 @@ def trial(
         list[str] | None, typer.Option(metavar="OUTPUT", help="Do not move this one. May be repeated.")
     ] = None,
     watchdog_within: Annotated[
-        str | None, typer.Option(metavar="TIME", help="How long to wait for it. By default five heartbeats and 10 s.")
+        str | None, typer.Option(metavar="TIME", help="How long to wait for it. By default eight heartbeats and 10 s.")
     ] = None,
     write: Annotated[
         bool | None,
@@ -74,13 +74,15 @@ def trial(
     finally:
         _show_findings(guided, simulate)
         shout_if_unsafe(guided.unsafe)
+    if write is None and (yes or not guided.is_finished):  # nobody is asked then
+        write = False
     if not (simulate or guided.unsafe):
-        _offer_to_write(guided, write if write is not None or (guided.is_finished and not yes) else False)
+        _offer_to_write(guided, write)
     raise typer.Exit(_exit_status(guided))
 
 
 def _ask(question: str) -> bool | None:
-    """Enter alone is no answer."""
+    """Asks until the answer is yes or no. Returns None if the input has ended."""
     time.sleep(0.1)  # another thread prints the events that came before
     while True:
         paragraph(f"{question} (yes or no)")
@@ -147,7 +149,9 @@ def _offer_to_write(guided: "GuidedTrial", write: bool | None) -> None:
 
     if not any(each.delay for each in guided.measured.values()):
         return
-    if _ask(f"Write these figures to {guided.rig.file}?") if write is None else write:
+    if write is None:
+        write = _ask(f"Write these figures to {guided.rig.file}?")
+    if write:
         note_in_rig_file(guided.rig, guided.measured)
         say(f"Wrote them to {guided.rig.file}.")
     else:

@@ -113,7 +113,7 @@ def _show_proposal(test: "StepTest", simulated: bool) -> None:
     say(f'  band = "{_rounded(unit.from_base(tuning.band))} {unit.text}"')
     say(f'  integral_time = "{_rounded(tuning.integral_time)} s"')
     if (response.gain > 0) != (loop.gain > 0):
-        action, way = ("raise", "raises") if response.gain > 0 else ("lower", "lowers")
+        action = "raise" if response.gain > 0 else "lower"
         say(f'  action = "{action}"')
-        say(f"Warning: more {output.name} {way} {loop.input}, so the loop as it stands acts the wrong way.")
+        say(f"Warning: more {output.name} {action}s {loop.input}, so the loop as it stands acts the wrong way.")
     say(f"After a small change of its set value, it should settle in about {max(1, round(tuning.settling / 60))} min.")

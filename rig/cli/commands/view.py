@@ -28,7 +28,12 @@ def view(
     ] = "127.0.0.1",
 ) -> None:
     """Look into a run, or a folder of runs, in a browser. It only reads."""
-    shown = _several(paths) if paths and len(paths) > 1 else [_root(paths[0] if paths else None)]
+    if not paths:
+        shown = [_root(None)]
+    elif len(paths) == 1:
+        shown = [_root(paths[0])]
+    else:
+        shown = _several(paths)
     from rig.viewer.server import serve
 
     what = ", ".join(map(str, shown))
@@ -44,6 +49,7 @@ def _several(paths: list[Path]) -> list[Path]:
 
 
 def _root(path: Path | None) -> Path:
+    """Returns the one run that the path means, or else the folder whose runs the viewer lists."""
     from rig.storage import finding
     from rig.storage.reader import RunFile
     from rig.storage.run_lock import is_running

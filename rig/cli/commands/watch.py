@@ -35,11 +35,14 @@ def watch(run: AnyRun = None, plain: Plain = False) -> None:
     if is_running(folder):
         say(f"The run goes on. To end it: rig stop {quoted(folder)}")
     else:
-        raise typer.Exit(_tell_the_end(folder))
+        raise typer.Exit(_show_end(folder))
 
 
-def _tell_the_end(folder: Path) -> int:
-    """It evaluates for itself, as the run's own process may still be writing the results."""
+def _show_end(folder: Path) -> int:
+    """Prints how the run ended, and returns the exit status.
+
+    It evaluates the test itself, since the run's own process may still be writing the results.
+    """
     from rig.config import stored_files
     from rig.console import summary
     from rig.console.ending import shout_if_unsafe

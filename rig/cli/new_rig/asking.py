@@ -19,7 +19,7 @@ from rig.ground.text import printable
 
 
 def ask(question: str, default: str = "") -> str:
-    """EOFError when there are no more answers."""
+    """Returns the answer or the default. Raises EOFError when there are no more answers."""
     answer = input(printable(f"{question} [{default}]: " if default else f"{question}: "))
     if not is_terminal(sys.stdin):
         answer = piped_text(answer.encode("utf-8", "surrogateescape"))
@@ -34,20 +34,24 @@ def agrees(question: str, default: str = "yes") -> bool:
 
 
 def complain(*faults: str) -> bool:
+    """Prints the faults, and says whether there were any."""
     for fault in faults:
         paragraph(f"  ! {fault}")
     return bool(faults)
 
 
 def choose(question: str, choices: Sequence[str], default: str = "", spell: Callable[[str], str] = str) -> str:
-    """By name, or by its number in the list that has been shown."""
+    """Asks until the user gives one of the choices, by its name or by its number in the list."""
     while True:
         answer = respelt(spell(ask(question, default)), choices)
         if answer in choices:
             return answer
         if answer in (numbers := [str(number + 1) for number in range(len(choices))]):
             return choices[numbers.index(answer)]
-        complain(f"'{answer}' is not on the list; {suggest(answer, choices)}" if answer else "give a name or a number")
+        if answer:
+            complain(f"'{answer}' is not on the list; {suggest(answer, choices)}")
+        else:
+            complain("give a name or a number")
 
 
 class Form:
@@ -62,14 +66,21 @@ class Form:
         return self._draft.faults_at(self._place)
 
     def ask(self, key: str, question: str, default: str = "", *, needed: bool = True, insist: bool = False) -> None:
-        """A key that is not `needed` is left out by "none", and unless we `insist` also by no answer."""
+        """Asks for one key until its value is sound.
+
+        If the key is not `needed`, the answer "none" leaves it out. So does an empty answer, unless `insist` is set.
+        """
         while True:
             if not (answer := ask(f"  {question}", default)) and insist:
                 continue
             if answer.lower() == "none" and not needed:
                 answer = ""
             entries.put(self.table, key, answer)
-            if not (complain(*self._draft.faults_at(f"{self._place}.{key}")) if answer else needed):
+            if answer:
+                must_ask_again = complain(*self._draft.faults_at(f"{self._place}.{key}"))
+            else:
+                must_ask_again = needed
+            if not must_ask_again:
                 return
             entries.put(self.table, key, "")
 
@@ -103,7 +114,7 @@ class Form:
                 self.ask_field(model, key, prefix)
 
     def ask_more(self, question: str, model: type[BaseModel] | None = None) -> bool:
-        """Takes `key=value`, or a key of `model` to be asked about. False for no answer."""
+        """Takes `key=value`, or a key of `model`, which it then asks about. Returns False for an empty answer."""
         answer = ask(f"  {question}")
         if model and answer in model.model_fields:
             self.ask_field(model, answer, needed=False)
@@ -117,5 +128,6 @@ class Form:
             for key in [key for key, value in self.table.items() if before.get(key) != value]:
                 if complain(*(fault for fault in self._draft.faults_at(f"{self._place}.{key}") if fault not in known)):
                     del self.table[key]
-                    self.table.update({key: before[key]} if key in before else {})
+                    if key in before:
+                        self.table[key] = before[key]
         return bool(answer)

@@ -121,7 +121,7 @@ def _ask_reference(draft: Draft, wiring: WiringDialogue) -> None:
 
 
 def _ask_certificate(draft: Draft) -> None:
-    """After a fault it asks again, and offers the answers that were given."""
+    """Asks for the reference's certificate. After a fault it asks again, with the earlier answers as defaults."""
     answers: dict[str, str] = {}
     questions = {**_CERTIFICATE, _CONSTANTS: "Its coefficients"}
     paragraph(

@@ -1,4 +1,4 @@
-"""From the flags of `rig new` to a draft, and back."""
+"""Fills a draft from the flags of `rig new`, and turns a draft back into flags."""
 
 import contextlib
 import functools
@@ -58,7 +58,10 @@ def _take(draft: Draft, flag: str, text: str) -> None:
         key, equals, value = text.partition("=")
         if not equals and flag in ("condition", "equipment"):
             raise BadInput(f"--{flag} '{text}' is not understood; write it like key=value")
-        described[flag][key.strip() if equals else "name"] = (value if equals else key).strip()
+        if equals:
+            described[flag][key.strip()] = value.strip()
+        else:
+            described[flag]["name"] = text.strip()
     elif flag == "pair":
         draft.parameters.setdefault("pairs", []).append(pair_named(text))
     elif flag == "single":
@@ -115,7 +118,7 @@ def keys_for(text: str) -> Table:
 
 
 def full_address(typed: str, forms: Sequence[str]) -> str:
-    """An IP address as the instrument's panel shows it, or a serial port's name, in the form that the driver takes."""
+    """Writes a bare IP address or a serial port's name in the form that the driver takes."""
     if found := re.fullmatch(r"(\d+(?:\.\d+){3})(?::(\d+))?", typed):
         host, port = found.groups()
         for form in forms:
@@ -129,7 +132,7 @@ def full_address(typed: str, forms: Sequence[str]) -> str:
 
 
 def complete(draft: Draft, offline: bool) -> None:
-    """Adds what the instruments can tell. BadInput unless that makes the files sound."""
+    """Adds what the instruments can tell. Raises BadInput if the files would still have faults."""
     if not draft.procedure and any([draft.parameters, draft.specimen, *draft.details.values()]):
         raise BadInput("the parameters, the specimen and the report's details belong to a job; add --procedure")
     seen: looking.Seen = {}

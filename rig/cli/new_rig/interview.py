@@ -86,10 +86,10 @@ class Interview:
         defaults = {key: model.model_fields[key].default for key in unset if key not in draft.parameters}
         shown = [f"{k}={v}" if isinstance(v, str | int | float) and v != "" else k for k, v in defaults.items()]
         paragraph(f"  Further parameters, and their defaults: {', '.join(shown) or 'none'}")
-        while form.ask_more("To set one, type key=value, or the key alone. Enter goes on", model) or complain(
-            *form.faults()
-        ):
-            pass
+        while True:
+            has_answered = form.ask_more("To set one, type key=value, or the key alone. Enter goes on", model)
+            if not has_answered and not complain(*form.faults()):
+                return
 
     def _instruments(self) -> None:
         draft = self._draft
@@ -155,7 +155,7 @@ class Interview:
         self._draft.instruments[name]["address"] = flags.full_address(offered.get(answer, answer), forms)
 
     def _reach(self, name: str) -> None:
-        """Until it answers, or is kept unseen, or is dropped."""
+        """Tries the instrument until it answers, or until the user keeps it untried or drops it."""
         draft = self._draft
         while True:
             form = Form(draft, f"instruments.{name}", draft.instruments[name])

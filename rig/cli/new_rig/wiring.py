@@ -81,12 +81,15 @@ class WiringDialogue:
 
     def add(self, name: str, role: Role, *, with_accuracy: bool = True) -> None:
         draft = self._draft
-        section, kind = (draft.outputs, "output") if role.output else (draft.channels, "channel")
+        section = draft.outputs if role.output else draft.channels
+        kind = "output" if role.output else "channel"
         while place := self._ask_place(name, role):
             instrument, _, terminal = place.partition(":")
             keys: Table = {"instrument": instrument}
             entries.put(keys, "output" if role.output else "input", terminal)
-            section[name] = keys = keys if role.output else looking.with_what_is_seen(keys, self._seen)
+            if not role.output:
+                keys = looking.with_what_is_seen(keys, self._seen)
+            section[name] = keys
             form = Form(draft, f"{kind}s.{name}", keys)
             if role.output:
                 self._describe_output(form, role)
@@ -109,7 +112,7 @@ class WiringDialogue:
             return agrees("  Keep it unseen?")
 
     def _ask_place(self, name: str, role: Role) -> str:
-        """Nothing, for a channel that may be left out and is."""
+        """Returns INSTRUMENT:INPUT, or an empty text if the user leaves an optional channel out."""
         instruments = self._draft.instruments
         while True:
             answer = ask(f"{name}, {role.description}" if role.description else f"Where is {name} wired")
@@ -138,7 +141,7 @@ class WiringDialogue:
                 complain(f"write the instrument and its input, like {self._example}; there is {', '.join(instruments)}")
 
     def _with_numbers_of(self, digits: int) -> list[str]:
-        """The instruments on which an input with a number of this length has been seen."""
+        """Returns the instruments on which an input with a number of this length has been seen."""
         alike = [
             place for place, each in self._seen.items() if each.terminal.isdecimal() and len(each.terminal) == digits
         ]
@@ -207,7 +210,8 @@ class WiringDialogue:
     def ask_accuracy(self, form: Form, role: Role) -> None:
         sensor = form.table.get("sensor")
         like = "class A or 0.1 K" if units.unit(form.table["unit"]).base == "degC" else "1.5 %"
-        like += " or 0.25 % FS" if "range" in form.table else ""
+        if "range" in form.table:
+            like += " or 0.25 % FS"
         kind = sensor, form.table["unit"]
         question = f"Its accuracy, like {like}; or none"
         # A test cannot pass without its roles' accuracies, so Enter alone does not leave one out.
