@@ -7,6 +7,7 @@ import math
 import random
 import re
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,24 +124,30 @@ def closed_loop(folder: Path, case: Case, tuning: str) -> Outcome:
     return Outcome(last if last < seconds / 2 else math.inf, max(error.max(), 0.0))
 
 
+def _worst(outcomes: Sequence[Outcome]) -> str:
+    settling = max(each.settling for each in outcomes)
+    return f"{settling / 60:.1f} min, {max(each.overshoot for each in outcomes):.0%}"
+
+
 def measure(quick: bool) -> str:
     shapes = [(3, 0, 0.01), (20, 10, 0.01), (10, 120, 0.01), (120, 30, 40), (300, 180, 0.01), (1200, 20, 60)]
     cases = [Case(gain, *shape) for shape, gain in itertools.product(shapes, (-40,) if quick else (10, -40, 300))]
-    rows = []
     outcomes = []
+    by_shape: dict[Case, list[tuple[Outcome, Outcome]]] = {}
     for case in cases:
         with scratch() as folder:
             (folder / "rig.toml").write_text(case.rig(), "utf-8")
-            plant = [f"{case.gain} K", f"{case.lag} s + {case.second_lag:.0f} s", f"{case.dead_time} s"]
             if not (tuning := proposed(folder / "rig.toml", "water")):
-                rows.append([*plant, "none", "", "", ""])
                 continue
             as_tuned = closed_loop(folder / "same", case, tuning)
             keener = closed_loop(folder / "keener", case._replace(gain=2 * case.gain), tuning)
         outcomes.append((as_tuned, keener))
-        figures = [f"{each.settling / 60:.1f} min, {each.overshoot:.0%}" for each in (as_tuned, keener)]
-        rows.append([*plant, *re.findall(r'"(\d.*)"', tuning), *figures])
-    headings = ["Gain", "Lags", "Dead time", "Band", "Integral time", "Settling, overshoot", "At twice the gain"]
+        by_shape.setdefault(case._replace(gain=0), []).append((as_tuned, keener))
+    rows = []
+    for shape, pairs in by_shape.items():
+        plant = [f"{shape.lag} s + {shape.second_lag:.0f} s", f"{shape.dead_time} s"]
+        rows.append([*plant, *(_worst(each) for each in zip(*pairs, strict=True))])
+    headings = ["Lags", "Dead time", "Worst settling and overshoot", "At twice the gain"]
     counts = [sum(math.isfinite(pair[index].settling) for pair in outcomes) for index in (0, 1)]
     whats = "Plants on which the proposal settles", "The same, with the plant's gain doubled after tuning"
     totals = [
