@@ -11,7 +11,7 @@ TASKS = {
     "Run a test, or record": ["plan", "run", "record", "resume", "redo"],
     "Follow a run": ["watch", "status", "view", "note", "reload", "acknowledge", "stop", "notify"],
     "Make a rig safe": ["safe", "reset"],
-    "Results and reports": ["evaluate", "report", "lab", "issue", "withdraw", "verify", "compare"],
+    "Results and reports": ["evaluate", "report", "lab", "issue", "withdraw", "verify", "compare", "validate"],
     "Look across runs": ["find", "calibrations", "recall"],
     "Data in and out": ["import", "export", "logger"],
     "Get an instrument to talk": ["ports", "probe", "replay", "sim"],

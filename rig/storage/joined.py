@@ -188,6 +188,10 @@ class JoinedRuns(RunFile):
                 self._gained[earlier, name] = _gained(run, name) if name in run.channels else 0.0
         return sum(self._gained[earlier, name] for earlier in range(number))
 
+    def sources_of(self, name: str) -> list[str]:
+        self.channel(name)
+        return list(dict.fromkeys(each for run in self._runs if name in run.channels for each in run.sources_of(name)))
+
     def derived_from_means(self) -> list[str]:
         return list(dict.fromkeys(name for run in self._runs for name in run.derived_from_means()))
 
