@@ -4,8 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}([.,' ]\d{3})+([.,]\d+
 _ONE_MARK = re.compile(r"[-+]?\d+[.,]?\d*(e[-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 MARKS: dict[Decimal, str] = {"point": ".", "comma": ","}
-_PLAIN = {mark: re.compile(rf"[-+\deE{mark} \0]*", re.ASCII) for mark in (".", ",", "")}
+_NOT_PLAIN = {mark: re.compile(rf"[^-+\deE{mark} \0]", re.ASCII) for mark in (".", ",", "")}
 _WHOLE = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
@@ -96,6 +95,29 @@ def _mark_in(text: str) -> str | None:
     """The decimal mark that a number proves, if it proves one."""
     fits = [mark for mark, pattern in _WHOLE.items() if pattern.fullmatch(text)]
     return fits[0] if len(fits) == 1 else None
+
+
+def _plain_numbers(cells: list[Any], mark: str) -> tuple[Array, Sequence[int]]:
+    """Read the texts that are plain numbers with this decimal mark. Return also the places of the other cells.
+
+    Those, and the empty cells, get NaN.
+    """
+    try:
+        texts = _NOT_PLAIN[mark].sub("?", "\0".join(cells)).replace(",", ".").split("\0")
+    except TypeError:  # a workbook has numbers among its texts
+        texts = []
+    if len(texts) != len(cells):
+        return np.full(len(cells), np.nan), range(len(cells))
+    numbers: list[float] = []
+    others = []
+    remaining = map(float, [text or "nan" for text in texts])
+    while len(numbers) < len(cells):
+        try:
+            numbers.extend(remaining)
+        except ValueError:
+            others.append(len(numbers))
+            numbers.append(math.nan)
+    return np.array(numbers), others
 
 
 class NumberReader:
@@ -173,21 +195,16 @@ class NumberReader:
         values[states != READING] = np.nan
 
     def _parse(self, column: Column, cells: list[Any], place: Callable[[int], str]) -> tuple[Array, States]:
-        with suppress(TypeError, ValueError):
-            if _PLAIN[self.mark].fullmatch(joined := "\0".join(cells)):
-                texts = joined.replace(",", ".").split("\0") if self.mark == "," else cells
-                values = np.fromiter(map(float, [text or "nan" for text in texts]), float, len(texts))
-                return values, np.isnan(values) * np.uint8(EMPTY)
-        read = []
-        for i, cell in enumerate(cells):
+        values, others = _plain_numbers(cells, self.mark)
+        states = np.isnan(values) * np.uint8(EMPTY)
+        for i in others:
             try:
-                read.append(self._cell(cell, column))
+                values[i], states[i] = self._cell(cells[i], column)
             except Ambiguous as error:
-                raise Ambiguous(f"{place(i)}, column '{column.name}': '{cell.strip()}' {error}") from None
+                raise Ambiguous(f"{place(i)}, column '{column.name}': '{cells[i].strip()}' {error}") from None
             except ValueError:
-                read.append((math.nan, JUNK))
-        values, states = np.array(read).T
-        return values, states.astype(np.uint8)
+                states[i] = JUNK
+        return values, states
 
     def _cell(self, cell: str | float, column: Column) -> tuple[float, int]:
         if not isinstance(cell, str) or (isinstance(cell, Exact) and not cell.endswith("%")):
