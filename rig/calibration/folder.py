@@ -1,7 +1,10 @@
 """A folder of records. Files are only ever added to it."""
 
+import contextlib
+import functools
 import hashlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextvars import ContextVar
 from datetime import datetime
 from pathlib import Path
 
@@ -12,6 +15,8 @@ from rig.ground.saving import not_saved, save
 from rig.ground.text import slug
 
 IN_RESULTS = "calibrations"  # the folder, beside a certificate, that holds its records
+_MOST_REMEMBERED = 1000
+_reader: ContextVar[Callable[[Path, frozenset[str] | None], list[Record]]] = ContextVar("reader")
 
 
 def read_records(path: Path, serials: Collection[str] | None = None) -> list[Record]:
@@ -19,12 +24,26 @@ def read_records(path: Path, serials: Collection[str] | None = None) -> list[Rec
 
     A faulty one is BadInput: to pass it over would put an older calibration in its place.
     """
+    wanted = None if serials is None else frozenset(map(serial_key, serials))
+    return list(_reader.get(_read)(path, wanted))
+
+
+@contextlib.contextmanager
+def reading_once() -> Iterator[None]:
+    """Let `read_records` remember its answers inside the block. It serves work on many runs that adds no record."""
+    token = _reader.set(functools.lru_cache(_MOST_REMEMBERED)(_read))
+    try:
+        yield
+    finally:
+        _reader.reset(token)
+
+
+def _read(path: Path, wanted: frozenset[str] | None) -> list[Record]:
     path = path / IN_RESULTS if (path / "results.json").is_file() or (path / "run.sqlite").is_file() else path
     try:
         files = [path] if path.is_file() else sorted(path.iterdir()) if path.exists() else []
     except OSError as error:
         raise BadInput(f"{path}: cannot be read ({error.strerror}); check the folder's permissions") from None
-    wanted = None if serials is None else set(map(serial_key, serials))
     records = []
     faults = list[str]()
     for file in files:

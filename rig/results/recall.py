@@ -75,6 +75,7 @@ class Recall:
     unreadable: list[Entry]
 
 
+@record_files.reading_once()
 def recall(serial: str, root: Path, given: Path | None) -> Recall:
     """`given` is where the new record is. The records of each run's own rig count too."""
     if given and not record_files.read_records(given, [serial]):

@@ -57,9 +57,8 @@ def export_run(run: RunFile, out: Path, options: ExportOptions) -> Exported:
     if ending not in (".csv", ".xlsx", ".parquet"):
         raise BadInput(f"--out {out}: the ending says what to write; use .csv, .xlsx or .parquet")
     export = _Export(run, options, workbook=ending == ".xlsx")
-    if ending == ".xlsx" and (count := sum(len(rows.t) for rows in export.rows())) >= export_formats.XLSX_ROWS:
-        problem = f"{count} rows do not fit in a sheet, which holds {export_formats.XLSX_ROWS - 1}"
-        raise BadInput(f"--out {out}: {problem}; use --every, or --from and --to, or export to .csv")
+    if ending == ".xlsx":
+        export.refuse_if_too_long_for_a_sheet(out)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with saving(out) as file, progress.step(f"Writing {out.name}") as step:
@@ -167,6 +166,14 @@ class _Export:
         if not stamp.date and wall < after and (flag == "--to" or tomorrow <= self._run.when(self._end)):
             return tomorrow
         return wall
+
+    def refuse_if_too_long_for_a_sheet(self, out: Path) -> None:
+        limit = export_formats.XLSX_ROWS
+        if self._every and (self._end - self._start) / self._every < limit / 10:
+            return  # counting the rows would take a pass over the run
+        if (count := sum(len(rows.t) for rows in self.rows())) >= limit:
+            problem = f"{count} rows do not fit in a sheet, which holds {limit - 1}"
+            raise BadInput(f"--out {out}: {problem}; use --every, or --from and --to, or export to .csv")
 
     def rows(self) -> Iterator[Rows]:
         """With their times in UTC."""
