@@ -66,6 +66,7 @@ def main() -> None:
         parser.error("the benchmarks read /proc, so they need Linux")
     for package in ("rig", "drivers", "procedures", "simulators"):
         compileall.compile_dir(ROOT / package, quiet=1)  # as pip does for an installed package
+    print(f"On {markdown.machine()}.\n")
     for part in options.parts or PARTS:
         began = time.monotonic()
         load = os.getloadavg()[0]
@@ -76,10 +77,10 @@ def main() -> None:
             count = options.rigs or (4 if options.quick else 200)
             tables = ON_SEEDED_RIGS[part].measure(count, options.keep)
             flags = f" --rigs {count}"
-        took = f"took {(time.monotonic() - began) / 60:.1f} min on {markdown.machine()}"
+        took = f"took {(time.monotonic() - began) / 60:.1f} min"
         text = f"{tables}\n\n`python -m benchmarks {part}{flags}` {took}; load average {load:.1f} at the start."
         print(f"## {part}\n\n{text}\n", flush=True)
-        if options.write:
+        if options.write and part != "verdicts":  # its tables stand on the procedures' pages
             markdown.put(ROOT / "docs/performance.md", part, text)
 
 

@@ -5,7 +5,8 @@ import statistics
 from pathlib import Path
 
 from benchmarks.markdown import Target, targets
-from benchmarks.processes import RIG, scratch, timed
+from benchmarks.processes import RIG, cost, scratch, timed
+from benchmarks.wide.tested import table_of_points
 
 _PEOPLE = "--tested-by", "A", "--authorised-by", "B"
 
@@ -15,6 +16,14 @@ def _seconds(folder: Path, *arguments: str) -> tuple[float, float]:
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     elapsed = timed(folder, RIG, *arguments)[0]
     return elapsed, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def _many_points(count: int) -> Target:
+    with scratch() as folder, table_of_points(folder, count):
+        timed(folder, RIG, "evaluate", "job.toml", "points.csv", "--out", "results")
+        seconds, peak = cost(folder, RIG, "issue", "results", *_PEOPLE, "--accept-missing")
+    measured = f"{seconds:.1f} s busy and {peak:.0f} MiB"
+    return Target(f"`rig issue` of {count} points", measured, "under 8 s and 600 MiB", seconds < 8 and peak < 600)
 
 
 def measure(quick: bool) -> str:
@@ -36,4 +45,5 @@ def measure(quick: bool) -> str:
         Target("Its processor time, against `rig report`", f"{draft_busy / html_busy:.2f} ×"),
         Target("`rig issue`", f"{final:.1f} s ({final_busy:.1f} s busy)", "under 5 s", final < 5),
         Target("The PDF's size", f"{size / 1024:.0f} KiB"),
+        _many_points(300),
     )

@@ -1,17 +1,28 @@
 """Times every command and API call at a usual size and at ten times that.
 
-`python -m benchmarks.wide WORD` times only the scenes that have this word in their titles.
+`python -m benchmarks.wide [WORD]` gives each case a row of its own, for the scenes that have this word in their titles.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from benchmarks import markdown
 from benchmarks.processes import Cost, scratch
 from benchmarks.wide import laboratory, logs, recording, rigs, tested
-from benchmarks.wide.scene import Scene
+from benchmarks.wide.scene import Case, Scene
 
 SCENES = [*recording.SCENES, *tested.SCENES, *logs.SCENES, *rigs.SCENES, *laboratory.SCENES]
-_HEADINGS = ["Work", "Usual", "Ten times", "Growth", "Peak MiB", "Against the baseline"]
+_HEADINGS = ["Work", "Seconds", "Peak MiB"]
+_BRIEF = 2.0  # s; the cases of a scene that take less share one row
+
+
+class _Timed(NamedTuple):
+    case: Case
+    costs: Sequence[Cost]  # for each size
+
+    @property
+    def is_brief(self) -> bool:
+        return self.costs[-1].seconds < _BRIEF and not self.case.is_baseline
 
 
 def _costs(scene: Scene, size: int) -> list[Cost]:
@@ -19,29 +30,34 @@ def _costs(scene: Scene, size: int) -> list[Cost]:
         return [case.cost(folder) for case in scene.cases]
 
 
-def _rows(scene: Scene, quick: bool) -> list[list[str]]:
-    usual = _costs(scene, scene.size)
-    if quick or not scene.size:
-        rows = [[f"**{scene.title.format(scene.size)}**", "", "", "", "", ""]]
-        for case, only in zip(scene.cases, usual, strict=True):
-            rows.append([case.label, f"{only.seconds:.1f} s", "", "", f"{only.peak:.0f}", ""])
-        return rows
-    large = _costs(scene, 10 * scene.size)
-    rows = [[f"**{scene.title.format(f'{markdown.whole(scene.size)} and {markdown.whole(10 * scene.size)}')}**"]]
-    rows[0] += [""] * 5
-    baseline = 0.0
-    for case, before, after in zip(scene.cases, usual, large, strict=True):
-        if case.is_baseline:
-            baseline = after.seconds
-        growth = f"{after.seconds / before.seconds:.1f} ×"
-        if after.seconds > 11 * before.seconds:
-            growth = f"**{growth}, faster than the job**"
-        against = f"{after.seconds / baseline:.1f} ×" if case.has_baseline else ""
-        times = f"{before.seconds:.1f} s", f"{after.seconds:.1f} s"
-        rows.append([case.label, *times, growth, f"{before.peak:.0f}, {after.peak:.0f}", against])
+def _row(label: str, timed: Sequence[_Timed], baseline: float | None = None) -> list[str]:
+    """Give the highest figures of these cases, for each size."""
+    by_size = list(zip(*(each.costs for each in timed), strict=True))
+    seconds = [max(cost.seconds for cost in costs) for costs in by_size]
+    time = ", ".join(f"{each:.1f}" for each in seconds)
+    if baseline:
+        time += f" ({seconds[-1] / baseline:.0f}×)"
+    if seconds[-1] > 11 * seconds[0]:
+        time += " **grows faster than the job**"
+    return [label, time, ", ".join(f"{max(cost.peak for cost in costs):.0f}" for costs in by_size)]
+
+
+def _rows(scene: Scene, quick: bool, every_case: bool) -> list[list[str]]:
+    sizes = [scene.size] if quick or not scene.size else [scene.size, 10 * scene.size]
+    by_case = zip(*(_costs(scene, size) for size in sizes), strict=True)
+    timed = [_Timed(case, costs) for case, costs in zip(scene.cases, by_case, strict=True)]
+    baseline = next((each.costs[-1].seconds for each in timed if each.case.is_baseline), None)
+    brief = [each for each in timed if each.is_brief and not every_case]
+    rows = [[f"**{scene.title.format(' and '.join(map(markdown.whole, sizes)))}**", "", ""]]
+    for each in timed:
+        if each not in brief:
+            label = each.case.label if every_case else each.case.name
+            rows.append(_row(label, [each], baseline if each.case.has_baseline else None))
+    if brief:
+        rows.append(_row(f"{', '.join(each.case.name for each in brief)}: at most", brief))
     return rows
 
 
-def measure(quick: bool, scenes: Sequence[Scene] = SCENES) -> str:
+def measure(quick: bool, scenes: Sequence[Scene] = SCENES, *, every_case: bool = False) -> str:
     """Return a table of processor times, each with the start of Python. With `quick`, only the usual size is timed."""
-    return markdown.table(_HEADINGS, [row for scene in scenes for row in _rows(scene, quick)])
+    return markdown.table(_HEADINGS, [row for scene in scenes for row in _rows(scene, quick, every_case)])

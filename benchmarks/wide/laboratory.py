@@ -39,16 +39,15 @@ def _prepare(folder: Path, count: int) -> Iterator[None]:
 SCENES = [
     Scene(
         "A laboratory with {} tests and calibration records",
-        50,
+        30,
         _prepare,
         [
-            Case("rig find runs --customer värme", "`rig find`, the first time"),
-            Case("rig find runs --sensor S1", "`rig find`, again"),
+            Case("rig find runs --customer värme"),
+            Case("rig find runs --sensor S1", "find again"),
             Case("rig calibrations calibrations"),
-            Case("rig calibrations runs --serial S0"),
+            Case("rig calibrations runs --serial S0", "calibrations --serial"),
             Case("rig recall S0 runs"),
             Case("rig resume runs --yes"),
-            Case("rig plan job.toml"),
         ],
     )
 ]

@@ -47,8 +47,8 @@ SCENES = [
         _export,
         [
             Case(_SPLIT, "`csv` splits the rows", is_baseline=True),
-            Case(f"rig import log.csv --timezone {_ZONE} --out run", "`rig import`", has_baseline=True),
-            Case(f"rig import log.csv --timezone {_ZONE} --preview", "`rig import --preview`", has_baseline=True),
+            Case(f"rig import log.csv --timezone {_ZONE} --out run", has_baseline=True),
+            Case(f"rig import log.csv --timezone {_ZONE} --preview", "import --preview", has_baseline=True),
         ],
     ),
     Scene(
@@ -56,9 +56,9 @@ SCENES = [
         10,
         _logger,
         [
-            Case("rig logger status rig.toml --simulate"),
-            Case("rig logger download rig.toml --simulate"),
-            Case("rig logger arm rig.toml --simulate --erase"),
+            Case("rig logger status rig.toml --simulate", "status"),
+            Case("rig logger download rig.toml --simulate", "download"),
+            Case("rig logger arm rig.toml --simulate --erase", "arm"),
         ],
     ),
 ]

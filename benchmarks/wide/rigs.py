@@ -61,11 +61,11 @@ SCENES = [
         20,
         _wired,
         [
-            Case("rig new --procedure record --offline @flags", "`rig new`"),
+            Case("rig new --procedure record --offline @flags"),
             Case("rig check rig.toml --simulate"),
             Case("rig record rig.toml --simulate --yes --for 10min --trace trace"),
             Case("rig replay rig.toml trace"),
-            Case("rig probe rig.toml plc --simulate --hex 000100000006010300000002", "`rig probe`"),
+            Case("rig probe rig.toml plc --simulate --hex 000100000006010300000002"),
             Case("rig set rig.toml pump0 1 --simulate --yes"),
             Case("rig trial rig.toml --simulate --yes --no-write", statuses=(3,)),  # it has no watchdog
             Case("rig safe rig.toml --simulate"),
@@ -86,8 +86,9 @@ SCENES = [
             Case("rig init sequence bench"),
             Case("rig tune bench/rig.toml primary_flow --simulate --yes"),
             Case("rig demo sequence"),
-            Case(_OWN_PROCEDURE, "`rig.register_procedure`"),
-            Case(_CONTRACT, "`rig.check_procedure`, for `steady-state`"),
+            Case("rig validate"),
+            Case(_OWN_PROCEDURE),
+            Case(_CONTRACT),
         ],
     ),
 ]

@@ -1,5 +1,6 @@
 """A scene is some input of a given size, and the commands and calls that are timed on it, in order."""
 
+import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -15,15 +16,23 @@ class Case:
     """`work` is a command that begins with "rig ", or else Python. In a command, @NAME stands for that file's lines."""
 
     work: str
-    title: str = ""  # if the work is too long to show
+    title: str = ""  # for the table, if the command's own name says too little
     statuses: tuple[int, ...] = (0,)
     client: Callable[[Process], None] | None = None  # for a server
-    is_baseline: bool = False  # for the cases below it
+    is_baseline: bool = False
     has_baseline: bool = False
 
     @property
+    def name(self) -> str:
+        if self.is_baseline:
+            return f"baseline: {self.title}"
+        if self.work.startswith("rig "):
+            return self.title or self.work.split()[1]
+        return self.title or re.findall(r"\.(\w+)\(", self.work)[-1] + "()"
+
+    @property
     def label(self) -> str:
-        return f"Baseline: {self.title}" if self.is_baseline else self.title or f"`{self.work}`"
+        return f"`{self.work}`" if self.work.startswith("rig") and "\n" not in self.work else self.name
 
     def cost(self, folder: Path) -> Cost:
         command = [sys.executable, "-c", f"import rig\n{self.work}"]

@@ -66,7 +66,7 @@ def _job(folder: Path, points: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _table(folder: Path, points: int) -> Iterator[None]:
+def table_of_points(folder: Path, points: int) -> Iterator[None]:
     """An exchanger with equal flows on both sides, whose effectiveness falls as they rise."""
     write_lab(folder)
     (folder / "job.toml").write_text(f'procedure = "exchanger-performance"\n{_DETAILS}{_PERFORMANCE}', "utf-8")
@@ -93,18 +93,18 @@ SCENES = [
             Case("rig report run"),
             Case("rig compare run again"),
             Case("rig export run --out run.xlsx"),
-            Case(f"rig issue run {_SIGNED}", "`rig issue run`"),
+            Case(f"rig issue run {_SIGNED}"),
             Case("rig verify run"),
-            Case("rig withdraw run --reason Wrong --authorised-by B", "`rig withdraw run`"),
+            Case("rig withdraw run --reason Wrong --authorised-by B"),
         ],
     ),
     Scene(
         "A table of {} points",
         30,
-        _table,
+        table_of_points,
         [
             Case("rig evaluate job.toml points.csv --out results"),
-            Case(f"rig issue results {_SIGNED}", "`rig issue results`"),
+            Case(f"rig issue results {_SIGNED}"),
         ],
     ),
 ]
