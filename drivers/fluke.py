@@ -1,4 +1,9 @@
-"""The `fluke-9102s` driver: a dry-block calibrator's display and set-point."""
+"""The `fluke-9102s` driver reads a dry-block calibrator's display and sets its set-point.
+
+The 9102S manual confirms the command rules and the list of functions. Fluke's catalogue confirms the range, the
+accuracy of ±0.25 K and the stability of ±0.05 K. The serial settings, command spellings and replies come from the
+manuals of the 9009, 9103, 9105, 9140 and 9141.
+"""
 
 import contextlib
 import re

@@ -1,4 +1,12 @@
-"""Kamstrup MULTICAL meters through their Modbus modules. Each value is read together with its unit register."""
+"""This module reads Kamstrup MULTICAL meters through their Modbus modules. Every scan also reads the unit registers.
+
+In the default map, Kamstrup's data sheet confirms the addresses of flow, power and temperatures. `dt`, energy, volume,
+the unit registers and the invalid marker come from a transcription of that sheet. The unit registers of `flow2`, `t3`
+and `t4` are inferred from the order.
+
+In the legacy map, the value addresses come from a logger vendor's list. The address of `energy`, the unit registers and
+"legacy-words" have no source.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""The unit codes of Kamstrup meters, which KMP and the default Modbus map have in common."""
+"""This module has the unit codes of Kamstrup meters, which KMP and the default Modbus map have in common.
+
+The codes 4 to 7, 9 to 11, 21, 24, 49 and 55 to 62 come from the tables of other clients, and not from Kamstrup.
+"""
 
 import math
 from collections.abc import Mapping

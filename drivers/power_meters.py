@@ -1,4 +1,12 @@
-"""Electricity meters on Modbus, with inputs by name."""
+"""This module reads electricity meters on Modbus, whose inputs have names.
+
+Eastron's protocol description V1.8 confirms the SDM630's addresses, units, limits, serial defaults and serial number.
+Requests to it have an even address and count, and span no gap in its map.
+
+Janitza's own Home Assistant integration confirms the UMG's addresses and units for the 604-PRO and 96-PA. A second
+source agrees for the 96RM on voltage, current, power, frequency and energy. The serial defaults are those of the
+96RM-E. All named inputs come in one request.
+"""
 
 import contextlib
 import math

@@ -1,4 +1,8 @@
-"""Yokogawa WT300 and WT300E power analysers, with one or three phases."""
+"""This module reads Yokogawa WT300 and WT300E power analysers, with one or three phases.
+
+The identity of a WT310 comes from the log of a real unit. The commands and function names come from manual pages and
+Intel's yoko-tool. The form of numbers, `NAN` and `INF` comes from the manuals of other WT models.
+"""
 
 import asyncio
 import math
@@ -65,7 +69,10 @@ def parse_value(text: str) -> tuple[float, str | None]:
 
 
 class YokogawaWt300(Driver):
-    """Ranges, wiring system and update rate stay as they are set on the analyser."""
+    """The driver changes only the output items, the reply format, the status filters and the integration.
+
+    The ranges, wiring system, measurement mode and update rate stay as they are set on the analyser.
+    """
 
     Settings = SerialSettings
     addresses = "TCPIP::HOST::INSTR", "GPIB0::1::INSTR", "ASRL3::INSTR"

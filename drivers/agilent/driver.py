@@ -22,12 +22,18 @@ _READING = 26  # bytes, with its unit and channel
 
 
 class AgilentSettings(SerialSettings):
-    modules: dict[int, str] = Field(default_factory=dict)  # by slot; lets the wiring be checked without the instrument
+    modules: dict[int, str] = Field(default_factory=dict)
+    """With `{ 1 = "34921A" }`, wiring is checked before connecting, and other modules are refused."""
     self_timed: bool = False
+    """The instrument scans on its own timer."""
     lock: bool = False
-    bypassed: tuple[int, ...] = ()  # slots of reed modules whose series resistors are jumpered out
-    flow_control: FlowControl = "xon-xoff"  # as a 34970A leaves the factory
-    control_port: Annotated[int, Field(ge=0, lt=65536)] | None = None  # None asks the instrument; 0 does without
+    """It locks out other computers and the whole front panel, but not this PC's programs. Not on a 34970A."""
+    bypassed: tuple[int, ...] = ()
+    """The slots of each 34923A or 34924A whose 100 Ω resistors are jumpered out."""
+    flow_control: FlowControl = "xon-xoff"
+    """It must match the instrument. With none, stay below 9600 baud and 128 characters a command."""
+    control_port: Annotated[int, Field(ge=0, lt=65536)] | None = None
+    """A socket's port for a device clear, or 0 for none. By default the instrument is asked."""
 
 
 class Agilent34980A(Driver):

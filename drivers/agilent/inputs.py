@@ -24,15 +24,28 @@ def _junction(given: object) -> float | None:
 
 class InputOptions(Options):
     wires: Literal[2, 4] = 4
+    """With 2 instead of 4, a resistance includes its leads."""
     offset_compensation: bool = False
+    """It cancels thermal voltages in a resistance, and takes twice the time."""
     type: Literal["B", "E", "J", "K", "N", "R", "S", "T"] | None = None
-    reference: Annotated[float | None, BeforeValidator(_junction)] = None  # None is the module's own
+    """A thermocouple needs B, E, J, K, N, R, S or T."""
+    reference: Annotated[float | None, BeforeValidator(_junction)] = None
+    """The cold junction's temperature, or by default `"internal"`, for which a 34980A needs a 34921A with a 34921T. A
+    reference channel is not supported.
+    """
     open_check: bool = True
+    """An open thermocouple reads as missing, and not as a plausible number."""
     nplc: float | None = None
+    """The mains cycles for a reading: 0.02, 0.2, 1 (the default), 2, 10, 20, 100 or 200."""
     lowest_frequency: Annotated[float, in_unit("Hz")] | None = None
+    """3 Hz (the default), 20 Hz or 200 Hz. A silent channel takes 1 s, 0.1 s or 0.01 s."""
     # Fixed, since autorange goes down to 100 mV, where the hum on a stopped meter reads as 50 Hz.
     voltage_range: Annotated[float, in_unit("V")] = default("10 V")
+    """The smallest of 100 mV, 1 V, 10 V, 100 V and 300 V that holds the pulses."""
     ohm_range: Annotated[float, in_unit("ohm")] | None = None
+    """A power of ten. A Pt100 has 1 kΩ, a Pt500 or Pt1000 10 kΩ, and a `resistance` autorange. Above 300 Ω, a 34925A
+    needs 10 kΩ.
+    """
 
 
 _APPLIES_TO = {

@@ -45,14 +45,23 @@ class Serial(SerialSettings):
 
 class Text(Options):
     command_end: Annotated[str, AfterValidator(_bytes)] = "\r\n"
+    """It ends each command. Write control characters as TOML escapes."""
     reply_end: Annotated[str, AfterValidator(_bytes)] | None = None
+    """It ends each reply; by default CR or LF."""
     prompt: str = ""
+    """It is removed from the start of a line."""
     decimal: Literal[".", ","] = "."
+    """`"."` or `","`."""
     separator: Annotated[str, Field(min_length=1)] = ","
+    """It stands between `{inputs}`, and between `{values}`."""
     missing: Annotated[tuple[fields.Amount, ...], OneOrMore] = ()
+    """What stands for no reading: `["OVER", -9999]`."""
     errors: Annotated[tuple[Word, ...], OneOrMore] = ()
+    """How a refusal begins: `["ERR"]`."""
     suffixes: Annotated[tuple[Word, ...], OneOrMore] = ()
+    """What may follow a number: `["C"]`."""
     pause: fields.Delay = default("0 s")
+    """The time after each command that has no `wait`."""
 
     def number(self, text: str) -> float | None:
         for suffix in self.suffixes:
@@ -143,18 +152,35 @@ class OutputWords(Options):
 
 class Profile(Options):
     model: str = "text instrument"
+    """The name, if it cannot be asked."""
     unconfirmed: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Notes for every report."""
     serial: Serial = default({})
+    """`baud`, `data_bits`, `parity` and `stop_bits` (9600, 8N1), and `flow_control` (`none`, `xon-xoff`, `rts-cts`)."""
     text: Text = default({})
+    """See the next table."""
     wake: Wake | None = None
+    """After a silence of `after_idle` (5 s), heatrig first sends `send` (an empty line) and waits for `wait` (1 s).
+    With a `reply`, it tries three times.
+    """
     identify: Exchanges = ()
+    """It is sent on connecting. The reply may have `{model}`, `{serial}` and `{firmware}`."""
     setup: Exchanges = ()
+    """It is sent before each connection's first scan."""
     readings: Annotated[Exchanges, Field(min_length=1)]
+    """The commands of one scan."""
     finish: Exchanges = ()
+    """It is sent at the end of a run."""
     units: dict[str, str] = Field(default_factory=dict)
+    """The unit of each input, or of every `value`: `power = "kW"`. The default is that of the channel, or of its
+    `sensor`'s signal.
+    """
     temperature_unit: Exchange | None = None
+    """A command whose reply has `{unit}`, C or F. It is sent before each scan, write and read-back."""
     outputs: dict[str, OutputWords] = Field(default_factory=dict)
-    models: dict[str, dict[str, Range]] = Field(default_factory=dict)  # for each model, the range of each output
+    """The commands of each output."""
+    models: dict[str, dict[str, Range]] = Field(default_factory=dict)
+    """Each model's ranges: `X1.set_point = [5, 95]`. The rig file then gives `model`."""
 
     @property
     def prints(self) -> bool:

@@ -22,10 +22,15 @@ class BlockSettings(Options):
 
     echo: bool = True
     linefeed: bool = True
+    """It echoes commands, and sends LF after CR."""
     sample_period: Annotated[int, Field(ge=0, le=999)] = 1
+    """The seconds between unasked temperatures, or 0."""
     unit: Literal["C", "F"] = "C"
+    """`"C"` or `"F"`."""
     high_limit: fields.Temperature = default("125 degC")
+    """It caps the set-point."""
     scan: bool = False
+    """It is reported, but has no effect."""
 
 
 class Fluke9102S(Simulator):

@@ -17,6 +17,7 @@ class Display(Options):
     flow_unit: Literal["l/h", "m3/h"] = "l/h"
     power_unit: Literal["kW", "MW"] = "kW"
     energy_unit: Literal["kWh", "MWh", "GJ", "Gcal"] = "MWh"
+    """It gives l/h or m3/h; kW or MW; and kWh, MWh, GJ or Gcal."""
 
     def shown_as(self, base: str) -> tuple[int, float, int]:
         """The unit code, the unit's size and the decimals, for a quantity with this base unit."""

@@ -1,4 +1,7 @@
-"""A simulated Kamstrup meter behind an optical head, speaking KMP at the pace of its serial line."""
+"""This module simulates a Kamstrup meter behind an optical head, which speaks KMP at the pace of its serial line.
+
+It rounds as a real meter does (1 l/h, 0.01 K, 0.1 kW), and ignores requests for 1.6 s after an invalid one.
+"""
 
 import asyncio
 import math
@@ -43,10 +46,14 @@ def _unstuff(wire: bytes) -> bytes:
 
 class MeterSettings(Display):
     serial: Annotated[int, Field(ge=0, lt=2**32)] = 71234567
+    """Its serial number."""
     echo: bool = False
     stray_bytes: bool = False
-    omit: tuple[int, ...] = ()  # registers that this model lacks
-    awake_for: fields.Delay | None = None  # after the start or a key press
+    """The head echoes requests; zero bytes surround each reply."""
+    omit: tuple[int, ...] = ()
+    """The registers that it lacks."""
+    awake_for: fields.Delay | None = None
+    """It falls asleep after this time."""
 
 
 class KamstrupKmp(Simulator):

@@ -1,4 +1,9 @@
-"""Simulated electricity meters. Each keeps its maker's limits on a request; a register that no channel uses reads 0."""
+"""This module simulates electricity meters. A register that no channel uses reads 0.
+
+Each meter refuses a request that breaks its maker's limits. Eastron does not say how an SDM630 answers a request that
+is too large or spans a gap, and this one gives exceptions 3 and 2. It misses a request that comes within 60 ms of
+another frame.
+"""
 
 import re
 import struct

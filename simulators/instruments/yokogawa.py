@@ -1,4 +1,8 @@
-"""A Yokogawa WT310 or WT333."""
+"""This module simulates a Yokogawa WT310 or WT333.
+
+It gives values for the inputs that the rig file wires, and `NAN` for others. It stores an integration timer, but does
+not run it.
+"""
 
 import asyncio
 import math
@@ -27,10 +31,14 @@ _CURRENT_PEAK = 8  # of element 1, in the extended event register
 
 
 class SimulatedWtSettings(Options):
-    model: Literal["WT310", "WT333"] | None = None  # by default the smallest with the phases that are wired
+    model: Literal["WT310", "WT333"] | None = None
+    """`"WT310"`, or `"WT333"` if the inputs need it."""
     update: fields.Duration = default("250 ms")
+    """The time between updates."""
     power_range: fields.Power | None = None
-    peaks_from: fields.Delay | None = None  # the time from which the current's peaks are beyond the range
+    """A higher power reads `INF`."""
+    peaks_from: fields.Delay | None = None
+    """From this time, the current's peaks are clipped."""
 
 
 def _engineering(value: float, digits: int) -> str:

@@ -15,15 +15,23 @@ _COOLING_UNPOWERED = 3600.0  # s, the time constant with the control off
 
 
 class WellsTable(Options):
-    wells: tuple[tuple[str, ...], tuple[str, ...]]  # the sensors in each, at the start
-    fixed: tuple[str, ...] = ()  # those that a swap leaves in place, such as a reference thermometer
-    display_offset: fields.Kelvin = default("0.15 K")  # the display less the mean of the wells
-    display_slope: fields.Ratio = 0.0  # how that grows with the block's distance from the room
-    well_difference: fields.Kelvin = default("0.12 K")  # the first well less the second
+    wells: tuple[tuple[str, ...], tuple[str, ...]]
+    """The channels in each well: `[["t11"], ["t12"]]`."""
+    fixed: tuple[str, ...] = ()
+    """The channels that a swap leaves in place."""
+    display_offset: fields.Kelvin = default("0.15 K")
+    """The display minus the wells' mean."""
+    display_slope: fields.Ratio = 0.0
+    """How that grows away from room temperature."""
+    well_difference: fields.Kelvin = default("0.12 K")
+    """The first well minus the second."""
     swing: fields.Kelvin = default("0.02 K")
+    """The amplitude of the controller's hunting."""
     heating: Rate = default("7.7 K/min")
     cooling: Rate = default("2.3 K/min")
+    """The fastest rates."""
     settling: fields.Duration = default("7 min")
+    """Six time constants of the last approach."""
 
 
 class DryBlockSettings(Options):

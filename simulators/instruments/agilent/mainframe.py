@@ -21,12 +21,19 @@ _CONTROL_PORT = pattern("SYSTem:COMMunicate:LAN:CONTrol?")
 
 class MainframeSettings(Options):
     modules: dict[int, str] = Field(default_factory=dict)
-    memory: Annotated[int, Field(gt=0)] | None = None  # readings
+    """By default it has what the rig file needs. `"empty"` removes one."""
+    memory: Annotated[int, Field(gt=0)] | None = None
+    """The readings that it holds."""
     clock_error: Annotated[fields.Ratio, Field(gt=-0.1, lt=0.1)] = 0.0
+    """How fast its clock runs, like `"0.01 %"`."""
     first_count: Annotated[int, Field(ge=0)] = 0
+    """Where the totalizers start."""
     jumper: Literal["maintain", "open"] = "maintain"
-    hum: Annotated[float, in_unit("V"), Field(ge=0)] = default("30 mV")  # on a frequency input with no signal
-    locked: bool = False  # by another computer
+    """`"maintain"` or `"open"`."""
+    hum: Annotated[float, in_unit("V"), Field(ge=0)] = default("30 mV")
+    """The 50 Hz on a silent frequency input."""
+    locked: bool = False
+    """Another computer holds the lock."""
 
 
 class _InputBuffer:
