@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from rig.evaluation.report import figures
 from rig.ground.units import Array
 from rig.record.message import Text, Wording
 from rig.storage.reader import RunFile
@@ -24,13 +25,13 @@ _REVERSALS = 1 / 3  # Noise turns at two readings in three, and a ramp at none.
 
 FROZEN = Wording(
     "data.frozen",
-    "{subject} stopped changing at {start}, and repeated one value for {length:duration}. Those readings are not used.",
+    "{subject} stopped changing at {start}, and stood still for {length:duration} in all. Those readings are not used.",
     "Check the sensor and its logger.",
 )
 
 
 class Frozen:
-    """Knows the frozen periods of a run's channels. It warns of each one that it is asked about."""
+    """Knows the frozen periods of a run's channels. It warns once of each frozen channel that it is asked about."""
 
     def __init__(self, run: RunFile, warn: Callable[[Text], None]) -> None:
         self._run = run
@@ -53,8 +54,13 @@ class Frozen:
         for name in names:
             for first, last in self._periods.get(name, ()):
                 if first < end and last > start:
-                    self._warn(FROZEN(name, start=f"{self._run.when(first):%Y-%m-%d %H:%M}", length=last - first))
+                    self._warn(self._warning(name))
                     yield max(first, start), min(last, end)
+
+    def _warning(self, name: str) -> Text:
+        periods = self._periods[name]
+        start = figures.local(float(self._run.utc(periods[0][0])), self._run.zone, "%Y-%m-%d %H:%M")
+        return FROZEN(name, start=start, length=sum(last - first for first, last in periods))
 
     def _with_repeats(self, names: Iterable[str], start: float, end: float) -> list[str]:
         """Returns the channels that repeat a value here. Only those are worth a search through the whole run."""
