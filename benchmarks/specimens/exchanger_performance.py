@@ -90,14 +90,14 @@ def unplaced(specimen: Specimen) -> Specimen:
     def in_inlet(row: Row) -> Row:
         return {"q1": row["q1"] * water.density(row["t12"]) / water.density(row["t11"])}
 
-    moved = misread(specimen, "q1 not placed, and in the other pipe", "marginal", in_inlet)
+    moved = misread(specimen, "q1 not placed, and in the other pipe", "sound", in_inlet)
     return replace(moved, job=specimen.job.replace(_PLACES, ""), figures=specimen.figures)
 
 
 def nearly_pinched(secondary_flow: float) -> Specimen:
     exchanger = Exchanger(film=12000.0)
     gap = exchanger.at(0.1, secondary_flow)["t12"] - 8
-    return measured(f"nearly pinched: t12 − t21 is {gap:.2f} K", "marginal", exchanger, [(0.1, secondary_flow)])
+    return measured(f"nearly pinched: t12 − t21 is {gap:.2f} K", "sound", exchanger, [(0.1, secondary_flow)])
 
 
 def specimens() -> list[Specimen]:

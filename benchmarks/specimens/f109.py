@@ -1,4 +1,8 @@
-"""Exchangers of known size, on the rig of F:109's example: 0.1 K and 1.5 %."""
+"""Exchangers of known size, on the rig of F:109's example: 0.1 K and 1.5 %.
+
+An exchanger is sound if it has 97 % of its rated kA (§4). It is marginal down to the shortfall that this rig could let
+through, which is 10 % for the radiator programme and 12 % for hot water. Below that it is bad.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -43,9 +47,9 @@ def specimens() -> list[Specimen]:
         exchanger("radiator, as rated", "sound", radiator),
         exchanger("hot water, as rated", "sound", known.hot_water()),
         exchanger("radiator, as rated in a table rounded to 0.1 K", "sound", radiator, rounded=True),
+        exchanger("radiator, kA 2.5 % short", "sound", radiator, 0.025),
         exchanger("radiator, kA 5 % short", "marginal", radiator, 0.05),
-        exchanger("radiator, kA 10 % short", "marginal", radiator, 0.10),
-        exchanger("radiator, kA 15 % short", "bad", radiator, 0.15),
-        exchanger("hot water, kA 20 % short", "bad", known.hot_water(), 0.2),
+        exchanger("radiator, kA 11 % short", "bad", radiator, 0.11),
+        exchanger("hot water, kA 13 % short", "bad", known.hot_water(), 0.13),
         exchanger("radiator, drops 14 % too high", "bad", radiator, drops=1.14),
     ]

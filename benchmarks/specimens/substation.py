@@ -1,4 +1,7 @@
-"""Substations of known size, on the example's rig: 0.1 K and 0.5 %. The tolerance is 0.5 K."""
+"""Substations of known size, on the example's rig: 0.1 K and 0.5 %. The tolerance is 0.5 K.
+
+A substation is sound if its true return is within the tolerance, whatever the job leaves out. All others are bad.
+"""
 
 from dataclasses import replace
 
@@ -24,9 +27,9 @@ def swept(name: str, truth: Truth, station: Substation, cold: float = 5.0, hot: 
 
 
 def with_unplaced_meters(specimen: Specimen, name: str) -> Specimen:
-    """The meters are volume meters, the job does not place them, and q1 sits in the supply. It need not pass so."""
+    """The meters are volume meters, the job does not place them, and q1 sits in the supply."""
     points = {point: by_volume(row, q1_at="t11") for point, row in specimen.points.items()}
-    return replace(specimen, name=name, truth="marginal", points=points, units={})
+    return replace(specimen, name=name, points=points, units={})
 
 
 def specimens() -> list[Specimen]:
@@ -37,7 +40,7 @@ def specimens() -> list[Specimen]:
         sound,
         swept("two-stage", "sound", Substation("two-stage")),
         with_unplaced_meters(sound, "parallel, q1 not placed and in the other pipe"),
-        swept("radiators' kA 3 % short: 0.47 K off", "marginal", Substation(radiator_size=0.97)),
+        swept("radiators' kA 3 % short: 0.47 K off", "sound", Substation(radiator_size=0.97)),
         swept("radiators' kA 5 % short: 0.8 K off", "bad", Substation(radiator_size=0.95)),
         swept("two-stage, water heaters' kA 10 % short: 1.3 K off", "bad", Substation("two-stage", heater_size=0.9)),
         bad,

@@ -24,13 +24,17 @@ from rig.method import (
     Table,
     Text,
     figures,
+    join,
+    phrase,
+    plural,
     stated,
     units,
 )
 
 SAME_FLOW = 0.15  # points further apart than this on either side are not compared
 _NEEDED = "t11", "t12", "t21", "t22", "q1", "capacity_rate_primary", "ua"
-_LABELS = {"ua": "UA", "effectiveness": "Effectiveness", "cooling": "Cooling", "return_temperature": "Return"}
+_TITLES = {"ua": "UA", "effectiveness": report.EFFECTIVENESS, "cooling": phrase("Cooling")}
+_RETURN = phrase("Return in service")
 _RESISTANCES = {"K/W": units.Unit("K/kW", "K/W", 1e-3), "m2*K/W": units.Unit("m2*K/kW", "m2*K/W", 1e-3)}
 
 
@@ -104,25 +108,29 @@ def compare(comparison: Comparison) -> Results:
     for label, together in pairs.items():
         points = [_point(a, b, drift, (t11, t21), area) for a, b in together]
         for point, (a, b) in zip(points, together, strict=True):
-            point.name = f"{label}: {b.name}" if len(runs) > 1 else f"{b.name} against {a.name}"
+            point.name = f"{label}: {b.name}" if len(runs) > 1 else _against(b.name, a.name)
             own = found.setdefault(label, {})
             own[b.name if a.name in own else a.name] = point
         results.points += points
-        sentences.append(_sentence(label, points, first.label if len(runs) > 1 else together[0][0].name))
-    results.statement = "\n".join(sentences)
+        earlier = first.label if len(runs) > 1 else together[0][0].name
+        sentences.append(join(": ", [_against(label, earlier), _finding(points)]))
+    results.statement = join("\n", sentences)
     unsound = any(point.notes for point in results.points)
     results.verdict = "invalid" if unsound else "none" if all(pairs.values()) else "incomplete"
-    results.warnings += [f"{point.name}: {note}" for point in results.points for note in point.notes]
+    results.warnings += [
+        phrase("{point}: {note}", point=point.name, note=note) for point in results.points for note in point.notes
+    ]
     if any(point.values["ua_change"].uncertainty is None for point in results.points):
         results.warnings.append(words.COMPARED_WITHOUT_ACCURACY())
-    results.lead = [Section("Change at each flow", [_table(results.points), *_explanation(drift, t11, t21)])]
+    results.lead = [Section(phrase("Change at each flow"), [_table(results.points), *_explanation(drift, t11, t21)])]
     lines = {run.label: [point for point in run.points if _usable(point)] for run in runs}
     if len(runs) == 1:
         lines = {point.name: [point] for point in lines[first.label]}
-    titles = {"ua": "UA", "effectiveness": "Effectiveness", "cooling": "Cooling"}
     results.sections = [
-        Section("Charts", [*_charts(found), *report.against_flow(lines, titles)]),
-        Section("As measured", [_as_measured(results.points, [pair for each in pairs.values() for pair in each])]),
+        Section(phrase("Charts"), [*_charts(found), *report.against_flow(lines, _TITLES)]),
+        Section(
+            phrase("As measured"), [_as_measured(results.points, [pair for each in pairs.values() for pair in each])]
+        ),
     ]
     return results
 
@@ -158,73 +166,83 @@ def _point(a: Point, b: Point, drift: float | None, service: tuple[float, float]
     return point
 
 
-def _sentence(label: str, points: Sequence[Point], against: str) -> str:
+def _against(later: str, first: str) -> str:
+    return phrase("{later} against {first}", later=later, first=first)
+
+
+def _finding(points: Sequence[Point]) -> str:
+    """Returns what has happened to UA, as the end of a sentence."""
+    if not points:
+        return phrase("no flow in common.")
     judged = [point for point in points if point.checks["ua_changed"].passed is not None]
-    moved = [point.values["ua_relative_change"].value for point in judged if point.checks["ua_changed"].passed]
-    start = f"{label} against {against}"
-    flows = "1 flow" if len(points) == 1 else f"{len(points)} flows"
     if not judged:
-        return f"{start}: {'the change cannot be judged' if points else 'no flow in common'}."
+        return phrase("the change cannot be judged.")
+    moved = [point.values["ua_relative_change"].value for point in judged if point.checks["ua_changed"].passed]
     if not moved:
-        least = min(100 * (point.values["ua_relative_change"].uncertainty or 0.0) for point in judged)
-        where = flows if len(judged) == len(points) else f"{len(judged)} of {flows}"
-        return (
-            f"{start}: no change beyond the uncertainty at {where}. A change of UA under {least:.1f} % cannot be seen."
+        return phrase(
+            "no change beyond the uncertainty {where}. A change of UA under {least:.1f} % cannot be seen.",
+            where=_at_flows(len(judged), len(points)),
+            least=min(100 * (point.values["ua_relative_change"].uncertainty or 0.0) for point in judged),
         )
-    sizes = " to ".join(dict.fromkeys(f"{100 * abs(size):.1f}" for size in sorted((min(moved), max(moved)), key=abs)))
     if min(moved) < 0 < max(moved):
-        return f"{start}: UA is lower at some flows and higher at others, which fouling does not explain."
-    how = "lower, as if fouled" if moved[0] < 0 else "higher, as if cleaned"
-    where = f", at {len(moved)} of {flows}" if len(points) > 1 else ""
-    return f"{start}: UA is {sizes} % {how}{where}."
+        return phrase("UA is lower at some flows and higher at others, which fouling does not explain.")
+    low = figures.number(100 * min(map(abs, moved)), 1)
+    high = figures.number(100 * max(map(abs, moved)), 1)
+    size = low if low == high else phrase("{low} to {high}", low=low, high=high)
+    where = _at_flows(len(moved), len(points))
+    if moved[0] < 0:
+        return phrase("UA is {size} % lower, as if fouled, {where}.", size=size, where=where)
+    return phrase("UA is {size} % higher, as if cleaned, {where}.", size=size, where=where)
+
+
+def _at_flows(some: int, every: int) -> str:
+    if some == every:
+        return plural("at {count} flow", "at {count} flows", every)
+    return phrase("at {some} of {every} flows", some=some, every=every)
 
 
 def _table(points: Sequence[Point]) -> Table:
     key = "fouling_factor" if "fouling_factor" in points[0].values else "fouling_resistance"
     columns = [
         ("ua_relative_change", "UA", units.Unit("%", "1", 0.01)),
-        ("effectiveness_change", "Effectiveness", units.Unit("1", "1")),
-        ("cooling_change", "Cooling", units.Unit("K", "K")),
-        ("return_temperature_change", "Return", units.Unit("K", "K")),
-        (key, "Fouling", _RESISTANCES[points[0].values[key].unit]),
+        ("effectiveness_change", report.EFFECTIVENESS, units.Unit("1", "1")),
+        ("cooling_change", _TITLES["cooling"], units.Unit("K", "K")),
+        ("return_temperature_change", _RETURN, units.Unit("K", "K")),
+        (key, phrase("Fouling"), _RESISTANCES[points[0].values[key].unit]),
     ]
     rows: list[list[str | Cell]] = []
     for point in points:
         values = point.values
-        cells = [figures.stated(values[name], unit).removesuffix(unit.symbol).strip() for name, _, unit in columns]
+        cells = [figures.stated(values[name], unit, with_unit=False) for name, _, unit in columns]
         rows.append([point.name, *cells, Comparison.word(point.checks["ua_changed"])])
-    return Table(["Point", *(f"{title}, {unit.symbol}".rstrip(", ") for _, title, unit in columns), "UA has"], rows)
+    titles = [join(", ", [title, unit.symbol]) for _, title, unit in columns]
+    return Table([phrase("Point"), *titles, phrase("Change of UA")], rows)
 
 
 def _explanation(drift: float | None, t11: float, t21: float) -> list[Block]:
-    sensors = (
-        "No sensor error is taken to cancel between the runs. If they used the same sensors, the uncertainty is "
-        "probably smaller than stated; the option --sensor-drift allows for that."
+    method = phrase(
+        "Each figure is the later run less the first, with its expanded uncertainty (k = 2). The later run is brought "
+        "to the first one's flows and inlet temperatures, with film coefficients that go with flow to a power of "
+        "{low:g} to {high:g}. Each kelvin between the runs' mean water temperatures adds {share:g} % to the "
+        "uncertainty, which is an estimate. The return is that with inlets at {t11:g} and {t21:g} °C. A positive "
+        "fouling resistance means that the later run is the dirtier.",
+        low=FLOW_EXPONENT[0] - FLOW_EXPONENT[1],
+        high=sum(FLOW_EXPONENT),
+        share=PER_KELVIN * 100,
+        t11=t11,
+        t21=t21,
     )
-    if drift is not None:
-        sensors = (
-            f"It was stated, and cannot be checked here, that the runs used the same sensors in the same places, and "
-            f"that no sensor's error moved by more than {drift * 100:g} % of its accuracy. The rest of each error "
-            "cancels, as far as the two points are alike."
-        )
-    low = FLOW_EXPONENT[0] - FLOW_EXPONENT[1]
-    high = sum(FLOW_EXPONENT)
-    method = (
-        f"Each figure is the later run less the first, with its expanded uncertainty (k = 2). The later run "
-        f"is brought to the first one's flows and inlet temperatures, with film coefficients that go with flow to a "
-        f"power of {low:g} to {high:g}. Each kelvin between the runs' mean water temperatures adds "
-        f"{PER_KELVIN * 100:g} % to the uncertainty, which is an estimate. The return is that with inlets at {t11:g} "
-        f"and {t21:g} °C. A positive fouling resistance means that the later run is the dirtier."
-    )
-    return [Paragraph(method), Paragraph(sensors, "" if drift is None else "doubt")]
+    if drift is None:
+        return [Paragraph(method), Paragraph(words.NO_ERROR_CANCELS())]
+    return [Paragraph(method), Paragraph(words.SAME_SENSORS(percent=drift * 100), "doubt")]
 
 
 def _charts(found: Mapping[str, Mapping[str, Point]]) -> list[Block]:
     names = list(dict.fromkeys(name for points in found.values() for name in points))
     charts = list[Block]()
     for key, title, symbol, scale in (
-        ("ua_relative_change", "Change of UA", "%", 100),
-        ("return_temperature_change", "Change of the return temperature", "K", 1),
+        ("ua_relative_change", phrase("Change of UA"), "%", 100),
+        ("return_temperature_change", phrase("Change of the return temperature"), "K", 1),
     ):
         lines = []
         for label, points in found.items():
@@ -237,12 +255,14 @@ def _charts(found: Mapping[str, Mapping[str, Point]]) -> list[Block]:
 
 
 def _as_measured(points: Sequence[Point], pairs: Sequence[tuple[Point, Point]]) -> Table:
+    conditions = {"q1": phrase("Primary flow"), "t11": phrase("Primary inlet"), "t21": phrase("Secondary inlet")}
     rows = []
     for point, both in zip(points, pairs, strict=True):
-        for key, label in {"q1": "Primary flow", "t11": "Primary inlet", "t21": "Secondary inlet", **_LABELS}.items():
+        for key, label in {**conditions, **_TITLES, "return_temperature": _RETURN}.items():
             found = [each.values.get(key) for each in both]
             values = [figures.stated(v, report.flow_unit(v) if key == "q1" else None) if v else "–" for v in found]
             difference = point.values.get(f"{key}_difference")
             name = point.name if key == "q1" else ""
             rows.append([name, label, *values, figures.stated(difference) if difference else ""])
-    return Table(["Point", "Quantity", "First", "Later", "Difference"], rows, "Not brought to the same conditions")
+    headings = [phrase("Point"), phrase("Quantity"), phrase("First"), phrase("Later"), phrase("Difference")]
+    return Table(headings, rows, phrase("Not brought to the same conditions"))

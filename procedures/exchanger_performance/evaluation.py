@@ -1,7 +1,7 @@
 """Power, UA and effectiveness at each point, with the root-sum-square of the inputs' bounds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from procedures.exchanger_performance import report
@@ -21,9 +21,11 @@ from rig.method import (
     Uncertain,
     Value,
     bounded,
+    copied_roles,
     diagnose_balance,
     joined,
     nominal,
+    phrase,
     stated,
     with_advice,
 )
@@ -49,7 +51,9 @@ def expected(targets: Mapping[str, float], data: Data, circuits: Sequence[Circui
 
 def evaluate(data: Data, circuits: Sequence[Circuit], lacking: Sequence[Lack]) -> Results:
     job: Parameters = data.job.parameters
-    results = Results(points=[_point(each, data, circuits) for each in data.points])
+    copies = copied_roles(data, [role for role in TEMPERATURES if role in data.job.channels])
+    copied = {role for pair in copies for role in pair}
+    results = Results(points=[_point(_without(each, copied), data, circuits) for each in data.points])
     results.headline = ["power", "lmtd", "ua", "effectiveness", "temperature_efficiency"]
     results.summary["service_t11"] = Value(job.service_t11, "degC")
     results.summary["service_t21"] = Value(job.service_t21, "degC")
@@ -66,6 +70,7 @@ def evaluate(data: Data, circuits: Sequence[Circuit], lacking: Sequence[Lack]) -
     missing += [point.name for point in results.points if math.isnan(point.values["ua"].value)]
     searched = data.source != "table" and not data.points
     texts: list[Text] = [report.statement(done, missing, results.failures("measurement"), job, searched=searched)]
+    texts += [words.COPIED(first=first, second=second) for first, second in copies]
     if doubtful:
         texts.append(words.WIDE_BALANCE(points=doubtful))
     if seems_swapped:
@@ -83,8 +88,12 @@ def evaluate(data: Data, circuits: Sequence[Circuit], lacking: Sequence[Lack]) -
     if unstated := [role for role in measured if not data.job.accuracy(role)]:
         results.warnings.append(words.NO_ACCURACY(roles=unstated))
     results.warnings += [text for each in circuits if each.roles[0] in measured for text in each.doubts()]
-    report.write(results, done, job)
+    report.write(results, done, job, [each for each in circuits if each.roles[0] in measured])
     return results
+
+
+def _without(measured: Measured, roles: Collection[str]) -> Measured:
+    return replace(measured, means={role: math.nan if role in roles else mean for role, mean in measured.means.items()})
 
 
 def _could_be_swapped(point: Point) -> bool:
@@ -139,12 +148,14 @@ def _point(measured: Measured, data: Data, circuits: Sequence[Circuit]) -> Point
         put("power_secondary", secondary, "W", "Secondary power")
         put("capacity_rate_secondary", found.metered_rate2, "W/K", "Secondary capacity rate")
         point.values["balance"] = replace(stated(balance.imbalance, "1", "rss", "Heat balance"), shown_in="%")
-        point.checks["balance"] = balance.check(origin="the two sides' uncertainty")
+        point.checks["balance"] = balance.check(origin=phrase("the two sides' uncertainty"))
     resolved = found.sound and not found.pinched
     if found.pinched:
         point.notes.append(words.PINCHED())
     elif not found.sound and measured.has(*TEMPERATURES, "q1"):
-        point.checks["counterflow"] = Check.holds(False, "physics", of="measurement", label="Counterflow")
+        point.checks["counterflow"] = Check.holds(
+            False, phrase("physics"), of="measurement", label=phrase("The readings are possible in counterflow")
+        )
         point.notes.append(words.NOT_COUNTERFLOW())
     elif found.is_nearly_pinched:
         point.notes.append(words.NEAR_PINCH())

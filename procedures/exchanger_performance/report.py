@@ -7,6 +7,7 @@ from procedures.exchanger_performance.parameters import Parameters
 from rig.method import (
     Block,
     Chart,
+    Circuit,
     Line,
     Paragraph,
     Point,
@@ -14,48 +15,68 @@ from rig.method import (
     Section,
     Table,
     Value,
+    budget_table,
     duration_text,
     figures,
+    join,
+    listed,
+    notes_on,
+    phrase,
     units,
 )
 
-_SHOWN = "power", "lmtd", "ua", "effectiveness", "temperature_efficiency", "return_temperature"
+EFFECTIVENESS = phrase("Effectiveness")
 _FLOW_UNITS = {"m3/s": units.unit("m3/h"), "kg/s": units.unit("kg/s")}
-_SYMBOLS = {
-    "LMTD": "logarithmic mean temperature difference between the two sides",
-    "UA": "the power that the exchanger passes for each kelvin of LMTD; U is the same for each m²",
+_RECORD_SYMBOLS = {
     "NTU": "number of transfer units: UA over the smaller of the two capacity rates",
-    "Effectiveness": "the power, as a share of the most that any exchanger could pass with these flows and inlets",
-    "Temperature efficiency": "(t11 − t12) / (t11 − t21)",
     "Capacity rate": "a side's mass flow times its specific heat",
-    "Cooling": "t11 − t12",
-    "Heat balance": "the primary power less the secondary, over the primary",
-    "Return at": (
-        "the t12 that the same temperature efficiency would give with these two inlet temperatures; its uncertainty "
-        "includes that UA is higher in warmer water"
-    ),
+}
+_SYMBOLS: dict[str, str] = {
+    "t11, t12": phrase("the primary (warm) water, in and out"),
+    "t21, t22": phrase("the secondary (cold) water, in and out"),
+    "q1, q2": phrase("the primary and the secondary flow"),
+    "LMTD": phrase("the logarithmic mean temperature difference between the two sides"),
+    "UA": phrase("the power that the exchanger transfers for each kelvin of LMTD"),
+}
+_PLACES = {
+    "inlet": phrase("at the inlet"),
+    "outlet": phrase("at the outlet"),
+    "mean": phrase("at the mean temperature"),
 }
 
 
 def statement(
     done: Sequence[Point], lacking: Sequence[str], unsound: Sequence[str], job: Parameters, *, searched: bool
 ) -> str:
-    """`searched` says that a time series held no point at all."""
-    sentences = ["No point has a result."]
+    """Returns the result in words. `searched` says that a time series held no point at all."""
+    sentences: list[str] = [phrase("No point has a result.")]
     if done:
-        sizes = sorted(point.values["ua"].value for point in done)
-        span = " to ".join(dict.fromkeys(figures.amount(size, "W/K", 3) for size in (sizes[0], sizes[-1])))
-        sentences = [f"UA is {span} at {len(done)} {'points' if len(done) > 1 else 'point'}."]
+        sizes = [figures.stated(ua) for ua in sorted((point.values["ua"] for point in done), key=lambda ua: ua.value)]
+        sentences = [phrase("The exchanger's heat transfer (UA) is {ua}.", ua=sizes[0])]
+        if len(sizes) > 1:
+            sentences = [
+                phrase(
+                    "At the {count} points, the exchanger's heat transfer (UA) is between {low} and {high}.",
+                    count=len(sizes),
+                    low=sizes[0],
+                    high=sizes[-1],
+                )
+            ]
     elif searched:
-        needed = duration_text(job.steady_for + job.measure_for)
         sentences.append(
-            f"A point needs {needed} of steady flow, with t11 near {job.t11:g} and t21 near {job.t21:g} °C."
+            phrase(
+                "A point needs {time} of steady flow, with the inlets near {t11:g} and {t21:g} °C.",
+                time=duration_text(job.steady_for + job.measure_for),
+                t11=job.t11,
+                t21=job.t21,
+            )
         )
     if lacking:
-        sentences.append(f"No result for: {', '.join(lacking)}.")
+        sentences.append(phrase("No result for: {points}.", points=list(lacking)))
     if unsound:
-        sentences.append(f"The measurement is unsound ({'; '.join(unsound)}).")
-    return " ".join(sentences)
+        broken = listed(phrase("Not met"), unsound)
+        sentences.insert(0, phrase("The measurement is not sound, so its figures may be wrong. {list}.", list=broken))
+    return join(" ", sentences)
 
 
 def against_flow(runs: Mapping[str, Sequence[Point]], keys: Mapping[str, str]) -> list[Block]:
@@ -75,9 +96,9 @@ def against_flow(runs: Mapping[str, Sequence[Point]], keys: Mapping[str, str]) -
             alike = [point for point in points if point.values["q1"].unit == flow.base]
             values = [point.values[key] for point in alike]
             x = [flow.from_base(_flow(point)) for point in alike]
-            errors = [(value.uncertainty or 0.0) / shown.gain for value in values]
+            errors = [(value.expanded or 0.0) / shown.gain for value in values]
             lines.append(Line(label, x, [shown.from_base(value.value) for value in values], "line+points", errors))
-        charts.append(Chart(title, f"Primary flow, {flow.symbol}", shown.symbol or title, lines))
+        charts.append(Chart(title, phrase("Primary flow, {unit}", unit=flow.symbol), shown.symbol or title, lines))
     return charts
 
 
@@ -90,42 +111,82 @@ def _flow(point: Point) -> float:
     return point.values["q1"].value
 
 
-def write(results: Results, done: Sequence[Point], job: Parameters) -> None:
-    results.method = "Steady heat balance of a counterflow exchanger at set flows"
-    results.symbols = dict(_SYMBOLS)
-    results.conditions = {
-        "Medium": f"water at {figures.amount(job.pressure, 'Pa')}",
-        "Flow meters": f"q1 at the primary {job.q1_at} temperature, q2 at the secondary {job.q2_at} temperature",
+def write(results: Results, done: Sequence[Point], job: Parameters, circuits: Sequence[Circuit]) -> None:
+    """Adds all that only the report needs. `circuits` are those that have a flow meter."""
+    results.title = phrase("Exchanger performance")
+    results.method = phrase("Steady heat balance of a counterflow exchanger at set flows")
+    results.symbols = _SYMBOLS | _RECORD_SYMBOLS
+    results.conditions = {phrase("Medium"): phrase("water at {pressure}", pressure=figures.amount(job.pressure, "Pa"))}
+    results.decision_rule = phrase("The method sets no limit for the exchanger, so it is measured and not judged.")
+    if results.points:
+        results.lead = [Section(phrase("Results"), [*_performance(results.points, job), *notes_on(results.points)])]
+        results.sections = [Section(phrase("Readings"), _readings(results.points, circuits))]
+    if done and max(map(_flow, done)) > 1.1 * min(map(_flow, done)):
+        charts = against_flow({"": done}, {"ua": "UA", "effectiveness": EFFECTIVENESS})
+        results.sections.append(Section(phrase("Charts"), charts))
+    budgets = [block for point in done for block in _budgets(point, results.headline)]
+    results.record = [Section("Further uncertainty budgets", budgets)]
+
+
+def _budgets(point: Point, printed: Sequence[str]) -> list[Block]:
+    others = {key: value for key, value in point.values.items() if value.label and key not in printed}
+    return budget_table(others, f"Point {point.name}")
+
+
+def _table(points: Sequence[Point], titles: Mapping[str, str]) -> Table:
+    """Returns a column for each of these values that some point has, in one unit."""
+    columns = {}
+    for key in titles:
+        if values := [point.values[key] for point in points if key in point.values]:
+            largest = max((abs(each.value) for each in values if math.isfinite(each.value)), default=0.0)
+            columns[key] = figures.everyday(values[0].unit, largest)
+            if values[0].shown_in or key in ("q1", "q2"):
+                columns[key] = flow_unit(values[0])
+    headings = [phrase("Point"), *(join("\n", [titles[key], unit.symbol]) for key, unit in columns.items())]
+    rows = [[point.name, *(_cell(point, key, unit) for key, unit in columns.items())] for point in points]
+    return Table(headings, rows)
+
+
+def _cell(point: Point, key: str, unit: units.Unit) -> str:
+    return figures.stated(point.values[key], unit, with_unit=False) if key in point.values else "–"
+
+
+def _performance(points: Sequence[Point], job: Parameters) -> list[Block]:
+    titles = {
+        "power": phrase("Power"),
+        "ua": "UA",
+        "u": "U",
+        "effectiveness": EFFECTIVENESS,
+        "temperature_efficiency": phrase("Temperature efficiency"),
+        "return_temperature": phrase("Return in service"),
     }
-    results.lead = _lead(results.points)
-    results.sections = _shares(done)
+    about = phrase(
+        "UA is the power for each kelvin of mean temperature difference between the two sides. The effectiveness is "
+        "the share of the largest power that these flows and inlet temperatures allow. The temperature efficiency is "
+        "the cooling of the primary water, as a share of the difference between the inlets. The return in service is "
+        "the primary outlet temperature that the same efficiency gives with inlets at {t11:g} and {t21:g} °C.",
+        t11=job.service_t11,
+        t21=job.service_t21,
+    )
+    per_area = ""
+    if job.area:
+        per_area = phrase("U is UA divided by the area of {area:g} m².", area=job.area)
+    return [_table(points, titles), Paragraph(join(" ", [about, per_area]))]
 
 
-def _lead(points: Sequence[Point]) -> list[Section]:
-    if not points:
-        return []
-    rows = [[point.name, *(figures.stated(point.values[key]) for key in _SHOWN)] for point in points]
-    blocks: list[Block] = [Table(["Point", *(points[0].values[key].label for key in _SHOWN)], rows)]
-    sound = [point for point in points if math.isfinite(point.values["ua"].value)]
-    if sound and max(map(_flow, sound)) > 1.1 * min(map(_flow, sound)):
-        blocks += against_flow({"": sound}, {"ua": "UA", "effectiveness": "Effectiveness"})
-    return [Section("Performance", blocks)]
-
-
-def _shares(points: Sequence[Point]) -> list[Section]:
-    blocks: list[Block] = []
-    for point in points:
-        results = {v.label: v for v in point.values.values() if v.label and v.shares}
-        inputs = sorted({name for value in results.values() for name in value.shares or ()})
-        rows = [
-            [label, figures.stated(value), *(_percent((value.shares or {}).get(name, 0.0)) for name in inputs)]
-            for label, value in results.items()
-        ]
-        if rows:
-            blocks.append(Table(["Result", "Value", *inputs], rows, f"Point {point.name}"))
-    intro = Paragraph("Each input's share of the variance.")
-    return [Section("Where the uncertainty comes from", [intro, *blocks] if blocks else [])]
-
-
-def _percent(share: float) -> str:
-    return f"{share * 100:.1f} %" if share >= 0.0005 else ""
+def _readings(points: Sequence[Point], circuits: Sequence[Circuit]) -> list[Block]:
+    temperatures = {"t11": "t11", "t12": "t12", "t21": "t21", "t22": "t22", "lmtd": "LMTD"}
+    flows = {
+        "q1": "q1",
+        "q2": "q2",
+        "power_primary": phrase("Primary power"),
+        "power_secondary": phrase("Secondary power"),
+        "balance": phrase("Heat balance"),
+    }
+    places = [
+        phrase("The density for {flow} is taken {place}.", flow=circuit.roles[0], place=_PLACES[circuit.place])
+        for circuit in circuits
+        if not circuit.by_mass
+    ]
+    about = [Paragraph(join(" ", places))] if places else []
+    return [_table(points, temperatures), _table(points, flows), *about]

@@ -8,12 +8,27 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from procedures.f109 import programme as f109
 from procedures.f109 import wording as words
 from procedures.f109.rating import NEAR_PINCH, Rated
-from rig.method import Check, Circuit, Point, Results, Text, Uncertain, Value, exchanger, nominal, propagate, spread
+from procedures.f109.wording import OWN_RULE
+from rig.method import (
+    Check,
+    Circuit,
+    Point,
+    Results,
+    Text,
+    Uncertain,
+    Value,
+    exchanger,
+    nominal,
+    phrase,
+    propagate,
+    spread,
+)
 
-OWN_RULE = "heatrig's rule"  # the origin of a limit on which the standard is silent
 LEAST_PROVEN = 0.8  # of the rated kA. Near the pinch, the standard's linear error alone would let less through.
 
 
@@ -39,6 +54,7 @@ class Margins:
     flows: tuple[float, float]  # as shares of the mass flows
     lowest_lmtd: float  # NaN where the point is pinched
     least_ka: float  # with every error in the exchanger's favour
+    is_stated: bool  # every accuracy is stated; the figures above count an unknown one as zero
 
     @classmethod
     def of(cls, readings: Mapping[str, Uncertain], primary: Circuit, secondary: Circuit) -> "Margins":
@@ -61,6 +77,7 @@ class Margins:
             flows=(most(m1) / (abs(nominal(m1)) or math.inf), most(m2) / (abs(nominal(m2)) or math.inf)),
             lowest_lmtd=exchanger.log_mean(*(nominal(end) - most(end) for end in ends)),
             least_ka=(nominal(mean) - most(mean)) / highest_lmtd,
+            is_stated=not math.isnan(spread(mean, "maximum")),
         )
 
 
@@ -82,11 +99,13 @@ class PowerTest:
     def check(self) -> Check:
         """Returns P′ against 0.97 P̄, under the rule that gives the outcome which the two thresholds do."""
         fails_below = self._fails_below(self.own)
+        if not self.own.is_stated:  # Nothing says that this rig is better than the standard's.
+            fails_below = float(np.minimum(fails_below, self._fails_below(self.standard)))
         limit = f109.POWER_FACTOR * self.ka * self.lmtd
-        label = "Power: P′ against 0.97 P̄"
+        label = phrase("Power against 97 % of the rated")
         if math.isnan(limit) and self.power < fails_below:
             limit = f109.POWER_FACTOR * self.rated.ka_range[0] * self.lmtd
-            label = "Power: P′ against 0.97 times the least P̄ that the rating allows"
+            label = phrase("Power against 97 % of the least that the maker's rounded figures allow")
         check = Check.at_least(self.power, limit, "W", f109.DEVIATIONS, label=label)
         uncertainty = limit - fails_below
         credit = limit - self._least_power * (1 + self.rated.ka_doubt)
@@ -161,6 +180,8 @@ class PowerTest:
         """Returns why a point that is not pinched is unresolved."""
         if self.excusable:
             return words.NEARLY_PINCHED() if self.near_pinch else words.RATING_PINCHED()
+        if not self.own.is_stated:
+            return words.ACCURACY_UNKNOWN()
         if self.hangs_on_rounding:
             return words.RATING_ROUNDED()
         if self.own.least_ka < self.standard.least_ka * (1 - 1e-9):
@@ -185,11 +206,26 @@ def conclude(results: Results, tests: Sequence[tuple[str, Point, PowerTest]]) ->
         results.summary["ka_shortfall"] = Value(share, "1", label=label, shown_in="%")
 
 
+def withdraw_credit(results: Results, tests: Sequence[tuple[str, Point, PowerTest]]) -> None:
+    """A wide heat balance may come from an instrument that is outside its accuracy, and must not help an exchanger.
+
+    So the full-load point that resolves kA best must then meet its power without credit. This check never fails.
+    """
+    full_load = [test for number, _, test in tests if number in f109.FULL_LOAD and not math.isnan(test.let_through)]
+    if not full_load:
+        return
+    best = min(full_load, key=lambda test: test.let_through)
+    limit = f109.POWER_FACTOR * best.ka * best.lmtd
+    check = Check.at_least(best.power, limit, "W", OWN_RULE, label=phrase("Power at full load, without margins"))
+    if not check.passed:
+        check = check.withheld(words.WIDE_BALANCE_GETS_NO_CREDIT())
+    results.checks["power_without_credit"] = check
+
+
 def _proven_check(proven: float) -> Check:
     """That too little is proven says nothing against the exchanger, so this check never fails."""
-    label = "Least kA that the readings allow at full load, over the rated"
+    label = phrase("Proven heat transfer at full load")
     check = Check.at_least(proven, LEAST_PROVEN, "1", OWN_RULE, label=label)
     if check.passed:
         return check
-    label = f"kA at full load over the rated, of which the readings prove only {max(proven, 0) * 100:.0f} %"
-    return Check.at_least(math.nan, LEAST_PROVEN, "1", OWN_RULE, label=label)
+    return check.withheld(words.TOO_LITTLE_PROVEN(share=math.floor(max(proven, 0) * 100), least=LEAST_PROVEN * 100))

@@ -13,6 +13,7 @@ _IMPOSSIBLE = {
 _OTHERWISE = {
     "ka_plausible": "The exchanger is over twice its rated size: check the unit of the maker's kA, and the specimen.",
     **{f"{role}_sign": f"{role} is negative: its two taps may be swapped." for role in ("dp1", "dp2")},
+    **{f"{role}_falls": f"{role} did not fall with its flow: its gauge may be stuck." for role in ("dp1", "dp2")},
     **{f"{role}_drift": f"{role} was not steady: check its taps for air and leaks." for role in ("dp1", "dp2")},
     **{
         f"{role}_follows_flow": f"{role} has fallen far more than its flow: check that its taps are still open."

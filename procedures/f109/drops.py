@@ -8,14 +8,18 @@ import numpy as np
 
 from procedures.f109 import programme as f109
 from procedures.f109 import wording as words
-from procedures.f109.decision import OWN_RULE, Margins, guarded, known
+from procedures.f109.decision import Margins, guarded, known
 from procedures.f109.rating import DROP_EXPONENT, Rated
-from rig.method import JOB, Check, Data, Measured, Point, Value, standard_error
+from procedures.f109.wording import OWN_RULE, QUANTITIES
+from rig.method import JOB, Check, Data, Measured, Point, Value, phrase, standard_error
 
 ROLES = ("dp1", "dp2")
 MOST_DROP = 1.1  # of the rated, with the gauge's whole error against the exchanger
 _LEAST_DROP = 1 / 3  # of the rated; a wrong unit or a closed tap gives less, and would pass any limit
 _CLEAR_DROP = 1e3  # Pa; a smaller one may be lost in a gauge's zero or its rounding
+# At this share of point 1's flow, even a laminar drop in the coldest water is below that share of point 1's drop.
+_LOW_FLOW = 0.55
+_STUCK = 0.95
 _MOST_LOST = 0.02  # of the scans; a gauge overloads on the peaks, so the mean of the rest is too low
 
 
@@ -56,12 +60,13 @@ class Drops:
             drop = self.point.values[role]
             error = known(drop.uncertainty)
             if drop.value < -error:  # it would pass any limit
-                label = f"{role} not negative"
-                check = Check.at_least(drop.value, 0.0, "Pa", "direction of flow", of="measurement", label=label)
+                label = phrase("{quantity}, not negative", quantity=QUANTITIES[role])
+                check = Check.at_least(drop.value, 0.0, "Pa", words.PHYSICS, of="measurement", label=label)
                 self.point.checks[f"{role}_sign"] = check
             if not math.isnan(course.drift):
                 limit = most_drift * max(drop.value, _CLEAR_DROP)
-                check = Check.at_most(course.drift, limit, "Pa", JOB, of="measurement", label=f"Drift of {role}")
+                label = phrase("{quantity}, drift while it was measured", quantity=QUANTITIES[role])
+                check = Check.at_most(course.drift, limit, "Pa", JOB, of="measurement", label=label)
                 self.point.checks[f"{role}_drift"] = check.with_benefit_of_doubt(course.drift_noise)
 
     def compare(self, rated: Rated, own: Margins, standard: Margins, *, is_first: bool) -> None:
@@ -77,7 +82,7 @@ class Drops:
         measured = self.point.values[role]
         course = self.courses[role]
         limit = f109.DROP_FACTOR * rated.drops[side]
-        label = f"Pressure drop {role} against 1.05 × rated"
+        label = phrase("{quantity} against 105 % of the rated", quantity=QUANTITIES[role])
         check = Check.at_most(measured.value, limit, "Pa", f109.DEVIATIONS, label=label)
         extra_flow_error = max(own.flows[side] - standard.flows[side], 0.0)
         doubt = limit * (rated.drop_doubts[side] + DROP_EXPONENT * extra_flow_error) + course.scatter
@@ -92,27 +97,36 @@ class Drops:
     def _check_gauge(self, role: str, rated: float) -> None:
         measured = self.point.values[role]
         checks = self.point.checks
-        label = f"{role} with its gauge's error, against {MOST_DROP:g} × rated"
+        label = phrase("{quantity} plus its gauge's error, against 110 % of the rated", quantity=QUANTITIES[role])
         proven = Check.at_most(measured.value, MOST_DROP * rated, "Pa", OWN_RULE, label=label)
         proven = proven.with_guard_band(known(measured.uncertainty))
         if checks[role].passed and not proven.passed:
             checks[f"{role}_proven"] = proven
         if measured.value < _LEAST_DROP * rated:
-            label = f"{role} at least a third of the rated"
+            label = phrase("{quantity}, at least a third of the rated", quantity=QUANTITIES[role])
             check = Check.at_least(measured.value, _LEAST_DROP * rated, "Pa", OWN_RULE, of="measurement", label=label)
             checks[f"{role}_plausible"] = check
 
 
 def check_taps(first: Point, points: Sequence[Point]) -> None:
-    """A drop falls at most as the square of the flow, so one far below that, from point 1 on, is no true reading."""
+    """Checks that each drop follows its flow from point 1 on: it falls, and at most as the square of the flow."""
     for role, flow in zip(ROLES, ("mass_flow_primary", "mass_flow_secondary"), strict=True):
         if not first.values[flow].value > 0:
             continue
         for point in points:
-            expected = first.values[role].value * min(point.values[flow].value / first.values[flow].value, 1.0) ** 2
+            at_first = first.values[role].value
+            share = point.values[flow].value / first.values[flow].value
+            expected = at_first * min(share, 1.0) ** 2
             drop = point.values[role]
+            most = _STUCK * at_first
+            if share <= _LOW_FLOW and at_first >= _CLEAR_DROP and drop.value - known(drop.uncertainty) > most:
+                label = phrase("{quantity}, lower at a lower flow", quantity=QUANTITIES[role])
+                check = Check.at_most(drop.value, most, "Pa", OWN_RULE, of="measurement", label=label)
+                point.checks[f"{role}_falls"] = check
             least = _LEAST_DROP * expected
             if expected >= _CLEAR_DROP and drop.value + known(drop.uncertainty) < least:
-                label = f"{role} at least a third of what point 1 gives for this flow"
+                label = phrase(
+                    "{quantity}, at least a third of what point 1 gives for this flow", quantity=QUANTITIES[role]
+                )
                 check = Check.at_least(drop.value, least, "Pa", OWN_RULE, of="measurement", label=label)
                 point.checks[f"{role}_follows_flow"] = check

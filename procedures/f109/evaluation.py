@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 from procedures.f109 import programme as f109
 from procedures.f109 import wording as words
-from procedures.f109.decision import OWN_RULE, Margins, PowerTest, guarded
+from procedures.f109.decision import Margins, PowerTest, guarded
 from procedures.f109.drops import Drops
 from procedures.f109.parameters import Parameters
 from procedures.f109.rating import Maker, Rated
+from procedures.f109.wording import OWN_RULE, PHYSICS, QUANTITIES
 from rig.method import (
     EXCHANGER_ROLES,
     JOB,
@@ -24,6 +25,7 @@ from rig.method import (
     Value,
     exchanger,
     nominal,
+    phrase,
     propagate,
     spread,
     stated,
@@ -40,9 +42,7 @@ class Judged:
     number: str = ""  # in the programme
     rated: Rated | None = None
     power: PowerTest | None = None
-    wants_rating: bool = (
-        False  # the maker's figures are missing, or are too far from its flows or too rounded to decide it
-    )
+    wants_rating: bool = False  # the maker's figures are missing, or are too far off or too rounded to decide it
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Evaluator:
         mean = (p1 + p2) / 2
         # The standard averages the two sides' uncertainties, and does not reduce them by √2.
         error = (spread(p1, "rss") + spread(p2, "rss")) / 2
-        power = Value(nominal(mean), "W", label="Power P′")
+        power = replace(stated(mean, "W", "rss", "Power P′"), shares=None)
         if not math.isnan(error):
-            power = replace(power, uncertainty=error, kind="rss")
+            power = replace(power, uncertainty=error)
         balance = stated((p1 - p2) / mean if nominal(mean) else math.nan, "1", "rss", "Heat balance (P1 − P2)/P′")
         return {
             "mass_flow_primary": stated(self.primary.mass_flow(readings), "kg/s", "rss", "Primary mass flow"),
@@ -89,7 +89,7 @@ class Evaluator:
             "power_maximum_error": Value(spread(mean, "maximum"), "W", label="Maximum error of P′"),
             "balance": replace(balance, shown_in="%"),
             "return_difference": stated(t12 - t21, "K", "maximum", "t12 − t21"),
-            "lmtd": stated(propagate(exchanger.lmtd, t11, t12, t21, t22), "K", "maximum", "LMTD′ (maximum error)"),
+            "lmtd": stated(propagate(exchanger.lmtd, t11, t12, t21, t22), "K", "maximum", "LMTD′"),
         }
 
     def margins(self, readings: Mapping[str, Uncertain]) -> tuple[Margins, Margins]:
@@ -97,12 +97,17 @@ class Evaluator:
         standard = self.primary.on_standard_rig(readings) | self.secondary.on_standard_rig(readings)
         return Margins.of(readings, self.primary, self.secondary), Margins.of(standard, self.primary, self.secondary)
 
+    def has_wide_balance(self, readings: Mapping[str, Uncertain]) -> bool:
+        """Says whether the imbalance is beyond both the job's limit and the root-sum-square of the accuracies."""
+        balance = self.balance(readings)
+        return abs(nominal(balance.imbalance)) > max(self.job.balance_limit, balance.usual)
+
     def judge(self, drops: Drops, readings: Mapping[str, Uncertain], target: f109.SetPoint | None) -> Judged:
         """Fills in the point of these drops."""
         point = drops.point
         number = target.name if target else ""
         if absent := [role for role in EXCHANGER_ROLES if role not in readings]:
-            label = f"Quantities without a reading ({', '.join(absent)})"
+            label = phrase("Quantities without a reading ({roles})", roles=absent)
             point.checks["readings"] = Check.at_most(len(absent), 0, "", "F:109 §5.1", of="measurement", label=label)
             return Judged(point, number)
         values = point.values
@@ -116,7 +121,7 @@ class Evaluator:
             test = compare(drops, rated, own, standard, number)
             judged = Judged(point, number, rated, test, _wants_better_rating(point, test, pinched=pinched))
         else:
-            label = "the power and the pressure drops, for want of the maker's figures"
+            label = phrase("Power and pressure drops, for which the maker's figures are missing")
             point.checks["rating"] = Check.holds(None, f109.DEVIATIONS, label=label)
             judged = Judged(point, number, wants_rating=True)
         if target:
@@ -126,6 +131,23 @@ class Evaluator:
         _check_directions(point, own, standard)
         drops.check_measurement(self.job.drop_drift)
         return judged
+
+    def add_budgets(self, point: Point, readings: Mapping[str, Uncertain]) -> None:
+        """Gives the results their expanded uncertainties. Unlike the standard's margins, these include the noise."""
+        values = point.values
+        if "power" not in values:
+            return
+        with_noise = self.calculated(readings)
+        with_noise |= {role: stated(readings[role], values[role].unit, "rss") for role in EXCHANGER_ROLES}
+        if "power_rated" in values and math.isfinite(values["power_rated"].value):
+            lmtd = propagate(exchanger.lmtd, *(readings[role] for role in ("t11", "t12", "t21", "t22")))
+            rated = values["ka_rated"].value * lmtd
+            power = (self.primary.power(readings) + self.secondary.power(readings)) / 2
+            with_noise["power_rated"] = stated(rated, "W", "rss")
+            values["power_share"] = replace(stated(power / rated, "1", "k2", "P′ over P̄"), shown_in="%")
+        for key, value in with_noise.items():
+            if values[key].uncertainty is not None:
+                values[key] = replace(values[key], budget=value.budget)
 
     def _rated(self, point: Point) -> Rated | None:
         flows = [point.values[key].value for key in ("mass_flow_primary", "mass_flow_secondary")]
@@ -151,19 +173,21 @@ class Evaluator:
         if self.job.programme == "hot-water":
             t12 = point.values["t12"].value
             limit = f109.RETURN_TEMPERATURE
-            check = Check.at_most(t12, limit, "degC", f109.CONDITIONS, label="Primary return t12")
+            check = Check.at_most(t12, limit, "degC", f109.CONDITIONS, label=QUANTITIES["t12"])
             point.checks["return_temperature"] = guarded(check, own.t12 - standard.t12)
         elif target.name in ("1", "2", "3"):
             difference = point.values["return_difference"].value
             limit = f109.RETURN_DIFFERENCE
-            check = Check.at_most(difference, limit, "K", f109.CONDITIONS, label="t12 − t21")
+            check = Check.at_most(
+                difference, limit, "K", f109.CONDITIONS, label=phrase("Difference between the returns")
+            )
             point.checks["return_difference"] = guarded(check, own.cold_end - standard.cold_end)
 
     def set_value_checks(self, means: Mapping[str, float], target: f109.SetPoint) -> dict[str, Check]:
         checks = {}
         for role, value in target.targets(self.secondary).items():
             off = abs(means.get(role, math.nan) - value)
-            label = f"{role} off its set value"
+            label = phrase("{quantity}, distance from its set value", quantity=QUANTITIES[role])
             size = (
                 (off / value, self.job.flow_tolerance, "1", JOB)
                 if role == "q2"
@@ -178,14 +202,16 @@ def _check_directions(point: Point, own: Margins, standard: Margins) -> None:
     checks = point.checks
     keys = ("power_primary", "power_secondary", "mass_flow_primary", "mass_flow_secondary")
     if not all(values[key].value > 0 for key in keys):
-        label = "Heat balance: both sides flow forwards, and the primary warms the secondary"
-        checks["balance"] = Check.holds(False, "counterflow", of="measurement", label=label)
+        label = phrase("Both sides flow forwards, and the primary warms the secondary")
+        checks["balance"] = Check.holds(False, PHYSICS, of="measurement", label=label)
     if (cold_end := values["return_difference"].value) < 0:
-        label = "t12 − t21 not negative beyond its uncertainty"
-        check = Check.at_least(cold_end, 0.0, "K", "counterflow", of="measurement", label=label)
+        label = phrase("The primary return is not colder than the secondary return")
+        check = Check.at_least(cold_end, 0.0, "K", PHYSICS, of="measurement", label=label)
         checks["pinch"] = check.with_benefit_of_doubt(own.cold_end, standard.cold_end)
     if values["t11"].value <= values["t22"].value:
-        checks["warm_end"] = Check.holds(False, "counterflow", of="measurement", label="t11 is warmer than t22")
+        checks["warm_end"] = Check.holds(
+            False, PHYSICS, of="measurement", label=phrase("The primary inlet is warmer than the secondary outlet")
+        )
 
 
 def _wants_better_rating(point: Point, test: PowerTest, *, pinched: bool) -> bool:
@@ -210,7 +236,7 @@ def compare(drops: Drops, rated: Rated, own: Margins, standard: Margins, number:
     _compare_power(point, test)
     drops.compare(rated, own, standard, is_first=number == "1")
     if number == "1" and test.proven > _MOST_KA:
-        label = "kA at most twice the rated"
+        label = phrase("Heat transfer, at most twice the maker's figure")
         check = Check.at_most(test.proven, _MOST_KA, "1", OWN_RULE, of="measurement", label=label)
         point.checks["ka_plausible"] = check
     return test
@@ -231,8 +257,8 @@ def _compare_power(point: Point, test: PowerTest) -> None:
         point.notes.append(test.note())
         if test.excusable:
             plain = plain.with_guard_band(None)  # so near the pinch, the uncertainty of P̄ is not known
-    if check.passed and check.rule == "benefit of the doubt" and error is not None:
-        for_power = min(test.own.power, test.standard.power)
+    if check.passed is not None and check.rule == "benefit of the doubt" and error is not None:
+        for_power = min(test.own.power, test.standard.power, check.ceiling)
         point.values["power_favourable"] = Value(test.power + for_power, "W", label="P′ + u")
         least = check.limit - check.ceiling + for_power
         point.values["power_rated_favourable"] = Value(least, "W", label="0.97 P̄ − u")

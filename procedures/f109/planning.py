@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from procedures.f109 import decision, report
+from procedures.f109 import decision, judgement
 from procedures.f109 import wording as words
 from procedures.f109.drops import Drops
 from procedures.f109.evaluation import Evaluator, compare
@@ -118,7 +118,7 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
             evaluator.check_return(expected, point, *margins)
     decision.conclude(trial, tests)
     plan.summary |= trial.summary
-    plan.statement = f"{plan.statement}\n{report.shortfall(trial)}"
+    plan.statement = f"{plan.statement}\n{judgement.shortfall(trial)}"
     if guessed:
         plan.statement += " That is for the standard's guide values of t12; a colder return makes it larger."
     if warm := [p.name for p in trial.points if any(p.checks[key].passed is False for key in _RETURNS & set(p.checks))]:

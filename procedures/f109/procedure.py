@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from procedures.f109 import decision, diagnosis, planning, programme, report
+from procedures.f109 import decision, diagnosis, judgement, planning, programme, report
 from procedures.f109 import wording as words
 from procedures.f109.drops import ROLES as DROPS
 from procedures.f109.drops import Course, Drops, check_taps
@@ -26,6 +26,8 @@ from rig.method import (
     Results,
     Steadiness,
     Text,
+    join,
+    phrase,
     point_key,
 )
 
@@ -42,7 +44,9 @@ class F109(Procedure):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._points = programme.set_points(self.parameters)
-        self._maker = Maker(self.parameters)
+        names = [text for key, text in job.tables.specimen.items() if key.casefold() == "name"]
+        self._specimen = " ".join(str(names[0]).split()) if names else ""
+        self._maker = Maker(self.parameters, self._specimen)
         # A run that was stored with such a rating must still open.
         if self._maker.contradictions and not job.document.stored:
             raise BadInput(*self._maker.contradictions)
@@ -107,25 +111,34 @@ class F109(Procedure):
         results = Results(headline=["t12", "power", "power_rated", "balance"], warnings=self._warnings())
         evaluator = self._evaluator
         judged = []
+        wide_balance = False
         for measured in data.points if data.source == "table" else sorted(data.points, key=lambda each: each.name):
             point = data.point(measured, "rss")
             target = self._set_point(measured)
             drops = Drops(point, {role: Course.of(data, measured, role) for role in DROPS})
-            judged.append(evaluator.judge(drops, evaluator.readings(data, measured), target))
+            readings = evaluator.readings(data, measured)
+            judged.append(evaluator.judge(drops, readings, target))
+            wide_balance = wide_balance or evaluator.has_wide_balance(readings)
+            evaluator.add_budgets(point, evaluator.readings(data, data.with_noise(measured)))
             if not target:
                 point.notes.append(words.NOT_IN_PROGRAMME())
             results.points.append(point)
         whole = [point for point in results.points if "power" in point.values]
         if first := next((each.point for each in judged if each.number == "1" and each.point in whole), None):
             check_taps(first, whole)
-        decision.conclude(results, [(each.number, each.point, each.power) for each in judged if each.power])
+        tests = [(each.number, each.point, each.power) for each in judged if each.power]
+        decision.conclude(results, tests)
+        if wide_balance:
+            decision.withdraw_credit(results, tests)
         results.judge(lacking=self.lacking(data))
         unrated = [each.point.name for each in judged if each.wants_rating]
         if unrated:
-            results.files = maker_files(whole)
+            results.files = maker_files(whole, self._specimen)
         accepted = [each.name for each in data.points if each.accepted]
-        results.statement = report.statement(results, unrated, accepted, self.diagnose(results), evaluator.doubts())
+        results.statement = judgement.statement(results, unrated, accepted, self.diagnose(results), evaluator.doubts())
         report.write(results, judged, self.parameters, unplaced=[each.side for each in evaluator.unplaced])
+        if any(each.hold and each.hold.rule.until_precise for each in data.points):
+            results.method = join("; ", [results.method, phrase("each point measured until its means were precise")])
         return results
 
     def review(self, data: Data, measured: Measured) -> Point | None:

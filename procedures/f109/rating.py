@@ -1,6 +1,7 @@
 """The maker's figures for a measured point (§5.3), and the sheet that asks for them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,12 +11,12 @@ from procedures.f109.parameters import MakerModel, Parameters
 from rig.method import (
     Array,
     BadInput,
-    InputTable,
+    JobTable,
+    MappedTable,
     Point,
+    Text,
     exchanger,
-    fields,
     point_key,
-    read_table,
     units,
     water,
     write_table,
@@ -24,6 +25,7 @@ from rig.method import (
 SHEET = "maker-sheet.csv"
 BLANK = "rating-blank.csv"
 _COLUMNS = {"t11": "degC", "t12": "degC", "t21": "degC", "t22": "degC", "dp1": "Pa", "dp2": "Pa", "power": "W"}
+_NAMES = ("specimen", "point", *_COLUMNS, "q1", "q2")
 # For moving a row to the measured flows: the usual exponent, and the range that exchangers keep within. They are
 # this project's assumptions, since the standard wants the program run for the measured flows themselves.
 DROP_EXPONENT = 1.8
@@ -96,13 +98,15 @@ class Rated:
 
 
 class Maker:
-    def __init__(self, job: Parameters) -> None:
+    """The maker's figures for one specimen. `specimen` is its name in the job, and may be empty."""
+
+    def __init__(self, job: Parameters, specimen: str) -> None:
         self._model = job.model
         self._table: dict[str, ProgramRow] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Text] = []
         self.contradictions: list[str] = []  # rows whose power is not that of their own flows; they are not used
         if job.rating:
-            self._read(job.rating, job.pressure)
+            self._read(job.rating, specimen, job.pressure)
 
     def rate(self, name: str, m1: float, m2: float) -> Rated | None:
         if not (m1 > 0 and m2 > 0):
@@ -112,15 +116,18 @@ class Maker:
         row = self._table.get(point_key(name))
         return _corrected(row, m1, m2) if row else None
 
-    def _read(self, file: fields.AttachedFile, pressure: float) -> None:
-        table = read_table(file.content, file.name)
+    def _read(self, rating: JobTable, specimen: str, pressure: float) -> None:
+        table = rating.read("parameters.rating", _NAMES)
+        names = table.texts("point")
+        rows = _rows_of(table, specimen, rating)
         faults = []
         seen = set()
         columns = {name: table.numbers(name, base) for name, base in _COLUMNS.items()}
         by_mass = {name: bool((unit := table.unit(name)) and unit.base == "kg/s") for name in ("q1", "q2")}
         columns |= {name: table.numbers(name, "kg/s" if mass else "m3/s") for name, mass in by_mass.items()}
-        rounding = _rounding(table, columns)
-        for index, name in enumerate(table.texts("point")):
+        rounding = _rounding(table, {name: column[rows] for name, column in columns.items()})
+        for index in rows:
+            name = names[index]
             row = {key: float(column[index]) for key, column in columns.items()}
             empty = [key for key, value in row.items() if math.isnan(value)]
             if point_key(name) in seen:
@@ -141,7 +148,33 @@ class Maker:
         self.warnings = table.warnings
 
 
-def _rounding(table: InputTable, columns: Mapping[str, Array]) -> dict[str, float]:
+def _rows_of(table: MappedTable, specimen: str, rating: JobTable) -> list[int]:
+    """Returns the rows that are for this specimen. A row that names none is for the same one as the row above it."""
+    names = [""] * len(table.texts("point"))
+    if specimen and table.has("specimen"):
+        for index, name in enumerate(table.texts("specimen")):
+            names[index] = name or names[index - 1]
+    named = list(dict.fromkeys(filter(None, names)))
+    if not named:
+        return list(range(len(names)))
+    ours = [name for name in named if name.casefold() == specimen.casefold()]
+    ours = ours or [name for name in named if _plain_letters(name) == _plain_letters(specimen)]
+    if len(ours) == 1:
+        return [index for index, name in enumerate(names) if name in ours]
+    if rating.file.stored and len(named) == 1:  # An earlier release did not read this column.
+        return list(range(len(names)))
+    raise BadInput(
+        f"{rating.file.name}: these figures are for {', '.join(map(repr, named[:10]))}, but the job's specimen is "
+        f"'{specimen}'; name the right file or sheet, or correct the column of specimens"
+    )
+
+
+def _plain_letters(name: str) -> str:
+    """Returns a name without its spaces, and without the letters that another code page would garble."""
+    return re.sub(r"[^!->@-~]", "", name).casefold()
+
+
+def _rounding(table: MappedTable, columns: Mapping[str, Array]) -> dict[str, float]:
     """Returns half the last digit of each column, in its base unit.
 
     Set values such as 100 °C are round by themselves, so no temperature is taken to be coarser than t12.
@@ -215,12 +248,20 @@ def _from_model(model: MakerModel, m1: float, m2: float) -> Rated:
     return Rated(model.ka / (model.wall_share + (1 - model.wall_share) * films), (dp1, dp2))
 
 
-def maker_files(points: Sequence[Point]) -> dict[str, bytes]:
-    """The supply temperatures are rounded: with the means, exact ones would give the outlets away."""
+def maker_files(points: Sequence[Point], specimen: str) -> dict[str, bytes]:
+    """Returns the sheet for the maker, and the blank for the answer.
+
+    The supply temperatures are rounded, because exact ones and the means would give the outlets away.
+    """
     digits = {"mass_flow_primary": 4, "mass_flow_secondary": 4, "t1_mean": 2, "t2_mean": 2, "t11": 0, "t21": 0}
     asked = ["m1 [kg/s]", "m2 [kg/s]", "t1_mean [degC]", "t2_mean [degC]", "t11_about [degC]", "t21_about [degC]"]
-    rows = [[point.name, *(f"{point.values[key].value:.{n}f}" for key, n in digits.items())] for point in points]
     temperatures = [f"t{n} [degC]" for n in (11, 12, 21, 22)]
     wanted = [*temperatures, "q1 [kg/s]", "q2 [kg/s]", "dp1 [kPa]", "dp2 [kPa]", "power [kW]"]
-    empty = [[point.name, *[""] * len(wanted)] for point in points]
-    return {SHEET: write_table(["point", *asked], rows), BLANK: write_table(["point", *wanted], empty)}
+    last_heading = ["specimen"] if specimen else []
+    last_cell = [specimen] if specimen else []
+    rows = [[p.name, *(f"{p.values[key].value:.{n}f}" for key, n in digits.items()), *last_cell] for p in points]
+    empty = [[point.name, *[""] * len(wanted), *last_cell] for point in points]
+    return {
+        SHEET: write_table(["point", *asked, *last_heading], rows),
+        BLANK: write_table(["point", *wanted, *last_heading], empty),
+    }

@@ -1,34 +1,56 @@
 """The sentences of an F:109 test."""
 
-from rig.method import Wording
+from rig.method import Wording, phrase
 
-_STATE_IT = "Give it in the rig file, or under [accuracy] in the job."
+QUANTITIES = {
+    "t11": phrase("Primary inlet temperature"),
+    "t12": phrase("Primary return temperature"),
+    "t21": phrase("Secondary inlet temperature"),
+    "t22": phrase("Secondary outlet temperature"),
+    "q1": phrase("Primary flow"),
+    "q2": phrase("Secondary flow"),
+    "dp1": phrase("Primary pressure drop"),
+    "dp2": phrase("Secondary pressure drop"),
+}
+OWN_RULE = phrase("heatrig's rule")  # the origin of a limit on which the standard is silent
+PHYSICS = phrase("physics")
 
 # The job
 FLATS_INTERPOLATED = Wording(
-    "f109.flats-interpolated", "Annex 1 has no row for {flats} flats: the flow is interpolated between its neighbours."
+    "f109.flats-interpolated",
+    "Annex 1 of F:109 has no row for {flats} flats, so the flow is interpolated between the nearest rows.",
 )
 ROW_CONTRADICTS = Wording(
-    "f109.row-contradicts", "A row of the rating contradicts itself, and is not used.", "{fault}."
+    "f109.row-contradicts", "A row of the maker's figures contradicts itself, and is not used.", "{fault}."
 )
 NO_ACCURACY = Wording(
-    "f109.no-accuracy", "No accuracy is stated for {roles}, as F:109 §4 requires, so the test cannot pass.", _STATE_IT
+    "f109.no-accuracy",
+    "No accuracy is stated for {roles}, as F:109 §4 requires, so the test cannot pass.",
+    "Give it in the rig file, or under [accuracy] in the job.",
 )
 NO_VERSION = Wording(
     "f109.no-version",
     "The sizing program's version and date are not stated (F:109 §2).",
     "Give them as `sizing_program` in the job.",
 )
+NO_ALTERNATIVE = Wording(
+    "f109.no-alternative",
+    "",
+    "The report cannot say which alternative of F:109 §5.3 was used. In the job, set rating_alternative = 1 if you ran "
+    "the maker's program, or 2 if the maker did after the test.",
+)
 
 # The plan
 WIDE_BALANCE = Wording(
     "f109.wide-balance",
-    "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %.",
+    "",
+    "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
     "It may then be off by {allowed:.1f} %; calibrated pairs or a cross-check narrow it.",
 )
 TOO_WIDE_BALANCE = Wording(
     "f109.too-wide-balance",
-    WIDE_BALANCE.fact,
+    "",
+    "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
     "It may be off by only {allowed:.1f} %, so a sound test may end invalid; "
     "calibrated pairs or a cross-check narrow it.",
 )
@@ -49,72 +71,126 @@ RIG_TOO_COARSE = Wording(
 )
 
 # A point
-NOT_IN_PROGRAMME = Wording("f109.not-in-programme", "This is not one of the programme's six points.")
+NOT_IN_PROGRAMME = Wording("f109.not-in-programme", "This is not one of the six points of F:109.")
 PINCHED = Wording(
-    "f109.pinched", "Pinched: t12 − t21 is smaller than its uncertainty, so LMTD and the power check are unresolved."
+    "f109.pinched",
+    "The two return temperatures are too close for the sensors to measure their difference, so the rated power cannot "
+    "be calculated.",
 )
 NEARLY_PINCHED = Wording(
     "f109.nearly-pinched",
-    "Nearly pinched: within the sensors' accuracy LMTD may be far lower than its linear error says, so the power check "
-    "is unresolved.",
+    "The two return temperatures are so close that the rated power may be far lower than its uncertainty suggests.",
 )
 RATING_PINCHED = Wording(
     "f109.rating-pinched",
-    "The power check is unresolved: the maker's t12 − t21 is so small that its rounding hides the rated kA.",
+    "The maker's two return temperatures are so close that their rounding hides the rated power.",
 )
 RATING_ROUNDED = Wording(
     "f109.rating-rounded",
-    "The power check is unresolved: it depends on how the maker's temperatures were rounded.",
+    "Whether the power is met depends on how the maker's temperatures were rounded.",
     "Ask the maker for more decimals.",
 )
 RIG_LESS_ACCURATE = Wording(
     "f109.rig-less-accurate",
-    "The power check is unresolved: this rig is less accurate than the standard's example (0.1 K and 1.5 %), and its "
-    "uncertainty leaves room for an exchanger that the standard would fail.",
+    "The power could not be checked, because the instruments are less accurate than those of the standard's example "
+    "(0.1 K and 1.5 %).",
+)
+ACCURACY_UNKNOWN = Wording(
+    "f109.accuracy-unknown", "The power could not be checked, because the accuracy of an instrument is not stated."
 )
 DEPENDS_ON_CORRECTION = Wording(
     "f109.depends-on-correction",
-    "The power check is unresolved: it depends on how the rating is corrected to the measured flows.",
+    "Whether the power is met depends on how the maker's figures are corrected to the measured flows.",
 )
 MET_BY_UNCERTAINTY = Wording(
-    "f109.met-by-uncertainty", "The power check is met only through the measurement's uncertainty."
+    "f109.met-by-uncertainty", "The power is met only with the standard's margins for measurement error."
 )
 RATING_ELSEWHERE = Wording(
-    "f109.rating-elsewhere", "The rating is for other flows or temperatures than were measured, and is not used."
+    "f109.rating-elsewhere",
+    "The maker's figures are for other flows or temperatures than were measured, and are not used.",
 )
 RATING_CORRECTED = Wording(
     "f109.rating-corrected",
-    "The rating is for flows up to {percent:.1f} % from the measured, and is corrected to them.",
+    "The maker's figures are for slightly different flows, and are corrected to the measured ones.",
+    "They differ by up to {percent:.1f} %.",
 )
 LOST_READINGS = Wording(
     "f109.lost-readings",
-    "{subject} has no value in {percent} % of its scans, and those may be the highest.",
-    "If the gauge overloads, damp it or use one with a wider range.",
+    "The pressure gauge gave no value in {percent} % of its readings, and those may have been the highest.",
+    "If {subject} overloads, damp it or use a gauge with a wider range.",
 )
 PINCH_EXCUSE = Wording(
     "f109.pinch-excuse",
-    "The exchanger is pinched there, and other points, one at full load among them, resolve the power.",
+    "The two return temperatures are too close there to calculate the rated power. This is usual for a good exchanger "
+    "at low load. The other points confirm the power, and one of them is at full load.",
 )
 RATING_CAN_FOLLOW = Wording("f109.rating-can-follow", "The maker's figures can follow after the test.")
+TOO_LITTLE_PROVEN = Wording(
+    "f109.too-little-proven",
+    "At full load, the readings prove only {share:.0f} % of the maker's heat transfer, and a pass needs {least:.0f} %.",
+    "If the exchanger is sound, calibrate or cross-check the instruments, or use better ones.",
+)
+WIDE_BALANCE_GETS_NO_CREDIT = Wording(
+    "f109.wide-balance-gets-no-credit",
+    "The power is met only with the standard's margins, and the powers measured on the two sides agree too poorly to "
+    "allow that.",
+    "Cross-check the instruments, and measure again.",
+)
 
 # The statement
 MEETS = Wording("f109.meets", "The exchanger meets the performance conditions of F:109.")
-DOES_NOT_MEET = Wording(
-    "f109.does-not-meet", "The exchanger does not meet the performance conditions of F:109. {broken}."
-)
-UNSOUND = Wording("f109.unsound", "The measurement is not sound, so the exchanger is not judged. {broken}.", "{cause}")
+DOES_NOT_MEET = Wording("f109.does-not-meet", "The exchanger does not meet the performance conditions of F:109.")
+UNSOUND = Wording("f109.unsound", "The measurement is not sound, so the exchanger is not judged.", "{cause}")
 INCOMPLETE = Wording("f109.incomplete", "The test is not complete, so the exchanger is not judged.")
-NOT_MEASURED = Wording("f109.not-measured", "Not measured: {points}.")
+NOT_MET = Wording("f109.not-met", "Not met at point {points}: {check}.", plural="Not met at points {points}: {check}.")
+POWER_TOO_LOW = Wording(
+    "f109.power-too-low", "The power is too low at point {points}.", plural="The power is too low at points {points}."
+)
+PRIMARY_DROP_TOO_HIGH = Wording(
+    "f109.primary-drop-too-high",
+    "The primary pressure drop is too high at point {points}.",
+    plural="The primary pressure drop is too high at points {points}.",
+)
+SECONDARY_DROP_TOO_HIGH = Wording(
+    "f109.secondary-drop-too-high",
+    "The secondary pressure drop is too high at point {points}.",
+    plural="The secondary pressure drop is too high at points {points}.",
+)
+RETURN_TOO_HIGH = Wording(
+    "f109.return-too-high",
+    "The primary return is too warm at point {points}.",
+    plural="The primary return is too warm at points {points}.",
+)
+SIDES_DISAGREE = Wording(
+    "f109.sides-disagree",
+    "The powers measured on the two sides disagree at point {points}.",
+    plural="The powers measured on the two sides disagree at points {points}.",
+)
+NOT_MEASURED = Wording("f109.not-measured", "Not measured: point {points}.", plural="Not measured: points {points}.")
 RATING_WANTED = Wording(
     "f109.rating-wanted",
-    "The maker's figures are wanted for {points}, at the measured flows and with two decimals.",
-    "Send {sheet} to the maker. Enter the answer in {blank}, name that as `rating` in the job, and run `rig evaluate`.",
+    "The maker's figures are wanted for point {points}, at the measured flows and with two decimals.",
+    "Send {sheet} to the maker. Enter the answer in {blank}, name that as `rating` in the job with "
+    "rating_alternative = 2, and run `rig evaluate`.",
+    plural="The maker's figures are wanted for points {points}, at the measured flows and with two decimals.",
 )
 UNDECIDED = Wording(
     "f109.undecided",
-    "The rig is not accurate enough to decide whether it meets the conditions.",
+    "The instruments are not accurate enough to decide whether it meets the conditions.",
     "Calibrate or cross-check the instruments, or use better ones.",
 )
-UNRESOLVED_AT_PINCH = Wording("f109.unresolved-at-pinch", "The power check is unresolved at the pinched {points}.")
-NARROWLY_MET = Wording("f109.narrowly-met", "At {points} the power is met only through the measurement's uncertainty.")
-ACCEPTED = Wording("f109.accepted", "In deviation from the standard, {points} was accepted though not steady.")
+UNRESOLVED_AT_PINCH = Wording(
+    "f109.unresolved-at-pinch",
+    "The power could not be checked at point {points}, but the other points confirm it.",
+    plural="The power could not be checked at points {points}, but the other points confirm it.",
+)
+NARROWLY_MET = Wording(
+    "f109.narrowly-met",
+    "At point {points} the power is met only with the standard's margins for measurement error.",
+    plural="At points {points} the power is met only with the standard's margins for measurement error.",
+)
+ACCEPTED = Wording(
+    "f109.accepted",
+    "In deviation from the standard, point {points} was accepted though not steady.",
+    plural="In deviation from the standard, points {points} were accepted though not steady.",
+)

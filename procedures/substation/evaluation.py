@@ -9,7 +9,7 @@ from procedures.substation import peaks, report, stages
 from procedures.substation import wording as words
 from procedures.substation.diagnosis import POWERS
 from procedures.substation.model import Load, Model, OperatingPoint
-from procedures.substation.sweep import NO_LOAD, Case, Parameters, case_of
+from procedures.substation.sweep import MOST_DOUBT, NO_LOAD, Case, Parameters, case_of
 from rig.method import (
     JOB,
     Check,
@@ -23,8 +23,11 @@ from rig.method import (
     Text,
     Uncertain,
     Value,
+    figures,
     joined,
     nominal,
+    phrase,
+    plural,
     propagate,
     spread,
     stated,
@@ -32,7 +35,12 @@ from rig.method import (
 
 HEADLINE = ["radiator_load", "hot_water_load", "return_temperature", "return_deviation", "primary_flow"]
 _AT_MOST = "Largest true distance that the instruments allow"
-_MOST_DOUBT = 1.5  # tolerances that a distance which passes may reach with its uncertainty
+_VERDICTS: dict[str, list[Text]] = {
+    "pass": [phrase("The substation's return temperature agrees with the model, within the tolerance.")],
+    "fail": [phrase("The substation's return temperature differs from the model by more than the tolerance.")],
+    "invalid": [phrase("The measurement is not sound, so the substation is not judged.")],
+    "incomplete": [phrase("The test is not complete.")],
+}
 _MOST_LACKS = 8  # that are printed; results.json has them all
 
 
@@ -66,19 +74,23 @@ def evaluate(
     compared = {name: value for name, value in deviations.items() if not math.isnan(value.value)}
     complete = bool(compared) and compared == deviations and not results.unresolved()
     results.judge(complete=complete, unjudged=job.tolerance is None, lacking=lacking)
-    sentences: list[Text] = ["No point could be compared with the model."]
+    sentences: list[Text] = [phrase("No point could be compared with the model.")]
     if compared:
         worst = max(compared, key=lambda name: abs(compared[name].value))
         results.summary["largest_deviation"] = replace(compared[worst], label="Largest deviation from the model")
-        points = "1 point" if len(compared) == 1 else f"{len(compared)} points"
         sentences = [
-            f"{job.layout.capitalize()} substation: the return temperature is within {abs(compared[worst].value):.2f} "
-            f"K of the model at {points}, and furthest from it at {worst}."
+            plural(
+                "The deviation from the model is {deviation}, at point {point}.",
+                "Of {count} points, {point} has the largest deviation from the model: {deviation}.",
+                len(compared),
+                deviation=figures.stated(compared[worst]),
+                point=worst,
+            )
         ]
     if results.verdict == "pass":
         furthest = max(point.values["deviation_at_most"].value for point in results.points)
         results.summary["deviation_at_most"] = Value(furthest, "K", label=_AT_MOST)
-        sentences.append(words.COULD_PASS(distance=furthest))
+        sentences.append(words.COULD_PASS(distance=math.ceil(furthest * 100) / 100))
     found = _peaks(results.points, cases, job) if job.supply_curve else []
     if found and not results.failures("measurement") and not any(lack.misleads for lack in lacking):
         results.summary |= peaks.summary(found[0])
@@ -86,7 +98,13 @@ def evaluate(
     else:
         found = []
     uncompared = [name for name in deviations if name not in compared]
-    results.statement = joined([*sentences, *_obstacles(results, uncompared, is_table=data.source == "table")])
+    results.statement = joined(
+        [
+            *_VERDICTS.get(results.verdict, []),
+            *sentences,
+            *_obstacles(results, uncompared, is_table=data.source == "table"),
+        ]
+    )
     results.deviations += unmet(cases, model)
     results.warnings += [lack.text for lack in lacking if lack.kind not in ("point", "accuracy")][:_MOST_LACKS]
     if any(value.uncertainty is None for value in compared.values()):
@@ -99,21 +117,26 @@ def evaluate(
 def _obstacles(results: Results, uncompared: Sequence[str], *, is_table: bool) -> list[Text]:
     """Returns the sentences that say why the test does not pass."""
     absent = [lack.point for lack in results.lacking if lack.kind == "point" and lack.point]
+    undecided = [name for name in _points_with(results, "model", None) if name not in uncompared]
     sentences: list[Text] = []
     for heading, names in (
-        ("Not measured", absent),
-        ("Not compared", uncompared),
-        ("The measurement is unsound at", results.failures("measurement")),
-        ("Beyond the tolerance", results.failures("specimen")),
-        ("The measurement cannot decide", results.unresolved()),
+        (phrase("Not measured"), absent),
+        (phrase("Not compared"), uncompared),
+        (phrase("The heat balance does not close at"), _points_with(results, "balance", False)),
+        (phrase("Beyond the tolerance at"), _points_with(results, "model", False)),
+        (phrase("The measurement cannot decide at"), undecided),
     ):
         if names:
-            sentences.append(f"{heading}: {', '.join(names)}.")
+            sentences.append(phrase("{heading}: {points}.", heading=heading, points=list(names)))
     sentences += [lack.text for lack in results.lacking if lack.kind != "point"][:1]
     sentences += [check.obstacle for _, check in results.named_checks() if words.TOO_COARSE.made(check.obstacle)][:1]
     if absent and is_table:
         sentences.append(words.OTHER_SWEEP())
     return sentences
+
+
+def _points_with(results: Results, key: str, passed: bool | None) -> list[str]:
+    return [point.name for point in results.points if key in point.checks and point.checks[key].passed is passed]
 
 
 def _peaks(points: Sequence[Point], cases: Sequence[Case], job: Parameters) -> list[peaks.Peak]:
@@ -125,14 +148,14 @@ def _against_model(deviation: Uncertain, tolerance: float, balance: Check) -> Ch
     """A distance fails if it is beyond the tolerance by three standard deviations. It gets no credit for them."""
     uncertainty = spread(deviation, "rss")
     doubt = min(math.sqrt(3) * uncertainty, spread(deviation, "maximum"))
-    check = Check.at_most(abs(nominal(deviation)), tolerance, "K", JOB, label="Distance from the model")
+    check = Check.at_most(abs(nominal(deviation)), tolerance, "K", JOB, label=phrase("Deviation from the model"))
     check = check.with_benefit_of_doubt(doubt, 0.0)
     if balance.passed is None:
         return check.withheld(words.NOT_COMPARABLE())
     if check.passed and math.isnan(uncertainty):
         return check.withheld(words.NO_ACCURACY())
-    if check.passed and check.value + uncertainty > _MOST_DOUBT * tolerance:
-        return check.withheld(words.TOO_COARSE(most=_MOST_DOUBT))
+    if check.passed and check.value + uncertainty > MOST_DOUBT * tolerance:
+        return check.withheld(words.TOO_COARSE(most=MOST_DOUBT))
     return check
 
 
@@ -140,7 +163,7 @@ def _balance_check(balance: HeatBalance, losses: float, supplied: float, *, is_i
     if is_idle:  # The balance is then one error over another.
         return balance.check(losses).withheld(words.NO_LOAD())
     if supplied <= 0:
-        return Check.holds(False, "physics", of="measurement", label="Heat balance")
+        return Check.holds(False, phrase("physics"), of="measurement", label=phrase("Heat balance"))
     return balance.check(losses)
 
 

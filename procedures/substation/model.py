@@ -21,19 +21,26 @@ class ReferenceCase(Options):
     """The substation at its reference load. The defaults are the case of R68 §5."""
 
     supply: fields.LiquidWater = default("120 degC")
+    """The supply temperature."""
     radiator_power: fields.Power = default("300 kW")
     radiator_supply: fields.LiquidWater = default("80.19 degC")
     radiator_return: fields.LiquidWater = default("59.86 degC")
     room: fields.LiquidWater = default("20 degC")
+    """The radiators at full load."""
     hot_water_power: fields.Power = default("300 kW")
     cold_water: fields.LiquidWater = default("5 degC")
     hot_water: fields.LiquidWater = default("50 degC")
+    """The tap water at full load."""
     radiator_ka: fields.Conductance = default("17.40 kW/K")
     water_heater_ka: fields.Conductance = default("17.40 kW/K")
+    """For the radiator exchanger, and for a parallel layout's water heater."""
     after_heater_ka: fields.Conductance = default("8.70 kW/K")
     pre_heater_ka: fields.Conductance = default("8.70 kW/K")
+    """For a two-stage layout."""
     flow_exponent: Annotated[float, Field(ge=0, le=1)] = 0.75
+    """See the model. 0 resembles a fouled exchanger."""
     radiator_exponent: Annotated[float, Field(ge=1, le=2)] = 1.2
+    """See the model."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from procedures.substation.sweep import Case
-from rig.method import Value, figures
+from rig.method import Value, figures, join, phrase
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,9 @@ class Peak:
 
     @property
     def place(self) -> str:
-        where = f"a radiator load of {self.case.radiator_load:g}"
-        return f"the curve's knee, {where}" if self.at_knee else where
+        if self.at_knee:
+            return phrase("at the curve's knee, a radiator load of {load:g}", load=self.case.radiator_load)
+        return phrase("at a radiator load of {load:g}", load=self.case.radiator_load)
 
 
 def peaks(flows: Sequence[tuple[Case, Value]], cases: Sequence[Case], knees: Sequence[float]) -> list[Peak]:
@@ -37,17 +38,23 @@ def peaks(flows: Sequence[tuple[Case, Value]], cases: Sequence[Case], knees: Seq
 
 
 def summary(peak: Peak) -> dict[str, Value]:
-    flow = peak.flow
     return {
-        "peak_flow": Value(flow.value, flow.unit, flow.uncertainty, flow.kind, label="Largest primary flow"),
+        "peak_flow": replace(peak.flow, shares=None, label="Largest primary flow"),
         "peak_radiator_load": Value(peak.case.radiator_load, "1", label="Radiator load at that flow"),
         "peak_supply": Value(peak.case.supply, "degC", label="Supply at that flow"),
     }
 
 
 def sentence(peak: Peak) -> str:
-    text = (
-        f"With a hot-water load of {peak.case.hot_water_load:g}, the primary flow is largest at {peak.place}: "
-        f"{figures.stated(peak.flow)}."
+    text = phrase(
+        "With a hot-water load of {load:g}, the primary flow is largest {place}: {flow}.",
+        load=peak.case.hot_water_load,
+        place=peak.place,
+        flow=figures.stated(peak.flow),
     )
-    return f"{text} That at {peak.rival.radiator_load:g} is the same within the uncertainty." if peak.rival else text
+    if not peak.rival:
+        return text
+    same = phrase(
+        "At a radiator load of {load:g} it is the same within the uncertainty.", load=peak.rival.radiator_load
+    )
+    return join(" ", [text, same])

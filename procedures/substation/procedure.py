@@ -41,13 +41,6 @@ _ROLES = {
     "q3": Role("the hot-water flow, mixed-in cold water included", FLOW_UNITS),
 }
 
-_SYMBOLS = {
-    "120/0.4/1": "a point's name: the supply in °C, the radiator load and the hot-water load",
-    "Load": "a power as a fraction of the reference power",
-    "Balance": "the share of the primary power that the radiators and the hot water do not account for",
-    "kA": "an exchanger's heat transfer for each kelvin",
-}
-
 
 class Substation(Procedure):
     title = "Substation characteristic"
@@ -178,7 +171,4 @@ class Substation(Procedure):
         return diagnosis.diagnose(results.points)
 
     def evaluate(self, data: Data) -> Results:
-        results = evaluation.evaluate(data, self.model, self.cases, self.circuits(), self.lacking(data))
-        results.symbols = {role: need.description for role, need in self.roles().items() if role in self.job.channels}
-        results.symbols |= _SYMBOLS
-        return results
+        return evaluation.evaluate(data, self.model, self.cases, self.circuits(), self.lacking(data))

@@ -13,6 +13,7 @@ from rig.method import MeterPlace, Options, Point, default, fields
 
 ALIKE = 2.0, 0.04, 0.04  # a supply, radiator load and hot-water load that are this close are the same setting
 LEAST_LOAD = 0.05  # that can be set, other than none
+MOST_DOUBT = 1.5  # tolerances that a deviation which passes may reach with its uncertainty
 NO_LOAD = 0.02  # a measured load below this is the sensors' error
 
 
@@ -33,24 +34,38 @@ class CurvePoint(Options):
 
 class Parameters(Options):
     layout: Layout
+    """The connection."""
     supply_curve: Annotated[tuple[CurvePoint, ...], Field(max_length=12)] = ()
     supplies: Annotated[tuple[fields.LiquidWater, ...], Field(max_length=12)] = ()
+    """A supply curve, or up to 12 supply temperatures. With neither, the reference's is used."""
     radiator_loads: Loads = (0.5, 1.0)
     hot_water_loads: Loads = (0.0, 0.5, 1.0)
+    """Up to 12 fractions of the reference power each: 0, or 0.05 to 5."""
     reference: ReferenceCase = default({})
+    """The substation at full load."""
     tolerance: fields.Margin | None = None
+    """Between the return temperature and the model's. Without it the verdict is `none`."""
     losses: Annotated[fields.Ratio, Field(ge=0, le=0.5)] = default("3 %")
+    """The heat balance may be off by this, plus its uncertainty."""
     steady_for: fields.Duration = default("5 min")
     measure_for: fields.Duration = default("5 min")
+    """The steady window, and the time that is averaged."""
     measure_until_precise: bool = False
+    """Ends a measurement once its means are precise."""
     temperature_tolerance: fields.Margin = default("1 K")
+    """A temperature's distance from its set value."""
     cold_water_tolerance: fields.Margin = default("10 K")
+    """t31's distance from the reference."""
     flow_tolerance: Share = default("3 %")
+    """A flow's distance from its set value. q1 may drift by a third of it."""
     return_drift: fields.Margin = default("0.1 K")
+    """Of t11 and t12, over the window."""
     q1_at: MeterPlace = "outlet"
     q2_at: MeterPlace = "inlet"
     q3_at: MeterPlace = "inlet"
+    """Where each volume meter sits. If it is left out, the change of density counts as a meter error."""
     pressure: Annotated[fields.Pressure, Field(le=4e6)] = default("0.6 MPa")
+    """For the water's properties."""
 
     @model_validator(mode="after")
     def _curve_is_whole(self) -> Self:

@@ -25,10 +25,10 @@ OTHER_SWEEP = Wording(
 )
 COULD_PASS = Wording(
     "substation.could-pass",
-    "With every instrument at the limit of its accuracy, the true distance is at most {distance:.2f} K.",
+    "With every instrument at the limit of its accuracy, the true deviation is at most {distance:.2f} K.",
 )
 TOO_COARSE = Wording(
     "substation.too-coarse",
-    "With its uncertainty, the distance from the model may be over {most:g} times the tolerance.",
+    "With its uncertainty, the deviation from the model may be over {most:g} times the tolerance.",
     "Use instruments whose uncertainty in it is at most half the tolerance.",
 )

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rig.evaluation.circuits import Circuit
+from rig.ground.phrases import phrase
 from rig.record.criteria import JOB
 from rig.verdict.checks import Check
 from rig.verdict.uncertainty import Uncertain, nominal, spread
 
-_LABEL = "Heat balance"
+_LABEL = phrase("Heat balance")
 # Sound instruments exceed the root-sum-square of their bounds at one point in eleven, and this at one in a hundred.
 _STANDARD_DEVIATIONS = 2.5
 
@@ -22,6 +23,7 @@ class HeatBalance:
     imbalance: Uncertain
     uncertainty: float  # what the instruments explain at 99 % of sound points; NaN if an accuracy is unknown
     ceiling: float  # the uncertainty on a rig with 0.1 K sensors and 1.5 % meters
+    usual: float  # the root-sum-square of the bounds, on the better of the two rigs; 0 if an accuracy is unknown
 
     @classmethod
     def of(
@@ -43,7 +45,10 @@ class HeatBalance:
         for circuit in (supplying, *taking):
             standard |= circuit.on_standard_rig(readings)
         own = imbalance(readings)
-        return cls(own, _explained(own), _explained(imbalance(standard)))
+        on_standard_rig = imbalance(standard)
+        usual = spread(own, "rss")
+        usual = 0.0 if math.isnan(usual) else min(usual, spread(on_standard_rig, "rss"))
+        return cls(own, _explained(own), _explained(on_standard_rig), usual)
 
     @property
     def credit(self) -> float:
@@ -60,7 +65,7 @@ class HeatBalance:
         if limit is not None:
             if losses + self.credit > limit:
                 limit = losses + self.credit
-                origin = f"its uncertainty at 99 %, up to that of 0.1 K and 1.5 % ({origin})"
+                origin = phrase("the instruments' accuracies, up to 0.1 K and 1.5 %")
             return Check.at_most(size, limit, "1", origin, of="measurement", label=_LABEL)
         check = Check.at_most(size, losses, "1", origin, of="measurement", label=_LABEL)
         if math.isnan(self.uncertainty):

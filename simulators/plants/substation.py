@@ -23,21 +23,29 @@ class SubstationDesign(Options):
     """The defaults are the reference case of Byggforskningsrådet R68:1987. Each kA holds at the flows given."""
 
     layout: Literal["parallel", "two-stage"]
+    """The connection."""
     radiator_ka: fields.Conductance = default("17.40 kW/K")
     water_heater_ka: fields.Conductance = default("17.40 kW/K")
     after_heater_ka: fields.Conductance = default("8.70 kW/K")
     pre_heater_ka: fields.Conductance = default("8.70 kW/K")
+    """Each exchanger's kA."""
     radiator_primary: fields.MassFlow = default("1.308 kg/s")
     water_heater_primary: fields.MassFlow = default("0.630 kg/s")
     after_heater_primary: fields.MassFlow = default("0.261 kg/s")
     pre_heater_primary: fields.MassFlow = default("1.569 kg/s")
+    """The primary flows at which it holds."""
     radiator_flow: fields.MassFlow = default("3.521 kg/s")
     tap_flow: fields.MassFlow = default("1.591 kg/s")
+    """The secondary flows at which it holds."""
     flow_exponent: Annotated[float, Field(ge=0, le=1)] = 0.75
+    """As in the model."""
     valve_capacity: fields.MassFlow = default("6 kg/s")
+    """Of each primary valve."""
     cold_water: fields.Temperature = default("5 degC")
     hot_water: fields.Temperature = default("50 degC")
+    """The mains, and the controller's set value."""
     heater_lag: fields.Duration = default("1 min")
+    """The boiler's time constant."""
 
 
 class _Exchanger:

@@ -151,7 +151,8 @@ def test_without_accuracies_no_uncertainty_is_claimed(evaluate):
     _, results = evaluate(program=BOLD, accuracy="")
     point = results["points"][0]
     assert point["values"]["power"]["uncertainty"] is None
-    assert point["checks"]["power"]["passed"] is False
+    assert point["checks"]["power"]["passed"] is None  # it is met on the standard's rig, so it must not fail
+    assert evaluate(program=TOO_BOLD, accuracy="")[1]["verdict"] == "fail"
     assert any("No accuracy is stated" in text for text in results["warnings"])
 
 

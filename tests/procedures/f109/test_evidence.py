@@ -106,3 +106,28 @@ def test_a_meter_in_an_unknown_pipe_lets_nothing_smaller_through_than_the_report
         )
 
     assert results(results(0.1).summary["ka_shortfall"].value + 0.005).verdict != "pass"
+
+
+def as_table(specimen, errors=None, **changes):
+    trial = Trial.of(replace(specimen, steered=None, **changes), errors or {})
+    return trial.results(trial.table)
+
+
+def test_a_sound_exchanger_does_not_fail_for_want_of_accuracies():
+    points = {n: row | {"t12": row["t12"] + 0.08, "t21": row["t21"] - 0.08} for n, row in SOUND.points.items()}
+    assert as_table(SOUND, points=points, job=SOUND.job.partition("[accuracy]")[0]).verdict == "incomplete"
+
+
+def test_a_stuck_gauge_is_not_held_against_the_exchanger():
+    points = {n: row | {"dp2": SOUND.points["1"]["dp2"]} for n, row in SOUND.points.items()}
+    assert as_table(SOUND, points=points).verdict == "invalid"
+
+
+@pytest.mark.parametrize(
+    ("short", "t22_error", "verdict"), [(0.0, 0.22, "pass"), (0.05, 0.1, "pass"), (0.05, 0.22, "incomplete")]
+)
+def test_a_balance_beyond_the_root_sum_square_passes_only_what_needs_no_credit(short, t22_error, verdict):
+    """0.22 K is 4.4 % of the 5 K at point 3, where the root-sum-square is 3.6 % and the limit 5.1 %."""
+    specimen = exchanger("", "marginal", RADIATOR, short)
+    points = {n: row | {"t22": row["t22"] + t22_error} for n, row in specimen.points.items()}
+    assert as_table(specimen, points=points).verdict == verdict

@@ -124,7 +124,7 @@ def test_a_drop_that_hangs_on_the_correction_asks_for_a_new_rating(folder):
 
 
 def test_the_report_sets_the_programs_own_figures_beside_each_point(folder):
-    table = rated(folder, 1.045, 1.0).sections[0].blocks[0]
+    table = rated(folder, 1.045, 1.0).sections[0].blocks[1]
     measured, program = (dict(zip(table.headings, row, strict=True)) for row in table.rows[:2])
     assert (measured[""], program[""]) == ("measured", "program")
     assert [float(row["Power\nkW"]) for row in (measured, program)] == pytest.approx([400, 418], abs=0.5)
@@ -160,7 +160,7 @@ def test_the_plan_says_what_the_rig_could_let_through(folder):
     poor = plan(Instruments(0.5, 0.02))
     shares = [each.summary["ka_shortfall"].value for each in (fine, usual, poor)]
     assert 0.03 < shares[0] < shares[1] <= 0.15
-    assert f"could let through is {round(shares[1] * 100)} %" in str(usual.statement)
+    assert f"is up to {round(shares[1] * 100)} % below" in str(usual.statement)
     assert [any("end incomplete" in text for text in sentences(each.warnings)) for each in (usual, poor)] == [
         False,
         True,
@@ -238,4 +238,4 @@ def test_a_tap_that_is_closed_after_the_first_point_is_found(folder):
 
 def test_the_statement_names_each_broken_limit_once_with_its_points(folder):
     results = results_of(with_job(folder, {}), UNITS, known.readings(RADIATOR, STANDARD.read, drops=1.14))
-    assert "Pressure drop dp2 against 1.05 × rated, at points 1, 2, 3, 4, 5, 6." in str(results.statement)
+    assert "The secondary pressure drop is too high at points 1, 2, 3, 4, 5, 6." in str(results.statement)

@@ -1,5 +1,7 @@
 """Measuring until precise, on the simulated rig."""
 
+import statistics
+
 import pytest
 
 from tests.procedures.f109.test_simulated import with_truth
@@ -20,11 +22,13 @@ def test_the_steady_window_is_the_measurement_and_the_report_says_so(tmp_path):
     results, truth = with_truth(quick_f109(tmp_path, job=SHORT))
     assert results.verdict == "pass"
     lengths = [point.end - point.start for point in results.points]
-    assert min(lengths) >= 180 and sum(lengths) < 0.7 * 6 * (180 + 600)
+    # Noise can look like a slow wander for a while, so one point may take longer than the mean. The limit is 780 s.
+    assert min(lengths) >= 180 and max(lengths) < 600 and statistics.fmean(lengths) < 400
     for point, true in zip(results.points, truth, strict=True):
         assert abs(point.values["power"].value - true) < point.values["power"].uncertainty
     cli("report", tmp_path / "run")
-    assert "The steady window counts as measurement" in (tmp_path / "run/report.html").read_text("utf-8")
+    assert "measured until its means were precise" in (tmp_path / "run/report.html").read_text("utf-8")
+    assert "The steady window counts as measurement" in (tmp_path / "run/technical-record.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

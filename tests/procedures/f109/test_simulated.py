@@ -8,6 +8,7 @@ import statistics
 
 import pytest
 
+from tests.languages import assert_translated
 from tests.support import cli, events_of, quick_f109, results_of_run, simulate
 
 EXACT = {"seed = 1 ": "sensor_errors = false\nseed = 1 "}
@@ -40,20 +41,25 @@ def test_the_demo_passes_six_points(demo):
     assert (done.returncode, results["verdict"], results["simulated"]) == (0, "pass", True)
     assert [point["name"] for point in results["points"]] == list("123456")
     assert results["points"][2]["checks"]["power"]["passed"] is None
-    assert "unresolved at the pinched point 3" in done.stdout
+    assert "could not be checked at point 3" in done.stdout
 
 
 def test_the_report_is_whole_and_in_order(demo):
     page = (demo[1] / "report.html").read_text("utf-8")
     titles = re.findall(r"<h2>(.*?)</h2>", page)
-    points = [f"Point {n}" for n in range(1, 7)]
-    order = ["Results", "Uncertainty and decision rule", "Measured against rated", *points, "Instruments", "Trend"]
+    order = ["Requirements", "Results", "What could not be checked", "Charts", "Uncertainty and decision rule"]
     assert [title for title in titles if title in order] == order
     assert page.index("PASS") < page.index("<h2>")
-    assert all(
-        text in page for text in ('<thead><tr><td><div class="simulated">', "F:109 §5.4", "job setting", "EN 1148")
-    )
+    assert all(text in page for text in ('class="simulated"', "F:109 §5.4", "Alternative 1", "EN 1148"))
     assert not re.search(r'(src|href)="(?!data:)', page)
+    assert_translated(demo[1])
+
+
+def test_the_technical_record_has_every_point_and_the_trend(demo):
+    page = (demo[1] / "technical-record.html").read_text("utf-8")
+    titles = re.findall(r"<h2>(.*?)</h2>", page)
+    assert {*(f"Point {n}" for n in range(1, 7)), "Instruments", "Trend"} <= set(titles)
+    assert "job setting" in page
 
 
 def test_the_report_can_be_redone(demo):

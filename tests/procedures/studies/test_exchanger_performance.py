@@ -15,6 +15,7 @@ from rig.evaluation.comparing.comparison import Comparison
 from rig.evaluation.comparing.stored import read_all
 from rig.ground.errors import BadInput
 from rig.method import check_procedure
+from tests.languages import assert_translated
 from tests.procedures.studies.studies import column, evaluated, stored
 from tests.support import ROOT, cli, sentences
 
@@ -185,6 +186,7 @@ def test_the_demo_tells_fouled_from_clean_and_finds_no_change_between_clean_runs
         assert [point["checks"][key]["passed"] for point in results["points"]] == [False] * 3 + [True] * 3
     assert column(results, "fouling_factor") == approx([0] * 3 + [6e-5] * 3, abs=2e-6)  # the plant's
     assert "clean-again against clean: no change" in done.stdout
+    assert_translated(demo[1] / "clean")
     assert (demo[1] / "report.html").read_text("utf-8").count("<img") == 5
 
 
@@ -242,7 +244,7 @@ def test_compare_refuses(tmp_path, monkeypatch, arguments, words):
 def test_a_pinched_point_gives_no_ua_and_blames_no_sensor(tmp_path, t12):
     results = evaluated(tmp_path, JOB, f"{HEADINGS}a,54.5,{t12},7.1,30.75,0.15,0.3\n")
     (point,) = results.points
-    assert (results.verdict, "Pinched" in sentences(point.notes)[0]) == ("incomplete", True)
+    assert (results.verdict, "UA cannot be calculated" in sentences(point.notes)[0]) == ("incomplete", True)
     assert [math.isnan(point.values[key].value) for key in ("power", "lmtd", "ua", "ntu")] == [False, True, True, True]
 
 
@@ -301,7 +303,7 @@ def test_a_point_that_lacks_its_secondary_flow_is_incomplete(tmp_path):
 
 def test_a_flow_is_charted_in_its_channels_unit(tmp_path):
     table = HEADINGS.replace("kg/s", "t/h") + row("a", 0.3, 0.3) + row("b", 0.2, 0.2)
-    chart = evaluated(tmp_path, JOB, table).lead[0].blocks[1]
+    chart = evaluated(tmp_path, JOB, table).sections[-1].blocks[0]
     assert (chart.x_label, list(chart.lines[0].x)) == ("Primary flow, t/h", approx([0.2, 0.3]))
 
 
@@ -325,3 +327,14 @@ def test_a_small_exchanger_is_not_taken_for_swapped_outlets(tmp_path):
     rows = "".join(row(str(flow), flow, flow, fouling=3e-3) for flow in (0.1, 0.3))
     results = evaluated(tmp_path, JOB, HEADINGS + rows)
     assert (results.verdict, "swapped" in str(results.statement)) == ("none", False)
+
+
+def test_one_sensor_that_is_logged_as_both_outlets_gives_no_ua(tmp_path):
+    chance = random.Random(3)
+    lines = ["time,t11 [degC],t12 [degC],t21 [degC],t22 [degC],q1 [m3/h]"]
+    for minute in range(40):
+        t11, t12, t21, q1 = (true * chance.uniform(0.999, 1.001) for true in (54.5, 20.0, 7.6, 1.06))
+        lines.append(f"2026-01-05T08:{minute:02}:00Z,{t11},{t12},{t21},{t12},{q1}")
+    results = evaluated(tmp_path, THESIS_JOB, "\n".join(lines) + "\n")
+    assert (results.verdict, "t12 and t22 have exactly the same" in str(results.statement)) == ("incomplete", True)
+    assert math.isnan(results.points[0].values["ua"].value)

@@ -12,6 +12,7 @@ from procedures.substation.diagnosis import diagnose
 from procedures.substation.model import Model, ReferenceCase
 from rig.ground.errors import BadInput
 from rig.method import check_procedure, verdicts_against_truth
+from tests.languages import assert_translated
 from tests.procedures.studies.studies import column, evaluated, stored
 from tests.support import ROOT, cli, copy_example, results_of_run, sentences, simulate
 
@@ -140,6 +141,7 @@ def test_the_demo_measures_within_half_a_kelvin_of_the_model(tmp_path, layout, p
     if layout == "two-stage":  # R68 §5
         split = [full[key]["value"] for key in ("pre_heater_power", "after_heater_power")]
         assert (split, full["t_preheated"]["value"]) == (approx([208550, 91450], abs=3000), approx(36.28, abs=0.3))
+    assert_translated(tmp_path / "run")
     page = (tmp_path / "run/report.html").read_text("utf-8")
     assert all(f"{title}, supply 120 °C" in page for title in ("Return temperature", "Primary flow"))
 
@@ -160,9 +162,9 @@ def test_a_fouled_substation_fails_both_live_and_from_its_export(tmp_path):
 @pytest.mark.parametrize(
     ("change", "verdict", "words"),
     [
-        (("a", "a"), "pass", "within 0.01 K"),
+        (("a", "a"), "pass", "deviation from the model is -0.01 ± 0.23 K"),
         (("46.11", "47"), "fail", "Beyond the tolerance"),
-        (("1.938", "2.2"), "invalid", "Heat balance"),
+        (("1.938", "2.2"), "invalid", "heat balance does not close"),
         (("46.11", ""), "incomplete", "Not compared: a"),
     ],
 )
