@@ -2,12 +2,12 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from rig.acquisition.replay import replay
@@ -32,11 +32,13 @@ def test_ports(monkeypatch):
         found.description = "UART\x1b[2J"
         return found
 
-    monkeypatch.setattr(list_ports, "comports", lambda: [port("COM10", "A1"), port("COM4", "0"), port("COM5", "0")])
+    plugged_in = [port("COM10", "A1"), port("COM4", "0"), port("COM5", "0")]
+    # The whole module is replaced, since Wine 8 lacks a function that the real one loads.
+    monkeypatch.setattr("serial.tools.list_ports", SimpleNamespace(comports=lambda: plugged_in), raising=False)
     rows = [line.split() for line in cli("ports").stdout.splitlines()[1:]]
     assert rows[0] == ["COM4", "0403:6001", "COM4", r"UART\x1b[2J"]
     assert rows[2][:3] == ["COM10", "0403:6001", "usb:A1"]
-    monkeypatch.setattr(list_ports, "comports", list)
+    plugged_in.clear()
     assert "no serial port" in cli("ports").stdout
 
 

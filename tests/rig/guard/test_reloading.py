@@ -3,6 +3,7 @@
 from rig.safety import addresses, locks, rig_record
 from rig.storage.mailbox import read_snapshot
 from rig.storage.reader import RunFile
+from tests import processes
 from tests.rig.guard.lab import until
 from tests.support import cli, free_port
 
@@ -35,7 +36,7 @@ def test_a_new_address_is_locked_and_the_guard_still_acts_after_a_reload(lab, pl
 
     taken = cli("reload", folder)
     assert taken.returncode == 0 and "instruments.meter is added" in taken.stdout
-    assert locks.holder_of(place).pid == process.pid
+    assert locks.holder_of(place).pid == processes.python_of(process).pid
     until(lambda: any(place.keys() <= set(permit.addresses) for permit in rig_record.all_permits()))
     until(lambda: (snapshot := read_snapshot(folder)) and snapshot.alarms)
     assert cli("acknowledge", folder, "--by", "Ada").returncode == 0
@@ -44,7 +45,7 @@ def test_a_new_address_is_locked_and_the_guard_still_acts_after_a_reload(lab, pl
     lab.write(plc)
     assert cli("reload", folder).returncode == 0
     assert locks.holder_of(place) is None and plc.outputs == (1, 1)
-    process.kill()
+    processes.kill(process)
     until(lambda: plc.outputs == (0, 0))
     with RunFile(folder) as stored:
         assert len(stored.state.reloads) == 2 and "power" in stored.channels

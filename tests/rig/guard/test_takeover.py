@@ -199,7 +199,8 @@ def test_a_heater_that_refuses_keeps_its_pump_and_the_run_says_so(lab, plc):
 
 
 def test_a_pump_that_was_left_on_is_stopped_if_the_heater_goes_off_after_all(lab, plc):
-    lab.write(plc, HEARTBEAT + '[safety]\nretry_for = "1 s"\n', run_on=0.1)
+    retry_for = 5 if processes.ON_WINDOWS else 1  # under Wine, one round of writes can take a second
+    lab.write(plc, HEARTBEAT + f'[safety]\nretry_for = "{retry_for} s"\n', run_on=0.1)
     plc.coils |= {"pump": 1, "heater": 1, "alive": 1}
     answer = plc.answer
 
