@@ -63,6 +63,7 @@ def _users_texts(report):
         texts += [role, channel.name, channel.instrument, channel.serial, channel.unit.symbol, channel.expression]
         texts += [] if channel.aliases and role not in str(given) else [channel.description]
     if run := report.data.run:
+        texts += [name for name, channel in run.channels.items() if not channel.aliases]
         texts += [run.zone, *(text for each in run.state.identities.values() for text in (each.model, each.serial))]
     return [text for text in (*texts, job.tables.procedure) if text]
 

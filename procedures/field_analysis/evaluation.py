@@ -8,7 +8,20 @@ from procedures.field_analysis import lags, report, sheets
 from procedures.field_analysis.lags import LineFit, Relation
 from procedures.field_analysis.parameters import MOST_PAIRS, Parameters, Selection
 from procedures.field_analysis.tally import Tally, gather
-from rig.method import BadInput, Bound, Data, History, Results, Text, Value, Wording, duration_text, figures
+from rig.method import (
+    BadInput,
+    Bound,
+    Data,
+    History,
+    Results,
+    Text,
+    Value,
+    Wording,
+    figures,
+    join,
+    phrase,
+    plural,
+)
 
 _WHOLE = 0.99  # of the time: with less, a channel's gaps get a warning
 _DAY = 86400.0
@@ -32,13 +45,17 @@ _MEANS = Wording(
     "single readings.",
 )
 _SLOW = Wording("field.slow", "Read less often than once an hour, which blurs the day's pattern: {channels}.")
-_WIDE = Wording("field.wide", "The classes of {channels} are wider than class_width, or there would be too many.")
+_WIDE = Wording("field.wide", "", "The classes of {channels} are wider than class_width, or there would be too many.")
 _MANY_PAIRS = Wording(
     "field.many-pairs", "Only the first {count} pairs of channels are correlated", "choose yours with `pairs`."
 )
 _SHORT_LAGS = Wording("field.short-lags", "Lags are searched only up to {lag:duration}, a quarter of the recording.")
-_SHORT = Wording(
-    "field.short", "The recording is shorter than two {period}s, so it cannot show that the {period}'s pattern repeats."
+_UNDER_TWO_DAYS = Wording(
+    "field.under-two-days", "The recording is shorter than two days, so it cannot show that the day's pattern repeats."
+)
+_UNDER_TWO_WEEKS = Wording(
+    "field.under-two-weeks",
+    "The recording is shorter than two weeks, so it cannot show that the week's pattern repeats.",
 )
 
 
@@ -76,7 +93,7 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     tallies = {name: _tally(recording, name, job, channels[name].accuracy) for name in chosen.channels}
     gather(recording, tallies, zone)
     if not any(tally.time for tally in tallies.values()):
-        return Results("incomplete", "There is no reading to analyse.")
+        return Results("incomplete", phrase("There is no reading to analyse."))
     relations = lags.relations(recording, chosen.pairs, tallies, job.max_lag)
     results = Results(summary={"duration": Value(length, "s")})
     for name, tally in tallies.items():
@@ -104,8 +121,9 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     results.files = sheets.files(recording.channels, tallies, relations)
     account = report.FieldReport(recording, tallies, zone.key)
     results.lead = [account.statistics(), account.legionella(chosen.legionella, job.legionella_band, results.summary)]
-    results.lead += [account.relations(relations), account.trends()]
-    results.lead += [account.distributions(chosen.depths), account.patterns()]
+    results.sections = [account.relations(relations), account.trends()]
+    results.sections += [account.distributions(chosen.depths), account.patterns()]
+    results.method = phrase("Statistics, correlations and patterns of a recording, weighted by time")
     return results
 
 
@@ -134,15 +152,28 @@ def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
 
 def _in_band(summary: Mapping[str, Value], tallies: Mapping[str, Tally], names: list[str], job: Parameters) -> str:
     worst = max(names, key=lambda name: tallies[name].in_band / tallies[name].time)
-    band = "the Legionella band of {:g} to {:g} °C".format(*job.legionella_band)
+    band = dict(zip(("low", "high"), job.legionella_band, strict=True))
     share, least, most = (summary[f"{worst}.legionella_share{key}"].value * 100 for key in ("", "_least", "_most"))
     if not tallies[worst].in_band:
-        return f"No reading of {', '.join(names)} is in {band}."
+        return phrase("No reading of {names} is in the Legionella band of {low:g} to {high:g} °C.", names=names, **band)
     if math.isnan(share):
-        return f"Too little was read to give a share: {worst} is in {band} for {least:.3g} to {most:.3g} % of the time."
-    sentence = f"{worst} is most in {band}: {share:.3g} % of it."
+        return phrase(
+            "Too little was read to give a share: {name} is in the Legionella band of {low:g} to {high:g} °C "
+            "for {least:.3g} to {most:.3g} % of the time.",
+            name=worst,
+            least=least,
+            most=most,
+            **band,
+        )
+    sentence = phrase(
+        "{name} is most in the Legionella band of {low:g} to {high:g} °C: {share:.3g} % of it.",
+        name=worst,
+        share=share,
+        **band,
+    )
     if summary[f"{worst}.coverage"].value < _WHOLE:
-        sentence += f" Of the whole time, that may be {least:.3g} to {most:.3g} %."
+        whole = phrase("Of the whole time, that may be {least:.3g} to {most:.3g} %.", least=least, most=most)
+        return join(" ", [sentence, whole])
     return sentence
 
 
@@ -160,8 +191,14 @@ def _statement(
 ) -> str:
     length = summary["duration"].value
     read = sum(tally.time for tally in tallies.values()) / len(tallies) / length
-    count = f"{len(tallies)} channel{'s' if len(tallies) > 1 else ''}"
-    sentences = [f"{duration_text(length)} of {count}, with readings for {report.covered(read)} of the time."]
+    extent = plural(
+        "{length:duration} of {count} channel, with readings for {share} of the time.",
+        "{length:duration} of {count} channels, with readings for {share} of the time.",
+        len(tallies),
+        length=length,
+        share=report.covered(read),
+    )
+    sentences: list[str] = [extent]
     in_water = [name for name in chosen.legionella if tallies[name].time]
     if in_water and job.legionella_channels:  # unasked, the channel may be the room's
         sentences.append(_in_band(summary, tallies, in_water, job))
@@ -169,8 +206,20 @@ def _statement(
     for (first, second), found in sorted(delayed, key=lambda each: -abs(each[1].lagged.correlation))[:3]:
         early, late = (first, second) if found.lag > 0 else (second, first)
         lag = report.lag_text(abs(found.lag))
-        sentences.append(f"{late} follows {early} by {lag} (correlation {found.lagged.correlation:.2f}).")
-    return " ".join(sentences)
+        sentences.append(
+            phrase(
+                "{late} follows {early} by {lag} (correlation {size:.2f}).",
+                late=late,
+                early=early,
+                lag=lag,
+                size=found.lagged.correlation,
+            )
+        )
+    return join(" ", sentences)
+
+
+def _with_share(name: str, share: float) -> str:
+    return phrase("{name} ({share})", name=name, share=report.covered(share))
 
 
 def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selection, job: Parameters) -> list[Text]:
@@ -179,7 +228,7 @@ def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selectio
     if silent := [name for name, tally in tallies.items() if not tally.time]:
         found.append(_SILENT(channels=silent))
     covered = {name: tally.time / length for name, tally in tallies.items()}
-    if patchy := [f"{name} ({report.covered(share)})" for name, share in covered.items() if 0 < share < _WHOLE]:
+    if patchy := [_with_share(name, share) for name, share in covered.items() if 0 < share < _WHOLE]:
         found.append(_PATCHY(channels=patchy))
     if recording.on_change:
         found.append(_ON_CHANGE(channels=recording.on_change))
@@ -195,5 +244,5 @@ def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selectio
     if chosen.pairs and length / 4 < job.max_lag:
         found.append(_SHORT_LAGS(lag=length / 4))
     if length < 13.9 * _DAY:
-        found.append(_SHORT(period="day" if length < 1.99 * _DAY else "week"))
+        found.append(_UNDER_TWO_DAYS() if length < 1.99 * _DAY else _UNDER_TWO_WEEKS())
     return found

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procedures.field_analysis.tally import Tally
-from rig.method import Array, History, duration_text
+from rig.method import Array, History, Text, Wording, phrase
 
 MOST_LAGS = 500  # each way
 FEWEST = 30  # pairs of values behind a correlation
@@ -15,6 +15,11 @@ WEAK = 0.5
 _PARTS = 4  # of the recording, in each of which the lag must be found again
 _CELLS = 16_000  # of the time grid, in memory at once
 _DOTS = 600
+_AT_THE_END = Wording(
+    "field.lag-at-the-end",
+    "the correlation is highest at the end of the lags searched",
+    "raise max_lag, or record for longer",
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Relation:
     at_once: LineFit
     lag: float = math.nan
     lagged: LineFit = LineFit()
-    doubt: str = ""  # why there is no lag
+    doubt: Text = ""  # why there is no lag
 
 
 def on_grid(recording: History, names: Sequence[str], start: float, step: float, cells: int) -> dict[str, Array]:
@@ -94,22 +99,24 @@ def _fit(sums: Array, index: int, first: Tally, second: Tally) -> LineFit:
     return LineFit(float(_correlations(sums)[index]), slope, intercept, residual)
 
 
-def _doubt(correlations: Array, peak: int, parts: Array, step: float) -> str:
-    """Why the peak is not to be taken for a lag, or nothing."""
+def _doubt(correlations: Array, peak: int, parts: Array, step: float) -> Text:
+    """Returns why the peak is not to be taken for a lag, or nothing."""
     size = np.abs(correlations)
     if size[peak] < WEAK:
-        return f"the correlation is at most {size[peak]:.2f}, too weak to go by"
+        return phrase("the correlation is at most {size:.2f}, too weak to go by", size=size[peak])
     if peak in (0, len(size) - 1) or np.isnan(size[[peak - 1, peak + 1]]).any():
-        return "the correlation is highest at the end of the lags searched; raise max_lag, or record for longer"
+        return _AT_THE_END()
     for side in (size[peak:], size[peak::-1]):
         if ((np.fmin.accumulate(side) < size[peak] - 0.1) & (side > size[peak] - 0.01)).any():
-            return "another lag fits as well, as it does with a regular cycle"
+            return phrase("another lag fits as well, as it does with a regular cycle")
     each = [_correlations(part) * np.sign(correlations[peak]) for part in parts]
     peaks = [int(np.nanargmax(found)) for found in each if not np.isnan(found[peak])]
     if len(peaks) < _PARTS - 1:
-        return "too little was read to find the lag again in the quarters of the recording"
+        return phrase("too little was read to find the lag again in the quarters of the recording")
     if (off := max(abs(other - peak) for other in peaks)) > max(1, 0.05 * (len(size) // 2)):
-        return f"it does not hold throughout: one quarter of the recording gives a lag {duration_text(off * step)} away"
+        return phrase(
+            "it does not hold throughout: one quarter of the recording gives a lag {off:duration} away", off=off * step
+        )
     return ""
 
 
@@ -154,7 +161,10 @@ def _relation(parts: Array, step: float, first: Tally, second: Tally) -> Relatio
     most = whole.shape[1] // 2
     common = step, step * np.arange(-most, most + 1), correlations, _fit(whole, most, first, second)
     if np.isnan(correlations).all():
-        return Relation(*common, doubt=f"a channel does not vary, or they have fewer than {FEWEST} values in common")
+        return Relation(
+            *common,
+            doubt=phrase("a channel does not vary, or they have fewer than {fewest} values in common", fewest=FEWEST),
+        )
     peak = int(np.nanargmax(np.abs(correlations)))
     if doubt := _doubt(correlations, peak, parts, step):
         return Relation(*common, doubt=doubt)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from procedures.field_analysis.evaluation import evaluate
 from procedures.field_analysis.parameters import Parameters, select
-from rig.method import Checkpoint, Data, Needs, Procedure, Results, Role, Value
+from rig.method import Checkpoint, Data, Needs, Procedure, Results, Role, Value, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 class FieldAnalysis(Procedure):
     """It needs no roles: any channel will do, and the recording goes on while an instrument is away."""
 
-    title = "Field analysis"
+    title = phrase("Field analysis")
     Parameters = Parameters
     needs_time_series = True
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from procedures.field_analysis import lags
 from procedures.field_analysis.lags import LineFit, Relation
-from procedures.field_analysis.sheets import DAYS
 from procedures.field_analysis.tally import Tally
 from rig.method import (
     Array,
@@ -18,27 +17,32 @@ from rig.method import (
     Heatmap,
     History,
     Line,
+    Numeric,
     Paragraph,
     Section,
     Table,
     Value,
+    Wording,
     duration_text,
     figures,
+    phrase,
     units,
 )
 
 _LINES_A_CHART = 8
 _MOST_CHARTS = 6
 _MOST_SCATTERS = 3
+_DAYS = [phrase("Mon"), phrase("Tue"), phrase("Wed"), phrase("Thu"), phrase("Fri"), phrase("Sat"), phrase("Sun")]
+_NO_LAG = Wording("field.no-lag", "No lag is stated for {first} and {second}: {reason}.")
 
 
 def covered(share: float) -> str:
-    """Rounded down, so that a gap never passes for none."""
-    return f"{min(1000, math.floor(share * 1000 + 1e-6)) / 10:g} %"
+    """Returns a share that is rounded down, so that a gap never passes for none."""
+    return Numeric(f"{min(1000, math.floor(share * 1000 + 1e-6)) / 10:g} %")
 
 
 def lag_text(seconds: float) -> str:
-    return f"{units.figure(seconds)} s" if abs(seconds) < 120 else f"{units.figure(seconds / 60)} min"
+    return units.unit("s" if abs(seconds) < 120 else "min").show(seconds)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class FieldReport:
         groups = list(self._groups())
         blocks: list[Block] = [draw(*group) for group in groups[:_MOST_CHARTS]]
         if len(groups) > _MOST_CHARTS:
-            note = "The remaining channels are not drawn; the CSV files beside this report have them all."
+            note = phrase("The remaining channels are not drawn; the CSV files beside this report have them all.")
             blocks.append(Paragraph(note))
         return blocks
 
@@ -76,34 +80,54 @@ class FieldReport:
         for name, tally in self.tallies.items():
             unit = self._unit(name)
             share = tally.time / self._length
-            gap = duration_text(tally.longest_gap) if tally.longest_gap > 1e-3 else "none"
+            gap = duration_text(tally.longest_gap) if tally.longest_gap > 1e-3 else phrase("none")
             read = Cell(covered(share), "" if share >= 0.99 else "doubt" if share else "bad")
             spread = unit.difference.show(tally.deviation, 3)
             rows.append([name, read, gap, unit.show(tally.mean), spread, unit.show(tally.low), unit.show(tally.high)])
-        ends = (self.recording.utc(t) for t in (self.recording.start, self.recording.end))
-        period = " to ".join(figures.local(utc, self.zone) for utc in ends)
-        note = f"From {period} ({self.zone}). Each reading counts for the time it stands for. No gap is filled in."
-        headings = "Channel", "Time read", "Longest gap", "Mean", "Standard deviation", "Lowest", "Highest"
-        return Section("Statistics", [Table(headings, rows), Paragraph(note)])
+        note = phrase(
+            "From {start} to {end} ({zone}). Each reading counts for the time it stands for. No gap is filled in.",
+            start=figures.local(self.recording.utc(self.recording.start), self.zone),
+            end=figures.local(self.recording.utc(self.recording.end), self.zone),
+            zone=self.zone,
+        )
+        headings = (
+            phrase("Channel"),
+            phrase("Time read"),
+            phrase("Longest gap"),
+            phrase("Mean"),
+            phrase("Standard deviation"),
+            phrase("Lowest"),
+            phrase("Highest"),
+        )
+        return Section(phrase("Statistics"), [Table(headings, rows), Paragraph(note)])
 
     def legionella(self, names: Sequence[str], band: tuple[float, float], found: Mapping[str, Value]) -> Section:
         rows = []
         for name in names:
             tally = self.tallies[name]
             share, least, most = (found[f"{name}.legionella_share{key}"].value * 100 for key in ("", "_least", "_most"))
-            known = [duration_text(tally.in_band), "–" if math.isnan(share) else f"{share:.3g} %"]
-            known.append(f"{least:.3g} to {most:.3g} %")
+            known = [duration_text(tally.in_band), "–" if math.isnan(share) else Numeric(f"{share:.3g} %")]
+            known.append(phrase("{least:.3g} to {most:.3g} %", least=least, most=most))
             known.append(duration_text(tally.stay.length))
             unread = duration_text(max(0, round(self._length - tally.time)))
             rows.append([name, *(known if tally.time else ["–"] * 4), unread])
-        note = (
+        note = phrase(
             "The time not read may have been spent in the band too, and a gap ends a stay. This is the temperature at "
             "each sensor, not a test for Legionella; it means nothing for a sensor that is not in tap water."
         )
         table = Table(
-            ["Channel", "In the band", "Of the time read", "Of the whole time", "Longest stay", "Not read"], rows
+            [
+                phrase("Channel"),
+                phrase("In the band"),
+                phrase("Of the time read"),
+                phrase("Of the whole time"),
+                phrase("Longest stay"),
+                phrase("Not read"),
+            ],
+            rows,
         )
-        return Section("Legionella band, {:g} to {:g} °C".format(*band), [table, Paragraph(note)] if rows else [])
+        title = phrase("Legionella band, {low:g} to {high:g} °C", low=band[0], high=band[1])
+        return Section(title, [table, Paragraph(note)] if rows else [])
 
     def _line(self, pair: tuple[str, str], fit: LineFit) -> list[str]:
         if math.isnan(fit.slope):
@@ -112,7 +136,7 @@ class FieldReport:
         slope = fit.slope * x.gain / y.gain
         intercept = y.from_base(fit.intercept + fit.slope * x.offset)
         formula = f"y = {units.figure(intercept)} {'−' if slope < 0 else '+'} {units.figure(abs(slope))} x"
-        return [f"{fit.correlation:.3f}", formula, y.difference.show(fit.residual, 3)]
+        return [figures.number(fit.correlation, 3), Numeric(formula), y.difference.show(fit.residual, 3)]
 
     def relations(self, relations: Mapping[tuple[str, str], Relation]) -> Section:
         rows = []
@@ -120,36 +144,44 @@ class FieldReport:
         curves = []
         for pair, found in relations.items():
             names = [f"{name}, {self._unit(name).symbol}".rstrip(", ") for name in pair]
-            rows.append([*names, "none", *self._line(pair, found.at_once)])
+            rows.append([*names, phrase("none"), *self._line(pair, found.at_once)])
             if abs(found.lag) > 0:
                 rows.append(["", "", lag_text(found.lag), *self._line(pair, found.lagged)])
             elif found.doubt:
-                doubts.append(Paragraph(f"No lag is stated for {pair[0]} and {pair[1]}: {found.doubt}.", "doubt"))
+                doubts.append(Paragraph(_NO_LAG(first=pair[0], second=pair[1], reason=found.doubt), "doubt"))
             if not np.isnan(found.correlations).all():
                 curves.append(Line(" → ".join(pair), found.lags / 60, found.correlations))
-        note = (
+        note = phrase(
             "At a positive lag, y comes after x. The lag is where the correlation is strongest, so it takes in thermal "
             "inertia as well as transport. A correlation shows no cause: both channels may follow the time of day."
         )
-        blocks = [Table(["x", "y", "Lag", "Correlation", "Regression", "Residual"], rows), Paragraph(note), *doubts]
+        blocks = [
+            Table(["x", "y", phrase("Lag"), phrase("Correlation"), phrase("Regression"), phrase("Residual")], rows),
+            Paragraph(note),
+            *doubts,
+        ]
         for first in range(0, min(len(curves), _LINES_A_CHART * _MOST_CHARTS), _LINES_A_CHART):
-            blocks.append(Chart("Correlation against lag", "Lag, min", "", curves[first : first + _LINES_A_CHART]))
+            blocks.append(
+                Chart(phrase("Correlation against lag"), phrase("Lag, min"), "", curves[first : first + _LINES_A_CHART])
+            )
         fits = {pair: found.at_once if found.doubt else found.lagged for pair, found in relations.items()}
         strongest = sorted((p for p in fits if not math.isnan(fits[p].slope)), key=lambda p: -abs(fits[p].correlation))
         blocks += [self._scatter(pair, relations[pair], fits[pair]) for pair in strongest[:_MOST_SCATTERS]]
-        return Section("Correlation and regression", blocks if rows else [])
+        return Section(phrase("Correlation and regression"), blocks if rows else [])
 
     def _scatter(self, pair: tuple[str, str], relation: Relation, fit: LineFit) -> Chart:
         (x, y) = lags.sample(self.recording, pair, relation)
         (across, up) = map(self._unit, pair)
         ends = np.array([x.min(), x.max()]) if len(x) else x
-        line = Line("regression", across.from_base(ends), up.from_base(fit.intercept + fit.slope * ends))
-        when = f", at a lag of {lag_text(relation.lag)}" if abs(relation.lag) > 0 else ""
-        dots = Line("a sample", across.from_base(x), up.from_base(y), "points")
-        return Chart(f"{pair[1]} against {pair[0]}{when}", across.symbol, up.symbol, [dots, line])
+        line = Line(phrase("regression"), across.from_base(ends), up.from_base(fit.intercept + fit.slope * ends))
+        title = phrase("{y} against {x}", y=pair[1], x=pair[0])
+        if abs(relation.lag) > 0:
+            title = phrase("{y} against {x}, at a lag of {lag}", y=pair[1], x=pair[0], lag=lag_text(relation.lag))
+        dots = Line(phrase("a sample"), across.from_base(x), up.from_base(y), "points")
+        return Chart(title, across.symbol, up.symbol, [dots, line])
 
     def trends(self) -> Section:
-        return Section("Trends", [*self.recording.charts(self.zone)[:_MOST_CHARTS]])
+        return Section(phrase("Trends"), [*self.recording.charts(self.zone)[:_MOST_CHARTS]])
 
     def distributions(self, depths: Mapping[str, float]) -> Section:
         def draw(unit: units.Unit, names: list[str]) -> Chart:
@@ -162,9 +194,11 @@ class FieldReport:
                 drawn = np.append(np.diff(x) > width / 2, True)  # a class falls to zero only before an empty one
                 lines.append(Line(name, unit.from_base(np.append(x[0], x[drawn])), np.append(0.0, y[drawn]), "steps"))
             widths = dict.fromkeys(unit.difference.show(self.tallies[name].width) for name in names)
-            return Chart(f"Classes of {', '.join(widths)}", unit.symbol, "% of the time read", lines)
+            return Chart(
+                phrase("Classes of {widths}", widths=list(widths)), unit.symbol, phrase("% of the time read"), lines
+            )
 
-        return Section("Distributions", [*self._charts(draw), *self._against_depth(depths)])
+        return Section(phrase("Distributions"), [*self._charts(draw), *self._against_depth(depths)])
 
     def _against_depth(self, depths: Mapping[str, float]) -> list[Block]:
         names = sorted((name for name in depths if self.tallies[name].time), key=depths.__getitem__)
@@ -177,7 +211,7 @@ class FieldReport:
         width *= math.ceil((high - low + width) / width / 400)
         bins = width * np.arange(math.floor(low / width + 1e-6), math.floor(high / width + 1e-6) + 2)
         z = np.array([np.histogram(edges + 1e-6 * width, bins, weights=100 * shares)[0] for edges, shares in found])
-        labels = f"Against depth: {', '.join(names)}", "°C", "Depth, m", "% of the time read"
+        labels = phrase("Against depth: {names}", names=names), "°C", phrase("Depth, m"), phrase("% of the time read")
         return [Heatmap(*labels, bins[:-1] + width / 2, [depths[name] for name in names], z, y_down=True)]
 
     def patterns(self) -> Section:
@@ -185,20 +219,26 @@ class FieldReport:
             def draw(unit: units.Unit, names: list[str]) -> Chart:
                 style = "line+points" if len(x) <= 24 else "line"
                 lines = [Line(n, x, unit.from_base(means(self.tallies[n])), style) for n in names]  # type: ignore[arg-type]
-                days = [day[:3] for day in DAYS] if len(x) > 24 else []
+                days = _DAYS if len(x) > 24 else []
                 return Chart(title, label, unit.symbol, lines, categories=days)
 
             return draw
 
-        blocks: list[Block] = [Paragraph(f"Means for each hour, in {self.zone}. An hour that was never read is blank.")]
-        blocks += self._charts(drawer("The day", "Time of day, h", np.linspace(0.5, 23.5, 24), Tally.by_hour_of_day))
+        blocks: list[Block] = [
+            Paragraph(phrase("Means for each hour, in {zone}. An hour that was never read is blank.", zone=self.zone))
+        ]
+        blocks += self._charts(
+            drawer(phrase("The day"), phrase("Time of day, h"), np.linspace(0.5, 23.5, 24), Tally.by_hour_of_day)
+        )
         if self._length > 2 * 86400:
             days = np.linspace(0.5 / 24, 167.5 / 24, 168)
-            blocks += self._charts(drawer("The week", "Each day begins at its name", days, Tally.by_hour_of_week))
+            blocks += self._charts(
+                drawer(phrase("The week"), phrase("Each day begins at its name"), days, Tally.by_hour_of_week)
+            )
             rows = [
                 [name, *("–" if math.isnan(x) else self._unit(name).show(x, 3) for x in tally.by_weekday())]
                 for name, tally in self.tallies.items()
             ]
-            title = "Mean of each weekday that has been read at every hour"
-            blocks.append(Table(["Channel", *(day[:3] for day in DAYS)], rows, title))
-        return Section("Daily and weekly patterns", blocks if self._length > 2 * 3600 else [])
+            title = phrase("Mean of each weekday that has been read at every hour")
+            blocks.append(Table([phrase("Channel"), *_DAYS], rows, title))
+        return Section(phrase("Daily and weekly patterns"), blocks if self._length > 2 * 3600 else [])

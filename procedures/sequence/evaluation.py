@@ -18,8 +18,10 @@ from rig.method import (
     Uncertain,
     Value,
     Wording,
+    join,
     listed,
     nominal,
+    phrase,
     spread,
     stated,
     units,
@@ -41,8 +43,16 @@ _PARTLY_KNOWN = Wording(
 )
 _AT_POINT = Wording("sequence.at-point", "Point {subject}: {note}")
 _NOT_PLANNED = Wording("sequence.not-planned", "Point {subject} is not in this job, so nothing is checked there.")
-_WITHHELD = Wording("sequence.withheld", "{subject} is withheld, because its expression is wrong: {fault}.")
-_DOUBTFUL_LIMIT = Wording("sequence.doubtful-limit", "The limit cannot be judged: {fault}.")
+_WITHHELD = Wording(
+    "sequence.withheld",
+    "{subject} is withheld, because its expression is wrong: {fault}.",
+    customer="{subject} is withheld, because its formula is wrong.",
+)
+_DOUBTFUL_LIMIT = Wording(
+    "sequence.doubtful-limit",
+    "The limit cannot be judged: {fault}.",
+    customer="The limit cannot be judged, because its unit does not fit.",
+)
 
 
 def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point:
@@ -74,7 +84,9 @@ def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point
             shares = value.shares if channel.aliases else None
             point.values[role] = replace(value, shares=shares, shown_in=channel.unit_text)
     for role, (set_value, unit) in measured.details.get("set", {}).items():
-        point.values[f"{role}.set"] = Value(set_value, units.unit(unit).base, label=f"{role}, set value", shown_in=unit)
+        point.values[f"{role}.set"] = Value(
+            set_value, units.unit(unit).base, label=phrase("{role}, set value", role=role), shown_in=unit
+        )
     patchy = [role for role in patchy if not ((formula := job.formula(role)) and formula.is_withheld)]
     if patchy:
         point.notes.append(_PATCHY(roles=patchy))
@@ -177,7 +189,7 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         if stage is None:
             results.warnings.append(_NOT_PLANNED(point.name))
         elif is_timed and (roles := stops_at(point, stage)):
-            ended = f" The check of {roles[0]} at point {point.name} ends the sequence."
+            ended = phrase("The check of {role} at point {point} ends the sequence.", role=roles[0], point=point.name)
         if measured.details.get("disturbed"):
             results.deviations.append(_DISTURBED(point.name))
             point.notes.append(_DISTURBED(point.name))
@@ -189,13 +201,17 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
     results.judge(complete=not undone, unjudged=is_unjudged, lacking=lacking)
     checks = [check for point in results.points for check in point.checks.values()]
     met = sum(bool(check.passed) for check in checks)
+    progress = phrase("No step measures")
+    if planned:
+        progress = phrase("{done} of {total} points were measured", done=len(done & set(planned)), total=len(planned))
+    off_set = sorted({phrase("point {point}", point=each.point) for each in lacking if each.kind == "set value"})
     sentences = [
-        f"{len(done & set(planned))} of {len(planned)} points were measured" if planned else "No step measures",
-        f"Checks met: {met} of {len(checks)}" if checks else "",
-        listed("Not met", [*results.failures("measurement"), *results.failures("specimen")]),
-        listed("Not resolved", results.unresolved()),
-        listed("Not done", undone),
-        listed("Off its set values", sorted({f"point {x.point}" for x in lacking if x.kind == "set value"})),
+        progress,
+        phrase("Checks met: {met} of {total}", met=met, total=len(checks)) if checks else "",
+        listed(phrase("Not met"), [*results.failures("measurement"), *results.failures("specimen")]),
+        listed(phrase("Not resolved"), results.unresolved()),
+        listed(phrase("Not done"), undone),
+        listed(phrase("Off its set values"), off_set),
     ]
-    results.statement = " ".join(f"{sentence}." for sentence in sentences if sentence) + ended
+    results.statement = join(" ", [*(phrase("{text}.", text=each) for each in sentences if each), ended])
     return results

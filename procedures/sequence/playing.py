@@ -13,14 +13,17 @@ _RAMP_STEPS = 200
 _SHORTEST_STEP = 1.0  # s
 _LONGEST_STEP = 10.0  # s
 _BRIEF = 300.0  # s for each wait and each measurement, when a gate is first checked again
-_RESTORING = Wording("sequence.restoring", "restoring the set values that are in force here")
+_RESTORING = Wording("sequence.restoring", "", "restoring the set values that are in force here")
 _CHECKING_AGAIN = Wording(
-    "sequence.checking-again", "the later steps count on the check of point {subject}, so it is made on new readings"
+    "sequence.checking-again",
+    "",
+    "the later steps count on the check of point {subject}, so it is made on new readings",
 )
 _NO_LONGER_MET = Wording(
     "sequence.no-longer-met",
     "new readings do not meet the check of {role} at point {subject}, and the later steps count on it",
     "find the cause, then resume the run",
+    customer="",
 )
 
 # Returns the roles whose `stop` check a stretch of readings does not meet.

@@ -25,19 +25,22 @@ from rig.method import (
     Test,
     Value,
     Wording,
+    phrase,
     stated,
     units,
 )
 
 _HEADLINES = 5
-_TIMED_OUT = Wording("sequence.stop-timed-out", "point {subject} timed out before its check, so the sequence ends here")
+_TIMED_OUT = Wording(
+    "sequence.stop-timed-out", "", "point {subject} timed out before its check, so the sequence ends here"
+)
 _NOT_MET = Wording(
-    "sequence.stop-not-met", "point {subject} did not meet its check of {role}, so the sequence ends here"
+    "sequence.stop-not-met", "", "point {subject} did not meet its check of {role}, so the sequence ends here"
 )
 
 
 class Sequence(Procedure):
-    title = "Test sequence"
+    title = phrase("Test sequence")
     Parameters = Parameters
 
     def __init__(self, job: Job) -> None:
@@ -202,8 +205,8 @@ class Sequence(Procedure):
         ranked = dict.fromkeys([*varied[:2], *self._checked, *self._derived, *self._judged, *self.job.channels])
         results.headline = [role for role in ranked if role in self.job.channels][:_HEADLINES]
         results.lead = report.overview(results.points, results.headline)
-        results.sections = [report.listing(self._stages, self.job)]
-        results.method = "The laboratory's own sequence of steps, which the annex lists"
+        results.record = [report.listing(self._stages, self.job)]
+        results.method = phrase("The laboratory's own sequence of steps, which the technical record lists")
         results.symbols = report.symbols(self.job)
         return results
 

@@ -1,18 +1,23 @@
 """The sequence's own parts of the report: an overview of the points, and the steps in words."""
 
+import itertools
 from collections.abc import Sequence
 
 from procedures.sequence.script import Stage
 from procedures.sequence.steps import CheckStep, Measure, PromptStep, Ramp, Set, Steady, Step, Wait
-from rig.method import Cell, Job, Paragraph, Point, Section, Table, duration_text, figures
+from rig.method import Block, Cell, Job, Paragraph, Point, Section, Table, duration_text, figures, join, phrase
 
 _MOST_ROWS = 200
 _FUNCTIONS = {
-    "water_power": "the power of a flow of water: the flow, its warm and cold temperature, and that at the meter",
-    "water_density": "the density of water at a temperature",
-    "integral": "the sum over time; at a point, over the time for which the point was measured",
-    "moving_mean": "the mean of the readings within the given time before each reading",
-    "lmtd": "the logarithmic mean temperature difference in counterflow: primary in and out, secondary in and out",
+    "water_power": phrase(
+        "the power of a flow of water: the flow, its warm and cold temperature, and that at the meter"
+    ),
+    "water_density": phrase("the density of water at a temperature"),
+    "integral": phrase("the sum over time; at a point, over the time for which the point was measured"),
+    "moving_mean": phrase("the mean of the readings within the given time before each reading"),
+    "lmtd": phrase(
+        "the logarithmic mean temperature difference in counterflow: primary in and out, secondary in and out"
+    ),
 }
 
 
@@ -47,23 +52,32 @@ def overview(points: Sequence[Point], roles: Sequence[str]) -> list[Section]:
         return [point.name, *values, figures.outcome(worst) if worst else ""]
 
     rows = [row(point) for point in points[:_MOST_ROWS]]
-    return [Section("Points", [Table(["Point", *roles, "Checks"], rows)])] if rows else []
+    blocks: list[Block] = [Table([phrase("Point"), *roles, phrase("Checks")], rows)]
+    if left_out := len(points) - len(rows):
+        blocks.append(Paragraph(phrase("Further points, which the technical record lists: {count}.", count=left_out)))
+    return [Section(phrase("Points"), blocks)] if rows else []
 
 
 def symbols(job: Job) -> dict[str, str]:
-    """Every channel, in the lab's own words where it gave any, and the functions that the formulas use."""
-    found = {}
+    """Returns each channel's meaning, in the lab's own words where it gave any, and that of the formulas' functions."""
+    found: dict[str, str] = {}
     for role, channel in job.channels.items():
-        origin = f"calculated as {channel.expression}" if channel.expression else "measured directly"
-        found[role] = f"{channel.description}; {origin}" if channel.description else origin
+        origin = phrase("measured directly")
+        if channel.expression:
+            origin = phrase("calculated as {formula}", formula=channel.expression)
+        found[role] = join("; ", [channel.description, origin])
     formulas = " ".join(channel.expression or "" for channel in job.channels.values())
     return found | {name: meaning for name, meaning in _FUNCTIONS.items() if f"{name}(" in formulas}
 
 
 def listing(stages: Sequence[Stage], job: Job) -> Section:
-    section = Section("Sequence", [Table(["Point", "Steps"], [[s.name, in_words(s)] for s in stages[:_MOST_ROWS]])])
-    if len(stages) > _MOST_ROWS:
-        section.blocks.append(Paragraph(f"{len(stages) - _MOST_ROWS} more follow."))
+    rows = []
+    for steps, group in itertools.groupby(stages, in_words):
+        names = [stage.name for stage in group]
+        rows.append([names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}", steps])
+    section = Section("Sequence", [Table(["Point", "Steps"], rows[:_MOST_ROWS])])
+    if len(rows) > _MOST_ROWS:
+        section.blocks.append(Paragraph(f"{len(rows) - _MOST_ROWS} more follow."))
     if formulas := [[name, each.expression] for name, each in job.parameters.derived.items()]:
         section.blocks.append(Table([], formulas, "Derived channels"))
     return section

@@ -133,10 +133,17 @@ def _draw(axes: Any, chart: Chart) -> None:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, zone, **_DATES))  # type: ignore[no-untyped-call]
     axes.grid(color="#dddddd", linewidth=0.5)
-    labels = (textwrap.fill(printable(line.label)[:60], 22) for line in chart.lines)
+    labels = (textwrap.fill(printable(line.label)[:60], 19) for line in chart.lines)
     named = [(handle, label) for handle, label in zip(handles, labels, strict=True) if label]
     if named:
-        axes.legend(*zip(*named, strict=True), loc="upper left", bbox_to_anchor=(1.0, 1.03), frameon=False, fontsize=8)
+        axes.legend(
+            *zip(*named, strict=True),
+            loc="upper left",
+            bbox_to_anchor=(1.0, 1.03),
+            frameon=False,
+            fontsize=8,
+            handlelength=1.5,
+        )
 
 
 def _line(axes: Any, line: Line, number: int, scale: float, bars: list[Line]) -> Any:

@@ -54,7 +54,7 @@ class Report:
     def subject(self) -> str:
         if self.certificate:
             return self.certificate.name
-        return self.details.get("specimen", "name") or self.data.job.tables.procedure
+        return self.details.get("specimen", "name")
 
     def translates(self, text: str) -> bool:
         """Says whether a text of the procedure is fit for the customer: a phrase, or in the language of its title."""

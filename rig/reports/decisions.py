@@ -33,8 +33,14 @@ def states_uncertainty(results: Results) -> bool:
     return of_values or any((check.uncertainty or 0) > 0 for _, check in _checks(results))
 
 
+def _has_expanded(results: Results) -> bool:
+    tables = (results.summary, *(point.values for point in results.points))
+    known = [value for table in tables for value in table.values() if value.uncertainty]
+    return any(value.expanded for value in known) if known else states_uncertainty(results)
+
+
 def in_brief(results: Results) -> Section:
-    blocks: list[Block] = [Paragraph(_EXPANDED)] if states_uncertainty(results) else []
+    blocks: list[Block] = [Paragraph(_EXPANDED)] if _has_expanded(results) else []
     names: dict[DecisionRule, dict[str, None]] = {}
     counted = [(name, check) for name, check in _checks(results) if check.of != "remark"]
     # The rules of the measurement's own checks matter to a customer only where one of them is not met.

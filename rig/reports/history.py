@@ -15,17 +15,17 @@ _MOST_ROWS = 400
 _TONES: dict[str, Tone] = {"info": "", "warning": "doubt", "alarm": "bad"}
 
 
-def _left_out(count: int) -> list[Block]:
-    return [Paragraph(f"{count - _MOST_ROWS} more are in run.sqlite.")] if count > _MOST_ROWS else []
+def _left_out(count: int, most: int = _MOST_ROWS) -> list[Block]:
+    return [Paragraph(f"{count - most} more are in run.sqlite.")] if count > most else []
 
 
-def event_table(run: RunFile, events: Sequence[Event], zone: str) -> list[Block]:
+def event_table(run: RunFile, events: Sequence[Event], zone: str, most: int = _MOST_ROWS) -> list[Block]:
     """If there are too many, alarms and notes are the last to be left out."""
     ranks = {"alarm": 0, "warning": 2, "info": 3}
     order = sorted(range(len(events)), key=lambda i: 1 if events[i].kind in ("note", "run") else ranks[events[i].level])
-    kept = [events[i] for i in sorted(order[:_MOST_ROWS])]
+    kept = [events[i] for i in sorted(order[:most])]
     rows: list[list[str | Cell]] = [[local(run.utc(e.t), zone), Cell(e.text, _TONES[e.level])] for e in kept]
-    return [Table([f"Time ({zone})", "Event"], rows), *_left_out(len(events))] if rows else [Paragraph("None.")]
+    return [Table([f"Time ({zone})", "Event"], rows), *_left_out(len(events), most)] if rows else [Paragraph("None.")]
 
 
 def gap_section(run: RunFile, zone: str) -> Section:

@@ -98,6 +98,7 @@ class Page:
         sections += self._sections(self.ending, with_pictures)
         return {
             "language": self.language.code if self.language else "en",
+            "is_for_customer": self.language is not None,
             "title": say(self.title),
             "subject": say(self.subject),
             "facts": " · ".join(map(say, self.facts)),

@@ -6,12 +6,16 @@
 #let (top-margin, page-height) = (24mm, 297mm - 24mm - 17mm)
 #let small = 7.5pt * scale
 
-#set document(title: report.title + ": " + report.subject + " (" + report.number + ")")
+#set document(title: (report.title, report.subject).filter(each => each != "").join(": ") + " (" + report.number + ")")
 #set text(font: "DejaVu Sans", size: 8.8pt * scale, lang: report.language, hyphenate: false, ligatures: false)
 #set par(leading: 0.55em, spacing: 0.85em)
 #set block(spacing: 2.4mm * scale)
 #let shown(words) = if words.contains(regex("\S{33}")) {
   show regex("\S{33,}"): word => word.text.clusters().map(box).join()
+  words
+} else if report.is_for_customer and words.len() > 24 {
+  // A figure stays on one line with its uncertainty and its unit.
+  show regex("[-−]?\\d[\\d.,]*( ± [\\d.,]*\\d)? (%|°C|Ω|([kM]?(K|W|Wh|Pa)|bar|l|m³|kg|min|h|s)(/\\w+)?\\b)"): box
   words
 } else { words }
 
@@ -79,7 +83,7 @@
     if it.kind == "paragraph" {
       let introduces = i == 0 and section.blocks.len() > 1 and section.blocks.at(1).kind != "paragraph"
       let indent = if it.text.starts-with("• ") { 0.9em } else { 0em }
-      block(sticky: introduces, spacing: 2mm * scale, par(hanging-indent: indent, toned(it.text, it.tone)))
+      block(sticky: introduces, spacing: 2.6mm * scale, par(hanging-indent: indent, toned(it.text, it.tone)))
     } else if it.kind == "table" {
       show-table(it, section.title)
     } else if it.kind == "photos" {
@@ -125,7 +129,7 @@
   v(2mm)
 }
 #block(text(size: 15pt * scale, weight: "bold", report.title))
-#block(above: 3mm, text(size: 11pt * scale, shown(report.subject)))
+#if report.subject != "" { block(above: 3mm, text(size: 11pt * scale, shown(report.subject))) }
 
 #if report.changes != () {
   block(width: 100%, above: 4mm, stroke: 0.5pt + grey, inset: 2.5mm, {

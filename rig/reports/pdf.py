@@ -141,7 +141,7 @@ def _column_widths(columns: Sequence[Sequence[str]], headings: Sequence[str]) ->
 
 
 def _is_short(line: str) -> bool:
-    return len(line) < (_LONGEST_WORD if "±" in line else 18)
+    return len(line) < (_LONGEST_WORD if "±" in line else 20)
 
 
 def _widest(texts: set[str], *, whole: bool = False) -> float:

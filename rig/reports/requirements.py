@@ -135,7 +135,10 @@ def _requirement_of(group: Sequence[_Placed]) -> Requirement:
         text = phrase("{what}: at most {limit}", what=worst.label, limit=limit)
     else:
         text = phrase("{what}: at least {limit}", what=worst.label, limit=limit)
-    if len(group) > 1 and worst.point:
+    if check.unit == YES_OR_NO:
+        alike = [each.point for each in group if each.check.passed is check.passed]
+        found = found if len(alike) == len(group) else _with_points(found, alike)
+    elif len(group) > 1 and worst.point:
         found = phrase(
             "{figure} at point {point}, the least favourable of {total}",
             figure=found,

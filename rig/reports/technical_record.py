@@ -1,5 +1,6 @@
 """The laboratory's technical record of a test. It is in English, and has what the customer is spared."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rig.config.details import plain
@@ -11,11 +12,13 @@ from rig.reports.customer import scope
 from rig.reports.equipment import equipment
 from rig.reports.page import Page, Part, remarks
 from rig.reports.requirements import requirements
-from rig.verdict.blocks import Block, Cell, Paragraph, Section, Span, Table
+from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Section, Span, StripChart, Table
 from rig.verdict.results import Point
 
 _MOST_IN_FULL = 24  # more points than this get a row each, and a section only if they are the first or in doubt
 _FIRST_IN_FULL = 6
+_MOST_EVENTS = 150
+_MOST_COLUMNS = 5
 _TERMS = {
     "met, not met": "the value is within its limit, or beyond it, by the check's decision rule",
     "unresolved": "the measurement cannot tell whether the limit is met",
@@ -54,7 +57,10 @@ def technical_record(report: Report) -> Page:
             Part("Equipment and method", _method(report)),
             Part("Course of the test", _course(report)),
             Part("Symbols", [_symbols(report)]),
-            Part("Event log", [Section("", history.event_table(run, events, data.zone))] if run and events else []),
+            Part(
+                "Event log",
+                [Section("", history.event_table(run, events, data.zone, _MOST_EVENTS))] if run and events else [],
+            ),
         ],
         source=f"data: {report.source}",
         lab=report.lab,
@@ -70,13 +76,12 @@ def _in_full(every: list[Point]) -> list[Point]:
 
 
 def _budgets(report: Report) -> Section:
-    """Returns the budget of each main result. A single reading has only its own errors, and needs none."""
+    """Returns the budget of each main result."""
     results = report.results
     values = {value.label or key: value for key, value in results.summary.items()}
     for point in _in_full(results.points):
         for key, value in point.values.items():
-            is_calculated = len(value.budget or ()) > 1
-            if key in results.headline or (is_calculated and not results.headline):
+            if key in results.headline or not results.headline:
                 values[f"Point {point.name}: {value.label or key}"] = replace(value, label="")
     return Section("Uncertainty budgets", points.budget_table(values))
 
@@ -100,7 +105,7 @@ def _points(report: Report) -> list[Section]:
         drawn = [each for each in steady if each.name in sections] or steady[:_FIRST_IN_FULL]
     for point in drawn:
         if charts := steady_windows.window_charts(point, data, report.certificate.roles if report.certificate else ()):
-            sections.setdefault(point.name, Section(f"Point {point.name}")).blocks += charts
+            sections.setdefault(point.name, Section(f"Point {point.name}")).blocks += _by_serial(charts, report)
     overview: list[Block] = []
     if len(in_full) < len(listed):
         text = f"Of the {len(listed)} points, {len(in_full)} are shown in full. results.json has every value and check."
@@ -111,12 +116,33 @@ def _points(report: Report) -> list[Section]:
 
 
 def _row_for_each(listed: list[Point], headline: list[str]) -> Table:
+    labels = {key: value.label or key for point in listed for key, value in point.values.items()}
+    keys = ([key for key in headline if key in labels] or list(labels))[:_MOST_COLUMNS]
     rows: list[list[str | Cell]] = []
     for point in listed:
-        values = {key: value for key, value in point.values.items() if key in headline} or point.values
-        text = "; ".join(f"{value.label or key} {figures.stated(value)}" for key, value in values.items())
-        rows.append([point.name, " ".join([text, *map(str, point.notes)]), figures.finding(point)])
-    return Table(["Point", "Values", "Result"], rows)
+        cells = [figures.stated(point.values[key]) if key in point.values else "–" for key in keys]
+        rows.append([point.name, *cells, figures.finding(point)])
+    return Table(["Point", *(labels[key] for key in keys), "Result"], rows)
+
+
+def _by_serial(charts: Sequence[Chart | StripChart], report: Report) -> list[Block]:
+    """Names a certificate's own sensors by their serial numbers, where a chart has the names of their channels."""
+    serials = {}
+    for role in report.certificate.tested if report.certificate else ():
+        if (channel := report.channels.get(role)) and channel.serial:
+            serials |= {role: channel.serial, channel.name: channel.serial}
+
+    def renamed(label: str) -> str:
+        name, space, rest = label.partition(" ")
+        return serials.get(name, name) + space + rest
+
+    blocks: list[Block] = []
+    for chart in charts:
+        if isinstance(chart, Chart):
+            blocks.append(replace(chart, lines=[replace(each, label=renamed(each.label)) for each in chart.lines]))
+        else:
+            blocks.append(replace(chart, strips=[replace(each, label=renamed(each.label)) for each in chart.strips]))
+    return blocks
 
 
 def _method(report: Report) -> list[Section]:
@@ -170,7 +196,7 @@ def _trend(report: Report) -> Section:
     blocks: list[Block] = []
     if spans and found:
         blocks.append(Paragraph("The shaded stretches are those that were measured."))
-    blocks += trend.charts(run, found.values(), spans, report.data.zone)[: trend.MOST_CHARTS]
+    blocks += _by_serial(trend.charts(run, found.values(), spans, report.data.zone)[: trend.MOST_CHARTS], report)
     return Section("Trend", blocks)
 
 

@@ -226,7 +226,7 @@ def restore(issue: Issue, register: Path, folder: Path) -> Path:
 
 def _write(path: Path, content: bytes) -> None:
     try:
-        path.parent.mkdir(exist_ok=True)
+        make_like_parent(path.parent)
         save(path, content)
     except OSError as error:
         raise _unwritable(path, error) from None

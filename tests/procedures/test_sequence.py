@@ -26,6 +26,7 @@ from rig.results.evaluate import results_of
 from rig.runs import launch
 from rig.runs.redo import order_redo
 from rig.storage.reader import RunFile
+from tests.languages import assert_translated
 from tests.support import ROOT, cli, sentences
 
 EXAMPLE = ROOT / "config/sequence"
@@ -120,6 +121,7 @@ def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
         assert abs(point["values"]["ua"]["value"] - ka) < point["values"]["ua"]["uncertainty"] < 0.1 * ka
         assert point["values"]["q1.set"]["value"] == pytest.approx(flow / 3600)
     assert "ramp t11 to 75 degC over 15 min" in (tmp_path / "run/technical-record.html").read_text("utf-8")
+    assert_translated(tmp_path / "run")
 
 
 def test_the_page_shows_the_example_as_it_is():
@@ -296,7 +298,9 @@ def test_a_check_over_days_of_readings_leaves_the_event_loop_free(tmp_path, monk
     threads = []
     means = RunFile.counted_means
     monkeypatch.setattr(SimulatedClock, "blocking", on_a_thread)
-    monkeypatch.setattr(RunFile, "counted_means", lambda *a: threads.append(threading.current_thread()) or means(*a))
+    monkeypatch.setattr(
+        RunFile, "counted_means", lambda *a, **k: threads.append(threading.current_thread()) or means(*a, **k)
+    )
     launch.run_test(load_job(job_in(tmp_path, GATED.replace("GATE", "10 s"))), launch.Launch(tmp_path / "run", True))
     assert threads and threading.main_thread() not in threads
 

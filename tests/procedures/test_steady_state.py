@@ -12,6 +12,7 @@ from rig.method.job_file import load_job
 from rig.results import sources
 from rig.results.evaluate import results_of
 from rig.tables.options import DEFAULTS
+from tests.languages import assert_translated
 from tests.support import cli, sentences
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
@@ -52,6 +53,7 @@ def test_each_unbroken_period_is_a_point_with_every_channels_mean(tmp_path):
     assert means == pytest.approx([10, 75 / 3.6e6, 30, 500 / 3.6e6])
     assert (results["verdict"], results["summary"]["steady_time"]["value"]) == ("none", 350 * 60)
     assert "2026-01-05 06:40:00" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert_translated(tmp_path / "out")
 
 
 def test_a_gap_or_a_dead_sensor_breaks_a_period(tmp_path):

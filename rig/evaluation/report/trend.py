@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rig.channels.channel import Channel, stale_after
+from rig.ground.phrases import phrase
 from rig.ground.units import Array, Unit
 from rig.record.events import Gap
 from rig.storage.reader import RunFile
@@ -77,7 +78,7 @@ def charts(
         for start in range(0, len(group), _LINES_A_CHART):
             some = group[start : start + _LINES_A_CHART]
             lines = [trend.line(trend.channel.name, run.utc(trend.t), unit) for trend in some]
-            result.append(Chart("", f"Time ({zone})", unit.symbol, lines, stamped, zone=zone))
+            result.append(Chart("", phrase("Time ({zone})", zone=zone), unit.symbol, lines, stamped, zone=zone))
     return result
 
 

@@ -14,6 +14,7 @@ from procedures.field_analysis import lags
 from rig.ground.errors import BadInput
 from rig.method import check_procedure
 from rig.storage import reader
+from tests.languages import assert_translated
 from tests.procedures.studies.studies import evaluated, stored
 from tests.support import ROOT, cli, copy_example, results_of_run, sentences, simulate
 
@@ -225,8 +226,9 @@ def test_the_demo_finds_the_75_min_lag_and_owns_up_to_its_gap(tmp_path):
     assert found["t_top.longest_gap"] == approx(4 * 3600, abs=120)
     assert found["t_top.coverage"] == approx(1 - 4 / 168, abs=0.001)
     assert "t_circulation follows t_supply by 75 min" in done.stdout
-    titles = re.findall(r"<h2>(.*?)</h2>", (tmp_path / "technical-record.html").read_text("utf-8"))
+    titles = re.findall(r"<h2>(.*?)</h2>", (tmp_path / "report.html").read_text("utf-8"))
     assert {"Statistics", "Correlation and regression", "Distributions", "Daily and weekly patterns"} < set(titles)
+    assert_translated(tmp_path)
 
 
 def test_another_plant_gives_another_lag(tmp_path):

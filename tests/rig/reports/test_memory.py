@@ -189,4 +189,4 @@ def test_a_reference_that_fails_is_traced_to_what_was_calibrated_from_a_table(tm
     (tmp_path / "calibrations/b.toml").write_text(f'{keys}date = 2026-03-05\nr0 = 100.2\nverdict = "fail"\n')
     said = cli("recall", "ref").stdout
     assert ("CHANGES from PASS to FAIL" in said, "It calibrated PT-1" in said) == (True, True), said
-    assert "FAILED its first calibration after" in cli("report", "made").stdout
+    assert "FAILED the first one after" in cli("report", "made").stdout
