@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import matplotlib
 import matplotlib.dates
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
@@ -118,8 +119,8 @@ def _draw(axes: Any, chart: Chart) -> None:
     bars = [line for line in chart.lines if line.style == "bars"]
     handles = [_line(axes, line, number, scale, bars) for number, line in enumerate(chart.lines)]
     labelled = sum(len(span.label[:12]) + 2 for span in chart.spans if span.label) <= 72  # or they would overlap
+    _shade(axes, chart.spans, scale)
     for span in chart.spans:
-        axes.axvspan(span.start / scale, span.end / scale, color=_SHADES[span.tone], alpha=0.15, linewidth=0)
         if span.label and labelled:
             middle = (span.start + span.end) / 2 / scale
             where = axes.get_xaxis_transform()
@@ -144,6 +145,19 @@ def _draw(axes: Any, chart: Chart) -> None:
             fontsize=8,
             handlelength=1.5,
         )
+
+
+def _shade(axes: Any, spans: Sequence[Span], scale: float) -> None:
+    """Draws all the spans as one shape, since hundreds of separate ones take seconds."""
+    if not spans:
+        return
+    ends = [(span.start / scale, span.end / scale) for span in spans]
+    corners = [[(start, 0), (start, 1), (end, 1), (end, 0)] for start, end in ends]
+    colours = [_SHADES[span.tone] for span in spans]
+    shapes = PolyCollection(corners, facecolors=colours, alpha=0.15, linewidths=0, transform=axes.get_xaxis_transform())
+    axes.add_collection(shapes, autolim=False)
+    axes.update_datalim([(x, 0) for pair in ends for x in pair], updatey=False)
+    axes.autoscale_view()
 
 
 def _line(axes: Any, line: Line, number: int, scale: float, bars: list[Line]) -> Any:

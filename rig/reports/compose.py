@@ -15,7 +15,6 @@ from rig.reports import decisions
 from rig.reports.equipment import calibration_status
 from rig.reports.page import Attached
 from rig.reports.particulars import NOT_STATED, Lack, Particulars, lacks_of_lab
-from rig.verdict.blocks import Picture
 from rig.verdict.results import Certificate, Results
 
 
@@ -29,7 +28,7 @@ class Report:
     lab: Lab
     attached: Sequence[Attached] = ()
     certificate: Certificate | None = None  # if this is one; `results` are then its own
-    drawn: dict[object, tuple[Picture, bytes]] = field(default_factory=dict, compare=False)  # its charts so far
+    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # its charts so far
 
     def certificates(self) -> dict[str, "Report"]:
         """Returns the certificates by the part of their file names that tells them apart."""

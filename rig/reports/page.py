@@ -2,6 +2,8 @@
 
 import base64
 import functools
+import hashlib
+import pickle
 import string
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -80,7 +82,7 @@ class Page:
     imprint: Imprint | None = None
     language: Language | None = None
     most_pages: int | None = None  # the print is made a little smaller if that keeps it within these
-    drawn: dict[object, tuple[Picture, bytes]] = field(default_factory=dict, compare=False)  # pages may share it
+    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # pages may share it
 
     def say(self, text: Text) -> str:
         return self.language.say(for_customer(text)) if self.language else str(text)
@@ -166,7 +168,7 @@ class Page:
         if not title and isinstance(chart, Chart):
             title = ", ".join(line.label for line in chart.lines if line.label)
         caption = join(" · ", [title, self.source])
-        picture = self._svg(block, chart) if with_pictures else b""
+        picture = self._svg(chart) if with_pictures else b""
         return {"kind": "chart", "caption": str(caption), "labels": charts.labels_of(chart), "content": picture}
 
     def _table(self, table: Table) -> dict[str, Any]:
@@ -185,13 +187,13 @@ class Page:
             "rows": rows,
         }
 
-    def _svg(self, original: Picture, labelled: Picture) -> bytes:
-        """Draws a chart once for all the documents and forms in which it reads the same."""
+    def _svg(self, chart: Picture) -> bytes:
+        """Draws a chart once for all the documents and forms in which it is the same."""
         decimal_sign = self.language.decimal_sign if self.language else "."
-        key = id(original), decimal_sign, *charts.labels_of(labelled)
+        key = hashlib.sha256(pickle.dumps((chart, decimal_sign))).digest()
         if key not in self.drawn:
-            self.drawn[key] = original, charts.svg(labelled, decimal_sign)
-        return self.drawn[key][1]
+            self.drawn[key] = charts.svg(chart, decimal_sign)
+        return self.drawn[key]
 
     def _attached(self, with_pictures: bool) -> list[dict[str, Any]]:
         photos = []

@@ -25,7 +25,7 @@ _TEXT_WIDTH = 493.0
 _TABLE_TEXT = 8.0
 _CELL_MARGINS = 7.0
 _LONGEST_WORD = 32  # page.typ breaks longer ones anywhere
-_SCALES = (1.0, 0.95, 0.9, 0.85, 1.08)  # in the order in which they are tried
+_SCALES = (1.0, 0.95, 0.9, 0.85, 1.08, 1.15)  # in the order in which they are tried
 _LEAST_FILLED = 0.3  # of the last page
 _LONGEST_FITTED = 8  # pages; setting a longer document several times would take too long
 _FILE_NAMES = {
@@ -86,16 +86,15 @@ def _compiled(inputs: Mapping[str, bytes], page: Page, system_fonts: bool) -> by
 
 def _best_scale(length: Callable[[float], float], most_pages: int | None) -> float:
     """Returns the size of print at which the last page is not nearly empty. `length` gives the pages that it takes."""
-    tidy = []
+    filled = {}
     for scale in _SCALES:
         pages = length(scale)
         if pages > _LONGEST_FITTED:
             break
-        if pages <= 1 or pages % 1 >= _LEAST_FILLED:
-            if most_pages is None or pages <= most_pages:
-                return scale
-            tidy.append(scale)
-    return tidy[0] if tidy else 1.0
+        filled[scale] = 1.0 if pages <= 1 else pages % 1
+        if filled[scale] >= _LEAST_FILLED and (most_pages is None or pages <= most_pages):
+            return scale
+    return max(filled, key=lambda scale: min(filled[scale], _LEAST_FILLED), default=1.0)
 
 
 def _for_typst(content: Any, inputs: dict[str, bytes]) -> Any:

@@ -249,9 +249,10 @@ def _make(
     """Every PDF is made before any is kept, so that a fault takes no number."""
     today = datetime.now().astimezone().date()
     made: list[tuple[Issue, Documents]] = []
+    stored = {item_of(report): _results_json(report) for report in reports}
     stated = {
         item_of(report): revisions.stated_in(
-            report, _results_json(report), fingerprint, request.tested_by.strip(), language.code
+            report, stored[item_of(report)], fingerprint, request.tested_by.strip(), language.code
         )
         for report in reports
     }
@@ -298,7 +299,7 @@ def _make(
             sensors=sorted({each.serial for each in report.data.job.channels.values() if each.serial}),
             language=language.code,
         )
-        documents = _printed(report, language, new, old)
+        documents = _printed(report, language, stored[item], new, old)
         new = replace(new, pdf_sha256=hashlib.sha256(documents.report).hexdigest())
         new = replace(new, record_sha256=hashlib.sha256(documents.record).hexdigest())
         made.append((new, documents))
@@ -311,14 +312,14 @@ def _name(issue: Issue) -> str:
     return phrase("{number} revision {revision}", number=issue.number.text, revision=issue.revision)
 
 
-def _printed(report: Report, language: Language, new: Issue, old: Issue | None) -> Documents:
+def _printed(report: Report, language: Language, whole: bytes, new: Issue, old: Issue | None) -> Documents:
+    """`whole` is the report's results.json."""
     replaces = phrase("{report} of {date}", report=_name(old), date=date.fromisoformat(old.date)) if old else ""
     issued_on = day(date.fromisoformat(new.date))
     imprint = Imprint(_name(new), issued_on, new.tested_by, new.authorised_by, new.fingerprint, replaces, new.changes)
     with progress.step(f"Writing {new.name}"):
         page = replace(customer_page(report, language), imprint=imprint)
         record = replace(technical_record(report), imprint=imprint)
-        whole = _results_json(report)
         return Documents(
             pdf_of(page, {"results.json": _without_internals(whole, page)}), pdf_of(record, {"results.json": whole})
         )

@@ -47,7 +47,7 @@ def test_the_workings_are_in_the_record_alone_which_is_kept_and_verified(run, tm
 
 
 def test_a_remark_on_a_data_file_reaches_the_customer_without_its_path(tmp_path):
-    folder = evaluated(tmp_path, points="a,50\nb,51\nc,1,2,3\n")
+    folder = evaluated(tmp_path, points="a,50\nb,51\nc\n")
     (pdf,) = issued(folder)
     assert tmp_path.name in json.dumps(json.loads((folder / "results.json").read_bytes())["warnings"])
     assert "remarks on how the data files were read" in text_of(pdf)
