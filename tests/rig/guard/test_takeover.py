@@ -83,12 +83,13 @@ def test_a_frozen_run_and_what_it_forked_are_ended_so_that_its_line_is_free(lab)
         until((lab.folder / "run" / "live.json").exists)
         frozen = time.monotonic()
         processes.freeze(run)
-        assert "State: running" not in cli("status", lab.folder / "run").stdout
+        if on_linux:  # Wine does not say that a process is suspended, so there it takes 5 s of silence to tell
+            assert "State: running" not in cli("status", lab.folder / "run").stdout
         off_after, run_on = stop_sequence_since(plc, frozen)
         until(lambda: not lab.guards())
     assert 1.5 < off_after < 8
     assert run_on >= 0.5
-    assert run.poll() == processes.KILLED
+    assert run.wait(5) == processes.KILLED
     assert "frozen for 2 s" in stored(lab.folder / "run")[1]
 
 
