@@ -69,7 +69,8 @@ def _accuracy(channel: Channel) -> str:
 
 def _other_entries(channels: Mapping[str, Channel], details: Details, printed: Collection[str]) -> dict[str, str]:
     """Returns the entries of [equipment] that are about no channel here, and that are not printed elsewhere."""
-    taken = {key for role, each in channels.items() for key in _keys_of(role, each) if key != each.instrument}
+    sensors = {role: each for role, each in channels.items() if each.kind != "derived" and not each.aliases}
+    taken = {key for role, each in sensors.items() for key in _keys_of(role, each) if key != each.instrument}
     known = set(map(key_of, [*taken, *printed]))
     return {key: text for key, text in details.given("equipment").items() if key_of(key) not in known}
 
@@ -156,7 +157,7 @@ def equipment(run: RunFile | None, channels: Mapping[str, Channel], details: Det
 
 
 def _row(role: str, channel: Channel, details: Details | None) -> list[str]:
-    stated = next(filter(None, ((details or NONE).get("equipment", key) for key in _keys_of(role, channel))), "")
+    stated: str = join("; ", dict.fromkeys((details or NONE).get("equipment", key) for key in _keys_of(role, channel)))
     if details and channel.kind != "derived" and not calibration_status(role, channel, details):
         stated = NOT_STATED
     return [

@@ -127,7 +127,7 @@ def _row_for_each(listed: list[Point], headline: list[str]) -> Table:
 
 def _by_serial(charts: Sequence[Chart | StripChart], report: Report) -> list[Block]:
     """Names a certificate's own sensors by their serial numbers, where a chart has the names of their channels."""
-    serials = {}
+    serials: dict[str, str] = {}
     for role in report.certificate.tested if report.certificate else ():
         if (channel := report.channels.get(role)) and channel.serial:
             serials |= {role: channel.serial, channel.name: channel.serial}
