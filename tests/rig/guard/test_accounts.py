@@ -14,6 +14,7 @@ from tests.rig.reports.warmth import LAB, PEOPLE
 from tests.support import ROOT, cli
 
 NOBODY = 65534
+WITHDRAWAL = "--reason", "a test", "--authorised-by", "Bo"
 # The program is loaded first, since the other account may not be allowed to read this installation.
 AS_NOBODY = """
 import os, rig.cli, rig.cli.attending, rig.commission.making_safe, rig.config.rig_file, rig.console.ending
@@ -115,9 +116,11 @@ def test_two_accounts_use_one_register(monkeypatch):
         monkeypatch.setenv("HEATRIG_LAB", str(share / "lab.toml"))
         assert cli("issue", run, *PEOPLE, "--accept-missing").returncode == 0
         (share / "register/register.lock").chmod(0o444)  # an earlier release let only its owner write to it
-        assert cli("withdraw", "TR-999", "--reason", "none", "--authorised-by", "Bo").returncode == 2  # loads the code
+        assert cli("withdraw", "TR-999", *WITHDRAWAL).returncode == 2  # this loads the code
         with as_another_account():
-            done = cli("withdraw", run, "--reason", "a test", "--authorised-by", "Bo")
+            done = cli("withdraw", run, *WITHDRAWAL)
+            for folder in share.glob("register/**/"):  # the next issue writes into each of them
+                (folder / "next").touch()
         assert done.returncode == 0, done.stderr
         assert len(list(share.glob("register/*.withdrawn"))) == 1
 
