@@ -25,11 +25,10 @@ from rig.driver import (
     units,
 )
 
-# °C
-LOWEST = -10.0
-HIGHEST = 122.0
-# All that is ever sent. `r=`, `al=` and `de=` alter the block's own calibration, and `sr=` and `pr=` are one lost
-# character away from the first.
+LOWEST = -10.0  # °C
+HIGHEST = 122.0  # °C
+# No other command is ever sent. `r=`, `al=` and `de=` alter the block's own calibration, and one lost character would
+# turn `sr=` or `pr=` into `r=`.
 _ALLOWED = re.compile(r"\*ver|t|s|u|sc|hl|sa|sa=0|du=h|lf=on|s=-?[0-9]{1,3}\.[0-9]")
 _DEGREES = r"([-+]?\d{1,3}(?:\.\d+)?) *([cf])"
 # The manuals of the family differ in spaces, and in `sc` or `scan`.
@@ -64,10 +63,10 @@ class Fluke9102S(Driver):
     def input_claims(self, wire: Wire) -> Iterable[Hashable]:
         if wire.sensor:
             raise ValueError("the block gives a finished value; remove `sensor`")
-        return _only(wire, "input", "temperature")
+        return _claim_only(wire, "input", "temperature")
 
     def output_claims(self, wire: Wire) -> Iterable[Hashable]:
-        return _only(wire, "output", "set_point")
+        return _claim_only(wire, "output", "set_point")
 
     def check_value(self, wire: Wire, value: float) -> None:
         if not LOWEST <= round(celsius := wire.unit.to_base(value), 6) <= HIGHEST:
@@ -109,7 +108,7 @@ class Fluke9102S(Driver):
             self.check_value(wire, value)
         except ValueError as error:
             raise Refused(str(error)) from None
-        (scale,) = await self._ask("u")  # each time: it can be changed on the front panel
+        (scale,) = await self._ask("u")  # The unit can be changed on the front panel at any time.
         await self._send(f"s={units.unit(scale.upper()).from_base(wire.unit.to_base(value)):z.1f}")
 
     async def confirm(self, wire: Wire, value: float) -> bool:
@@ -136,7 +135,7 @@ class Fluke9102S(Driver):
         return await self._ask_once(command)
 
     async def _ask_once(self, command: str) -> tuple[str, ...]:
-        """The fields of the reply. Echoes and lines that were not asked for are passed over."""
+        """Returns the fields of the reply. Echoes and lines that were not asked for are skipped."""
         link = self._link
         clock = self.setup.clock
         await link.discard()
@@ -153,7 +152,7 @@ class Fluke9102S(Driver):
         raise NoReply(f"no reply to '{command}' within {self._timeout:.3g} s; check the cable, the power and the baud")
 
 
-def _only(wire: Wire, kind: str, name: str) -> list[str]:
+def _claim_only(wire: Wire, kind: str, name: str) -> list[str]:
     if wire.terminal.strip().lower() != name:
         raise ValueError(f"the block has no {kind} '{wire.terminal}'; write {kind} = \"{name}\"")
     if wire.unit.base != "degC":

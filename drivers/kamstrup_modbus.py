@@ -27,7 +27,7 @@ Address = Annotated[int, Field(ge=0, le=65535)]
 class MapEntry(NamedTuple):
     address: int
     unit_at: int | None
-    unit: str  # of its kind, and the one it is given in if it has no unit register
+    unit: str  # a unit of the right kind; without a unit register, the value is given in it
     type: str = "float32"
 
 
@@ -94,8 +94,10 @@ class KamstrupModbus(ModbusDevice):
 
     def serial_number(self) -> DataPoint | None:
         settings = self.setup.settings
+        if not self._legacy:
+            return None
         order = settings.word_order == "low-first", settings.swap_bytes
-        return DataPoint(settings.table, self._address(_LEGACY_SERIAL), "uint32", *order) if self._legacy else None
+        return DataPoint(settings.table, self._address(_LEGACY_SERIAL), "uint32", *order)
 
     def unconfirmed(self) -> list[str]:
         settings = self.setup.settings
@@ -123,28 +125,33 @@ class KamstrupModbus(ModbusDevice):
                     reason = f"the meter gives unit code {code}; add it to unit_codes, with the unit on the display"
                 else:
                     value, reason = in_wire_unit(value, code, wire, self._codes)
-            values.append(math.nan if reason else value)
             if reason:
+                value = math.nan
                 missing[index] = reason
+            values.append(value)
         return Scan(values, missing, self.read_at)
 
     @cached_property
     def _inputs(self) -> list[tuple[Wire, int | None, units.Unit | None]]:
-        """Each wire, with the place of its unit code among the scanned points, or else the unit it always comes in."""
+        """Returns each wire with the index of its unit code among the scanned points, or else with its fixed unit."""
         inputs: list[tuple[Wire, int | None, units.Unit | None]] = []
         places = iter(range(len(self.setup.inputs), 2 * len(self.setup.inputs)))
         for wire in self.setup.inputs:
             if self._unit_register(wire) is not None:
                 inputs.append((wire, next(places), None))
+            elif entry := self._entry(wire):
+                inputs.append((wire, None, units.unit(entry.unit)))
             else:
-                entry = self._entry(wire)
-                inputs.append((wire, None, units.unit(entry.unit) if entry else None))
+                inputs.append((wire, None, None))
         return inputs
 
     def _entry(self, wire: Wire) -> MapEntry | None:
-        """None for an input that is given by table, address and type."""
+        """Returns the input's entry in the map, or None if the input is given by table, address and type."""
         name = wire.terminal.strip().lower()
-        names = LEGACY if self._legacy else DEFAULT
+        if self._legacy:
+            names = LEGACY
+        else:
+            names = DEFAULT
         if ":" in name:
             return None
         if name not in names:
@@ -158,8 +165,12 @@ class KamstrupModbus(ModbusDevice):
 
     def _unit_register(self, wire: Wire) -> int | None:
         entry = self._entry(wire)
-        given = wire.options.unit_register
-        return self._address(entry.unit_at) if given is None and entry and entry.unit_at else given
+        given: int | None = wire.options.unit_register
+        if given is None and entry and entry.unit_at:
+            return self._address(entry.unit_at)
+        return given
 
     def _address(self, listed: int) -> int:
-        return 256 + listed // 2 if self.setup.settings.map == "legacy-words" else listed
+        if self.setup.settings.map == "legacy-words":
+            return 256 + listed // 2
+        return listed

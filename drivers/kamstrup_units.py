@@ -30,10 +30,12 @@ UNIT_CODES: Mapping[int, units.Unit] = {
 def in_wire_unit(
     value: float, code: int, wire: Wire, codes: Mapping[int, units.Unit] = UNIT_CODES
 ) -> tuple[float, str]:
-    """The value in the channel's unit, or NaN and the reason."""
+    """Returns the value in the channel's unit, or NaN and the reason."""
     given = codes.get(code)
     if given is None:
         return math.nan, f"the meter gives unit code {code}, which is not known"
     if given.base != wire.unit.base:
         return math.nan, f"the meter gives this value in {given.text}, not {wire.unit.text}; check the input and unit"
-    return value if given.gain == wire.unit.gain else wire.unit.from_base(given.to_base(value)), ""
+    if given.gain == wire.unit.gain:
+        return value, ""
+    return wire.unit.from_base(given.to_base(value)), ""

@@ -24,37 +24,38 @@ from rig.driver import Baud, Scan, Wire, default, fields, suggest, units
 Map = Mapping[str, tuple[int, str]]  # name: the address of a float32, and its unit
 
 
-def _three(name: str, first: int, in_unit: str, which: tuple[str, ...] = ("l1", "l2", "l3")) -> Map:
+def _per_phase(name: str, first: int, in_unit: str, which: tuple[str, ...] = ("l1", "l2", "l3")) -> Map:
     return {f"{name}_{phase}": (first + 2 * n, in_unit) for n, phase in enumerate(which)}
 
 
 _BETWEEN = ("l1_l2", "l2_l3", "l3_l1")
 # fmt: off
 SDM630: Map = {
-    **_three("voltage", 0x00, "V"), **_three("current", 0x06, "A"), **_three("power", 0x0C, "W"),
-    **_three("apparent_power", 0x12, "VA"), **_three("reactive_power", 0x18, "var"),
-    **_three("power_factor", 0x1E, "1"), **_three("phase_angle", 0x24, "deg"),
+    **_per_phase("voltage", 0x00, "V"), **_per_phase("current", 0x06, "A"), **_per_phase("power", 0x0C, "W"),
+    **_per_phase("apparent_power", 0x12, "VA"), **_per_phase("reactive_power", 0x18, "var"),
+    **_per_phase("power_factor", 0x1E, "1"), **_per_phase("phase_angle", 0x24, "deg"),
     "power": (0x34, "W"), "apparent_power": (0x38, "VA"), "reactive_power": (0x3C, "var"),
     "power_factor": (0x3E, "1"), "phase_angle": (0x42, "deg"), "frequency": (0x46, "Hz"),
     "energy": (0x48, "kWh"), "exported_energy": (0x4A, "kWh"),
-    **_three("voltage", 0xC8, "V", _BETWEEN), "neutral_current": (0xE0, "A"),
-    **_three("voltage_thd", 0xEA, "%"), **_three("current_thd", 0xF0, "%"),
+    **_per_phase("voltage", 0xC8, "V", _BETWEEN), "neutral_current": (0xE0, "A"),
+    **_per_phase("voltage_thd", 0xEA, "%"), **_per_phase("current_thd", 0xF0, "%"),
 }
 UMG: Map = {
-    **_three("voltage", 19000, "V"), **_three("voltage", 19006, "V", _BETWEEN), **_three("current", 19012, "A"),
-    **_three("power", 19020, "W"), "power": (19026, "W"),
-    **_three("apparent_power", 19028, "VA"), "apparent_power": (19034, "VA"),
-    **_three("reactive_power", 19036, "var"), "reactive_power": (19042, "var"),
-    **_three("power_factor", 19044, "1"), "frequency": (19050, "Hz"),
-    **_three("energy", 19062, "Wh"), "energy": (19068, "Wh"),
-    **_three("exported_energy", 19070, "Wh"), "exported_energy": (19076, "Wh"),
-    **_three("voltage_thd", 19110, "%"), **_three("current_thd", 19116, "%"),
+    **_per_phase("voltage", 19000, "V"), **_per_phase("voltage", 19006, "V", _BETWEEN),
+    **_per_phase("current", 19012, "A"),
+    **_per_phase("power", 19020, "W"), "power": (19026, "W"),
+    **_per_phase("apparent_power", 19028, "VA"), "apparent_power": (19034, "VA"),
+    **_per_phase("reactive_power", 19036, "var"), "reactive_power": (19042, "var"),
+    **_per_phase("power_factor", 19044, "1"), "frequency": (19050, "Hz"),
+    **_per_phase("energy", 19062, "Wh"), "energy": (19068, "Wh"),
+    **_per_phase("exported_energy", 19070, "Wh"), "exported_energy": (19076, "Wh"),
+    **_per_phase("voltage_thd", 19110, "%"), **_per_phase("current_thd", 19116, "%"),
 }
 # fmt: on
 
 
 class _PowerMeter(ModbusDevice):
-    """A register that has no name can still be given by table, address and type."""
+    """The base of the electricity meters. A register without a name can be given by table, address and type."""
 
     usual_inputs: ClassVar = {"power": "kW", "energy": "kWh"}
     table: ClassVar[str]
@@ -80,8 +81,13 @@ class _PowerMeter(ModbusDevice):
 
     @cached_property
     def _factors(self) -> list[float]:
-        named = [(self.names.get(wire.terminal.strip().lower()), wire) for wire in self.setup.inputs]
-        return [units.unit(known[1]).gain / wire.unit.gain if known else 1.0 for known, wire in named]
+        factors = []
+        for wire in self.setup.inputs:
+            if known := self.names.get(wire.terminal.strip().lower()):
+                factors.append(units.unit(known[1]).gain / wire.unit.gain)
+            else:
+                factors.append(1.0)
+        return factors
 
 
 class EastronSettings(ModbusSettings):
@@ -89,7 +95,7 @@ class EastronSettings(ModbusSettings):
     pause: fields.Delay = default("100 ms")  # it misses a request that follows another closely
 
 
-# By the meter's wiring setting: its name, and the inputs that then read 0 whatever flows.
+# Each value of the meter's wiring setting has a name, and a pattern for the inputs that then always read 0.
 _UNMEASURED = {1: ("single-phase", r".*_l[23](_l1)?"), 2: ("three-wire", r"(voltage|.*power)_l\d")}
 
 
@@ -115,13 +121,17 @@ class EastronSdm630(_PowerMeter):
             with contextlib.suppress(Rejected):
                 order = self.setup.settings.word_order == "low-first", self.setup.settings.swap_bytes
                 system = await self.read_point(DataPoint("holding", 0x000A, "float32", *order))
-        kind, pattern = _UNMEASURED.get(round(system) if math.isfinite(system) else 0, ("", ""))
+        if not math.isfinite(system):
+            system = 0.0
+        kind, pattern = _UNMEASURED.get(round(system), ("", ""))
         reason = f"the meter is set to a {kind} system, where it does not measure this; use the total"
         self._unmeasured = {index: reason for index, name in enumerate(names) if re.fullmatch(pattern, name)}
 
     async def scan(self) -> Scan:
         scan = await super().scan()
-        values = [math.nan if index in self._unmeasured else value for index, value in enumerate(scan.values)]
+        values = list(scan.values)
+        for index in self._unmeasured:
+            values[index] = math.nan
         return Scan(values, {**(scan.missing or {}), **self._unmeasured}, scan.time)
 
     def serial_number(self) -> DataPoint:
@@ -142,4 +152,6 @@ class JanitzaUmg(_PowerMeter):
 
     def unconfirmed(self) -> list[str]:
         used = any(wire.terminal.strip().lower().startswith("power_factor") for wire in self.setup.inputs)
-        return ["power_factor may be cos φ of the fundamental alone"] if used else []
+        if used:
+            return ["power_factor may be cos φ of the fundamental alone"]
+        return []

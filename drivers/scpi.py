@@ -1,4 +1,4 @@
-"""Question and answer with a SCPI instrument."""
+"""This module sends commands and queries to a SCPI instrument, and checks its replies."""
 
 import math
 import re
@@ -25,7 +25,7 @@ def number(reply: str) -> float:
 
 
 def block(reply: str) -> str:
-    """The payload of a definite-length block."""
+    """Returns the payload of a definite-length block."""
     if header := re.match(r"#([1-9])(\d+)", reply):
         start = 2 + int(header[1])
         if header.end() >= start and int(reply[2:start]) == len(reply) - start:
@@ -34,16 +34,19 @@ def block(reply: str) -> str:
 
 
 class Scpi:
-    """After a failure the link stays shut until `connect`, so a late reply can never answer the next question.
+    """A SCPI session on a VISA link.
 
-    The driver's Settings must inherit SerialSettings.
+    After a failure the link stays closed until `connect`, so a late reply can never answer the next query. The driver's
+    Settings must inherit SerialSettings.
     """
 
     def __init__(self, setup: Setup, error_query: str, flow_control: FlowControl = "none") -> None:
         VisaPort.check_address(setup.address)
         self.timeout = setup.timeout or 3.0
         self.serial = setup.address.upper().startswith("ASRL")
-        self.byte_time: float = setup.settings.byte_time if self.serial else 0.0
+        self.byte_time = 0.0
+        if self.serial:
+            self.byte_time = setup.settings.byte_time
         self.link = setup.lines.link(VisaPort, setup.address, flow_control=flow_control, **setup.settings.for_port())
         self._error_query = error_query
         self._reply_owed = False
@@ -73,12 +76,15 @@ class Scpi:
         await self.link.write(message.encode() + b"\n")
 
     async def ping(self) -> None:
-        """Not *OPC?, which waits for the end of any scan."""
+        """Checks that the instrument answers. It does not use *OPC?, which waits for the end of any scan."""
         if not _IDENTITY.fullmatch((reply := await self.ask("*CLS;*IDN?")).strip()):
             raise unexpected(reply, "an identity")
 
     async def ask(self, message: str, busy_for: float = 0.0, within: float | None = None) -> str:
-        """`busy_for` is how long the instrument may measure before it answers. `within` replaces the timeout."""
+        """Returns the reply to a query.
+
+        `busy_for` is how long the instrument may measure before it answers. `within` replaces the timeout.
+        """
         await self.send(message)
         self._reply_owed = True
         line = await self._line((within or self.timeout) + busy_for)
@@ -88,7 +94,7 @@ class Scpi:
         return line.decode()
 
     async def _line(self, timeout: float) -> bytes:
-        """A serial device server passes XON and XOFF on."""
+        """Returns the next line, without the XON and XOFF that a serial device server passes on."""
         return (await self.link.read_until(b"\n", timeout))[:-1].translate(None, b"\x11\x13").removesuffix(b"\r")
 
     async def ask_all(self, *queries: str, busy_for: float = 0.0) -> list[str]:
@@ -98,7 +104,7 @@ class Scpi:
         return answers
 
     async def command(self, message: str) -> None:
-        """Refused if the error queue then holds anything."""
+        """Sends a command. Raises Refused if the error queue then holds anything."""
         await self.send(message)
         errors: list[str] = []
         while len(errors) <= 20:

@@ -35,7 +35,7 @@ _BROKEN = "the integration was interrupted, so the energy since is not known"
 class Item(NamedTuple):
     function: str
     element: int | None  # None for the total
-    factor: float  # to the channel's unit
+    factor: float  # converts a value to the channel's unit
 
     @property
     def integrated(self) -> bool:
@@ -51,21 +51,25 @@ def _item(wire: Wire) -> Item:
         raise ValueError("the analyser gives finished values; remove `sensor`")
     if units.unit(given).base != wire.unit.base:
         raise ValueError(f"{name} cannot be in '{wire.unit.text}'; use a unit such as \"{given}\"")
-    return Item(function, element or (1 if function == "FU" else None), 1 / wire.unit.gain)
+    if function == "FU" and element is None:  # A frequency has no total.
+        element = 1
+    return Item(function, element, 1 / wire.unit.gain)
 
 
 def _peak_bits(element: int) -> tuple[int, int]:
-    """Of the extended event register: a peak of the voltage, and of the current, was beyond the range."""
+    """Returns the bits of the extended event register that show a voltage peak and a current peak over the range."""
     return 4 + 3 * element, 5 + 3 * element
 
 
 def parse_value(text: str) -> tuple[float, str | None]:
-    """The number, or NaN and the reason."""
+    """Returns the number, or NaN and the reason."""
     marker = text.strip().upper().lstrip("+-")
     value = {"NAN": 9.91e37, "INF": 9.9e37}.get(marker) or number(text)
     if abs(value) < 9e37:
         return value, None
-    return math.nan, "the analyser has no data for this input" if value == 9.91e37 else "over range; raise the range"
+    if value == 9.91e37:
+        return math.nan, "the analyser has no data for this input"
+    return math.nan, "over range; raise the range"
 
 
 class YokogawaWt300(Driver):
@@ -83,8 +87,8 @@ class YokogawaWt300(Driver):
         self._scpi = Scpi(setup, "STAT:ERR?")
         self._one_element = True
         self._last_item = ""
-        self._told_clipped = False
-        self._tells_condition = True
+        self._warned_of_clipping = False
+        self._answers_condition = True
         self._integrated_for = 0.0
 
     def input_claims(self, wire: Wire) -> Iterable[Hashable]:
@@ -112,7 +116,8 @@ class YokogawaWt300(Driver):
         await self._try_condition()
         for command in ("COMM:HEAD OFF", "NUM:FORM ASCII", "STAT:FILT1 FALL", f"NUM:NORM:NUM {len(slots)}"):
             await self._scpi.command(command)
-        for element in range(1, 2 if self._one_element else 4):
+        elements = [1] if self._one_element else [1, 2, 3]
+        for element in elements:
             for bit in _peak_bits(element):
                 await self._scpi.command(f"STAT:FILT{bit + 1} RISE")
         for slot, content in enumerate(slots, 1):
@@ -124,8 +129,8 @@ class YokogawaWt300(Driver):
     async def scan(self) -> Scan:
         reply, state, events = await self._next_update()
         clipped = {element for element in (1, 2, 3) if any(events >> bit & 1 for bit in _peak_bits(element))}
-        if clipped and not self._told_clipped:
-            self._told_clipped = True
+        if clipped and not self._warned_of_clipping:
+            self._warned_of_clipping = True
             self.setup.log(_CLIPPED)
         count = len(self._items) + 1
         if len(parsed := [parse_value(text) for text in reply.split(",")]) != count:
@@ -134,8 +139,11 @@ class YokogawaWt300(Driver):
         values = []
         missing = {}
         for index, (item, (value, reason)) in enumerate(zip(self._items, parsed, strict=False)):
-            if item.integrated:
-                value, reason = (abs(value), reason) if counting else (math.nan, _BROKEN)
+            if item.integrated and counting:
+                value = abs(value)
+            elif item.integrated:
+                value = math.nan
+                reason = _BROKEN
             elif clipped and item.element in (None, *clipped):
                 value = math.nan
                 reason = _CLIPPED
@@ -160,21 +168,24 @@ class YokogawaWt300(Driver):
         return any(item.integrated for item in self._items)
 
     async def _try_condition(self) -> None:
-        """An event only tells when clipping begins. The query for whether it lasts is known from other WT models."""
+        """Finds out whether the analyser answers STAT:COND?, which is known only from other WT models.
+
+        That query shows whether clipping lasts. An event shows only that it has begun.
+        """
         try:
             await self._scpi.ask("STAT:COND?")
-            self._tells_condition = True
+            self._answers_condition = True
         except NoReply:
             await self._scpi.connect()
-            self._tells_condition = False
+            self._answers_condition = False
 
     async def _next_update(self) -> tuple[str, str, int]:
-        """Values not given before, the state of the integration, and the status bits since the last scan.
+        """Returns new values, the state of the integration, and the status bits since the last scan.
 
-        It polls, since :COMM:WAIT would leave an analyser that was restarted or put on hold deaf to all commands.
+        It polls, because after :COMM:WAIT an analyser that is restarted or put on hold would take no more commands.
         """
         queries = ["STAT:EESR?", "NUM:NORM:VAL?", f"NUM:NORM:ITEM{len(self._items) + 1}?", "INTEG:STAT?"]
-        if self._tells_condition:
+        if self._answers_condition:
             queries.append("STAT:COND?")
         deadline = self.setup.clock.now() + _SLOWEST_UPDATE + self._scpi.timeout
         events = 0
@@ -184,8 +195,10 @@ class YokogawaWt300(Driver):
             events |= int(number(latest))
             if last_item != self._last_item:
                 raise BadReply("the analyser has lost its set-up; was it restarted?")
-            if events & 1:  # set by an update, cleared by reading
-                return values, state, events | int(number(condition[0]) if condition else 0)
+            if events & 1:  # An update sets this bit, and reading clears it.
+                if condition:
+                    events |= int(number(condition[0]))
+                return values, state, events
             await asyncio.sleep(0.05)
         raise NoReply("the analyser does not update its values; is HOLD on?")
 
@@ -193,7 +206,7 @@ class YokogawaWt300(Driver):
         return _short_state(await self._scpi.ask("INTEG:STAT?"))
 
     async def _integrate(self) -> None:
-        """An endless integration that is already running is left alone: it may be that of an interrupted run."""
+        """Starts the integration. One that runs without a timer is kept, since it may be an interrupted run's."""
         if (state := await self._state()) == "STAR":
             mode, timer = await self._scpi.ask_all("INTEG:MODE?", "INTEG:TIM?")
             if mode.upper().startswith("NORM") and not any(map(number, timer.split(","))):
@@ -211,7 +224,10 @@ class YokogawaWt300(Driver):
         self.setup.memory["integration"] = "started"
 
     def _still_counting(self, state: str, seconds: float) -> bool:
-        """A count begun again would pass for a smaller energy, so a broken one stays missing until the run ends."""
+        """Returns whether the integration has run without a break.
+
+        A new count would look like a smaller energy, so after a break the energy is missing until the run ends.
+        """
         if self.setup.memory.get("integration") == "broken":
             return False
         if _short_state(state) != "STAR" or seconds < self._integrated_for:
@@ -223,7 +239,7 @@ class YokogawaWt300(Driver):
 
 
 def _short_state(reply: str) -> str:
-    """The analyser answers with long or short keywords, as it is set."""
+    """Returns the short keyword of a state. The analyser answers with long or short ones, as it is set."""
     for state in ("RES", "STAR", "STOP", "TIM", "ERR"):
         if reply.upper().startswith(state):
             return state

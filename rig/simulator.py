@@ -1,4 +1,4 @@
-"""The one door for simulated instruments and plants. docs/own-driver.md describes each name."""
+"""This is the public API for simulated instruments and plants. See docs/own-driver.md."""
 
 from rig.documents import fields
 from rig.documents.document import read_toml

@@ -1,4 +1,7 @@
-"""Device clear, for an instrument that takes no commands because a query waits for a scan that never ends."""
+"""This module sends a device clear to an instrument that takes no commands.
+
+That happens while a query, perhaps another program's, waits for a scan that never ends.
+"""
 
 import re
 
@@ -6,27 +9,27 @@ from drivers.scpi import Scpi
 from rig.driver import InstrumentError, NoReply, Setup, VisaPort
 
 _PORT = re.compile(r"(?i)(?<=::)\d+(?=::SOCKET$)")
-_PROMPTLY = 1.0  # s; an instrument that does not know the query never answers it
+_PORT_QUERY_TIMEOUT = 1.0  # s; an instrument that does not know the query never answers it
 
 
 class DeviceClear:
-    """It stops the scan. It changes no output, and erases no reading."""
+    """A device clear stops the scan. It changes no output, and erases no reading."""
 
     def __init__(self, setup: Setup, scpi: Scpi) -> None:
         self._setup = setup
         self._scpi = scpi
-        self._given: int | None = setup.settings.control_port
-        self.uses_port = bool(_PORT.search(setup.address)) and self._given != 0
-        self._worth_asking = self.uses_port and self._given is None
+        self._given_port: int | None = setup.settings.control_port
+        self.uses_port = bool(_PORT.search(setup.address)) and self._given_port != 0
+        self._should_ask_port = self.uses_port and self._given_port is None
 
     async def prepare(self) -> None:
-        """A socket is cleared through a second port, whose number must be asked while the instrument still listens."""
-        if self._worth_asking and not await self._ask_port():
-            self._worth_asking = "control_port" in self._setup.memory
+        """Asks for the control port, through which a socket is cleared, while the instrument still answers."""
+        if self._should_ask_port and not await self._ask_port():
+            self._should_ask_port = "control_port" in self._setup.memory
             await self._scpi.connect()
 
     async def send(self) -> bool:
-        """On a link that is open. False if there is no way to send it."""
+        """Sends the device clear on the open link. Returns False if there is no way to send it."""
         try:
             if self._scpi.serial:
                 await self._scpi.link.write(b"\x03")
@@ -41,7 +44,7 @@ class DeviceClear:
 
     async def _ask_port(self) -> int | None:
         try:
-            reply = (await self._scpi.ask("SYST:COMM:LAN:CONT?", within=_PROMPTLY)).strip(" +")
+            reply = (await self._scpi.ask("SYST:COMM:LAN:CONT?", within=_PORT_QUERY_TIMEOUT)).strip(" +")
         except NoReply:
             return None
         if not (reply.isdecimal() and 0 < int(reply) < 65536):
@@ -51,7 +54,7 @@ class DeviceClear:
         return int(reply)
 
     async def _through_control_port(self) -> bool:
-        if not (port := self._given or self._setup.memory.get("control_port") or await self._ask_port()):
+        if not (port := self._given_port or self._setup.memory.get("control_port") or await self._ask_port()):
             return False
         await self._scpi.close()
         link = self._setup.lines.link(VisaPort, _PORT.sub(str(port), self._setup.address))

@@ -1,4 +1,4 @@
-"""The driver. It never sends *RST, which would open the relays and zero the DACs."""
+"""This module has the driver. It never sends *RST, which would open the relays and zero the DACs."""
 
 import asyncio
 from collections.abc import Hashable, Iterable, Sequence
@@ -18,7 +18,7 @@ from drivers.agilent.timer import TimedScan
 from drivers.scpi import FlowControl, Scpi, number, unexpected
 from rig.driver import BadReply, Driver, Identity, NoReply, Refused, Scan, SerialSettings, Setup, Survey, Wire, suggest
 
-_READING = 26  # bytes, with its unit and channel
+_READING_BYTES = 26  # with its unit and channel
 
 
 class AgilentSettings(SerialSettings):
@@ -48,7 +48,7 @@ class Agilent34980A(Driver):
         settings = setup.settings
         self._scpi = Scpi(setup, "SYST:ERR?", settings.flow_control)
         self._clear = DeviceClear(setup, self._scpi)
-        self._unpaced = self._scpi.serial and settings.flow_control == "none"
+        self._lacks_flow_control = self._scpi.serial and settings.flow_control == "none"
         self._declared: dict[int, str] = {slot: model.upper() for slot, model in settings.modules.items()}
         self._fitted: dict[int, str] = {}
         self._warned = False
@@ -60,7 +60,7 @@ class Agilent34980A(Driver):
                 raise ValueError(
                     f"modules: '{model}' is not known for a {frame.model}; {suggest(model, frame.modules)}"
                 )
-        if self._unpaced and settings.baud >= 9600:
+        if self._lacks_flow_control and settings.baud >= 9600:
             raise ValueError("without flow control the instrument needs a baud rate below 9600; use flow control")
         if settings.lock and not frame.locks:
             raise ValueError(f"a {frame.model} cannot be locked; remove `lock`")
@@ -70,7 +70,9 @@ class Agilent34980A(Driver):
     def input_claims(self, wire: Wire) -> Iterable[Hashable]:
         wanted = read_input(self.frame, wire)
         place = self._declared_place(wanted.channel)
-        return wanted.occupies(place, self._bypassed(place)) if place else [wanted.channel]
+        if place is None:
+            return [wanted.channel]
+        return wanted.occupies(place, self._bypassed(place))
 
     def output_claims(self, wire: Wire) -> Iterable[Hashable]:
         output = ModuleOutput.read(self.frame, wire)
@@ -81,23 +83,28 @@ class Agilent34980A(Driver):
     def check_value(self, wire: Wire, value: float) -> None:
         output = ModuleOutput.read(self.frame, wire)
         place = self._declared_place(output.channel)
-        output.check_value(value, place.module.volts if place else max(m.volts for m in self.frame.modules.values()))
+        if place:
+            output.check_value(value, place.module.volts)
+        else:
+            output.check_value(value, max(module.volts for module in self.frame.modules.values()))
 
     def counter_wrap(self, wire: Wire) -> int | None:
         return self.frame.wrap
 
     def scan_time(self) -> float:
-        return self._list.seconds + len(self.setup.inputs) * _READING * self._scpi.byte_time
+        return self._scan_list.seconds + len(self.setup.inputs) * _READING_BYTES * self._scpi.byte_time
 
     def unconfirmed(self) -> list[str]:
         inputs = self.setup.inputs
         kinds = {ModuleOutput.read(self.frame, wire).kind for wire in self.setup.outputs}
-        couples = [wire for wire in inputs if wire.signal == "thermocouple"]
+        thermocouples = [wire for wire in inputs if wire.signal == "thermocouple"]
+        checks_for_open = any(wire.options.open_check for wire in thermocouples)
+        sets_nplc = any(wire.options.nplc and wire not in thermocouples for wire in inputs)
         in_use = {
-            "the command that detects an open thermocouple (open_check)": any(w.options.open_check for w in couples),
+            "the command that detects an open thermocouple (open_check)": checks_for_open,
             "the command that sets a current channel up": any(wire.signal == "current" for wire in inputs),
             "that a frequency channel with no signal reads 0 Hz": any(wire.signal == "frequency" for wire in inputs),
-            "nplc on other than thermocouples": any(w.options.nplc and w not in couples for w in inputs),
+            "nplc on other than thermocouples": sets_nplc,
             "that the scan outlives the link, and the form of the instrument's time (self_timed)": self.self_timed,
             "the spans and channel numbers of the DACs": bool(kinds - {"relay"}),
             f"that a {self.frame.model} takes the commands of a 34980A": self.frame is not modules.M34980A,
@@ -108,7 +115,7 @@ class Agilent34980A(Driver):
         try:
             identity = await self._scpi.connect()
         except NoReply as silence:
-            identity = await self._revive(silence)
+            identity = await self._connect_after_clear(silence)
         if identity.model != self.frame.model:
             raise Refused(f"this is a {identity.model}, not a {self.frame.model}; check the address and the driver")
         self._fitted.clear()
@@ -126,24 +133,26 @@ class Agilent34980A(Driver):
         if self.self_timed:
             await self._timer.configure()
         elif self.setup.inputs:
-            await self._set_up_for_one(self._list)
+            await self._set_up_single_sweep(self._scan_list)
 
     async def scan(self) -> Scan:
         if not self.setup.inputs:
-            await self._scpi.ping()  # so that a lost instrument is noticed
+            await self._scpi.ping()  # A lost instrument must be noticed.
             return Scan([])
         if self.self_timed:
             return await self._timer.newest()
-        return await self._sweep(self._list)
+        return await self._sweep(self._scan_list)
 
     async def drain(self) -> list[Scan]:
-        return await self._timer.drain() if self.self_timed else await super().drain()
+        if self.self_timed:
+            return await self._timer.drain()
+        return await super().drain()
 
     async def write(self, wire: Wire, value: float) -> None:
         output, module = await self._output(wire, value)
         try:
             await output.write(self._scpi, module, value)
-        except Refused:  # perhaps because of a scan, which matters less than an output
+        except Refused:  # The cause may be a scan, which matters less than an output.
             await self._scpi.command("ABOR")
             await output.write(self._scpi, module, value)
 
@@ -153,19 +162,16 @@ class Agilent34980A(Driver):
 
     async def survey(self) -> Survey:
         async def sweep(wires: Sequence[Wire]) -> Scan:
-            await self._set_up_for_one(listed := ScanList([read_input(self.frame, wire) for wire in wires]))
-            return await self._sweep(listed)
+            scan_list = ScanList([read_input(self.frame, wire) for wire in wires])
+            await self._set_up_single_sweep(scan_list)
+            return await self._sweep(scan_list)
 
         fitted = {slot: await self._model_in(slot) for slot in range(1, self.frame.slots + 1)}
         known = {slot: model for slot, model in fitted.items() if model in self.frame.modules}
         sightings = []
         for slot, model in known.items():
             sightings += await sensors_on(self.frame.modules[model], slot * self.frame.per_slot, sweep)
-        parts = [
-            f"slot {slot}: {model}" + ("" if slot in known else ", which is not supported")
-            for slot, model in fitted.items()
-            if model != "0"
-        ]
+        parts = [_slot_text(slot, model, slot in known) for slot, model in fitted.items() if model != "0"]
         return Survey(sightings, parts, {"modules": {str(slot): model for slot, model in known.items()}})
 
     async def finish(self) -> None:
@@ -178,14 +184,14 @@ class Agilent34980A(Driver):
         await self._scpi.close()
 
     @cached_property
-    def _list(self) -> ScanList:
+    def _scan_list(self) -> ScanList:
         return ScanList([read_input(self.frame, wire) for wire in self.setup.inputs])
 
     @cached_property
     def _timer(self) -> TimedScan:
-        return TimedScan(self.setup, self._scpi, self._list, partial(self._set_up, self._list))
+        return TimedScan(self.setup, self._scpi, self._scan_list, partial(self._set_up, self._scan_list))
 
-    async def _revive(self, silence: NoReply) -> Identity:
+    async def _connect_after_clear(self, silence: NoReply) -> Identity:
         if not await self._clear.send():
             if not self._clear.uses_port:
                 raise silence
@@ -197,11 +203,11 @@ class Agilent34980A(Driver):
             self._timer.replace_because = "the scan was stopped by a device clear"
         return identity
 
-    async def _set_up_for_one(self, listed: ScanList) -> None:
-        await self._set_up(listed, [*set_up_commands(listed.inputs), "TRIG:SOUR IMM", "TRIG:COUN 1"])
+    async def _set_up_single_sweep(self, scan_list: ScanList) -> None:
+        await self._set_up(scan_list, [*set_up_commands(scan_list.inputs), "TRIG:SOUR IMM", "TRIG:COUN 1"])
 
-    async def _set_up(self, listed: ScanList, commands: Sequence[str]) -> None:
-        if self._unpaced and any(len(command) > LONGEST_COMMAND for command in commands):
+    async def _set_up(self, scan_list: ScanList, commands: Sequence[str]) -> None:
+        if self._lacks_flow_control and any(len(command) > LONGEST_COMMAND for command in commands):
             problem = "the scan list is longer than the 128 characters that the port takes without flow control"
             raise Refused(f"{problem}; use flow control, or neighbouring channels")
         await self._scpi.command("ABOR")
@@ -209,7 +215,7 @@ class Agilent34980A(Driver):
             await self._send(commands)
         except Refused:
             # A channel that an earlier set-up left as the sense half of a 4-wire pair is freed through its source.
-            sources = [source for channel in listed.channels if (source := (await self._place(channel)).source)]
+            sources = [source for channel in scan_list.channels if (source := (await self._place(channel)).source)]
             if not sources:
                 raise
             await self._send(["ROUT:SCAN (@)", *in_pieces("CONF:VOLT:DC AUTO,", sources), *commands])
@@ -218,29 +224,31 @@ class Agilent34980A(Driver):
         for command in commands:
             await self._scpi.command(command)
 
-    async def _sweep(self, listed: ScanList) -> Scan:
-        count = len(listed.inputs)
-        transfer = count * _READING * self._scpi.byte_time
-        if listed.seconds <= (2 if self.setup.outputs else 5):
-            reply = await self._scpi.ask("READ?", 2 * listed.seconds + transfer)
+    async def _sweep(self, scan_list: ScanList) -> Scan:
+        count = len(scan_list.inputs)
+        transfer = count * _READING_BYTES * self._scpi.byte_time
+        longest_read = 2 if self.setup.outputs else 5  # s
+        if scan_list.seconds <= longest_read:
+            reply = await self._scpi.ask("READ?", 2 * scan_list.seconds + transfer)
         else:  # during READ? the instrument takes no command, not even one to switch a heater off
             await self._scpi.command("INIT")
-            deadline = self.setup.clock.now() + 2 * listed.seconds + self._scpi.timeout
+            deadline = self.setup.clock.now() + 2 * scan_list.seconds + self._scpi.timeout
             while number(await self._scpi.ask("DATA:POIN?")) < count:
                 if self.setup.clock.now() > deadline:
                     raise NoReply("the sweep does not end; was it stopped at the front panel?")
-                await asyncio.sleep(max(0.1, listed.seconds / 100))
+                await asyncio.sleep(max(0.1, scan_list.seconds / 100))
             reply = await self._scpi.ask("FETC?", transfer)
         if len(readings := parse_readings(reply)) != count:
             raise BadReply(f"{len(readings)} readings came for {count} channels")
-        return listed.scan(readings)
+        return scan_list.scan(readings)
 
     def _bypassed(self, place: Place) -> bool:
         return place.channel // self.frame.per_slot in self.setup.settings.bypassed
 
     def _declared_place(self, channel: int) -> Place | None:
-        declared = channel // self.frame.per_slot in self._declared
-        return Place.find(self.frame, channel, self._declared) if declared else None
+        if channel // self.frame.per_slot not in self._declared:
+            return None
+        return Place.find(self.frame, channel, self._declared)
 
     async def _model_in(self, slot: int) -> str:
         if slot not in self._fitted:
@@ -251,7 +259,8 @@ class Agilent34980A(Driver):
         return self._fitted[slot]
 
     async def _place(self, channel: int) -> Place:
-        await self._model_in(slot := channel // self.frame.per_slot)
+        slot = channel // self.frame.per_slot
+        await self._model_in(slot)
         place = Place.find(self.frame, channel, self._fitted)
         if self._declared.get(slot, place.model) != place.model:
             raise ValueError(f"slot {slot} holds a {place.model}, not a {self._declared[slot]}; correct `modules`")
@@ -260,7 +269,8 @@ class Agilent34980A(Driver):
     async def _output(self, wire: Wire, value: float) -> tuple[ModuleOutput, Module]:
         output = ModuleOutput.read(self.frame, wire)
         try:
-            output.check_place(place := await self._place(output.channel))
+            place = await self._place(output.channel)
+            output.check_place(place)
             output.check_value(value, place.module.volts)
         except ValueError as error:
             raise Refused(f"{wire.name}: {error}", wires={wire.name: str(error)}) from None
@@ -268,12 +278,12 @@ class Agilent34980A(Driver):
 
     async def _check_wiring(self) -> None:
         faults = dict[str, str]()
-        owners = {each.channel: each.wire.name for each in self._list.inputs}
-        for each in self._list.inputs:
+        owners = {each.channel: each.wire.name for each in self._scan_list.inputs}
+        for each in self._scan_list.inputs:
             try:
                 place = await self._place(each.channel)
                 if place.module.series == "FET" and ohm_range(each.wire) == 1000:
-                    self._list.on_fets.add(each.channel)
+                    self._scan_list.on_fets.add(each.channel)
                 for sense in each.occupies(place, self._bypassed(place))[1:]:
                     if sense in owners:
                         raise ValueError(f"its sense wires are on {sense}, which '{owners[sense]}' uses; move one")
@@ -301,7 +311,13 @@ class Agilent34980A(Driver):
 
     async def _unlock(self) -> None:
         await self._scpi.send("SYST:LOCK:REL")
-        await self._scpi.ping()  # clears the error if there was no lock to release
+        await self._scpi.ping()  # This clears the error if there was no lock to release.
+
+
+def _slot_text(slot: int, model: str, is_supported: bool) -> str:
+    if is_supported:
+        return f"slot {slot}: {model}"
+    return f"slot {slot}: {model}, which is not supported"
 
 
 class Agilent34970A(Agilent34980A):

@@ -1,4 +1,4 @@
-"""From a channel of the rig file to the commands that set it up."""
+"""This module turns a channel of the rig file into the commands that set it up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class InputOptions(Options):
     """The mains cycles for a reading: 0.02, 0.2, 1 (the default), 2, 10, 20, 100 or 200."""
     lowest_frequency: Annotated[float, in_unit("Hz")] | None = None
     """3 Hz (the default), 20 Hz or 200 Hz. A silent channel takes 1 s, 0.1 s or 0.01 s."""
-    # Fixed, since autorange goes down to 100 mV, where the hum on a stopped meter reads as 50 Hz.
+    # The range is fixed, since autorange goes down to 100 mV, where the hum on a stopped meter reads as 50 Hz.
     voltage_range: Annotated[float, in_unit("V")] = default("10 V")
     """The smallest of 100 mV, 1 V, 10 V, 100 V and 300 V that holds the pulses."""
     ohm_range: Annotated[float, in_unit("ohm")] | None = None
@@ -65,7 +65,7 @@ _VOLTAGE_RANGES = (0.1, 1, 10, 100, 300)
 _OHM_RANGES = tuple(10**n for n in range(2, 9))
 _NPLC = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
 _FREQUENCY_WAIT = {3.0: 1.0, 20.0: 0.1, 200.0: 0.01}  # s before a channel with no signal gives up
-# Fixed, so that the test current, and with it the self-heating, is the same at every temperature.
+# The ranges are fixed, so that the test current, and with it the self-heating, is the same at every temperature.
 _RTD_RANGE = {"pt25": 100, "pt100": 1000, "pt500": 10000, "pt1000": 10000}
 
 
@@ -76,10 +76,10 @@ class ModuleInput:
     commands: tuple[str, ...]  # each lacks its channel list; the first is the CONF
     unit: str  # as the instrument writes it
     seconds: float  # a generous estimate of one reading
-    gain: float = 1.0  # to the unit of the wire
+    gain: float = 1.0  # converts a reading to the unit of the wire
 
     def occupies(self, place: Place, bypassed: bool) -> list[int]:
-        """ValueError if this module cannot make the measurement on this channel."""
+        """Returns the channels that this input takes up. Raises ValueError if the module cannot measure it there."""
         module = place.module
         signal = self.wire.signal
         options = self.wire.options
@@ -96,8 +96,10 @@ class ModuleInput:
             return [self.channel, self.channel + module.pair]
         if signal == "count":
             place.require(module.totalizers, "counting")
+        elif signal == "current":
+            place.require(module.current, f"a {self.wire.sensor} sensor")
         else:
-            place.require(module.current if signal == "current" else module.channels, f"a {self.wire.sensor} sensor")
+            place.require(module.channels, f"a {self.wire.sensor} sensor")
         if signal == "thermocouple" and options.reference is None and not module.reference:
             remedy = 'give the temperature of the cold junction, like reference = "0 degC"'
             raise ValueError(f"a {place.model} has no internal thermocouple reference; {remedy}")
@@ -105,7 +107,7 @@ class ModuleInput:
 
 
 def read_input(frame: Mainframe, wire: Wire) -> ModuleInput:
-    """ValueError if the channel's keys do not fit together."""
+    """Returns how a channel is measured. Raises ValueError if its keys do not fit together."""
     channel = frame.channel(wire.terminal)
     options = wire.options
     if wire.signal == "value":
@@ -116,7 +118,10 @@ def read_input(frame: Mainframe, wire: Wire) -> ModuleInput:
     if wire.signal == "count":
         return ModuleInput(wire, channel, ("CONF:TOT READ,",), "", 0.02)
     if wire.signal == "frequency":
-        lowest = 3.0 if options.lowest_frequency is None else options.lowest_frequency
+        if options.lowest_frequency is None:
+            lowest = 3.0
+        else:
+            lowest = options.lowest_frequency
         if lowest not in _FREQUENCY_WAIT:
             raise ValueError('lowest_frequency must be "3 Hz", "20 Hz" or "200 Hz"')
         if options.voltage_range not in _VOLTAGE_RANGES:
@@ -128,12 +133,17 @@ def read_input(frame: Mainframe, wire: Wire) -> ModuleInput:
     function, unit, commands = _integrating(wire)
     if options.nplc:
         commands.append(f"{function}:NPLC {options.nplc:g},")
-    seconds = 0.02 + 0.04 * (options.nplc or 1) * (2 if options.offset_compensation else 1)
-    return ModuleInput(wire, channel, tuple(commands), unit, seconds, 1000.0 if wire.signal == "current" else 1.0)
+    cycles = options.nplc or 1
+    if options.offset_compensation:
+        cycles *= 2
+    seconds = 0.02 + 0.04 * cycles
+    if wire.signal == "current":
+        return ModuleInput(wire, channel, tuple(commands), unit, seconds, gain=1000.0)
+    return ModuleInput(wire, channel, tuple(commands), unit, seconds)
 
 
 def _integrating(wire: Wire) -> tuple[str, str, list[str]]:
-    """The function's name, its unit and its commands."""
+    """Returns the name, the unit and the commands of a function that integrates over mains cycles."""
     options = wire.options
     if wire.signal == "voltage":
         return "VOLT:DC", "VDC", ["CONF:VOLT:DC AUTO,"]
@@ -162,8 +172,11 @@ def _integrating(wire: Wire) -> tuple[str, str, list[str]]:
 
 
 def ohm_range(wire: Wire) -> int | None:
-    """None is autorange."""
-    return round(wire.options.ohm_range) if wire.options.ohm_range else _RTD_RANGE.get(wire.sensor or "")
+    """Returns the range in ohms, or None for autorange."""
+    given: float | None = wire.options.ohm_range
+    if given:
+        return round(given)
+    return _RTD_RANGE.get(wire.sensor or "")
 
 
 def channel_list(channels: Sequence[int]) -> str:
@@ -171,7 +184,7 @@ def channel_list(channels: Sequence[int]) -> str:
 
 
 def for_channels(command: str, channels: Sequence[int]) -> str:
-    """Neighbours become a range where the plain list would be too long."""
+    """Returns the command with its channel list. Neighbours become a range if the plain list would be too long."""
     if len(plain := command + channel_list(channels)) <= LONGEST_COMMAND:
         return plain
     runs: list[list[int]] = []
@@ -180,7 +193,13 @@ def for_channels(command: str, channels: Sequence[int]) -> str:
             runs[-1].append(channel)
         else:
             runs.append([channel])
-    return f"{command}(@{','.join(f'{run[0]}:{run[-1]}' if run[1:] else str(run[0]) for run in runs)})"
+    items = []
+    for run in runs:
+        if len(run) == 1:
+            items.append(str(run[0]))
+        else:
+            items.append(f"{run[0]}:{run[-1]}")
+    return f"{command}(@{','.join(items)})"
 
 
 def in_pieces(command: str, channels: Sequence[int]) -> list[str]:
@@ -191,7 +210,10 @@ def in_pieces(command: str, channels: Sequence[int]) -> list[str]:
 
 
 def set_up_commands(inputs: Sequence[ModuleInput]) -> list[str]:
-    """Every CONF first, since each resets the reading format and, on the smaller mainframes, the scan list."""
+    """Returns the commands that set the inputs up.
+
+    Every CONF comes first, since each resets the reading format and, on the smaller mainframes, the scan list.
+    """
     alike: dict[tuple[str, ...], list[int]] = {}
     for each in inputs:
         alike.setdefault(each.commands, []).append(each.channel)

@@ -1,4 +1,4 @@
-"""The mainframes, their plug-in modules, and what each channel can do."""
+"""This module describes the mainframes, their plug-in modules, and what each channel can do."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ class Module:
     relays: Collection[int] = ()
     power_relays: Collection[int] = ()  # a jumper decides what these do when the mains fail
     dacs: Collection[int] = ()
-    volts: float = 0.0  # a DAC's span, either way
+    volts: float = 0.0  # a DAC gives from -volts to +volts
     isolated: bool = False  # its DACs also give current, and each has an output switch
 
 
@@ -74,7 +74,7 @@ DAQ970A = Mainframe("DAQ970A", 3, 100, _DAQM, 2**26, slot_name=100)
 
 @dataclass(frozen=True)
 class Place:
-    """A channel, on the module that is in its slot."""
+    """A place is a channel together with the module that is in its slot."""
 
     channel: int
     number: int  # within the module
@@ -92,11 +92,16 @@ class Place:
 
     @property
     def source(self) -> int | None:
-        """The channel whose sense wires would be on this one."""
-        return self.channel - self.module.pair if self.module.pair < self.number <= 2 * self.module.pair else None
+        """Returns the channel whose sense wires would be on this one, if there is such a channel."""
+        if self.module.pair < self.number <= 2 * self.module.pair:
+            return self.channel - self.module.pair
+        return None
 
     def require(self, numbers: Collection[int], use: str) -> None:
         if self.number not in numbers:
             first = self.channel - self.number
-            remedy = f"use {first + min(numbers)} to {first + max(numbers)}" if numbers else "use another module"
+            if numbers:
+                remedy = f"use {first + min(numbers)} to {first + max(numbers)}"
+            else:
+                remedy = "use another module"
             raise ValueError(f"channel {self.channel} of a {self.model} cannot be used for {use}; {remedy}")

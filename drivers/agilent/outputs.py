@@ -1,4 +1,4 @@
-"""Relays and DACs."""
+"""This module sets the relays and DACs, and reads them back."""
 
 from dataclasses import dataclass
 
@@ -30,24 +30,35 @@ class ModuleOutput:
 
     def check_place(self, place: Place) -> None:
         module = place.module
-        dacs = module.dacs if self.kind == "voltage" or module.isolated else ()
-        place.require(module.relays if self.kind == "relay" else dacs, f"a {self.kind} output")
+        use = f"a {self.kind} output"
+        if self.kind == "relay":
+            place.require(module.relays, use)
+        elif self.kind == "voltage" or module.isolated:
+            place.require(module.dacs, use)
+        else:
+            place.require((), use)
 
     def check_value(self, value: float, volts: float) -> None:
         if self.kind == "relay":
             if value not in (0, 1):
                 raise ValueError(f"a relay takes 0 (open) or 1 (closed), not {value:g}")
-        elif not abs(value) <= (span := volts if self.kind == "voltage" else _MILLIAMPERES):
+            return
+        if self.kind == "voltage":
+            span = volts
+        else:
+            span = _MILLIAMPERES
+        if not abs(value) <= span:
             unit = _UNITS[self.kind][0]
             raise ValueError(f"{value:g} {unit} is beyond the DAC's ±{span:g} {unit}; check the limits and the scale")
 
     async def write(self, scpi: Scpi, module: Module, value: float) -> None:
         where = f"(@{self.channel})"
         if self.kind == "relay":
-            await scpi.command(f"ROUT:{'CLOS' if value else 'OPEN'} {where}")
+            action = "CLOS" if value else "OPEN"
+            await scpi.command(f"ROUT:{action} {where}")
             return
         await scpi.command(f"{self._source} {value * _UNITS[self.kind][2]:.9g},{where}")
-        if module.isolated:  # only after the level is accepted, or an old one would reach the terminals
+        if module.isolated:  # The level must be accepted first, or an old one would reach the terminals.
             await scpi.command(f"OUTP:STAT ON,{where}")
 
     async def holds(self, scpi: Scpi, module: Module, value: float) -> bool:
@@ -60,4 +71,6 @@ class ModuleOutput:
 
     @property
     def _source(self) -> str:
-        return "SOUR:VOLT" if self.kind == "voltage" else "SOUR:CURR"
+        if self.kind == "voltage":
+            return "SOUR:VOLT"
+        return "SOUR:CURR"

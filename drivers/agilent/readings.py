@@ -1,4 +1,4 @@
-"""Replies to readings, and readings to scans."""
+"""This module parses the instrument's readings, and puts them together into scans."""
 
 import math
 import re
@@ -18,11 +18,11 @@ class Reading(NamedTuple):
     channel: int
     value: float
     unit: str
-    stamp: float  # by the instrument's clock; 0 if it was not asked for
+    timestamp: float  # by the instrument's clock; 0 if it was not asked for
 
 
 def calendar_seconds(fields: Sequence[str]) -> float:
-    """Year, month, day, hour, minute and second of the instrument's clock, which knows no zone or summer time."""
+    """Converts year, month, day, hour, minute and second to seconds. The instrument's clock has no time zone."""
     try:
         year, month, day, hour, minute = map(int, fields[:5])
         (second,) = map(float, fields[5:])
@@ -33,10 +33,12 @@ def calendar_seconds(fields: Sequence[str]) -> float:
     raise unexpected(",".join(fields), "a date and a time")
 
 
-def parse_readings(reply: str, stamped: bool = False) -> list[Reading]:
-    """Each is a value with its unit, six fields of time if `stamped`, and its channel."""
-    fields = reply.split(",") if reply else []
-    width = 8 if stamped else 2
+def parse_readings(reply: str, timestamped: bool = False) -> list[Reading]:
+    """Parses a reply. A reading is a value with its unit, six fields of time if `timestamped`, and a channel."""
+    if not reply:
+        return []
+    fields = reply.split(",")
+    width = 8 if timestamped else 2
     if len(fields) % width:
         raise unexpected(reply, "readings with their channel numbers")
     readings = []
@@ -45,13 +47,16 @@ def parse_readings(reply: str, stamped: bool = False) -> list[Reading]:
         channel = fields[at + width - 1].strip(" +")
         if not (value and channel.isdecimal() and len(channel) <= 4):
             raise unexpected(reply, "readings with their channel numbers")
-        stamp = calendar_seconds(fields[at + 1 : at + 7]) if stamped else 0.0
-        readings.append(Reading(int(channel), float(value[1]), value[2] or "", stamp))
+        if timestamped:
+            timestamp = calendar_seconds(fields[at + 1 : at + 7])
+        else:
+            timestamp = 0.0
+        readings.append(Reading(int(channel), float(value[1]), value[2] or "", timestamp))
     return readings
 
 
 class ScanList:
-    """Puts each reading in its input's place by channel number: the instrument sorts its list."""
+    """A scan list matches readings to inputs by their channel numbers, because the instrument sorts its list."""
 
     def __init__(self, inputs: Sequence[ModuleInput]) -> None:
         self.inputs = inputs
@@ -69,7 +74,7 @@ class ScanList:
         absent = dict(self._index)
         for channel, value, unit, _ in sweep:
             if (index := absent.pop(channel, None)) is None:
-                raise BadReply(f"a stray reading of channel {channel}; has someone else changed the scan list?")
+                raise BadReply(f"channel {channel} was not expected here; has someone else changed the scan list?")
             wanted = self.inputs[index]
             # A recalled power-down state keeps the scan list, but measures volts on every channel.
             if unit != wanted.unit and unit.upper() in _UNITS - {wanted.unit}:

@@ -1,4 +1,4 @@
-"""Finds out which channels of a multiplexer have a sensor. It only measures."""
+"""This module finds out which channels of a multiplexer have a sensor. It only measures."""
 
 import math
 from collections.abc import Awaitable, Callable, Iterable, Sequence
@@ -19,13 +19,15 @@ def _platinum(ohms: float) -> str | None:
 
 
 async def sensors_on(module: Module, first: int, sweep: Sweep) -> list[Sighting]:
-    """`first` is what the slot adds to a channel's number."""
+    """Returns the sensors that are found on a module. `first` is what its slot adds to a channel's number."""
 
     async def measure(numbers: Iterable[int], signal: str, unit: str, **options: object) -> dict[int, float]:
         numbers = list(numbers)
         chosen = InputOptions.model_validate(options)
         wires = [Wire("", str(first + n), signal, units.unit(unit), chosen, signal) for n in numbers]  # type: ignore[arg-type]
-        values = (await sweep(wires)).values if wires else []
+        if not wires:
+            return {}
+        values = (await sweep(wires)).values
         return {n: value for n, value in zip(numbers, values, strict=True) if not math.isnan(value)}
 
     found: dict[int, Sighting] = {}

@@ -1,4 +1,4 @@
-"""A logger whose own program writes a text export."""
+"""This package reads a logger through the text export that its own program writes."""
 
 from drivers.follow_file.driver import FollowFile
 

@@ -1,4 +1,7 @@
-"""Follows a text export while another program, such as EasyView or BenchVue, writes it."""
+"""This driver follows a text export while another program, such as EasyView or BenchVue, writes it.
+
+It never changes the file. It waits for the rest of a line that is only half written.
+"""
 
 import math
 import threading
@@ -27,8 +30,8 @@ from rig.driver import (
     units,
 )
 
-_AHEAD = 300.0  # s by which the logger's clock may lead the PC's
-_WAITING = 200_000  # rows
+_MOST_AHEAD = 300.0  # s by which the logger's clock may lead the PC's
+_MOST_WAITING = 200_000  # rows
 
 
 class ColumnOptions(Options):
@@ -46,17 +49,17 @@ class FollowFile(Driver):
         if not name or "**" in name or "://" in setup.address or "\0" in setup.address:
             raise ValueError('the address must be a file, like "C:/Logs/export.csv" or "logs/AutoExportTrace_*.csv"')
         self._tail = Tail(setup.folder, setup.lines.path(setup.address))
-        self._patience = setup.timeout or max(60.0, stale_after(setup.interval))
+        self._longest_silence = setup.timeout or max(60.0, stale_after(setup.interval))
         self._reading = threading.Lock()  # a cancelled read goes on in its thread
         self._follower = LogFollower(name, self.setup.settings)
         self._columns: list[tuple[int, float, float]] | None = None
-        self._waiting: deque[tuple[float, Scan]] = deque(maxlen=_WAITING)
+        self._waiting: deque[tuple[float, Scan]] = deque(maxlen=_MOST_WAITING)
         self._warnings: deque[str] = deque()
-        self._told: set[str] = set()
-        self._latest: float | None = None  # the stamp of the last row
+        self._logged: set[str] = set()
+        self._latest: float | None = None  # the timestamp of the last row
         self._taken = -math.inf
         self._newest: Scan | None = None
-        self._in_step = False
+        self._clocks_agree = False
 
     async def connect(self) -> Identity:
         try:
@@ -66,38 +69,41 @@ class FollowFile(Driver):
         return Identity("text export")
 
     async def scan(self) -> Scan:
-        """The newest row, even from before the run, as long as the export is alive."""
+        """Returns the newest row, even one from before the run, as long as the export is still being written."""
         while await self.drain():
             pass
         if self._newest is None:
-            raise NoReply(self._silence(None))
+            raise NoReply(self._silence_reason(None))
         return self._newest
 
     async def drain(self) -> list[Scan]:
         clock = self.setup.clock
-        while await clock.blocking(self._read_piece) and not (self._in_step and self._waiting):
+        while await clock.blocking(self._read_piece) and not (self._clocks_agree and self._waiting):
             pass
         while self._warnings:
-            if (warning := self._warnings.popleft()) not in self._told and len(self._told) < 20:
-                self._told.add(warning)
+            if (warning := self._warnings.popleft()) not in self._logged and len(self._logged) < 20:
+                self._logged.add(warning)
                 self.setup.log(warning)
-        age = None if self._latest is None else clock.utc() - self._latest
-        live = age is not None and -_AHEAD <= age <= self._patience
-        # Until the stamps have once agreed with our clock, they may be in another time zone.
-        self._in_step = self._in_step or live
+        if self._latest is None:
+            age = None
+        else:
+            age = clock.utc() - self._latest
+        live = age is not None and -_MOST_AHEAD <= age <= self._longest_silence
+        # Until the timestamps have once agreed with our clock, they may be in another time zone.
+        self._clocks_agree = self._clocks_agree or live
         scans: list[Scan] = []
-        while self._in_step and self._waiting and self._waiting[0][0] <= clock.utc() + 1 and len(scans) < 500:
+        while self._clocks_agree and self._waiting and self._waiting[0][0] <= clock.utc() + 1 and len(scans) < 500:
             utc, scan = self._waiting.popleft()
             scan.time = clock.from_utc(utc)
             scans.append(scan)
         if not scans and not live:
-            raise NoReply(self._silence(age))
+            raise NoReply(self._silence_reason(age))
         return scans
 
     async def close(self) -> None:
         pass
 
-    def _silence(self, age: float | None) -> str:
+    def _silence_reason(self, age: float | None) -> str:
         name = self._tail.path.name
         if age is None:
             return f"{name} has no rows under headings with a time column and units; start the export"
@@ -111,7 +117,7 @@ class FollowFile(Driver):
         return LinkLost(f"cannot read {self.setup.address}: {error.strerror}")
 
     def _read_piece(self) -> bool:
-        """False at the end of the file."""
+        """Reads the next piece of the file, and returns whether there is more."""
         with self._reading:
             tail = self._tail
             try:
@@ -119,8 +125,9 @@ class FollowFile(Driver):
                 if from_start:
                     self._follower = LogFollower(tail.path.name, self.setup.settings)
                     self._columns = None
-                for row in self._follower.feed(data) if data else ():
-                    self._take(row)
+                if data:
+                    for row in self._follower.feed(data):
+                        self._take(row)
             except OSError as error:
                 raise self._unreadable(error) from None
             except (BadInput, ValueError) as error:
@@ -140,10 +147,10 @@ class FollowFile(Driver):
         clock = self.setup.clock
         if self._columns is None:
             self._columns = self._find_columns()
-        elif self._in_step and self._latest is not None and row.utc <= self._latest:
-            self._warnings.append(f"rows of {self._tail.path.name} are left out: their stamps repeat or go back")
+        elif self._clocks_agree and self._latest is not None and row.utc <= self._latest:
+            self._warnings.append(f"rows of {self._tail.path.name} are left out: their timestamps repeat or go back")
         self._latest = row.utc
-        if row.utc <= self._taken or row.utc > clock.utc() + _AHEAD:
+        if row.utc <= self._taken or row.utc > clock.utc() + _MOST_AHEAD:
             return
         self._taken = row.utc
         values = [float(row.values[column]) * gain + offset for column, gain, offset in self._columns]
@@ -157,7 +164,9 @@ class FollowFile(Driver):
         for wire in self.setup.inputs:
             index = self._follower.find(wire.terminal)
             stated = (self._follower.columns or [])[index].unit
-            unit = wire.options.file_unit or (stated.text if stated else None)
+            unit = wire.options.file_unit
+            if stated and not unit:
+                unit = stated.text
             try:
                 found.append((index, *between(unit, wire)))
             except ValueError:

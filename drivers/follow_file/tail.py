@@ -1,13 +1,13 @@
-"""The growing end of a file."""
+"""This module reads the growing end of a file."""
 
 from pathlib import Path
 
 PIECE = 1 << 18  # bytes read at a time
-_MARK = 256  # bytes by which the file is known again, at its beginning and where we stopped
+_MARK = 256  # bytes that identify the file, both at its beginning and where the last read ended
 
 
 class Tail:
-    """What has been added to a file. It is open only during a read, so that Windows lets its writer replace it."""
+    """Reads what has been added to a file. The file is open only during a read, so that Windows can replace it."""
 
     def __init__(self, folder: Path, address: str) -> None:
         self._wanted = folder / address
@@ -21,15 +21,18 @@ class Tail:
         self._last = b""
 
     def newest(self) -> Path:
-        """With * in the name, the file that was last written to."""
+        """Returns the file. If its name has a *, this is the match that was last written to."""
         wanted = self._wanted
-        found = list(wanted.parent.glob(wanted.name)) if "*" in wanted.name else [wanted]
+        if "*" in wanted.name:
+            found = list(wanted.parent.glob(wanted.name))
+        else:
+            found = [wanted]
         if not any(path.is_file() for path in found):
             raise FileNotFoundError(0, "there is no such file; has the export been started?")
         return max(found, key=lambda path: (path.stat().st_mtime, path.name))
 
     def read(self) -> tuple[bool, bytes]:
-        """Whether it is read from its beginning, and the next piece."""
+        """Returns whether the piece starts at the beginning of the file, and the next piece."""
         path = self.newest()
         with path.open("rb") as file:
             first = file.read(len(self._first))
@@ -41,7 +44,8 @@ class Tail:
             self.path = path
             self.size = file.seek(0, 2)
         from_start = self.offset == 0
-        self._first = data[:_MARK] if from_start else self._first
+        if from_start:
+            self._first = data[:_MARK]
         self.offset = self.offset + len(data)
         self._last = (self._last + data)[-_MARK:]
         return from_start, data

@@ -1,4 +1,4 @@
-"""A text instrument with ranges and a memory."""
+"""This driver reads a text instrument that also has input ranges and a memory."""
 
 import re
 from collections.abc import AsyncGenerator, Hashable, Iterable
@@ -47,7 +47,7 @@ class LoggerInput(Options):
 class Intab(SerialText, FieldLogger):
     Settings: ClassVar[type[Options]] = LoggerSettings
     InputOptions: ClassVar[type[Options]] = LoggerInput
-    Words = LoggerProfile
+    ProfileModel = LoggerProfile
     profile: LoggerProfile
     _on_line = False
 
@@ -64,17 +64,23 @@ class Intab(SerialText, FieldLogger):
         return gain * chosen.scale, offset
 
     def words_for(self, wire: Wire | None = None) -> dict[str, object]:
-        return super().words_for(wire) | ({"range": self.profile.ranges[wire.options.input_range].code} if wire else {})
+        words = super().words_for(wire)
+        if wire:
+            words["range"] = self.profile.ranges[wire.options.input_range].code
+        return words
 
     async def connect(self) -> Identity:
         unfilled = self.profile.unfilled
         if not unfilled or self.setup.lines.simulated:
             return await super().connect()
         name = self.setup.settings.profile.name
-        where = f"Copy {TEMPLATE}, name the copy as `profile`, and" if name == "the template" else f"In {name},"
+        if name == "the template":
+            where = f"Copy {TEMPLATE}, name the copy as `profile`, and"
+        else:
+            where = f"In {name},"
         refusal = Refused(
             f"the Intab command words are not included, and only the simulator understands the template's. {where} fill"
-            f" in these entries from the Command Manual for INTAB PC-loggers, and strike them from to_fill_in:"
+            f" in these entries from the Command Manual for INTAB PC-loggers, and remove them from to_fill_in:"
             f" {', '.join(unfilled)}"
         )
         if not re.fullmatch(r"socket://(127\.0\.0\.1|localhost):\d+", self.setup.address):
@@ -85,8 +91,11 @@ class Intab(SerialText, FieldLogger):
             raise type(error)(f"{error}. If this is a real logger: {refusal}") from None
 
     async def configure(self) -> None:
-        """A recording in the memory is read by the set-up that made it, so that set-up is never changed here."""
-        status = await self.status() if self.profile.status else LoggerStatus(0)
+        """Sets the logger up, unless it holds a recording. That can only be read with the set-up that made it."""
+        if self.profile.status:
+            status = await self.status()
+        else:
+            status = LoggerStatus(0)
         if not (status.records or status.recording):
             await self.perform(self.profile.channels)
         elif status.mismatch:
@@ -101,8 +110,12 @@ class Intab(SerialText, FieldLogger):
             await super().finish()
 
     def unconfirmed(self) -> list[str]:
-        unasked = "The logger is not asked for its ranges: those of a stored recording are taken from the rig file."
-        return super().unconfirmed() + ([] if self.profile.ask_range else [unasked])
+        notes = super().unconfirmed()
+        if not self.profile.ask_range:
+            notes.append(
+                "The logger is not asked for its ranges: those of a stored recording are taken from the rig file."
+            )
+        return notes
 
     def first_record_after(self) -> float:
         return self.profile.memory.first_record_after
@@ -116,7 +129,7 @@ class Intab(SerialText, FieldLogger):
         return replace(status, mismatch=await self._mismatch(found.get("inputs")))
 
     def _status(self, found: Fields) -> LoggerStatus:
-        forms = self.profile.told
+        forms = self.profile.status_fields
         zone = ZoneInfo(self.setup.settings.timezone)
         counts = {name: int(found[name]) for name in ("records", "capacity", "average") if name in found}
         spans = {name: seconds(found[name], forms[name]) for name in ("interval", "sample") if name in found}
@@ -124,9 +137,11 @@ class Intab(SerialText, FieldLogger):
             raise ValueError(found)
         if "sample" in spans and "average" in counts:
             spans.setdefault("interval", spans["sample"] * counts["average"])
-        recording = found["state"] == self.profile.memory.recording if "state" in found else None
+        recording = None
+        if "state" in found:
+            recording = found["state"] == self.profile.memory.recording
 
-        def stamp(name: str) -> float | None:
+        def timestamp(name: str) -> float | None:
             try:
                 when = moment(found[name], forms[name])
             except (KeyError, ValueError):
@@ -135,9 +150,16 @@ class Intab(SerialText, FieldLogger):
                 return None  # an empty logger may give zeros for a date
             return when.replace(tzinfo=zone).timestamp()
 
-        now = stamp("time")
-        figures = stamp("start"), spans.get("interval") or None, counts.get("average"), counts.get("capacity")
-        return LoggerStatus(counts["records"], recording, *figures, now and now - self.setup.clock.utc())
+        now = timestamp("time")
+        return LoggerStatus(
+            records=counts["records"],
+            recording=recording,
+            start=timestamp("start"),
+            interval=spans.get("interval") or None,
+            average=counts.get("average"),
+            capacity=counts.get("capacity"),
+            clock_error=now and now - self.setup.clock.utc(),
+        )
 
     async def _mismatch(self, inputs: str | None) -> str | None:
         ours = [int(wire.terminal) for wire in self.wires]
@@ -146,7 +168,7 @@ class Intab(SerialText, FieldLogger):
         for exchange in self.profile.ask_range:
             for wire in self.wires:
                 words = self.words_for(wire)
-                if (code := (await self.talk.ask(exchange, words))["range"]) != words["range"]:
+                if (code := (await self.conversation.ask(exchange, words))["range"]) != words["range"]:
                     name = next((name for name, each in self.profile.ranges.items() if each.code == code), code)
                     return f"its channel {wire.terminal} has the range {name}, not {wire.options.input_range}"
         return None
@@ -168,7 +190,7 @@ class Intab(SerialText, FieldLogger):
     async def arm(self, interval: float, average: int) -> bool:
         await self.perform(self.profile.channels)
         for exchange in (*self.profile.timing, *self.profile.start):
-            await self.talk.wake()  # first, so that the time sent is the present
+            await self.conversation.wake()  # Waking takes time, so it comes before the clock is read.
             await self.perform([exchange], **self._timing(interval, average))
         return bool(self.profile.start)
 
@@ -176,26 +198,28 @@ class Intab(SerialText, FieldLogger):
         (download,) = self._entry("download")
         memory = self.profile.memory
         paged = "first" in download.asks
-        block = memory.block if download.asks.keys() & {"count", "last"} or not paged else 1
-        at = first if paged else 0  # a logger that only gives everything must be heard from the beginning
+        block = memory.block
+        if paged and not download.asks.keys() & {"count", "last"}:
+            block = 1
+        at = first if paged else 0  # A logger that only sends its whole memory starts at the first record.
         while at < end:
             count = min(block, end - at)
             index = at + memory.first_index
             if paged or at == 0:
-                await self.talk.send(download, {"first": index, "count": count, "last": index + count - 1})
+                await self.conversation.send(download, {"first": index, "count": count, "last": index + count - 1})
             scans = [await self._record(index + step) for step in range(count)]
             if fresh := scans[max(0, first - at) :]:
                 yield fresh
             at += count
 
     async def _record(self, index: int) -> Scan:
-        found = await self.talk.reply(self.profile.download[0], lambda found: True)
+        found = await self.conversation.reply(self.profile.download[0], lambda found: True)
         if "index" in found and not (found["index"].isdecimal() and int(found["index"]) == index):
             raise BadReply(f"record {found['index'][:20]} came in place of {index}")
         try:
             texts = self.by_input(found)
         except ValueError:
-            raise BadReply(f"record {index} has not one value for each of {len(self.wires)} channels") from None
+            raise BadReply(f"record {index} does not have one value for each of {len(self.wires)} channels") from None
         for text in texts.values():
             if not self.understood(text):
                 raise BadReply(f"record {index} has '{text[:20]}'; if that marks an overload, add it to text.missing")

@@ -1,4 +1,4 @@
-"""What a logger's profile has beyond that of any text instrument."""
+"""This module adds a logger's entries to the profile of a text instrument."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -41,13 +41,13 @@ class LoggerProfile(Profile):
 
     @property
     def unfilled(self) -> list[str]:
-        """The entries that are still listed, or still have the template's words."""
-        worded = [name for name in type(self).model_fields if f"'{_TEMPLATE_MARK}" in repr(getattr(self, name))]
-        return list(dict.fromkeys([*self.to_fill_in, *worded]))
+        """Returns the entries that are still in `to_fill_in`, or that still have the template's commands."""
+        from_template = [name for name in type(self).model_fields if f"'{_TEMPLATE_MARK}" in repr(getattr(self, name))]
+        return list(dict.fromkeys([*self.to_fill_in, *from_template]))
 
     @property
-    def told(self) -> dict[str, str]:
-        """The fields of the status, with their formats."""
+    def status_fields(self) -> dict[str, str]:
+        """Returns the fields of the status reply, with their formats."""
         return {name: form for exchange in self.status for name, form in exchange.answers.items()}
 
     def faults(self) -> Iterator[Fault]:
@@ -62,12 +62,12 @@ class LoggerProfile(Profile):
             yield from self.check(entry, [], [])
         if self.units:
             yield "units", "a logger's units belong to its [ranges]; remove this table"
-        if self.status and "records" not in self.told:
+        if self.status and "records" not in self.status_fields:
             yield "status.reply", "must have {records}, the number of records in the memory"
-        if "state" in self.told and self.memory.recording is None:
+        if "state" in self.status_fields and self.memory.recording is None:
             yield "memory.recording", "is missing; give the word that {state} is while the logger records"
         timed = [("timing.send", each.asks) for each in self.timing] + [("start.send", e.asks) for e in self.start]
-        for place, used in [*timed, ("status.reply", self.told)]:
+        for place, used in [*timed, ("status.reply", self.status_fields)]:
             for name in ("time", "start"):
                 if "%d" not in used.get(name, "%d"):
                     yield place, f"{{{name}}} needs the format of a date and time, as in {{{name}:%Y-%m-%d %H:%M:%S}}"

@@ -1,4 +1,8 @@
-"""The `kamstrup-kmp` driver."""
+"""This module has the `kamstrup-kmp` driver.
+
+After a failure the line stays quiet for 1.6 s, and the meter is asked for its serial number before any more readings.
+In that way a late reply is never taken for a new one.
+"""
 
 import contextlib
 import math
@@ -24,7 +28,7 @@ from rig.driver import (
     units,
 )
 
-# name: register, and a unit of its kind
+# Each name has its register, and a unit of the right kind.
 REGISTERS = {
     "flow": (74, "l/h"), "flow2": (75, "l/h"), "volume": (68, "m3"), "volume2": (69, "m3"),
     "t1": (86, "degC"), "t2": (87, "degC"), "t3": (88, "degC"), "t4": (122, "degC"), "dt": (89, "K"),
@@ -32,7 +36,7 @@ REGISTERS = {
     "mass": (72, "t"), "mass2": (73, "t"), "p1": (91, "bar"), "p2": (92, "bar"),
     "info": (99, "1"), "hours": (1004, "h"),
 }  # fmt: skip
-QUIET = 1.6  # s; after a request that it could not use, a meter drops all others until the line is this long silent
+QUIET = 1.6  # s; after an invalid request, a meter ignores all others until the line has been silent for this long
 _MOST_NOISE = 4096  # bytes
 _ASLEEP = "a battery meter may be asleep: press a key on it, and check the optical head's magnet and position"
 
@@ -62,7 +66,7 @@ class KamstrupKmp(Driver):
         for name, (known, example) in REGISTERS.items():
             if known == register and units.unit(example).base != wire.unit.base:
                 raise ValueError(
-                    f"register {register} ({name}) cannot be in '{wire.unit.text}'; use e.g. \"{example}\""
+                    f"register {register} ({name}) cannot be in '{wire.unit.text}'; use a unit such as \"{example}\""
                 )
         return [register]
 
@@ -105,7 +109,7 @@ class KamstrupKmp(Driver):
         return [(set(group), frames.register_request(group)) for group in groups]
 
     async def _serial_number(self) -> int:
-        """The meter answers in order, so once this is back no late reading is still to come."""
+        """Returns the serial number. The meter answers in order, so no late reading can come after it."""
         request = frames.request(frames.GET_SERIAL)
         return int.from_bytes(await self._ask(request, frames.GET_SERIAL, 10, lambda data: len(data) == 4))
 
@@ -132,21 +136,26 @@ class KamstrupKmp(Driver):
         if await link.discard() and self._reply_owed:
             await link.discard(QUIET)
         deadline = clock.now() + self._timeout + (len(request) + reply_size) * self._byte_time
-        # these stand if we fail or are cancelled
+        # These two settings remain if the request fails or is cancelled.
         link.quiet_until = deadline + QUIET
         self._reply_owed = True
         await link.write(request)
         received = b""
         while len(received) < _MOST_NOISE and (left := deadline - clock.now()) >= 0 and (data := await link.read(left)):
             received += data
-            for reply in frames.replies(received, command) if b"\x0d" in data else ():
+            if b"\x0d" not in data:
+                continue
+            for reply in frames.replies(received, command):
                 if fits(reply):
                     link.quiet_until = clock.now() + self._byte_time
                     self._reply_owed = False
                     return reply
         if received.replace(request, b"").strip(b"\0"):
             raise BadReply("the meter's reply is damaged; check the optical head's position, stray light and the baud")
-        heard = "only the optical head's echo" if request in received else "no reply"
+        if request in received:
+            heard = "only the optical head's echo"
+        else:
+            heard = "no reply"
         raise NoReply(f"{heard} within {self._timeout:.3g} s; {_ASLEEP}")
 
 
@@ -154,8 +163,10 @@ def _register(wire: Wire) -> int:
     text = wire.terminal.strip().lower()
     if text in REGISTERS:
         return REGISTERS[text][0]
-    if re.fullmatch(r"[0-9]{1,5}|0x[0-9a-f]{1,4}", text) and (number := int(text, 16 if "x" in text else 10)) < 65536:
-        return number
+    if re.fullmatch(r"0x[0-9a-f]{1,4}", text):
+        return int(text, 16)
+    if re.fullmatch(r"[0-9]{1,5}", text) and int(text) < 65536:
+        return int(text)
     raise ValueError(
         f"'{wire.terminal}' is neither a register number up to 65535 nor a name; {suggest(text, REGISTERS)}"
     )

@@ -1,4 +1,4 @@
-"""KMP frames: bytes in, values out."""
+"""This module builds and decodes KMP frames. It does no I/O."""
 
 import re
 import struct
@@ -27,7 +27,7 @@ def register_request(registers: Sequence[int]) -> bytes:
 
 
 def replies(received: bytes, command: int) -> list[bytes]:
-    """The data of each sound reply to this command. Echoes, stray bytes and damaged frames are passed over."""
+    """Returns the data of each valid reply to this command. Echoes, stray bytes and damaged frames are skipped."""
     found = []
     for stuffed in _REPLY.findall(received):
         body = _STUFFED.sub(lambda pair: bytes([pair[1][0] ^ 0xFF]), stuffed)  # in one pass: 1B E4 7F is 1B 7F
@@ -37,17 +37,22 @@ def replies(received: bytes, command: int) -> list[bytes]:
 
 
 def records(data: bytes) -> dict[int, tuple[float, int]]:
-    """The value and unit code of each register in a reply."""
+    """Returns the value and the unit code of each register in a reply."""
     found = {}
     at = 0
     while at < len(data):
         if at + 5 > len(data) or (end := at + 5 + data[at + 3]) > len(data):
             raise BadReply("the meter's reply ends in the middle of a register")
-        register, unit_code, size, signs = struct.unpack_from(">HBBB", data, at)
+        register, unit_code, size, sign_and_exponent = struct.unpack_from(">HBBB", data, at)
         if 1 <= size <= 8:  # anything longer is text
             mantissa = int.from_bytes(data[at + 5 : end])
-            power = 10 ** (signs & 0x3F)
-            value = mantissa / power if signs & 0x40 else float(mantissa * power)
-            found[register] = -value if signs & 0x80 else value, unit_code
+            power = 10 ** (sign_and_exponent & 0x3F)
+            if sign_and_exponent & 0x40:
+                value = mantissa / power
+            else:
+                value = float(mantissa * power)
+            if sign_and_exponent & 0x80:
+                value = -value
+            found[register] = value, unit_code
         at = end
     return found

@@ -1,4 +1,4 @@
-"""The `m-bus` driver."""
+"""This module has the `m-bus` driver."""
 
 import math
 import re
@@ -45,7 +45,7 @@ class MBusSettings(SerialSettings):
 
     @property
     def device_id(self) -> int | str | None:
-        """What tells this meter from the others on its line. With None it must be alone there."""
+        """Returns the address that sets this meter apart on its line, or None if it must be alone there."""
         if self.primary_address == 254:
             return None
         return self.secondary_address or self.primary_address
@@ -100,7 +100,9 @@ class MBus(Driver):
         return Scan([value for value, _ in found], {index: why for index, (_, why) in enumerate(found) if why})
 
     def offered(self) -> list[Sighting]:
-        return self._readout.sightings() if self._readout else []
+        if self._readout:
+            return self._readout.sightings()
+        return []
 
     async def survey(self) -> Survey:
         return Survey([each for each in self.offered() if each.terminal in USUAL])

@@ -32,7 +32,10 @@ class Master:
             self._greeting = frames.selection(self._secondary)
             self._meter = f"secondary address {self._secondary[:8]}"
         else:
-            self._address = frames.ANY_METER if settings.primary_address is None else settings.primary_address
+            if settings.primary_address is None:
+                self._address = frames.ANY_METER
+            else:
+                self._address = settings.primary_address
             self._greeting = frames.reset(self._address)
             self._meter = f"primary address {self._address}"
         # A meter begins within 330 bit times and 50 ms. A gateway may hold the reply back until it is whole.
@@ -43,7 +46,7 @@ class Master:
 
     @property
     def longest_time(self) -> float:
-        """The seconds that a sound read-out may take."""
+        """Returns the seconds that a normal read-out may take."""
         return _MOST_TELEGRAMS * (self._timeout + self._frame_time)
 
     async def open(self) -> None:
@@ -51,7 +54,7 @@ class Master:
             await self._link.open(max(self._timeout, 3.0), self)
 
     async def close(self) -> None:
-        async with self._link.turn:  # or another meter could open the port while it is still closing
+        async with self._link.turn:  # Another meter must not open the port while it is still closing.
             await self._link.close(self)
 
     async def read_out(self) -> Readout:
@@ -79,7 +82,7 @@ class Master:
                     return Readout(telegrams, f"telegram {len(telegrams) + 1} did not come: {error}")
                 if telegram.number != telegrams[0].number:
                     raise BadReply(f"two meters answer at {self._meter}; give each its own address")
-                if _names(telegram) == _names(telegrams[0]):  # some meters go round and round
+                if _names(telegram) == _names(telegrams[0]):  # Some meters start again after their last telegram.
                     break
                 telegrams.append(telegram)
             return Readout(telegrams)

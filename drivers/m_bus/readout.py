@@ -12,7 +12,7 @@ from rig.driver import Sighting, Wire, units
 
 class Readout:
     def __init__(self, telegrams: Sequence[Telegram], unfinished: str = "") -> None:
-        """`unfinished` says why the meter's later telegrams are lacking."""
+        """`unfinished` is the reason why the meter's later telegrams are missing."""
         self.first = telegrams[0]
         self._unfinished = unfinished
         if not (unfinished or all(telegram.is_whole for telegram in telegrams)):

@@ -63,7 +63,7 @@ class Telegram:
     status: int
     records: tuple[Record, ...]
     has_more: bool = False
-    is_whole: bool = True  # false if its last records could not be told apart
+    is_whole: bool = True  # false if its last records could not be separated
 
 
 class _CutOff(Exception):
@@ -116,7 +116,9 @@ def decode(body: bytes) -> Telegram:
 
 
 def _low_byte_first(data: bytes, order: ByteOrder) -> bytes:
-    return data if order == "little" else data[::-1]
+    if order == "little":
+        return data
+    return data[::-1]
 
 
 def _record(dif: int, data: _Bytes, order: ByteOrder) -> Record | None:
@@ -139,13 +141,13 @@ def _record(dif: int, data: _Bytes, order: ByteOrder) -> Record | None:
     digits = _low_byte_first(data.take(length), order)
     if not digits or code in _DATES or encoding == DataEncoding.ENCODING_VARIABLE_LENGTH:
         return None
-    quantity, qualifiers, fault = _extended(code, extensions)
+    quantity, qualifiers, fault = _apply_extensions(code, extensions)
     storage, tariff, subunit = block.parse_dife()
     name = RecordName(quantity.name, FUNCTIONS[dif >> 4 & 3], storage, tariff or 0, subunit or 0, qualifiers.hex())
-    return _valued(name, quantity, digits, encoding, fault)
+    return _record_with_value(name, quantity, digits, encoding, fault)
 
 
-def _extended(code: int, extensions: list[int]) -> tuple[Quantity, bytes, str]:
+def _apply_extensions(code: int, extensions: list[int]) -> tuple[Quantity, bytes, str]:
     """Apply the VIF's extensions. Return the quantity, the extensions that change its meaning, and any fault."""
     quantity = quantity_of(code)
     if code == _MAKERS_OWN:
@@ -173,11 +175,14 @@ def _extended(code: int, extensions: list[int]) -> tuple[Quantity, bytes, str]:
     return quantity, bytes(qualifiers), fault
 
 
-def _valued(name: RecordName, quantity: Quantity, digits: bytes, encoding: Any, fault: str = "") -> Record:
+def _record_with_value(name: RecordName, quantity: Quantity, digits: bytes, encoding: Any, fault: str = "") -> Record:
     number = _number(digits, encoding, quantity)
     if not fault and not math.isfinite(number):
         fault = f"the meter gives {digits[::-1].hex().upper()}, which stands for no reading; is a sensor faulty?"
-    value = math.nan if fault else number * quantity.gain + quantity.offset
+    if fault:
+        value = math.nan
+    else:
+        value = number * quantity.gain + quantity.offset
     return Record(name, quantity.unit, value, fault)
 
 
@@ -188,28 +193,38 @@ def _number(digits: bytes, encoding: Any, quantity: Quantity) -> float:
         return float(field.decodeReal)
     if encoding == DataEncoding.ENCODING_BCD:
         is_number = digits[::-1].hex().removeprefix("f").isdecimal()
-        return float(field.decodeBCD) if is_number else math.nan
+        if is_number:
+            return float(field.decodeBCD)
+        return math.nan
     if quantity.name == "info":
         return float(int.from_bytes(digits, "little"))
     number = field.decodeInt
     limit = 1 << 8 * len(digits) - 1
     is_at_limit = number == -limit or (number == limit - 1 and len(digits) > 1)  # 127 °C can be true
     is_all_ones = number == -1 and (quantity.name in _TOTALS or len(digits) == 8)
-    return math.nan if is_at_limit or is_all_ones else float(number)
+    if is_at_limit or is_all_ones:
+        return math.nan
+    return float(number)
 
 
 def _fixed_records(body: bytes, order: ByteOrder) -> tuple[Record, ...]:
     """Read the two counters of the fixed structure, which old meters use."""
     status = body[6]
-    encoding = DataEncoding.ENCODING_INTEGER if status & 0x80 else DataEncoding.ENCODING_BCD
+    if status & 0x80:
+        encoding = DataEncoding.ENCODING_INTEGER
+    else:
+        encoding = DataEncoding.ENCODING_BCD
     codes = [byte & 0x3F for byte in _low_byte_first(body[7:9], order)]
     records = []
     for code, digits in zip(codes, (body[9:13], body[13:17]), strict=True):
         is_stored = bool(status & 0x40) or code == _STORED_COPY
-        unit_code = codes[0] if code == _STORED_COPY else code
+        if code == _STORED_COPY:
+            unit_code = codes[0]
+        else:
+            unit_code = code
         for first, (name, size) in _FIXED_UNITS.items():
             if first <= unit_code < first + 9:
                 quantity = Quantity(name, UNITS[name], size * 10.0 ** (unit_code - first))
                 record_name = RecordName(name, storage=int(is_stored))
-                records.append(_valued(record_name, quantity, _low_byte_first(digits, order), encoding))
+                records.append(_record_with_value(record_name, quantity, _low_byte_first(digits, order), encoding))
     return tuple(records)

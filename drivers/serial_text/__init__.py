@@ -1,4 +1,4 @@
-"""Any instrument that speaks lines of text. Its words are in a TOML profile."""
+"""This package drives any instrument that speaks lines of text. A TOML profile has the instrument's commands."""
 
 from drivers.serial_text.driver import SerialText
 

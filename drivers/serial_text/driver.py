@@ -1,4 +1,4 @@
-"""Reads an instrument by polling it, or by listening to what it prints."""
+"""This driver reads an instrument by polling it, or by listening to what it prints."""
 
 import asyncio
 import contextlib
@@ -31,7 +31,7 @@ from rig.driver import (
 )
 
 _OVERLOAD = 9.9e37
-_UNREAD = 10_000  # printed records kept while nobody drains them
+_MOST_UNREAD = 10_000  # printed records kept while nobody drains them
 
 
 class TextSettings(Options):
@@ -47,20 +47,20 @@ class SerialText(Driver):
     addresses = "COM4", "/dev/ttyUSB0", "socket://HOST:PORT"
     Settings: ClassVar[type[Options]] = TextSettings
     InputOptions: ClassVar[type[Options]] = TextInput
-    Words: ClassVar[type[Profile]] = Profile
+    ProfileModel: ClassVar[type[Profile]] = Profile
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         SerialPort.check_address(setup.address)
-        self.profile = read_profile(self.Words, setup.settings.profile)
+        self.profile = read_profile(self.ProfileModel, setup.settings.profile)
         self.self_timed = self.profile.prints
         self.line_end = self.profile.text.command_end
         link = setup.lines.link(SerialPort, setup.address, **self.profile.serial.for_port())
-        self.talk = Conversation(link, self.profile, setup)
+        self.conversation = Conversation(link, self.profile, setup)
         self._model = self._chosen_model(getattr(setup.settings, "model", None))
-        self.wires = sorted(setup.inputs, key=lambda wire: (_whole(wire.terminal), wire.terminal))
-        self._printed: deque[Scan] = deque(maxlen=_UNREAD)
-        self._news = asyncio.Event()
+        self.wires = sorted(setup.inputs, key=lambda wire: (_sort_number(wire.terminal), wire.terminal))
+        self._printed: deque[Scan] = deque(maxlen=_MOST_UNREAD)
+        self._has_printed = asyncio.Event()
         self._temperature_unit: str | None = None  # as the instrument last gave it
         self._listener: asyncio.Task[InstrumentError] | None = None
 
@@ -83,7 +83,7 @@ class SerialText(Driver):
         return [exchange for exchange in exchanges if exchange.only_for in terminals]
 
     def _output(self, wire: Wire) -> TextOutput:
-        return TextOutput(wire, self.profile, self._model, self.talk)
+        return TextOutput(wire, self.profile, self._model, self.conversation)
 
     def output_claims(self, wire: Wire) -> Iterable[Hashable]:
         self._output(wire).check_wiring(self.setup.outputs)
@@ -106,7 +106,7 @@ class SerialText(Driver):
         return await self._output(wire).holds(value)
 
     def scan_time(self) -> float:
-        return self.talk.time_to_get_in_step
+        return self.conversation.time_to_get_in_step
 
     def input_claims(self, wire: Wire) -> Iterable[Hashable]:
         profile = self.profile
@@ -125,21 +125,21 @@ class SerialText(Driver):
         for exchange in (*profile.setup, *profile.readings, *profile.finish):
             if exchange.each_input:
                 exchange.command(self.words_for(wire))
-        return [int(wire.terminal) if wire.terminal.isdecimal() else wire.terminal]
+        return [_number_or_name(wire.terminal)]
 
     def unconfirmed(self) -> list[str]:
         return list(self.profile.unconfirmed)
 
     def conversion(self, wire: Wire) -> tuple[float, float]:
-        """The gain and the offset from a number in a reply to the raw number of this input."""
+        """Returns the gain and the offset from a number in a reply to the raw number of this input."""
         given = self.profile.units.get(wire.terminal) or self.profile.units.get("value")
         return between(given, wire, self._temperature_unit)
 
     def words_for(self, wire: Wire | None = None) -> dict[str, object]:
-        """What the fields of a command stand for."""
+        """Returns the values for the fields of a command."""
         words: dict[str, object] = {"inputs": self.profile.text.separator.join(each.terminal for each in self.wires)}
         if wire:
-            words["input"] = int(wire.terminal) if wire.terminal.isdecimal() else wire.terminal
+            words["input"] = _number_or_name(wire.terminal)
             if (setting := getattr(wire.options, "setting", None)) is not None:
                 words["setting"] = setting
         return words
@@ -147,9 +147,10 @@ class SerialText(Driver):
     async def perform(self, exchanges: Sequence[Exchange], **more: object) -> Fields:
         found: Fields = {}
         for exchange in self._used(exchanges):
-            for wire in self.wires if exchange.each_input else [None]:
+            wires: Sequence[Wire | None] = self.wires if exchange.each_input else [None]
+            for wire in wires:
                 repeatable = exchange in self.profile.identify
-                found |= await self.talk.ask(exchange, self.words_for(wire) | more, repeatable=repeatable)
+                found |= await self.conversation.ask(exchange, self.words_for(wire) | more, repeatable=repeatable)
         return found
 
     async def survey(self) -> Survey:
@@ -158,12 +159,16 @@ class SerialText(Driver):
         sightings = []
         for name in named:
             unit = self.profile.units[name]
-            if name not in ("value", "values"):
-                sightings.append(Sighting(name, f"in {unit}", {} if unit == "ohm" else {"unit": unit}))
+            if name in ("value", "values"):
+                continue
+            if unit == "ohm":
+                sightings.append(Sighting(name, f"in {unit}"))
+            else:
+                sightings.append(Sighting(name, f"in {unit}", {"unit": unit}))
         return Survey(sightings)
 
     async def connect(self) -> Identity:
-        await self.talk.open()
+        await self.conversation.open()
         found = await self.perform(self.profile.identify)
         model = f"{self.profile.model} {self._model or ''}".strip()
         return Identity(found.get("model", model), found.get("serial", ""), found.get("firmware", ""))
@@ -174,24 +179,24 @@ class SerialText(Driver):
 
     async def listen_if_printing(self) -> None:
         if self.self_timed and self._listener is None:
-            await self.talk.join()
+            await self.conversation.join()
             self._listener = asyncio.create_task(self._listen())
 
     async def scan(self) -> Scan:
         if self.self_timed:
             while not (scans := await self.drain()):
-                self._news.clear()
-                await self._news.wait()
+                self._has_printed.clear()
+                await self._has_printed.wait()
             return scans[-1]
         texts: Fields = {}
-        self._temperature_unit = await temperature_unit(self.talk, self.profile)
+        self._temperature_unit = await temperature_unit(self.conversation, self.profile)
         for reading in self._used(self.profile.readings):
             if not reading.each_input:
-                found = await self.talk.ask(reading, self.words_for(), self._holds_readings, repeatable=True)
+                found = await self.conversation.ask(reading, self.words_for(), self._holds_readings, repeatable=True)
                 texts |= self.by_input(found)
                 continue
             for wire in self.wires:
-                found = await self.talk.ask(reading, self.words_for(wire), _answers_for(wire), repeatable=True)
+                found = await self.conversation.ask(reading, self.words_for(wire), _answers_for(wire), repeatable=True)
                 texts[wire.terminal] = found["value"]
         return self.scan_of(texts)
 
@@ -211,21 +216,23 @@ class SerialText(Driver):
         try:
             await self._stop_listening()
         finally:
-            await self.talk.close()
+            await self.conversation.close()
 
     async def _listen(self) -> InstrumentError:
-        """Stamps each record as it arrives, which may be long before it is drained. Returns what ended it."""
-        patience = self.setup.timeout or self.setup.stale_after
+        """Gives each record its time as it arrives, which may be long before it is drained. Returns the error that ends
+        it.
+        """
+        longest_silence = self.setup.timeout or self.setup.stale_after
         try:
             while True:
-                found = await self.talk.reply(self.profile.readings[0], self._holds_readings, patience)
+                found = await self.conversation.reply(self.profile.readings[0], self._holds_readings, longest_silence)
                 scan = self.scan_of(self.by_input(found), self.setup.clock.now())
                 if self._printed and self._printed[-1].time == scan.time:
                     self._printed.pop()  # they were held up together, and only the last is fresh
                 self._printed.append(scan)
-                self._news.set()
+                self._has_printed.set()
         except InstrumentError as error:
-            self._news.set()
+            self._has_printed.set()
             return error
 
     async def _stop_listening(self) -> None:
@@ -235,14 +242,14 @@ class SerialText(Driver):
             await asyncio.wait([listener])
 
     def by_input(self, found: Fields) -> Fields:
-        """ValueError if {values} has not one for each input."""
+        """Returns the text of each input. Raises ValueError unless {values} has one number for each."""
         if "values" not in found:
             return found
         texts = found["values"].split(self.profile.text.separator.strip() or None)
         return {wire.terminal: text.strip() for wire, text in zip(self.wires, texts, strict=True)}
 
     def _holds_readings(self, found: Fields) -> bool:
-        """A heading can have the shape of a record, but has no number in it."""
+        """Returns whether the fields hold a reading. A heading can look like a record, but has no number in it."""
         with contextlib.suppress(ValueError):
             return any(map(self.profile.text.understands, self.by_input(found).values()))
         return False
@@ -271,9 +278,17 @@ class SerialText(Driver):
 
 
 def _answers_for(wire: Wire) -> Callable[[Fields], bool]:
-    """A reply that names its input must name the one that was asked for."""
+    """Returns a check that a reply does not name another input than the one that was asked for."""
     return lambda found: found.get("input", wire.terminal).lstrip("0") == wire.terminal.lstrip("0")
 
 
-def _whole(terminal: str) -> float:
-    return int(terminal) if terminal.isdecimal() else math.inf
+def _number_or_name(terminal: str) -> int | str:
+    if terminal.isdecimal():
+        return int(terminal)
+    return terminal
+
+
+def _sort_number(terminal: str) -> float:
+    if terminal.isdecimal():
+        return int(terminal)
+    return math.inf

@@ -1,4 +1,4 @@
-"""Lines of text with {fields} in them: written as commands, and matched as replies. No I/O."""
+"""This module fills the {fields} of commands, and finds those of replies. It does no I/O."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[-+]? *(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 def _parts(template: str) -> list[tuple[str, str | None, str]]:
-    """Each is some fixed text, then a field's name and its format."""
+    """Splits a template. Each part is some fixed text, then a field's name and its format."""
     try:
         parts = list(Formatter().parse(template))
     except ValueError:
@@ -26,12 +26,15 @@ def _parts(template: str) -> list[tuple[str, str | None, str]]:
 
 
 def fields_in(template: str) -> dict[str, str]:
-    """The format of each named field."""
+    """Returns the format of each named field."""
     return {name: form for _, name, form in _parts(template) if name}
 
 
 def fill(template: str, values: Mapping[str, object]) -> str:
-    """ValueError if a value does not survive its format: a rounded interval would shift every time."""
+    """Returns the template with its fields filled in.
+
+    Raises ValueError if a format would change its value, since a rounded interval would shift the time of every record.
+    """
     pieces = []
     for text, name, form in _parts(template):
         pieces.append(text)
@@ -48,8 +51,10 @@ def _formatted(value: object, form: str) -> str:
         return format(value, form)
     if "%" in form:
         text = format(_MIDNIGHT + timedelta(seconds=value), form)
+    elif value == int(value):
+        text = format(int(value), form)
     else:
-        text = format(int(value) if value == int(value) else value, form)
+        text = format(value, form)
     if isinstance(value, float) and not math.isclose(seconds(text, form), value):
         raise ValueError(text)
     return text
@@ -60,12 +65,19 @@ def moment(text: str, form: str) -> datetime:
 
 
 def seconds(text: str, form: str) -> float:
-    return (moment(text, form) - _MIDNIGHT).total_seconds() if "%" in form else float(text.replace(",", "."))
+    if "%" in form:
+        return (moment(text, form) - _MIDNIGHT).total_seconds()
+    return float(text.replace(",", "."))
 
 
 def number(text: str, decimal: str = ".") -> float | None:
-    plain = text if decimal == "." else text.translate(str.maketrans(",.", ".,"))
-    return float(plain.replace(" ", "")) if _NUMBER.fullmatch(plain) else None
+    if decimal == ".":
+        plain = text
+    else:
+        plain = text.translate(str.maketrans(",.", ".,"))
+    if _NUMBER.fullmatch(plain):
+        return float(plain.replace(" ", ""))
+    return None
 
 
 class Pattern:
@@ -107,20 +119,28 @@ def _field(form: str) -> str:
         return f"(.{{{int(form)}}})"
     if "%" not in form:
         raise ValueError(f"':{form}' is not a format for a reply; give a width, or a time format such as %H:%M")
-    digits = {"%Y": r"\d{4}", "%b": r"\w{3}", "%j": r"\d{1,3}", "%p": r"\w\w"}
-    pieces = re.findall(r"%.|.", form)
-    return r"\s*+(" + "".join(digits.get(p, r"\d\d?") if len(p) == 2 else re.escape(p) for p in pieces) + ")"
+    return r"\s*+(" + "".join(map(_time_piece, re.findall(r"%.|.", form))) + ")"
+
+
+def _time_piece(piece: str) -> str:
+    """Returns the regular expression for one directive or character of a time format."""
+    if len(piece) == 1:
+        return re.escape(piece)
+    return {"%Y": r"\d{4}", "%b": r"\w{3}", "%j": r"\d{1,3}", "%p": r"\w\w"}.get(piece, r"\d\d?")
 
 
 def _fixed(text: str, *, between_fields: bool) -> str:
-    """Instruments pad their numbers, so a space stands for any amount. Only between two fields must there be some."""
+    """Returns the regular expression for fixed text.
+
+    Instruments pad their numbers, so a space matches any amount of padding. Only between two fields must there be some.
+    """
     if between_fields and text.isspace():
         return r"\s++"
     return "".join(r"\s*+" if word.isspace() else re.escape(word) for word in re.split(r"(\s+)", text))
 
 
 class Reply:
-    """Gathers the fields of a reply of one or more lines, passing over the lines that are no part of it."""
+    """Gathers the fields of a reply of one or more lines, and skips the lines that are no part of it."""
 
     def __init__(self, templates: Sequence[str]) -> None:
         self._patterns = [pattern_of(template) for template in templates]
@@ -140,35 +160,41 @@ class Reply:
     def _match(self, index: int, line: str) -> dict[str, str] | None:
         pattern = self._patterns[index]
         found = pattern.match(line)
-        return pattern.match(line.lstrip()) if found is None else found
+        if found is None:
+            return pattern.match(line.lstrip())
+        return found
 
 
 pattern_of = functools.cache(Pattern)
 
 
 class LineSplitter:
-    """Bytes in, whole lines out. Without an `end`, both CR and LF end a line."""
+    """Splits a stream of bytes into whole lines. Without an `end`, both CR and LF end a line."""
 
     def __init__(self, end: str | None = None, prompt: str = "") -> None:
-        self._end = re.compile(re.escape(end.encode("latin-1")) if end else rb"[\r\n]")
+        self._end = re.compile(rb"[\r\n]")
+        if end:
+            self._end = re.compile(re.escape(end.encode("latin-1")))
         self._prompt = prompt.strip()
         self._rest = b""
-        self._headless = False
+        self._start_was_dropped = False
 
     def feed(self, data: bytes) -> list[str]:
         *whole, self._rest = self._end.split(self._rest + data)
-        if whole and self._headless:
+        if whole and self._start_was_dropped:
             whole = whole[1:]
-            self._headless = False
+            self._start_was_dropped = False
         if len(self._rest) > LONGEST_LINE:
             self._rest = self._rest[-16:]
-            self._headless = True
+            self._start_was_dropped = True
         lines = (_decoded(line).translate(_NO_HANDSHAKE).strip("\r\n\0") for line in whole if len(line) <= LONGEST_LINE)
         return [text for line in lines if (text := line.removeprefix(self._prompt)).strip()]
 
     def forget(self, *, still_coming: bool = False) -> None:
-        """Drops an unfinished line. If it is `still_coming`, its tail goes too: 23.4 may be the end of 123.4."""
-        self._headless = still_coming and (self._headless or bool(self._rest.strip()))
+        """Drops an unfinished line. If it is `still_coming`, its rest is dropped too, since 23.4 may be the end of
+        123.4.
+        """
+        self._start_was_dropped = still_coming and (self._start_was_dropped or bool(self._rest.strip()))
         self._rest = b""
 
 

@@ -1,4 +1,4 @@
-"""A profile: the serial settings and the words of one kind of instrument."""
+"""This module reads and checks a profile, which has the serial settings and the commands of one kind of instrument."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, TypeVar
@@ -109,7 +109,7 @@ Limit = Annotated[float, Field(allow_inf_nan=False)]
 Range = tuple[Limit, Limit]
 
 
-class OutputWords(Options):
+class OutputCommands(Options):
     """The commands of one output. It is either a number, with `set`, or a switch, with `on` and `off`."""
 
     read_back: Exchange
@@ -124,7 +124,7 @@ class OutputWords(Options):
     is_on: Word = "1"
     is_off: Word = "0"
 
-    def faults(self, others: Mapping[str, "OutputWords"]) -> Iterator[Fault]:
+    def faults(self, others: Mapping[str, "OutputCommands"]) -> Iterator[Fault]:
         if bool(self.set) == bool(self.on) or bool(self.on) != bool(self.off):
             yield "set", "give either `set`, or both `on` and `off`"
         if self.set and not any("value" in exchange.asks for exchange in self.set):
@@ -177,7 +177,7 @@ class Profile(Options):
     """
     temperature_unit: Exchange | None = None
     """A command whose reply has `{unit}`, C or F. It is sent before each scan, write and read-back."""
-    outputs: dict[str, OutputWords] = Field(default_factory=dict)
+    outputs: dict[str, OutputCommands] = Field(default_factory=dict)
     """The commands of each output."""
     models: dict[str, dict[str, Range]] = Field(default_factory=dict)
     """Each model's ranges: `X1.set_point = [5, 95]`. The rig file then gives `model`."""
@@ -187,7 +187,7 @@ class Profile(Options):
         return self.readings[0].send is None
 
     def could_be_reading(self, line: str) -> bool:
-        """Whether this line could be the reply to a command that asks for a number."""
+        """Returns whether this line could be the reply to a command that asks for a number."""
         for exchange in (*self.readings, *(output.read_back for output in self.outputs.values())):
             for template in exchange.reply:
                 found = pattern_of(template).match(line.strip()) or {}
@@ -198,7 +198,7 @@ class Profile(Options):
         return False
 
     def faults(self) -> Iterator[Fault]:
-        """What is wrong between entries that are each sound."""
+        """Yields the faults that lie between entries, each of which is valid by itself."""
         if self.wake and fields_in(self.wake.send):
             yield "wake.send", "cannot have a field; write a real brace twice"
         yield from self.check("identify", [], ["model", "serial", "firmware"])
@@ -228,7 +228,7 @@ class Profile(Options):
                 yield f"units.{name}", str(error)
 
     def check(self, entry: str, asks: Collection[str], answers: Collection[str] | None) -> Iterator[Fault]:
-        """Whether an entry uses only the fields that it may. With None, a reply may have any."""
+        """Yields a fault for each field that an entry may not use. If `answers` is None, a reply may have any field."""
         return _check(entry, getattr(self, entry), asks, answers)
 
     def _output_faults(self) -> Iterator[Fault]:
@@ -258,7 +258,10 @@ def _check(
         for key, used, known in (("send", exchange.asks, asks), ("reply", exchange.answers, answers)):
             for name in used:
                 if known is not None and name not in known:
-                    remedy = suggest(name, known) if known else "write {} for text to ignore, a real brace twice"
+                    if known:
+                        remedy = suggest(name, known)
+                    else:
+                        remedy = "write {} for text to ignore, a real brace twice"
                     yield f"{entry}.{key}", f"{{{name}}} means nothing here; {remedy}"
         if {"setting", "range"} & {*exchange.asks} and not exchange.each_input:
             yield f"{entry}.send", "sets up one input, so it needs {input} too"

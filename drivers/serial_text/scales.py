@@ -22,11 +22,11 @@ def between(given: str | None, wire: Wire, temperatures_in: str | None = None) -
     return theirs.gain / ours.gain, (theirs.offset - ours.offset) / ours.gain
 
 
-async def temperature_unit(talk: Conversation, profile: Profile) -> str | None:
+async def temperature_unit(conversation: Conversation, profile: Profile) -> str | None:
     """Ask for the unit, if the profile knows how. It is asked each time, since the front panel can change it."""
     if profile.temperature_unit is None:
         return None
-    found = await talk.ask(
+    found = await conversation.ask(
         profile.temperature_unit, {}, lambda found: found["unit"].lower() in _TEMPERATURE_UNITS, repeatable=True
     )
     return _TEMPERATURE_UNITS[found["unit"].lower()]

@@ -1,4 +1,4 @@
-"""The one door for drivers: with `rig` itself, all that they may import. docs/own-driver.md describes each name."""
+"""This is the public API for drivers, which import only from here and from `rig`. See docs/own-driver.md."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""A logger that is armed, left on site without a PC, and read out later: what `rig logger` asks of its driver."""
+"""This module says what `rig logger` needs from the driver of a logger that records on site, without a PC."""
 
 import math
 from abc import abstractmethod
@@ -13,7 +13,7 @@ from rig.ground.units import duration_text
 
 @dataclass(frozen=True)
 class LoggerStatus:
-    """None stands for what the logger cannot be asked."""
+    """What a logger reports about itself. A field is None if the logger cannot be asked for it."""
 
     records: int
     recording: bool | None = None
@@ -25,45 +25,59 @@ class LoggerStatus:
     mismatch: str | None = None  # how its set-up differs from the rig file
 
     def describe(self) -> str:
-        rows = {"Records": f"{self.records}" + (f" of {self.capacity}" if self.capacity else "")}
+        rows = {"Records": str(self.records)}
+        if self.capacity:
+            rows["Records"] += f" of {self.capacity}"
         if self.recording is not None:
             rows["Recording"] = "yes" if self.recording else "no"
         if self.start is not None and (self.records or self.recording):
             rows["Started"] = datetime.fromtimestamp(self.start).astimezone().isoformat(" ", "seconds")
         if self.interval:
-            means = f", each the mean of {self.average} samples" if (self.average or 1) > 1 else ""
-            rows["Interval"] = f"a record every {duration_text(self.interval)}{means}"
+            rows["Interval"] = f"a record every {duration_text(self.interval)}"
+            if (self.average or 1) > 1:
+                rows["Interval"] += f", each the mean of {self.average} samples"
         if self.interval and self.capacity:
             rows["Room for"] = duration_text(max(0, self.capacity - self.records) * self.interval)
-        if (error := self.clock_error) is not None:
-            way = "ahead of" if error > 0 else "behind"
-            rows["Clock"] = f"{duration_text(abs(error))} {way} this PC's" if abs(error) >= 2 else "as this PC's"
+        if self.clock_error is not None:
+            rows["Clock"] = _clock_text(self.clock_error)
         if self.mismatch:
             rows["Set-up"] = self.mismatch
         return "\n".join(f"  {title:11}{text}" for title, text in rows.items())
 
 
+def _clock_text(error: float) -> str:
+    if error >= 2:
+        return f"{duration_text(error)} ahead of this PC's"
+    if error <= -2:
+        return f"{duration_text(-error)} behind this PC's"
+    return "as this PC's"
+
+
 class FieldLogger(Driver):
-    """Every call comes after `connect`; failures are InstrumentError."""
+    """A driver that `rig logger` can arm and read out. Every call comes after `connect`, and fails with
+    InstrumentError.
+    """
 
     @abstractmethod
     def first_record_after(self) -> float:
-        """Intervals from the start to the time of the first record."""
+        """Returns the number of intervals from the start to the time of the first record."""
 
     @abstractmethod
     async def status(self) -> LoggerStatus: ...
 
     @abstractmethod
     def check_arming(self, interval: float, average: int) -> None:
-        """ValueError if the logger cannot be told this. Asked before anything is erased."""
+        """Raises ValueError if the logger cannot take these settings. It is called before anything is erased."""
 
     @abstractmethod
     async def arm(self, interval: float, average: int) -> bool:
-        """Sets the clock, the channels and the timing of an empty logger. False if only its keys can start it."""
+        """Sets an empty logger's clock, channels and timing, and starts it. Returns False if only its keys can start
+        it.
+        """
 
     @abstractmethod
     def records(self, first: int, end: int) -> AsyncGenerator[list[Scan]]:
-        """Records `first` up to `end`, counted from 0, in blocks that are known to be whole and in order."""
+        """Yields the records from `first` up to `end`, counted from 0, in blocks that are whole and in order."""
 
     @abstractmethod
     async def stop(self) -> None: ...
@@ -73,28 +87,35 @@ class FieldLogger(Driver):
 
 
 async def arm_logger(logger: FieldLogger, interval: float, average: int, *, erase: bool) -> tuple[bool, LoggerStatus]:
-    """Whether it has started, and its status. What it reports must be what it was told."""
+    """Arms the logger, and checks that it reports the settings it was given. Returns whether it started, and its
+    status.
+    """
     name = logger.setup.name
     try:
         logger.check_arming(interval, average)
     except ValueError as error:
-        raise BadInput(f"{name} cannot be armed so: {error}") from None
+        raise BadInput(f"{name} cannot be armed with these settings: {error}") from None
     before = await logger.status()
     if before.records or before.recording:
         if not erase:
-            held = ("is recording, and holds" if before.recording else "holds") + f" {before.records} records"
+            held = f"holds {before.records} records"
+            if before.recording:
+                held = f"is recording, and {held}"
             raise BadInput(f"{name} {held}; save them with `rig logger download`, then arm it with --erase")
         if before.recording:
             await logger.stop()
         await logger.erase()
     started = await logger.arm(interval, average)
     now = await logger.status()
-    doubts = {
-        now.mismatch: now.mismatch is not None,
-        f"its interval is {now.interval} s": not math.isclose(now.interval or interval, interval, rel_tol=1e-9),
-        f"it averages {now.average} samples": now.average not in (None, average),
-        "it is not recording": started and now.recording is False,
-    }
-    if found := [str(doubt) for doubt, holds in doubts.items() if holds]:
-        raise Aborted(f"{name} did not take its set-up: {'; '.join(found)}. Check the profile against the manual")
+    faults = []
+    if now.mismatch is not None:
+        faults.append(now.mismatch)
+    if not math.isclose(now.interval or interval, interval, rel_tol=1e-9):
+        faults.append(f"its interval is {now.interval} s")
+    if now.average not in (None, average):
+        faults.append(f"it averages {now.average} samples")
+    if started and now.recording is False:
+        faults.append("it is not recording")
+    if faults:
+        raise Aborted(f"{name} did not take its set-up: {'; '.join(faults)}. Check the profile against the manual")
     return started, now

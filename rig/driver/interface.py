@@ -1,4 +1,4 @@
-"""What a driver is given, and what it must do."""
+"""This module defines what a driver is given, and what it must do."""
 
 import math
 from abc import ABC, abstractmethod
@@ -32,7 +32,7 @@ class Wire:
 
 @dataclass(slots=True)
 class Scan:
-    """One raw number for each input, in order. What is not a measurement is NaN, with its reason by index."""
+    """A scan has one raw number for each input, in order. A missing one is NaN, with its reason by index."""
 
     values: Array | Sequence[float]
     missing: Mapping[int, str] | None = None
@@ -50,7 +50,7 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Survey:
-    """What `rig new` shows of an instrument."""
+    """A survey is what `rig new` shows of an instrument."""
 
     sightings: Sequence[Sighting] = ()
     parts: Sequence[str] = ()  # a line for each plug-in module
@@ -59,6 +59,8 @@ class Survey:
 
 @dataclass
 class Setup:
+    """A driver is given this: its part of the rig file, and its access to links, the clock and the run's log."""
+
     name: str
     address: str
     interval: float
@@ -74,79 +76,104 @@ class Setup:
 
     @property
     def stale_after(self) -> float:
-        """Seconds after which a reading no longer stands for the present."""
+        """Returns the seconds after which a reading is too old to show the present."""
         return stale_after(self.interval)
 
 
 class Driver(ABC):
-    """One instrument. Calls never overlap. After any failure or cancellation comes `close`, then `connect` again.
+    """A driver talks to one instrument.
 
-    The constructor does no I/O, and raises ValueError for an address or setting it cannot use.
+    Calls never overlap. After any failure or cancellation, heatrig calls `close` and then `connect` again, so a driver
+    needs no retry loop. The text of an InstrumentError is stored as the reason for the gap, and any other exception is
+    shown with its file and line.
+
+    The constructor does no I/O, and raises ValueError for an address or setting that it cannot use.
+
+    A subclass may set these attributes:
+
+    - `Settings`, `InputOptions` and `OutputOptions` are the models of its further keys in `[instruments.NAME]`,
+      `[channels.NAME]` and `[outputs.NAME]`.
+    - `shares_line` is true if several instruments may have one address.
+    - `addresses` has an example of each form of address, the most usual first. `rig new` shows them.
+    - `usual_inputs` maps each input that `rig new` should offer to its unit.
+    - `usual_interval` replaces the default `interval` of 5 s.
+    - `self_timed` is true if `drain` is to be called in place of `scan`.
     """
 
-    Settings: ClassVar[type[Options]] = Options  # further keys of [instruments.NAME]
-    InputOptions: ClassVar[type[Options]] = Options  # further keys of [channels.NAME]
-    OutputOptions: ClassVar[type[Options]] = Options  # further keys of [outputs.NAME]
-    shares_line: ClassVar[bool] = False  # may several instruments have one address?
-    addresses: ClassVar[Sequence[str]] = ()  # an example of each form, the most usual first; `rig new` shows them
-    usual_inputs: ClassVar[Mapping[str, str]] = {}  # each input that `rig new` should offer, and its unit
-    usual_interval: ClassVar[float | None] = None  # s; replaces the default of `interval`
-    self_timed = False  # if true, `drain` is called in place of `scan`
+    Settings: ClassVar[type[Options]] = Options
+    InputOptions: ClassVar[type[Options]] = Options
+    OutputOptions: ClassVar[type[Options]] = Options
+    shares_line: ClassVar[bool] = False
+    addresses: ClassVar[Sequence[str]] = ()
+    usual_inputs: ClassVar[Mapping[str, str]] = {}
+    usual_interval: ClassVar[float | None] = None  # s
+    self_timed = False
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
 
     def input_claims(self, wire: Wire) -> Iterable[Hashable]:
-        """What this input occupies, so that two on one terminal are refused. ValueError if there is no such input."""
+        """Returns what this input occupies, so that two channels on one terminal are refused.
+
+        Raises ValueError if the instrument has no such input.
+        """
         return [wire.terminal.lower()]
 
     def output_claims(self, wire: Wire) -> Iterable[Hashable]:
+        """Returns what this output occupies. Raises ValueError if the instrument has no such output."""
         raise ValueError("this instrument has no outputs")
 
     def check_value(self, wire: Wire, value: float) -> None:  # noqa: B027
-        """ValueError if the output cannot take this raw value. The rig file's values are tried before any is sent."""
+        """Raises ValueError if the output cannot take this raw value. A rig file's values are checked first."""
 
     def value_taken(self, wire: Wire, value: float) -> float:
-        """Return what the output gives out once this raw value is written, if the driver writes another for it."""
+        """Returns the value that the output really gets, if the driver writes another in place of this raw value."""
         return value
 
     def counter_wrap(self, wire: Wire) -> int | None:
-        """The count at which this input starts again from zero, where the instrument fixes it."""
+        """Returns the count at which this input starts again from zero, if the instrument fixes it."""
         return None
 
     def scan_time(self) -> float:
-        """Seconds that a sound scan may take, if that can be more than a few. So long a call is not taken as hung."""
+        """Returns the seconds that a normal scan may take, if that is more than a few. Such a scan does not count as
+        hung.
+        """
         return 0.0
 
     def unconfirmed(self) -> list[str]:
-        """Settings in use that rest on no confirmed source. The report prints them."""
+        """Returns a line for each setting in use that has no confirmed source. The report prints them."""
         return []
 
     @abstractmethod
     async def connect(self) -> Identity:
-        """Opens the link and asks who is there. Changes no output, and loses no stored reading."""
+        """Opens the link and returns the instrument's identity. It changes no output, and loses no stored reading."""
 
     async def configure(self) -> None:  # noqa: B027
         """Sets the instrument up for `scan` or `drain`. Changes no output. `write` must work without it."""
 
     @abstractmethod
-    async def scan(self) -> Scan: ...
+    async def scan(self) -> Scan:
+        """Returns one number for each of `setup.inputs`, in the unit of its wire."""
 
     async def drain(self) -> list[Scan]:
-        """The oldest small piece of what the instrument has measured by itself, with times; empty when caught up."""
+        """Returns the oldest few scans that the instrument has made by itself, each with its time, or [] if there are
+        none.
+        """
         raise Refused("this instrument has no memory to read")
 
     async def write(self, wire: Wire, value: float) -> None:
+        """Sets an output to a raw value."""
         raise Refused("this instrument has no outputs")
 
     async def write_once(self, wire: Wire, value: float) -> None:
-        """Write, but raise Busy where `write` would wait and ask again. The core then decides whether to try again."""
+        """Writes, but raises Busy where `write` would wait and ask again. heatrig then decides whether to try again."""
         await self.write(wire, value)
 
     async def read_back(self, expected: Sequence[tuple[Wire, Sequence[float]]]) -> list[float]:
-        """Return the raw number that each output holds. Each comes with the values that it may hold, oldest first.
+        """Returns the raw number that each output holds.
 
-        This version asks `confirm` about each, and gives NaN if none fits. Override it if the number can be read.
+        Each wire comes with the values that it may hold, oldest first. This version asks `confirm` about each, and
+        gives NaN if none fits. Override it if the number can be read.
         """
         found = []
         for wire, values in expected:
@@ -158,20 +185,20 @@ class Driver(ABC):
         return found
 
     async def confirm(self, wire: Wire, value: float) -> bool:
-        """Reads the output back: does it hold `value`, to the instrument's resolution?"""
+        """Reads the output back, and returns whether it holds `value` to the instrument's resolution."""
         raise Refused("this instrument has no outputs")
 
     def offered(self) -> Sequence[Sighting]:
-        """Return every input that the instrument named in the last scan. `rig check` lists them."""
+        """Returns every input that the instrument named in the last scan. `rig check` lists them."""
         return ()
 
     async def survey(self) -> Survey:
-        """Looks at what is fitted and wired, with no channels set up. Changes no output."""
+        """Returns what is fitted and wired, for `rig new`. No channels are set up, and it changes no output."""
         return Survey()
 
     async def finish(self) -> None:  # noqa: B027
-        """The run is over for good: stop what `configure` started. Not called when the link is down."""
+        """Stops what `configure` started, when the run is over for good. It is not called while the link is down."""
 
     @abstractmethod
     async def close(self) -> None:
-        """Lets go of the link, without talking on it. Safe to call twice."""
+        """Releases the link, and sends nothing on it. It is safe to call twice."""

@@ -1,4 +1,4 @@
-"""A byte stream to an instrument. Every driver talks through one, so all are timed, traced and simulated alike."""
+"""A link is a byte stream to an instrument. Every driver uses one, so all are timed, traced and simulated alike."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ class InstrumentError(Exception):
     """The instrument or its link failed. The text is stored as the reason for the gap, so name the likely cause."""
 
     def explained(self) -> str:
-        """The text for someone at the rig. It sends them to the cables only if the link is what failed."""
+        """Returns the text for the operator. It advises checking the cables only if the link is what failed."""
         return f"{self}; check its address, power and cables"
 
 
@@ -63,11 +63,11 @@ class DriverBug(InstrumentError):
 
 
 class Port(ABC):
-    """One kind of connection, in blocking calls. Failures are OSError."""
+    """A port is one kind of connection. Its calls block, and fail with OSError."""
 
-    # The longest a single read may block, so that it can be cancelled. None where a timeout spoils the transfer.
+    # A single read blocks for at most this long, so that it can be cancelled. It is None if a timeout loses data.
     read_slice: float | None = 0.1
-    # Whether `close` may be called from another thread, to end a read that blocks.
+    # This is true if `close` may be called from another thread, to end a read that blocks.
     closes_during_read = False
 
     def __init__(self, address: str, **settings: Any) -> None:
@@ -76,33 +76,35 @@ class Port(ABC):
 
     @staticmethod  # noqa: B027
     def check_address(address: str) -> None:
-        """ValueError unless the address is of this kind."""
+        """Raises ValueError unless the address is of this kind."""
 
     @staticmethod
     @abstractmethod
     def loopback(port: int) -> str:
-        """The address, for this kind of connection, of a simulator on a local TCP port."""
+        """Returns the address by which this kind of connection reaches a simulator on a local TCP port."""
 
     @abstractmethod
     def open(self, timeout: float) -> None: ...
 
     @abstractmethod
     def close(self) -> None:
-        """Also called when not open."""
+        """Closes the port. It is also called when the port is not open."""
 
     @abstractmethod
     def write(self, data: bytes) -> None: ...
 
     @abstractmethod
     def read(self, limit: int, timeout: float) -> bytes:
-        """Up to `limit` bytes as soon as there are some, b"" on timeout, OSError at once if the peer has closed."""
+        """Returns up to `limit` bytes as soon as there are any, or b"" on timeout. Raises OSError if the peer has
+        closed.
+        """
 
     def clear(self) -> None:
         raise OSError("this kind of connection has no device clear")
 
 
 class Carrier(Protocol):
-    """A port as the event loop sees it."""
+    """A carrier lets the event loop use a port."""
 
     async def open(self, timeout: float) -> None: ...
     async def close(self) -> None: ...
@@ -130,9 +132,13 @@ class ThreadCarrier:
         loop = asyncio.get_running_loop()
         future: asyncio.Future[T] = loop.create_future()
 
+        def settle(setter: Callable[[Any], None], outcome: Any) -> None:
+            if not future.done():
+                setter(outcome)
+
         def deliver(setter: Callable[[Any], None], outcome: Any) -> None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(lambda: None if future.done() else setter(outcome))
+                loop.call_soon_threadsafe(settle, setter, outcome)
 
         def call() -> None:
             try:
@@ -166,7 +172,7 @@ class ThreadCarrier:
             await closed
 
     async def _leave_read_behind(self) -> None:
-        """Go on with a new port and thread, since a safe write must not wait for a read that nobody wants."""
+        """Goes on with a new port and thread, since a safe write must not wait for a read that was cancelled."""
         blocked = self._port
         self._port = type(blocked)(blocked.address, **blocked.settings)
         self._thread = None
@@ -179,7 +185,7 @@ class ThreadCarrier:
         closer = threading.Thread(target=close_blocked, daemon=True)
         closer.start()
         for _ in range(10):  # some libraries close only once the read has ended
-            await asyncio.sleep(_READ_ENDS_WITHIN / 10 * closer.is_alive())
+            await asyncio.sleep(_READ_ENDS_WITHIN / 10 if closer.is_alive() else 0)
 
     def _read(self, port: Port, timeout: float) -> bytes:
         self._is_reading = port is self._port
@@ -209,7 +215,7 @@ class ThreadCarrier:
 
 
 class Link:
-    """Instruments at one address share one link, and hold `turn` for the length of an exchange."""
+    """A link is the connection to one address. Instruments that share it hold `turn` for the length of an exchange."""
 
     def __init__(self, carrier: Carrier, address: str, trace: Trace | None = None) -> None:
         self.address = address
@@ -221,7 +227,7 @@ class Link:
         self._buffer = bytearray()
         self._users: set[object] = set()
         self._has_sent = False
-        self._first_request = b""  # since the link was opened, for as long as nothing has followed it
+        self._first_request = b""  # the first request since opening; emptied when anything follows it
         self._quiet_needed = 0.0  # s of silence before the next request, because one was sent twice
 
     async def open(self, timeout: float, user: object = None) -> None:
@@ -230,7 +236,7 @@ class Link:
             try:
                 await self._carrier.open(timeout)
             except BaseException as error:
-                await self._shut()
+                await self._close_carrier()
                 if isinstance(error, OSError):
                     raise LinkLost(f"cannot open {self.address}: {str(error) or 'timed out'}") from error
                 raise
@@ -250,9 +256,9 @@ class Link:
         """Closes the port now, for all its users."""
         if self.is_open:
             self._trace(self.address, "close", b"")
-            await self._shut()
+            await self._close_carrier()
 
-    async def _shut(self) -> None:
+    async def _close_carrier(self) -> None:
         self.is_open = False
         self._buffer.clear()
         with contextlib.suppress(OSError):
@@ -268,7 +274,10 @@ class Link:
         if self._quiet_needed:
             await self.discard(self._quiet_needed)
             self._quiet_needed = 0.0
-        self._first_request = b"" if self._has_sent else data
+        if self._has_sent:
+            self._first_request = b""
+        else:
+            self._first_request = data
         self._has_sent = True
         self._trace(self.address, "send", data)
         try:
@@ -284,13 +293,13 @@ class Link:
             raise await self._lost(error) from error
 
     async def read(self, timeout: float) -> bytes:
-        """Whatever has come, or b"" if nothing does in time."""
+        """Returns whatever has come, or b"" if nothing comes in time."""
         if self._buffer:
             return self._take(len(self._buffer))
         return await self._receive(timeout)
 
     async def read_until(self, end: bytes, timeout: float) -> bytes:
-        """Up to and including `end`."""
+        """Returns the bytes up to and including `end`."""
         await self._fill(lambda: end in self._buffer, timeout)
         return self._take(self._buffer.index(end) + len(end))
 
@@ -340,7 +349,11 @@ class Link:
                 raise BadReply("the reply does not end; check the address and the serial settings")
             left = deadline - loop.time()
             if left < 0 or not (data := await self._receive(left)):
-                raise NoReply(f"{'an unfinished' if self._buffer else 'no'} reply within {timeout:.3g} s")
+                if self._buffer:
+                    what = "an unfinished reply"
+                else:
+                    what = "no reply"
+                raise NoReply(f"{what} within {timeout:.3g} s")
             self._buffer += data
 
     def _take(self, count: int) -> bytes:
@@ -368,11 +381,13 @@ class Lines:
         self._links = {address: link for address, link in self._links.items() if address in addresses or link.is_open}
 
     def turn_at(self, address: str) -> Turn | None:
-        return self._links[address].turn if address in self._links else None
+        if address in self._links:
+            return self._links[address].turn
+        return None
 
     def carrier(self, port: type[Port], address: str, settings: dict[str, Any]) -> Carrier:
         return ThreadCarrier(port(address, **settings))
 
     def path(self, address: str) -> str:
-        """For an instrument whose address is a file."""
+        """Returns the path to read, for an instrument whose address is a file."""
         return address

@@ -1,4 +1,4 @@
-"""Whose turn it is on a line that several instruments share."""
+"""This module decides whose turn it is on a line that several instruments share."""
 
 import asyncio
 import contextlib
@@ -19,7 +19,7 @@ class Turn(asyncio.Lock):
 
     @contextlib.contextmanager
     def in_fast_lane(self, *, holding_back: bool) -> Iterator[None]:
-        """Inside, this task is never held back. With `holding_back`, those outside the lane get no new turn."""
+        """Lets this task use the line without being held back. With `holding_back`, other tasks get no new turn."""
         token = _in_fast_lane.set(True)
         if holding_back:
             self._ahead += 1

@@ -1,1 +1,1 @@
-"""Instruments, simulated at the level of the bytes on the wire."""
+"""This package simulates instruments at the level of the bytes on the wire."""

@@ -1,4 +1,4 @@
-"""A simulated Fluke 9102S dry-block at its serial port. The block's heat is the plant's business."""
+"""This module simulates the serial port of a Fluke 9102S dry-block. The plant simulates the block's heat."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ from pydantic import Field
 
 from rig.simulator import Options, Peer, Simulator, Wiring, default, fields
 
-# Each name, and the shortest form of it that is understood.
+# Each command has a shortest form that is understood.
 _NAMES = {
     "setpoint": "s", "temperature": "t", "units": "u", "scan": "sc", "srate": "sr", "hlimit": "hl", "sample": "sa",
     "propband": "pr", "power": "po",
@@ -18,7 +18,7 @@ _NAMES = {
 
 
 class BlockSettings(Options):
-    """The state in which the block is found."""
+    """These keys give the state in which the block starts."""
 
     echo: bool = True
     linefeed: bool = True
@@ -58,17 +58,27 @@ class Fluke9102S(Simulator):
         sampled = loop.time()
         while True:
             data = b""
+            if self.sample_period:
+                next_sample = sampled + self.sample_period
+            else:
+                next_sample = None
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(sampled + self.sample_period if self.sample_period else None):
+                async with asyncio.timeout_at(next_sample):
                     data = await peer.receive()
             if not data:
                 sampled = loop.time()
                 peer.send(self._lines(self._read("t")))
             for character in data.decode("latin-1"):
                 if character != "\r":
-                    typed = typed[:-1] if character == "\b" else typed[-80:] + character.strip("\n")
+                    if character == "\b":
+                        typed = typed[:-1]
+                    else:
+                        typed = typed[-80:] + character.strip("\n")
                     continue
-                echo = typed if self.echo else None
+                if self.echo:
+                    echo = typed
+                else:
+                    echo = None
                 reply = self._lines(echo, self._obey(typed.replace(" ", "").lower()))
                 await asyncio.sleep((len(typed) + 1 + len(reply)) * byte_time)
                 typed = ""
@@ -80,7 +90,7 @@ class Fluke9102S(Simulator):
         return "".join(line + end for line in lines if line is not None).encode("latin-1")
 
     def _obey(self, command: str) -> str | None:
-        """What a real block does with a bad command is not known. This one ignores it."""
+        """Obeys a command, and returns any reply. It ignores a bad command; what a real block does is not known."""
         self.heard.add(command)
         word, equals, value = command.partition("=")
         name = next((short for long, short in _NAMES.items() if long.startswith(word) and word.startswith(short)), "")
@@ -91,12 +101,16 @@ class Fluke9102S(Simulator):
         return None
 
     def _shown(self, celsius: float) -> float:
-        return celsius * 1.8 + 32 if self.unit == "F" else celsius
+        if self.unit == "F":
+            return celsius * 1.8 + 32
+        return celsius
 
     def _read(self, name: str) -> str | None:
         if name == "t":
             sensed = next((each.wire.unit.to_base(each.read()) for each in self.wiring.inputs), self.set_point)
-            return f"t: {self._shown(sensed):.1f} {self.unit}" if math.isfinite(sensed) else None
+            if math.isfinite(sensed):
+                return f"t: {self._shown(sensed):.1f} {self.unit}"
+            return None
         return {
             "s": f"set: {self._shown(self.set_point):.2f} {self.unit}",
             "u": f"u: {self.unit}",
@@ -114,7 +128,10 @@ class Fluke9102S(Simulator):
 
     def _set(self, name: str, value: str) -> None:
         if name in ("s", "t", "hl"):
-            celsius = round((float(value) - 32) / 1.8 if self.unit == "F" else float(value), 6)
+            celsius = float(value)
+            if self.unit == "F":
+                celsius = (celsius - 32) / 1.8
+            celsius = round(celsius, 6)
             if name == "hl":
                 self.high_limit = celsius
             elif -10 <= celsius <= 122:

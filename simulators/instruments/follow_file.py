@@ -1,4 +1,7 @@
-"""A logging program that appends to a text export, laid out like BenchVue's, and leaves lines unfinished."""
+"""This module simulates a program that appends to a text export like BenchVue's, and leaves lines unfinished.
+
+It writes in a temporary folder, never at `address`, and follows the instrument's keys. A restart begins the file again.
+"""
 
 import asyncio
 import math
@@ -28,8 +31,10 @@ class FollowFile(Simulator):
     async def run(self) -> None:
         wiring = self.wiring
         scan = 0
-        end = wiring.clock.now() + (math.inf if wiring.options.stops_after is None else wiring.options.stops_after)
-        # the first row is there before anyone looks
+        end = math.inf
+        if wiring.options.stops_after is not None:
+            end = wiring.clock.now() + wiring.options.stops_after
+        # The first row is written at once, before any driver reads the file.
         due = wiring.clock.now()
         lag = 0.0
         while due <= end:
@@ -56,7 +61,11 @@ class FollowFile(Simulator):
             file.write(data)
 
     def _line(self, *cells: str) -> str:
-        return (";" if self.wiring.settings.decimal == "comma" else ",").join(cells) + "\r\n"
+        if self.wiring.settings.decimal == "comma":
+            separator = ";"
+        else:
+            separator = ","
+        return separator.join(cells) + "\r\n"
 
     def _heading(self) -> str:
         wires = [each.wire for each in self.wiring.inputs]
@@ -71,10 +80,14 @@ class FollowFile(Simulator):
         values = [in_unit(each, each.wire.options.file_unit) for each in self.wiring.inputs]
         cells = [f"{now:{date} %H:%M:%S.%f}"[:-3], str(scan)]
         cells += ["9.9E+37" if math.isnan(value) else f"{value:.6f}" for value in values]
-        return self._line(*(cell.replace(".", ",") if settings.decimal == "comma" else cell for cell in cells))
+        if settings.decimal == "comma":
+            cells = [cell.replace(".", ",") for cell in cells]
+        return self._line(*cells)
 
 
 def _zone(name: str | None) -> tzinfo | None:
     if offset := re.search(r"([-+])(\d\d?):?(\d\d)?$", name or ""):
         return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
-    return ZoneInfo(name) if name else None
+    if name:
+        return ZoneInfo(name)
+    return None

@@ -1,4 +1,4 @@
-"""A field logger that sleeps, averages and stores. Its words are its profile's, and none of them is Intab's."""
+"""This module simulates a field logger that sleeps, averages and stores. Its commands are its profile's."""
 
 import asyncio
 import math
@@ -41,7 +41,7 @@ class Intab(SerialText):
                 self._codes[terminal] = str(self.words["ranges"][source.wire.options.input_range]["code"])
 
     def press_start(self) -> None:
-        """The key on its front."""
+        """Presses the start key on the logger's front."""
         if self.records:
             raise ValueError("the memory is in use")
         self._start = math.floor(self._now())
@@ -85,13 +85,16 @@ class Intab(SerialText):
         return self._codes.get(terminal, next(iter(self._ranges)))
 
     def _value(self, terminal: str) -> float:
-        """An input that is bare, or on a range for another kind of signal, is out of range."""
+        """Returns an input's value, or NaN if it is not wired or its range is for another kind of signal."""
         chosen = self._ranges[self._code(terminal)]
         source = self.inputs.get(terminal)
         if source is None or units.unit(chosen["unit"]).base != source.wire.unit.base:
             return math.nan
         value = serial_text.in_unit(source, chosen["unit"])
-        return value if "scale" not in chosen or math.isnan(value) else round(value / chosen["scale"])
+        if "scale" not in chosen or math.isnan(value):
+            return value
+        scale: float = chosen["scale"]
+        return round(value / scale)
 
     def _sample(self) -> list[float]:
         return [self._value(terminal) for terminal in self._active]
@@ -126,8 +129,8 @@ class Intab(SerialText):
             text, form = heard[name]
             if "%" not in form:
                 return float(text)
-            face = datetime.strptime(text, form).replace(tzinfo=UTC)
-            return face.hour * 3600 + face.minute * 60 + face.second
+            clock_time = datetime.strptime(text, form).replace(tzinfo=UTC)
+            return clock_time.hour * 3600 + clock_time.minute * 60 + clock_time.second
 
         if "inputs" in heard:
             numbers = heard["inputs"][0].split(self.style.get("separator", ","))
@@ -135,9 +138,12 @@ class Intab(SerialText):
         if "range" in heard:
             self._codes[str(int(heard["input"][0]))] = str(self._ranges[heard["range"][0].strip()]["code"])
         if "time" in heard:
-            told = datetime.strptime(*heard["time"]).replace(tzinfo=self._zone)
-            self._clock_error = told.timestamp() - self.wiring.clock.utc()
-        sample = span("sample") if "sample" in heard else self._interval / self._average
+            given = datetime.strptime(*heard["time"]).replace(tzinfo=self._zone)
+            self._clock_error = given.timestamp() - self.wiring.clock.utc()
+        if "sample" in heard:
+            sample = span("sample")
+        else:
+            sample = self._interval / self._average
         if "average" in heard:
             self._average = int(heard["average"][0])
         if "interval" in heard:
@@ -162,7 +168,11 @@ class Intab(SerialText):
         base = self.words.get("memory", {}).get("first_index", 1)
         asked = {name: int(text) for name, (text, _) in heard.items()}
         first = asked.get("first", base)
-        last = asked.get("last", first + asked.get("count", 1 if asked else len(self.records)) - 1)
+        if asked:
+            usual_count = 1
+        else:
+            usual_count = len(self.records)
+        last = asked.get("last", first + asked.get("count", usual_count) - 1)
         lines = []
         for index in range(first, last + 1):
             values = self.joined([self.written(value) for value in self.records[index - base]])

@@ -1,10 +1,10 @@
-"""The units in which a simulated Kamstrup meter has been set up to give its values."""
+"""This module has the units in which a simulated Kamstrup meter gives its values."""
 
 from typing import Literal
 
 from rig.simulator import Options
 
-# unit: its code, its size in heatrig's base unit, and the decimals that the meter gives
+# Each unit has its code, its size in heatrig's base unit, and the decimals that the meter gives
 _UNITS = {
     "kWh": (2, 1e3, 0), "MWh": (3, 1e6, 3), "GJ": (8, 1e9 / 3600, 2), "Gcal": (12, 1.163e6, 3),
     "kW": (22, 1e3, 1), "MW": (23, 1e6, 3), "l/h": (41, 1 / 3.6e6, 0), "m3/h": (42, 1 / 3600, 2),
@@ -20,7 +20,7 @@ class Display(Options):
     """It gives l/h or m3/h; kW or MW; and kWh, MWh, GJ or Gcal."""
 
     def shown_as(self, base: str) -> tuple[int, float, int]:
-        """The unit code, the unit's size and the decimals, for a quantity with this base unit."""
+        """Returns the unit code, the unit's size and the decimals, for a quantity with this base unit."""
         name = {"m3/s": self.flow_unit, "W": self.power_unit, "Wh": self.energy_unit}.get(base, base)
         if name not in _UNITS:
             raise ValueError(f"the simulated meter has no register in {base}")

@@ -19,7 +19,7 @@ _NAMES = {
 _TWO_BYTES = (22, 23, 37, 38, 41, 42)  # the units of values that a MULTICAL 403 sends short
 _ON_THE_WIRE = [bytes([0x1B, 255 - n] if n in (0x06, 0x0D, 0x1B, 0x40, 0x80) else [n]) for n in range(256)]
 _DEAF_FOR = 1.6  # s of silence that it needs after an invalid request
-_THINKING = 0.05  # s
+_REPLY_DELAY = 0.05  # s
 
 
 def _crc_of_byte(value: int) -> int:
@@ -88,7 +88,7 @@ class KamstrupKmp(Simulator):
         while True:
             data = await peer.receive()
             if options.echo:
-                peer.send(data)  # the head's doing, so also while the meter sleeps
+                peer.send(data)  # The head echoes, so this also happens while the meter sleeps.
             *whole, pending = (pending[-64:] + data).split(b"\x0d")
             for request in whole:
                 if loop.time() >= self._awake_until:
@@ -100,11 +100,13 @@ class KamstrupKmp(Simulator):
                     continue
                 body += _crc(body).to_bytes(2)
                 reply = b"\x40" + b"".join([_ON_THE_WIRE[byte] for byte in body]) + b"\x0d"
-                await asyncio.sleep(_THINKING + (len(request) + 1 + len(reply)) * byte_time)
-                peer.send(b"\0" + reply + b"\0" if options.stray_bytes else reply)
+                await asyncio.sleep(_REPLY_DELAY + (len(request) + 1 + len(reply)) * byte_time)
+                if options.stray_bytes:
+                    reply = b"\0" + reply + b"\0"
+                peer.send(reply)
 
     def _answer(self, request: bytes) -> bytes | None:
-        """None for a request that a meter meets with silence."""
+        """Returns the body of the reply, or None for a request that a meter does not answer."""
         _, start, stuffed = request.rpartition(b"\x80")
         body = _unstuff(stuffed)
         if not start or len(body) < 4 or body[0] != 0x3F or _crc(body):
@@ -128,6 +130,13 @@ class KamstrupKmp(Simulator):
             return b""
         while (digits := round(abs(value) * 10.0**decimals)) >= 2**32:
             decimals -= 1
-        length = 2 if code in _TWO_BYTES and digits < 2**16 else 4
-        signs = (0x80 if value < 0 and digits else 0) | (0x40 if decimals > 0 else 0) | abs(decimals)
-        return register + bytes([code, length, signs]) + digits.to_bytes(length)
+        if code in _TWO_BYTES and digits < 2**16:
+            length = 2
+        else:
+            length = 4
+        sign_and_exponent = abs(decimals)
+        if value < 0 and digits:
+            sign_and_exponent |= 0x80
+        if decimals > 0:
+            sign_and_exponent |= 0x40
+        return register + bytes([code, length, sign_and_exponent]) + digits.to_bytes(length)

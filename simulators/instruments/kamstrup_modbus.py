@@ -1,4 +1,4 @@
-"""A simulated MULTICAL with a Modbus module. A quantity that no channel uses reads as invalid."""
+"""This module simulates a MULTICAL with a Modbus module. A quantity that no channel uses reads as invalid."""
 
 import math
 from functools import partial
@@ -14,13 +14,13 @@ from simulators.instruments.modbus.server import FAILURE, NO_FUNCTION
 
 _INVALID = float(2**32)
 _UNLISTED_CODE = 0xFFFF
-# name: base unit, and the number of its float. In the default map, the nth float has the nth unit register.
+# Each name has its base unit, and the number of its float. The nth float has the nth unit register.
 _DEFAULT = {
     "flow": ("m3/s", 0), "flow2": ("m3/s", 1), "power": ("W", 2), "t1": ("degC", 3), "t2": ("degC", 4),
     "t3": ("degC", 5), "t4": ("degC", 6), "dt": ("K", 7), "energy": ("Wh", 10), "cooling_energy": ("Wh", 12),
     "volume": ("m3", 26),
 }  # fmt: skip
-# name: base unit, type, and the byte offsets of the value and of its unit
+# Each name has its base unit, its type, and the byte offsets of the value and of its unit
 _LEGACY = {
     "energy": ("Wh", "float32", 0, 32), "flow": ("m3/s", "float32", 4, 34), "volume": ("m3", "float32", 8, 36),
     "power": ("W", "float32", 12, 38), "t1": ("degC", "float32", 16, None), "t2": ("degC", "float32", 20, None),
@@ -56,8 +56,10 @@ class KamstrupModbus(ModbusServer):
         return super().read("holding", self._in_words(address), count)
 
     def _in_words(self, address: int) -> int:
-        """The legacy map is there twice: addressed in bytes from 0, and in words from 256."""
-        return 256 + address // 2 if self.wiring.settings.map != "default" and address < 256 else address
+        """Returns the word address. The legacy map is there twice: in bytes from 0, and in words from 256."""
+        if self.wiring.settings.map != "default" and address < 256:
+            return 256 + address // 2
+        return address
 
     def _offer_by_address(self, sensed: Input) -> None:
         _, address, coding = place_of(sensed.wire, self.wiring.settings)
@@ -71,11 +73,15 @@ class KamstrupModbus(ModbusServer):
         if sensed and sensed.wire.options.unit_register is not None:
             unit_at = self._in_words(sensed.wire.options.unit_register)
         size = self._offer_unit(base, unit_at)
-        coding = Coding(kind, self.wiring.settings, sensed.wire.options.word_order if sensed else None)
+        if sensed:
+            word_order = sensed.wire.options.word_order
+        else:
+            word_order = None
+        coding = Coding(kind, self.wiring.settings, word_order)
         self.place("holding", address, coding.words, partial(self._measure, sensed, size, coding))
 
     def _offer_unit(self, base: str, address: int | None) -> float:
-        """Places the unit's code, and gives its size."""
+        """Puts the unit's code at this address, and returns the unit's size."""
         settings = self.wiring.settings
         code, size, _ = self.wiring.options.shown_as(base)
         if settings.map != "default":  # its codes are not published, so this meter has those of the rig file
@@ -89,12 +95,18 @@ class KamstrupModbus(ModbusServer):
 
     @staticmethod
     def _measure(sensed: Input | None, size: float | None, coding: Coding) -> bytes:
-        """In a unit of this size, or without one in the channel's own."""
-        value = sensed.read() if sensed else math.nan
+        """Returns the packed value in a unit of this size, or without a size in the channel's own unit."""
+        if sensed:
+            value = sensed.read()
+        else:
+            value = math.nan
         if sensed and size:
             value = sensed.wire.unit.to_base(value) / size
         if math.isnan(value):
             if sensed and not coding.is_float:
                 raise Rejection(FAILURE)
-            value = _INVALID if coding.is_float else 0
+            if coding.is_float:
+                value = _INVALID
+            else:
+                value = 0
         return coding.pack(value)

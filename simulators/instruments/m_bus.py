@@ -1,7 +1,6 @@
-"""A simulated heat meter on wired M-Bus. It answers at the pace of its line, and uses no M-Bus library."""
+"""This module simulates a heat meter on wired M-Bus. It answers at the pace of its line, and uses no M-Bus library."""
 
 import asyncio
-import math
 import re
 import struct
 from typing import Annotated
@@ -25,7 +24,7 @@ _UNWIRED = {"energy": 37351, "volume": 561080, "flow": 543, "power": 18700, "t1"
 _DECOYS = {"44 06": 33361, "14 3B": 9628, "14 2B": 944800, "84 10 06": 1207}
 _FUNCTION_BITS = {"maximum": 0x10, "minimum": 0x20, "error": 0x30}
 _KAMSTRUP_HEAT = bytes.fromhex("2D 2C 08 04")  # the maker, the version and the medium
-_THINKING = 0.05  # s
+_REPLY_DELAY = 0.05  # s
 
 
 class MeterSettings(Options):
@@ -108,7 +107,7 @@ class MBusMeter(Simulator):
                 pending = pending[found.end() :]
                 content, checksum = (group for group in found.groups() if group)
                 if sum(content) & 0xFF == checksum[0] and (reply := self._answer(content)):
-                    await asyncio.sleep(_THINKING + (len(found[0]) + len(reply)) * byte_time)
+                    await asyncio.sleep(_REPLY_DELAY + (len(found[0]) + len(reply)) * byte_time)
                     peer.send(reply)
 
     def _answer(self, content: bytes) -> bytes:
@@ -116,7 +115,9 @@ class MBusMeter(Simulator):
         if content[1:3] == b"\xfd\x52":
             self.restart()
             self._is_selected = self._is_meant_by(content[3:])
-            return b"\xe5" * self._is_selected
+            if self._is_selected:
+                return b"\xe5"
+            return b""
         if address not in (self.primary, 0xFE) and not (address == 0xFD and self._is_selected):
             return b""
         if control == 0x40:
@@ -145,8 +146,8 @@ class MBusMeter(Simulator):
         records |= dict(map(_record_of, self.wiring.inputs))
         every = list(records.values())
         size = self.wiring.options.records_per_telegram
-        count = math.ceil(len(every) / size)
-        return [b"".join(every[n * size : (n + 1) * size]) + b"\x1f" * (n + 1 < count) for n in range(count)]
+        *earlier, last = [b"".join(every[start : start + size]) for start in range(0, len(every), size)]
+        return [*(telegram + b"\x1f" for telegram in earlier), last]  # 1F says that another telegram follows.
 
     def _long_frame(self, body: bytes) -> bytes:
         content = bytes([0x08, self.primary + self.has_fault("other-id")]) + body

@@ -18,9 +18,20 @@ from simulators.instruments.modbus.server import NO_ADDRESS, NO_FUNCTION
 
 
 def _in_a_row(first: int, names: str) -> dict[str, int]:
-    """Floats one after another. "x_*" stands for the three phases, and "-" for a value that has no name here."""
-    listed = [n for name in names.split() for n in ([name[:-1] + f"l{p}" for p in "123"] if "*" in name else [name])]
-    return {f"-{first + 2 * n}" if name == "-" else name: first + 2 * n for n, name in enumerate(listed)}
+    """Returns the addresses of consecutive floats. "x_*" stands for three phases, and "-" for a value with no name."""
+    listed = []
+    for name in names.split():
+        if name.endswith("*"):
+            listed += [name.replace("*", phase) for phase in ("l1", "l2", "l3")]
+        else:
+            listed.append(name)
+    addresses = {}
+    for index, name in enumerate(listed):
+        address = first + 2 * index
+        if name == "-":
+            name = f"-{address}"
+        addresses[name] = address
+    return addresses
 
 
 class _PowerMeter(ModbusServer):
@@ -33,8 +44,17 @@ class _PowerMeter(ModbusServer):
         wired = {sensed.wire.terminal.strip().lower(): sensed for sensed in wiring.inputs}
         for name, address in self.layout.items():
             sensed = wired.pop(name, None)
-            coding = Coding("float32", wiring.settings, sensed.wire.options.word_order if sensed else None)
-            size = self.energy_unit if "energy" in name else 0.01 if "thd" in name else 1.0
+            if sensed:
+                word_order = sensed.wire.options.word_order
+            else:
+                word_order = None
+            coding = Coding("float32", wiring.settings, word_order)
+            if "energy" in name:
+                size = self.energy_unit
+            elif "thd" in name:
+                size = 0.01
+            else:
+                size = 1.0
             for table in self.tables:
                 self.place(table, address, 2, partial(self._measure, sensed, size, coding))
         for sensed in wired.values():
@@ -42,7 +62,9 @@ class _PowerMeter(ModbusServer):
 
     @staticmethod
     def _measure(sensed: Input | None, size: float, coding: Coding) -> bytes:
-        return coding.pack(sensed.wire.unit.to_base(sensed.read()) / size) if sensed else bytes(4)
+        if sensed:
+            return coding.pack(sensed.wire.unit.to_base(sensed.read()) / size)
+        return bytes(4)
 
 
 class SimulatedEastronSettings(LineHabits):
@@ -96,7 +118,7 @@ class EastronSdm630(_PowerMeter):
         return Coding("float32", self.wiring.settings).pack(self.settings[address])
 
     def answer(self, function: int, data: bytes) -> bytes:
-        """It echoes function 08, and takes a new demand period."""
+        """Answers a request. Beyond the usual functions, it echoes function 08 and takes a new demand period."""
         if function == 8 and data[:2] == bytes(2):
             return bytes([function]) + data
         if function == 16:

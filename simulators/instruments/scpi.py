@@ -1,4 +1,4 @@
-"""The instrument's side of SCPI: long and short keywords, `;` with its path rule, and the error queue."""
+"""This module is the instrument's side of SCPI: keywords, `;` with its path rule, and the error queue."""
 
 import inspect
 import math
@@ -30,7 +30,7 @@ class ScpiError(Exception):
     def __init__(self, code: int, text: str = "") -> None:
         self.code = code
         self.text = text or _MESSAGES[code]
-        self.of_syntax = -200 < code <= -100
+        self.is_syntax_error = -200 < code <= -100
 
 
 class MessageUnit(NamedTuple):
@@ -40,14 +40,17 @@ class MessageUnit(NamedTuple):
 
 @lru_cache(maxsize=512)
 def split_message(message: str) -> tuple[MessageUnit, ...]:
-    """A header with no leading colon starts from where the one before it ended, less its last keyword."""
+    """Splits a message at each `;`. A header with no leading colon continues the path of the header before it."""
     units = []
     path = ""
     for text in filter(None, map(str.strip, re.findall(f"(?:{_QUOTED}|[^;])+", message))):
         header, *rest = text.split(None, 1)
         header = header.upper()
         if not header.startswith("*"):
-            header = header[1:] if header.startswith(":") else path + header
+            if header.startswith(":"):
+                header = header[1:]
+            else:
+                header = path + header
             path = header[: header.rfind(":") + 1]
         arguments = rest
         if rest and not re.fullmatch(_QUOTED, rest[0]):
@@ -58,22 +61,24 @@ def split_message(message: str) -> tuple[MessageUnit, ...]:
 
 @lru_cache(maxsize=1024)
 def pattern(notation: str) -> re.Pattern[str]:
-    """From a manual's notation, such as `[SENSe:]VOLTage[:DC]:NPLC?`. A `#` is a numeric suffix."""
-    signs = {"[": "(?:", "]": ")?", "?": r"\?", "*": r"\*", "#": r"(\d{0,4})"}
-    text = re.sub(r"[][?*#]", lambda sign: signs[sign[0]], notation)
+    """Returns the pattern for a manual's notation, such as `[SENSe:]VOLTage[:DC]:NPLC?`. A `#` is a numeric suffix."""
+    symbols = {"[": "(?:", "]": ")?", "?": r"\?", "*": r"\*", "#": r"(\d{0,4})"}
+    text = re.sub(r"[][?*#]", lambda symbol: symbols[symbol[0]], notation)
     return re.compile(re.sub(r"(?<=[A-Z])[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", text))
 
 
 def exactly(arguments: Arguments, fewest: int, most: int | None = None) -> Arguments:
     if len(arguments) < fewest:
         raise ScpiError(-109)
-    if len(arguments) > (fewest if most is None else most):
+    if most is None:
+        most = fewest
+    if len(arguments) > most:
         raise ScpiError(-108)
     return arguments
 
 
 def keyword(argument: str, *choices: str) -> str:
-    """The short form of the choice that is meant."""
+    """Returns the short form of the choice that the argument names."""
     for choice in choices:
         if pattern(choice).fullmatch(argument):
             return re.sub("[a-z]", "", choice)
@@ -95,7 +100,7 @@ def numeric(argument: str, low: float = -math.inf, high: float = math.inf) -> fl
 
 
 class ScpiInstrument(Simulator):
-    """A numeric suffix of a header reaches its handler as the first argument."""
+    """The base of the SCPI simulators. A header's numeric suffix reaches its handler as the first argument."""
 
     terminator: ClassVar[bytes] = b"\n"
 
@@ -125,11 +130,11 @@ class ScpiInstrument(Simulator):
                     peer.send(reply.encode("latin-1") + self.terminator)
 
     async def hear(self, message: str, peer: Peer) -> str | None:
-        """A line from the wire. A model overrides this for what its interface does before the parser sees it."""
+        """Handles a line from the wire. A model overrides this for what its interface does before the parser."""
         return await self.execute(message)
 
     async def execute(self, message: str) -> str | None:
-        """A refused query has no answer, and a command error ends the message."""
+        """Executes a message, and returns its answers. A refused query has none, and a syntax error ends it."""
         answers = []
         for header, arguments in split_message(message):
             try:
@@ -141,13 +146,22 @@ class ScpiInstrument(Simulator):
                     answers.append(answer)
             except ScpiError as error:
                 self.report(error)
-                if error.of_syntax:
+                if error.is_syntax_error:
                     break
-        return ";".join(answers) if answers else None
+        if answers:
+            return ";".join(answers)
+        return None
 
     def report(self, error: ScpiError) -> None:
-        self.events |= 32 if error.of_syntax else 16 if error.code < 0 else 8
-        self.errors[19:] = [error if len(self.errors) < 20 else ScpiError(-350)]
+        if error.is_syntax_error:
+            self.events |= 32
+        elif error.code < 0:
+            self.events |= 16
+        else:
+            self.events |= 8
+        if len(self.errors) >= 20:
+            error = ScpiError(-350)
+        self.errors[19:] = [error]
 
     def _resolve(self, header: str) -> tuple[Handler, tuple[str, ...]]:
         for notation, handler in self.commands.items():
@@ -168,5 +182,11 @@ class ScpiInstrument(Simulator):
         self.masks[name] = round(numeric(exactly(arguments, 1)[0], 0, 255))
 
     def _status_byte(self, arguments: Arguments) -> str:
-        byte = (4 if self.errors else 0) | (32 if self.events & self.masks["*ESE"] else 0)
-        return f"{byte | (64 if byte & self.masks['*SRE'] else 0):+d}"
+        byte = 0
+        if self.errors:
+            byte |= 4
+        if self.events & self.masks["*ESE"]:
+            byte |= 32
+        if byte & self.masks["*SRE"]:
+            byte |= 64
+        return f"{byte:+d}"

@@ -1,4 +1,4 @@
-"""An instrument that speaks whatever its profile says. It reads that for itself, with none of the driver's code."""
+"""This module simulates an instrument that speaks what its profile says. It shares no code with the driver."""
 
 import asyncio
 import math
@@ -25,11 +25,15 @@ class TextOptions(Options):
 
 
 def listed(given: Any) -> list[Any]:
-    return [] if given is None else given if isinstance(given, list) else [given]
+    if given is None:
+        return []
+    if isinstance(given, list):
+        return given
+    return [given]
 
 
 def _tokens(template: str) -> Iterator[tuple[str, str | None]]:
-    """Fixed text with None, or a field's name with its format."""
+    """Yields each piece of fixed text with None, and each field's name with its format."""
     for place, token in enumerate(_TOKEN.split(template)):
         if place % 2 == 0:
             yield token, None
@@ -47,10 +51,16 @@ def hear(template: str, line: str) -> Heard | None:
         if form is None:
             expression += re.escape(text)
             continue
-        width = len(_MIDNIGHT.strftime(form)) if "%" in form else 0
+        if "%" in form:
+            width = len(_MIDNIGHT.strftime(form))
+        else:
+            width = 0
         if sized := re.fullmatch(r"\D?(\d+)[ds]?", form):
             width = int(sized[1])
-        expression += f"(.{{{width}}})" if width else "(.+?)"
+        if width:
+            expression += f"(.{{{width}}})"
+        else:
+            expression += "(.+?)"
         named.append((text, form))
     found = re.fullmatch(expression, line)
     return found and {name: (text, form) for (name, form), text in zip(named, found.groups(), strict=True)}
@@ -62,7 +72,7 @@ class SerialText(Simulator):
     protocol_faults = ("slow-write",)
 
     def __new__(cls, wiring: Wiring) -> Any:
-        """An instrument whose profile comes with heatrig has a simulator of its own, which does not read it."""
+        """Returns the instrument's own simulator, which reads no profile, if its profile comes with heatrig."""
         if cls is SerialText and (own := BY_PROFILE.get(wiring.settings.profile.name)):
             return own(wiring)
         return super().__new__(cls)
@@ -78,11 +88,12 @@ class SerialText(Simulator):
         if "wake" in self.words:
             idle = units.quantity(self.words["wake"].get("after_idle", "5 s"), "s")
             self._sleeps_after = wiring.options.sleeps_after or 2 * idle
-        self._busy = self._deaf_until = -math.inf
+        self._last_active = -math.inf
+        self._deaf_until = -math.inf
         self._held: dict[str, float] = {}  # each output's raw value
 
     def restart(self) -> None:
-        self._busy = -math.inf
+        self._last_active = -math.inf
 
     async def serve(self, peer: Peer) -> None:
         reading = listed(self.words["readings"])[0]
@@ -104,14 +115,18 @@ class SerialText(Simulator):
         while True:
             data = await peer.receive()
             now = self.wiring.clock.now()
-            if now - self._busy > self._sleeps_after:
+            if now - self._last_active > self._sleeps_after:
                 self._deaf_until = now + _WAKING
                 pending = ""
-            self._busy = now
+            self._last_active = now
             if now < self._deaf_until:
                 continue
             pending += data.decode("latin-1")
-            *commands, pending = pending.split(end) if end else (pending, "")
+            if end:
+                *commands, pending = pending.split(end)
+            else:
+                commands = [pending]
+                pending = ""
             for command in commands:
                 self.heard.append(command)
                 await asyncio.sleep(0.02)
@@ -124,7 +139,7 @@ class SerialText(Simulator):
         for start in range(0, len(lines), 20):  # a long transfer takes time, and can break half-way
             peer.send(self.framed(lines[start : start + 20], last=start + 20 >= len(lines)))
             await asyncio.sleep(0.02)
-            self._busy = self.wiring.clock.now()
+            self._last_active = self.wiring.clock.now()
 
     def _obey(self, command: str) -> list[str]:
         if "wake" in self.words and command == self.words["wake"].get("send", ""):
@@ -163,7 +178,9 @@ class SerialText(Simulator):
             raw = self._held.get(name, output.safe)
             if "set" in words:
                 return self.say(entry, {"value": self.written(shown.from_base(own.to_base(raw)))})
-            return self.say(entry, {"value": words.get("is_on", 1) if raw else words.get("is_off", 0)})
+            if raw:
+                return self.say(entry, {"value": words.get("is_on", 1)})
+            return self.say(entry, {"value": words.get("is_off", 0)})
         if role == "set" and "value" not in heard:
             return self.say(entry, {})
         raw = float(role == "on")
@@ -181,7 +198,7 @@ class SerialText(Simulator):
         return unit
 
     def act(self, role: str, entry: Entry, heard: Heard) -> list[str]:
-        """The lines of the answer. ValueError or LookupError for a command that the instrument would refuse."""
+        """Returns the lines of the answer. Raises ValueError or LookupError for a command that would be refused."""
         if "output" in entry:
             return self._act_on_output(role, entry, heard)
         if role == "temperature_unit":
@@ -215,35 +232,54 @@ class SerialText(Simulator):
         return f"{value:.7g}".replace(".", self.style.get("decimal", "."))
 
     def say(self, entry: Entry, known: Mapping[str, object]) -> list[str]:
-        def word(name: str, form: str) -> str:
-            value = known.get(name, 0)
-            if "%" in form:
-                return value.strftime(form) if isinstance(value, datetime) else _clock_face(value, form)
-            text = f"{value:.12g}" if isinstance(value, float) else str(value)
-            if not form:
+        """Returns the lines of an entry's reply, with the fields filled in."""
+
+        def piece(text: str, form: str | None) -> str:
+            if form is None:
                 return text
-            if len(text) > int(form) and re.fullmatch(r"-?\d+[.,]\d+", text) and re.search("[.,]", text[: int(form)]):
-                return text[: int(form)]  # the decimals that there is room for
-            return text.rjust(int(form)) if len(text) <= int(form) else "*" * int(form)
+            return _field_text(known.get(text, 0), form)
 
         lines = map(_tokens, listed(entry.get("reply")))
-        return ["".join(text if form is None else word(text, form) for text, form in line) for line in lines]
+        return ["".join(piece(text, form) for text, form in line) for line in lines]
 
     def framed(self, lines: list[str], last: bool = True) -> bytes:
         end = self.style.get("reply_end", "\r\n")
-        prompt = self.style.get("prompt", "") * last
+        if last:
+            prompt = self.style.get("prompt", "")
+        else:
+            prompt = ""
         return str("".join(line + end for line in lines) + prompt).encode("latin-1", "replace")
 
 
 def in_unit(source: Input, unit: str | None) -> float:
     raw = source.read()
     own = source.wire.unit
-    return raw if unit is None else units.unit(unit).into(own.base).from_base(own.to_base(raw))
+    if unit is None:
+        return raw
+    return units.unit(unit).into(own.base).from_base(own.to_base(raw))
 
 
-def _clock_face(seconds: object, form: str) -> str:
-    return (_MIDNIGHT + timedelta(seconds=float(str(seconds)))).strftime(form)
+def _field_text(value: object, form: str) -> str:
+    """Returns a value as it is written in a field, whose format is a time format, a width, or empty."""
+    if "%" in form:
+        if not isinstance(value, datetime):
+            value = _MIDNIGHT + timedelta(seconds=float(str(value)))
+        return value.strftime(form)
+    if isinstance(value, float):
+        text = f"{value:.12g}"
+    else:
+        text = str(value)
+    if not form:
+        return text
+    width = int(form)
+    if len(text) <= width:
+        return text.rjust(width)
+    if re.fullmatch(r"-?\d+[.,]\d+", text) and re.search("[.,]", text[:width]):
+        return text[:width]  # the decimals that there is room for
+    return "*" * width
 
 
 def _key(terminal: str) -> str:
-    return str(int(terminal)) if terminal.strip().isdecimal() else terminal
+    if terminal.strip().isdecimal():
+        return str(int(terminal))
+    return terminal

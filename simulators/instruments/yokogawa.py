@@ -20,7 +20,7 @@ _FUNCTIONS = {
 _KEYWORDS = ("U", "I", "P", "S", "Q", "LAMBda", "PHI", "FU", "FI", "WH", "WHP", "WHM", "TIME", "NONE")
 _FIRST_SLOTS = ("U", "I", "P", "S", "Q", "LAMB", "PHI", "FU", "FI")
 _RATES = {"100MS": 0.1, "250MS": 0.25, "500MS": 0.5, "1": 1.0, "2": 2.0, "5": 5.0}
-# Settings that are kept and read back, but change no reading.
+# These settings are kept and read back, but change no reading.
 _KEPT = {
     "COMMunicate:REMote": "0", "COMMunicate:LOCKout": "0", "SYSTem:KLOCk": "0", "STATus:QMESsage": "1",
     "SYSTem:COMMunicate:COMMand": "WT300", "INPut:MODE": "RMS", "INPut:CFACtor": "3", "INPut:WIRing": "P1W2",
@@ -54,14 +54,17 @@ class YokogawaWt300(ScpiInstrument):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self._inputs = {each.wire.terminal.strip().lower(): each for each in wiring.inputs}
-        three = any(name.endswith(("_l2", "_l3")) for name in self._inputs)
-        self.model = wiring.options.model or ("WT333" if three else "WT310")
+        has_three_phases = any(name.endswith(("_l2", "_l3")) for name in self._inputs)
+        smallest = "WT333" if has_three_phases else "WT310"
+        self.model = wiring.options.model or smallest
         self.state = "RESet"
         self._mode = "NORMal"
         self._timer = (0, 0, 0)
         self._zero: dict[str, float] = {}  # each energy when the integration was last reset
         self._held: dict[str, float] = {}  # and when it stopped
-        self._since = self._counted = self._cleared = 0.0
+        self._since = 0.0
+        self._counted = 0.0
+        self._cleared = 0.0
         self._power_on()
         numbers = "NUMeric[:NORMal]"
         self.commands |= {
@@ -119,13 +122,20 @@ class YokogawaWt300(ScpiInstrument):
         return asyncio.get_running_loop().time()
 
     def _spelt(self, word: str) -> str:
-        return word.upper() if self.verbose else re.sub("[a-z]", "", word)
+        if self.verbose:
+            return word.upper()
+        return re.sub("[a-z]", "", word)
 
     def _setting(self, header: str, value: str) -> str:
-        return f":{header} {value}" if self._header else value
+        if self._header:
+            return f":{header} {value}"
+        return value
 
     def _next_error(self, arguments: Arguments) -> str:
-        error = self.errors.pop(0) if self.errors else ScpiError(0, "No error")
+        if self.errors:
+            error = self.errors.pop(0)
+        else:
+            error = ScpiError(0, "No error")
         return f'{abs(error.code)},"{error.text}"'
 
     def _set_format(self, arguments: Arguments) -> None:
@@ -135,22 +145,29 @@ class YokogawaWt300(ScpiInstrument):
         bit, edge = exactly(arguments, 2)
         chosen = {int(numeric(bit or "1", 1, 16)) - 1}
         never = keyword(edge, "RISE", "FALL", "BOTH", "NEVer") == "NEV"
-        self._filtered = self._filtered - chosen if never else self._filtered | chosen
+        if never:
+            self._filtered = self._filtered - chosen
+        else:
+            self._filtered = self._filtered | chosen
 
     def _keep(self, name: str, arguments: Arguments) -> None:
         given = exactly(arguments, 1)[0]
         if name.endswith("RANGe"):
             scale = 1e-3 if given.endswith(("MV", "MA")) else 1.0
             given = _engineering(numeric(given.rstrip("MVA"), 0) * scale, 4)
-        self._kept[name] = str(int(boolean(given))) if _KEPT[name] in "01" else given
+        if _KEPT[name] in "01":
+            self._kept[name] = str(int(boolean(given)))
+        else:
+            self._kept[name] = given
 
     async def _wait(self, arguments: Arguments) -> None:
         exactly(arguments, 1)
         await asyncio.sleep(max(0.0, (self._cleared // self._update + 1) * self._update - self._now()))
 
     def _values(self, arguments: Arguments) -> str:
-        slots = [int(numeric(arguments[0], 1, 255))] if exactly(arguments, 0, 1) else range(1, self._count + 1)
-        return ",".join(self._value(*self._slot(slot)) for slot in slots)
+        if exactly(arguments, 0, 1):
+            return self._value(*self._slot(int(numeric(arguments[0], 1, 255))))
+        return ",".join(self._value(*self._slot(slot)) for slot in range(1, self._count + 1))
 
     def _clipping(self) -> bool:
         start = self.wiring.options.peaks_from
@@ -176,20 +193,28 @@ class YokogawaWt300(ScpiInstrument):
         element = keyword(element, "1", "2", "3", "SIGMa")
         if element != "1" and self.model == "WT310":
             raise ScpiError(241, "Hardware missing")
-        self._slots[int(numeric(slot or "1", 1, 255))] = (
-            (function,) if function in ("TIME", "NONE") else (function, element)
-        )
+        number = int(numeric(slot or "1", 1, 255))
+        if function in ("TIME", "NONE"):
+            self._slots[number] = (function,)
+        else:
+            self._slots[number] = (function, element)
 
     def _wired(self, function: str, element: str) -> Input | None:
         name = _FUNCTIONS.get(function, "")
         if element == "SIGM":
             return self._inputs.get(name)
         is_total = element == "1" and (self.model == "WT310" or function == "FU")
-        return self._inputs.get(f"{name}_l{element}") or (self._inputs.get(name) if is_total else None)
+        wired = self._inputs.get(f"{name}_l{element}")
+        if wired is None and is_total:
+            return self._inputs.get(name)
+        return wired
 
     def _value(self, function: str, element: str = "") -> str:
         if function == "TIME":
-            running_for = self._now() - self._since if self.state == "STARt" else 0.0
+            if self.state == "STARt":
+                running_for = self._now() - self._since
+            else:
+                running_for = 0.0
             return str(int(self._counted + running_for))
         if (wired := self._wired(function, element)) is None:
             return "NAN"
@@ -205,7 +230,9 @@ class YokogawaWt300(ScpiInstrument):
             value *= 0.9
         if function == "P" and abs(value) > (self.wiring.options.power_range or math.inf):
             return "INF"
-        return _engineering(-value if function == "WHM" else value, 6 if integrated else 5)
+        if function == "WHM":
+            value = -value
+        return _engineering(value, 6 if integrated else 5)
 
     def _energies(self) -> dict[str, float]:
         meters = [each for name, each in self._inputs.items() if "energy" in name]
@@ -215,25 +242,29 @@ class YokogawaWt300(ScpiInstrument):
         if self.state != "RESet":
             raise ScpiError(813, "Invalid operation")
         if name == "_mode":
-            self._mode = (
-                "NORMal" if keyword(exactly(arguments, 1)[0], "NORMal", "CONTinuous") == "NORM" else "CONTinuous"
-            )
+            if keyword(exactly(arguments, 1)[0], "NORMal", "CONTinuous") == "NORM":
+                self._mode = "NORMal"
+            else:
+                self._mode = "CONTinuous"
         else:
             hours, minutes, seconds = (int(numeric(part, 0, 10_000)) for part in exactly(arguments, 3))
             self._timer = hours, minutes, seconds
 
     def _start(self, arguments: Arguments) -> None:
         if self.state not in ("RESet", "STOP"):
-            raise ScpiError(842 if self.state == "STARt" else 813, "Integration cannot be started")
+            code = 842 if self.state == "STARt" else 813
+            raise ScpiError(code, "Integration cannot be started")
         if self._held:  # the first integration counts from the start of the simulation, as the plant does
             self._zero = {name: now - self._held[name] for name, now in self._energies().items()}
-        self.state, self._since = "STARt", self._now()
+        self.state = "STARt"
+        self._since = self._now()
 
     def _stop(self, arguments: Arguments) -> None:
         if self.state != "STARt":
             raise ScpiError(844, "Integration is not running")
         self._held = {name: now - self._zero.get(name, 0.0) for name, now in self._energies().items()}
-        self.state, self._counted = "STOP", self._counted + self._now() - self._since
+        self.state = "STOP"
+        self._counted = self._counted + self._now() - self._since
 
     def _reset(self, arguments: Arguments) -> None:
         if self.state == "STARt":

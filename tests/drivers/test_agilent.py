@@ -60,7 +60,7 @@ def test_transcript_of_set_up_and_scan():
 
 
 def test_the_manuals_stamped_reading():
-    (reading,) = parse_readings("2.61950000E+01 C,2004,11,21,15,30,23.000,1003", stamped=True)
+    (reading,) = parse_readings("2.61950000E+01 C,2004,11,21,15,30,23.000,1003", timestamped=True)
     assert reading == (1003, 26.195, "C", 1101051023.0)
     assert block("#247+8.11900000E-03,+5.15280000E-03,+3.11220000E-03").count(",") == 2
     assert block("#10") == ""
@@ -77,13 +77,16 @@ def test_any_readings_are_parsed(readings):
 @given(
     st.lists(st.sampled_from(["1", "2004", "+1E3 C", "nan", "inf", "", "#13", "1e999", "9" * 30, "x"])), st.booleans()
 )
-def test_junk_is_a_bad_reply_or_a_number(fields, stamped):
-    for parse in (lambda text: parse_readings(text, stamped), lambda text: parse_readings(block(text), stamped)):
+def test_junk_is_a_bad_reply_or_a_number(fields, timestamped):
+    for parse in (
+        lambda text: parse_readings(text, timestamped),
+        lambda text: parse_readings(block(text), timestamped),
+    ):
         try:
             readings = parse(",".join(fields))
         except BadReply:
             continue
-        assert not any(math.isnan(each.value) or math.isnan(each.stamp) for each in readings)
+        assert not any(math.isnan(each.value) or math.isnan(each.timestamp) for each in readings)
 
 
 @given(st.text("0123456789,+E", max_size=120), st.integers(1, 5))

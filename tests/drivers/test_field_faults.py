@@ -21,7 +21,7 @@ from tests.support import ROOT, copy_example, on_bench, rig_from, simulate
 BARE = '[[readings]]\nsend = "T?"\nreply = "{t}"\n[[readings]]\nsend = "P?"\nreply = "{p}"\n'
 EACH = '[readings]\nsend = "{input}?"\nreply = "{value}"\n'
 NAMED = '[identify]\nsend = "ID?"\nreply = "{model}"\n'
-TALK = "drivers.serial_text.conversation.Conversation"
+CONVERSATION = "drivers.serial_text.conversation.Conversation"
 
 
 def text_rig(folder, profile):
@@ -207,8 +207,8 @@ async def trusting(self, *ignored):
     return True
 
 
-async def asking_once(self, exchange, values, sound, repeatable):
-    return await self._ask_once(exchange, values, sound)
+async def asking_once(self, exchange, values, is_valid, repeatable):
+    return await self._ask_once(exchange, values, is_valid)
 
 
 async def not_listening(self):
@@ -218,8 +218,12 @@ async def not_listening(self):
 @pytest.mark.parametrize(
     ("check", "example", "faults"),
     [
-        ("stale reply", None, {f"{TALK}._is_own_reply": trusting, f"{TALK}._pass_over_old_lines": not_listening}),
-        ("first request ignored", None, {f"{TALK}._ask_until_heard": asking_once}),
+        (
+            "stale reply",
+            None,
+            {f"{CONVERSATION}._is_own_reply": trusting, f"{CONVERSATION}._skip_old_lines": not_listening},
+        ),
+        ("first request ignored", None, {f"{CONVERSATION}._ask_again_if_ignored": asking_once}),
         ("busy", ("m-bus", "heating"), {"drivers.m_bus.master._BUSY_PAUSE": 0.0}),
         ("no reading", ("m-bus", "heating"), {"drivers.m_bus.telegram.FUNCTIONS": ("", "maximum", "minimum", "")}),
         ("slow write", ("blocks-and-baths", "bath"), {"drivers.serial_text.outputs.TextOutput.holds": trusting}),

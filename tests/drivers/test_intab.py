@@ -205,7 +205,7 @@ def test_an_interval_that_the_logger_cannot_take_erases_nothing(tmp_path):
 def test_a_recording_is_not_read_by_another_set_up(template):
     async def scenario(driver, device, download):
         await driver.perform(driver.profile.stop)
-        await driver.talk.ask(driver.profile.channels[1], {"input": 2, "range": "K"})
+        await driver.conversation.ask(driver.profile.channels[1], {"input": 2, "range": "K"})
         with pytest.raises(BadInput, match="channel 2 has the range type-K, not type-T"):
             await download()
         with pytest.raises(Refused, match="download it"):

@@ -1,1 +1,1 @@
-"""The kinds of connection that drivers talk through: one `Port` a module."""
+"""This package has the kinds of connection that drivers use, with one `Port` in each module."""

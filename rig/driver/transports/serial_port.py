@@ -1,4 +1,4 @@
-"""A serial port through pyserial: COM4, /dev/ttyUSB0, usb:SERIAL, or socket://host:port for a device server."""
+"""This module opens serial ports through pyserial: COM4, /dev/ttyUSB0, usb:SERIAL, or socket://HOST:PORT."""
 
 import errno
 import os
@@ -32,7 +32,7 @@ class SerialSettings(Options):
     """1 or 2."""
 
     def for_port(self) -> dict[str, Any]:
-        """For `lines.link(SerialPort, address, **settings.for_port())`. Any other pyserial argument may be added."""
+        """Returns the arguments for `lines.link(SerialPort, address, ...)`. Other pyserial arguments may be added."""
         parity = self.parity[0].upper()
         return {"baudrate": self.baud, "bytesize": self.data_bits, "parity": parity, "stopbits": self.stop_bits}
 
@@ -49,22 +49,26 @@ class Plugged(NamedTuple):
 
 
 def plugged_in() -> list[Plugged]:
-    """This PC's serial ports, from the system's list. None is opened."""
+    """Returns this PC's serial ports, from the system's list. It opens none of them."""
     from serial.tools import list_ports
 
     ports = sorted(list_ports.comports())
     found = []
     serials = [port.serial_number for port in ports]
     for port in ports:
-        usb = "" if port.vid is None or port.pid is None else f"{port.vid:04X}:{port.pid:04X}"
-        unique = port.serial_number and serials.count(port.serial_number) == 1
+        usb = ""
+        if port.vid is not None and port.pid is not None:
+            usb = f"{port.vid:04X}:{port.pid:04X}"
+        address = port.device
+        if port.serial_number and serials.count(port.serial_number) == 1:
+            address = f"usb:{port.serial_number}"
         about = " ".join(text for text in (port.manufacturer, port.description) if text and text != "n/a")
-        found.append(Plugged(port.device, usb, f"usb:{port.serial_number}" if unique else port.device, about))
+        found.append(Plugged(port.device, usb, address, about))
     return found
 
 
 def find_usb(serial_number: str) -> str:
-    """The present name of the adapter with this serial number, which may change each time it is plugged in."""
+    """Returns the port of the adapter with this serial number. Its name may change each time it is plugged in."""
     from serial.tools import list_ports
 
     ports = list_ports.comports()
@@ -77,16 +81,18 @@ def find_usb(serial_number: str) -> str:
 
 
 class SerialPort(Port):
-    """Its settings are pyserial's keyword arguments."""
+    """A serial port, whose settings are pyserial's keyword arguments."""
 
     _serial: serial.Serial | None = None
     _socket: socket.socket | None = None  # behind a socket:// port
 
     @staticmethod
     def check_address(address: str) -> None:
-        """ValueError unless this can name a serial port."""
-        if address.lower().startswith(("socket://", "rfc2217://")):
-            host_and_port(address.partition("?")[0] if address.lower().startswith("rfc2217") else address)
+        """Raises ValueError unless the address can name a serial port."""
+        if address.lower().startswith("socket://"):
+            host_and_port(address)
+        elif address.lower().startswith("rfc2217://"):
+            host_and_port(address.partition("?")[0])
         elif not re.fullmatch(r"(?i)(\\\\\.\\)?COM\d+|usb:\S.*|\.{0,2}/.+", address):
             forms = '"COM4", "/dev/ttyUSB0", "usb:SERIAL" (see `rig ports`) or "socket://HOST:PORT"'
             raise ValueError(f"the address '{address}' is not a serial port; write it like {forms}")
@@ -96,11 +102,13 @@ class SerialPort(Port):
         return f"socket://127.0.0.1:{port}"
 
     def open(self, timeout: float) -> None:
-        name = find_usb(self.address[4:]) if self.address.lower().startswith("usb:") else self.address
+        name = self.address
+        if name.lower().startswith("usb:"):
+            name = find_usb(name[4:])
         scheme = name.lower().partition("://")[0]
-        # pyserial's RFC 2217 client refuses a write timeout.
-        limits: dict[str, Any] = {} if scheme == "rfc2217" else {"write_timeout": 5}
-        limits["timeout"] = 0 if scheme == "socket" else _POLL
+        limits: dict[str, Any] = {"timeout": 0 if scheme == "socket" else _POLL}
+        if scheme != "rfc2217":  # pyserial's RFC 2217 client refuses a write timeout.
+            limits["write_timeout"] = 5
         settings = self.settings
         if os.path.realpath(name).startswith("/dev/pts/"):  # a virtual port has no parity, and may refuse it
             settings = settings | {"parity": "N", "bytesize": 8}
@@ -120,7 +128,7 @@ class SerialPort(Port):
         self._serial = None
         self._socket = None
         if port and connection:
-            port.is_open = False  # or pyserial's own close would sleep for 0.3 s
+            port.is_open = False  # Otherwise pyserial's own close would sleep for 0.3 s
             connection.close()
         elif port:
             port.close()
@@ -131,7 +139,9 @@ class SerialPort(Port):
     def read(self, limit: int, timeout: float) -> bytes:
         port = self._opened()
         if self._socket:
-            return port.read(limit) if select.select([self._socket], [], [], timeout)[0] else b""
+            if select.select([self._socket], [], [], timeout)[0]:
+                return port.read(limit)
+            return b""
         deadline = time.perf_counter() + timeout
         while not (waiting := port.in_waiting):
             if time.perf_counter() >= deadline:

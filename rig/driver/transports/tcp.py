@@ -1,4 +1,4 @@
-"""A plain TCP connection, at an address such as tcp://192.0.2.7:502."""
+"""This module opens plain TCP connections, at an address such as tcp://192.0.2.7:502."""
 
 import socket
 from urllib.parse import urlsplit
@@ -7,10 +7,13 @@ from rig.driver.link import Port
 
 
 def host_and_port(address: str, default_port: int | None = None) -> tuple[str, int]:
-    """ValueError unless the address is scheme://host:port."""
+    """Returns the host and the port. Raises ValueError unless the address is scheme://host:port."""
     try:
         parts = urlsplit(address)
-        port = default_port if parts.port is None else parts.port
+        if parts.port is None:
+            port = default_port
+        else:
+            port = parts.port
         if parts.hostname and port and not (parts.path.strip("/") or parts.query or " " in address):
             return parts.hostname.encode("idna").decode(), port
     except ValueError:
@@ -20,13 +23,13 @@ def host_and_port(address: str, default_port: int | None = None) -> tuple[str, i
 
 
 class TcpPort(Port):
-    """Its one setting is `default_port`, for an address that gives none."""
+    """A TCP connection. Its only setting is `default_port`, for an address that gives no port."""
 
     _socket: socket.socket | None = None
 
     @staticmethod
     def check_address(address: str) -> None:
-        """ValueError unless this is tcp://HOST, with or without a port."""
+        """Raises ValueError unless the address is tcp://HOST, with or without a port."""
         host_and_port(address, default_port=1)
 
     @staticmethod

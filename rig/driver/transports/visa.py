@@ -1,4 +1,4 @@
-"""LAN, USB, GPIB and serial instruments through pyvisa: a vendor's VISA when one is installed, else pyvisa-py."""
+"""This module reaches LAN, USB, GPIB and serial instruments through pyvisa, with a vendor's VISA or pyvisa-py."""
 
 import contextlib
 import os
@@ -44,7 +44,7 @@ def _as_os_error() -> Iterator[None]:
 
 
 class VisaPort(Port):
-    """Opening sends no device clear, which would stop a running scan."""
+    """A VISA session. Opening it sends no device clear, which would stop a running scan."""
 
     read_slice: float | None = None  # VISA throws away a half-read reply on a timeout
     closes_during_read = True  # VISA then ends the read
@@ -56,7 +56,7 @@ class VisaPort(Port):
 
     @staticmethod
     def check_address(address: str) -> None:
-        """ValueError unless this is the VISA name of one instrument."""
+        """Raises ValueError unless the address is the VISA name of one instrument."""
         from pyvisa import rname
 
         try:
@@ -74,7 +74,8 @@ class VisaPort(Port):
         with _as_os_error():
             with _loading:
                 library = load_library()
-            resource = self._resource = library.open_resource(self.address, open_timeout=round(timeout * 1000))
+            resource = library.open_resource(self.address, open_timeout=round(timeout * 1000))
+            self._resource = resource
             session = getattr(resource.visalib, "sessions", {}).get(resource.session)
             if isinstance(raw := getattr(session, "interface", None), socket.socket):
                 if code := raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):  # pyvisa-py takes a refusal for success
@@ -95,7 +96,9 @@ class VisaPort(Port):
         USB and VXI-11 tell the instrument of each timeout, and it may then drop its reply.
         """
         address = self.address.upper()
-        return 0.1 if address.startswith(("GPIB", "ASRL")) or address.endswith("SOCKET") else None
+        if address.startswith(("GPIB", "ASRL")) or address.endswith("SOCKET"):
+            return 0.1
+        return None
 
     def _set_up_serial(self, resource: Any) -> None:
         from pyvisa.constants import ControlFlow, Parity, StopBits
@@ -104,11 +107,14 @@ class VisaPort(Port):
         resource.baud_rate = settings["baudrate"]
         resource.data_bits = settings["bytesize"]
         resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[settings["parity"]]
-        resource.stop_bits = StopBits.two if settings["stopbits"] == 2 else StopBits.one
+        if settings["stopbits"] == 2:
+            resource.stop_bits = StopBits.two
+        else:
+            resource.stop_bits = StopBits.one
         resource.flow_control = ControlFlow[settings.get("flow_control", "none").replace("-", "_")]
 
     def clear(self) -> None:
-        if self._socket:  # pyvisa-py's would send nothing, and never return once the peer has closed
+        if self._socket:  # pyvisa-py's clear sends nothing, and never returns once the peer has closed.
             super().clear()
         with _as_os_error():
             self._resource.timeout = 5000
@@ -131,10 +137,12 @@ class VisaPort(Port):
 
     def read(self, limit: int, timeout: float) -> bytes:
         with _as_os_error():
-            return self._read_socket(self._socket, limit, timeout) if self._socket else self._read_line(limit, timeout)
+            if self._socket:
+                return self._read_socket(self._socket, limit, timeout)
+            return self._read_line(limit, timeout)
 
     def _read_socket(self, raw: socket.socket, limit: int, timeout: float) -> bytes:
-        """Asks only for bytes that have come: pyvisa-py spins until its timeout once the peer has closed."""
+        """Reads only the bytes that have come, because pyvisa-py spins until its timeout once the peer has closed."""
         if not select.select([raw], [], [], timeout)[0]:
             return b""
         if not (waiting := len(raw.recv(min(limit, _CHUNK), socket.MSG_PEEK))):
@@ -154,5 +162,8 @@ class VisaPort(Port):
                 return b""
             raise
         # The rest of a line is read in one call, with all the time that is left.
-        self.read_slice = self._slice_for_first_byte() if data.endswith(b"\n") else None
+        if data.endswith(b"\n"):
+            self.read_slice = self._slice_for_first_byte()
+        else:
+            self.read_slice = None
         return data

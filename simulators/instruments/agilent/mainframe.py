@@ -1,4 +1,4 @@
-"""Joins the modules, the meter, the scanner and the switches under one command set."""
+"""This module joins the plug-in modules, the meter, the scanner and the switches under one command set."""
 
 import asyncio
 import re
@@ -14,7 +14,7 @@ from simulators.instruments.agilent import cards
 from simulators.instruments.agilent.meter import FUNCTIONS, Meter
 from simulators.instruments.agilent.scanner import Scanner
 from simulators.instruments.agilent.switches import Switches
-from simulators.instruments.scpi import Arguments, Handler, ScpiError, ScpiInstrument, exactly, numeric, pattern
+from simulators.instruments.scpi import Arguments, Handler, ScpiError, ScpiInstrument, exactly, pattern
 
 _CONTROL_PORT = pattern("SYSTem:COMMunicate:LAN:CONTrol?")
 
@@ -55,15 +55,19 @@ class _InputBuffer:
 class Agilent34980A(ScpiInstrument):
     Settings = MainframeSettings
     identity: ClassVar[str] = "Agilent Technologies,34980A,MY00000000,2.51-2.43-2.07-1.05"
-    fits: ClassVar[Mapping[str, cards.Card]] = cards.LARGE
-    small: ClassVar[bool] = False  # three slots, and the 34970A's ways
+    known_cards: ClassVar[Mapping[str, cards.Card]] = cards.LARGE
+    small: ClassVar[bool] = False  # it has three slots, and behaves like a 34970A
     capacity: ClassVar[int] = 500_000
     resumes: ClassVar[bool] = False  # keeps its set-up, readings and scan through a power cut
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
-        self.slots = cards.Slots(wiring, self.fits, 100 if self.small else 1000)
-        self.meter = Meter(wiring, self.slots, 2**26 if self.small else 2**32)
+        if self.small:
+            self.slots = cards.Slots(wiring, self.known_cards, per_slot=100)
+            self.meter = Meter(wiring, self.slots, wrap=2**26)
+        else:
+            self.slots = cards.Slots(wiring, self.known_cards, per_slot=1000)
+            self.meter = Meter(wiring, self.slots, wrap=2**32)
         self.scanner = Scanner(wiring, self.slots, self.meter, wiring.options.memory or self.capacity)
         self.switches = Switches(wiring, self.slots)
         self.locks = 0
@@ -96,12 +100,15 @@ class Agilent34980A(ScpiInstrument):
 
     async def serve(self, peer: Peer) -> None:
         try:
-            await (self._serve_serial(peer) if self._serial else super().serve(peer))
+            if self._serial:
+                await self._serve_serial(peer)
+            else:
+                await super().serve(peer)
         finally:
             self.locks = 0
 
     async def _serve_serial(self, peer: Peer) -> None:
-        """The port acts on Ctrl-C by itself, even while the parser is waiting."""
+        """Serves a serial port, which acts on Ctrl-C by itself, even while the parser is waiting."""
         while True:
             async with asyncio.TaskGroup() as tasks:
                 parser = tasks.create_task(super().serve(buffer := _InputBuffer(peer)))
@@ -111,7 +118,7 @@ class Agilent34980A(ScpiInstrument):
             self.clear()
 
     async def hear(self, message: str, peer: Peer) -> str | None:
-        """The control socket is on the data socket's own port here, so that a rig has one address."""
+        """Handles a line. Here the control socket shares the data socket's port, so that a rig has one address."""
         if self._serial:
             if len(message) >= 128 and self.wiring.settings.flow_control == "none":
                 self.report(ScpiError(521, "Input buffer overflow"))
@@ -119,7 +126,7 @@ class Agilent34980A(ScpiInstrument):
         elif message.strip() == "DCL":
             self.clear()
             return "DCL"
-        await self.scanner.attentive.wait()
+        await self.scanner.takes_commands.wait()
         socket = re.search(r"::(\d+)::SOCKET", self.wiring.address.upper())
         if socket and _CONTROL_PORT.fullmatch(message.strip(": \r").upper()):
             return str(peer.port or socket[1])
@@ -136,8 +143,8 @@ class Agilent34980A(ScpiInstrument):
         await self.scanner.run()
 
     def connect_input(self, sensed: Input) -> bool:
-        """An empty slot gets the module that the input needs."""
-        needed = cards.Slots(replace(self.wiring, inputs=[sensed]), self.fits, self.slots.per_slot)
+        """Adds an input. An empty slot gets the module that the input needs."""
+        needed = cards.Slots(replace(self.wiring, inputs=[sensed]), self.known_cards, self.slots.per_slot)
         self.slots.models = needed.models | self.slots.models
         self.meter.connect(sensed)
         return True
@@ -179,15 +186,20 @@ class Agilent34980A(ScpiInstrument):
         return await self.scanner.read(channels, stored=not self.small)
 
     def _next_error(self, arguments: Arguments) -> str:
-        error = self.errors.pop(0) if self.errors else ScpiError(0, "No error")
+        if self.errors:
+            error = self.errors.pop(0)
+        else:
+            error = ScpiError(0, "No error")
         return f'{error.code:+d},"{error.text}"'
 
     def _card_type(self, arguments: Arguments) -> str:
         given = exactly(arguments, 1)[0]
-        slot = int(numeric(given, 100, 300) // 100 if self.small else numeric(given, 1, 8))
+        slot = int(self.slots.slot_named(given))
         maker = self.identity.partition(",")[0]
         model = self.slots.models.get(slot)
-        return f'"{maker},{model},MY0000000{slot},2.17"' if model else f"{maker},0,0,0"
+        if model:
+            return f'"{maker},{model},MY0000000{slot},2.17"'
+        return f"{maker},0,0,0"
 
     def _lock(self, arguments: Arguments) -> str:
         if self.wiring.options.locked:
@@ -198,7 +210,7 @@ class Agilent34980A(ScpiInstrument):
 
 class Agilent34970A(Agilent34980A):
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
-    fits = cards.SMALL
+    known_cards = cards.SMALL
     small = True
     capacity = 50_000
     resumes = True
@@ -210,6 +222,6 @@ class Agilent34972A(Agilent34970A):
 
 class KeysightDaq970A(Agilent34980A):
     identity = "Keysight Technologies,DAQ970A,MY00000003,1.00"
-    fits = cards.DAQM
+    known_cards = cards.DAQM
     small = True
     capacity = 100_000

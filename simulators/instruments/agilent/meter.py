@@ -1,4 +1,4 @@
-"""The internal multimeter: how each channel is set up, and what it then reads."""
+"""This module simulates the internal multimeter: how each channel is set up, and what it then reads."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ COUPLE = 8.0  # ohm, of a thermocouple's wires
 BARE = 0  # stands for the meter alone, with no channel connected
 _SENSITIVITY = 0.1  # of its voltage range: the least signal that the frequency counter follows
 _SEEBECK = {"B": 0.3, "E": 61, "J": 52, "K": 41, "N": 27, "R": 6, "S": 6, "T": 41}  # µV/K near room temperature
-# function: keyword, the channels it needs, the signal it measures, unit
+# Each function has its keyword, the channels that it needs, the signal that it measures, and its unit.
 FUNCTIONS = {
     "VOLT": ("VOLTage[:DC]", "2-wire", "voltage", " VDC"),
     "CURR": ("CURRent[:DC]", "current", "current", " ADC"),
@@ -26,7 +26,7 @@ FUNCTIONS = {
     "FREQ": ("FREQuency", "2-wire", "frequency", " HZ"),
     "TOT": ("TOTalize", "count", "count", ""),
 }
-_PATIENCE = {3.0: 1.0, 20.0: 0.1, 200.0: 0.01}  # s that a frequency channel waits for a signal, by its filter
+_FREQUENCY_WAIT = {3.0: 1.0, 20.0: 0.1, 200.0: 0.01}  # s that a frequency channel waits for a signal, by its filter
 _RANGES: dict[str, tuple[float, ...]] = {
     "VOLT": (0.1, 1, 10, 100, 300),
     "CURR": (0.01, 0.1, 1),
@@ -38,7 +38,8 @@ _RANGES["FRES"] = _RANGES["RES"]
 def _range(function: str, argument: str) -> float:
     ranges = _RANGES[function]
     wanted = {"MIN": 0, "MAX": ranges[-1], "DEF": ranges[-1]}.get(argument)
-    wanted = numeric(argument, 0, ranges[-1]) if wanted is None else wanted
+    if wanted is None:
+        wanted = numeric(argument, 0, ranges[-1])
     return next(each for each in ranges if each >= wanted)
 
 
@@ -80,17 +81,23 @@ class Meter:
     def setting(self, channel: int) -> MeterSetting:
         if channel not in self.settings:
             has = partial(self._slots.has, channel)
-            self.settings[channel] = MeterSetting("TOT" if has("count") else "CURR" if has("current") else "VOLT")
+            if has("count"):
+                self.settings[channel] = MeterSetting("TOT")
+            elif has("current"):
+                self.settings[channel] = MeterSetting("CURR")
+            else:
+                self.settings[channel] = MeterSetting("VOLT")
         return self.settings[channel]
 
     def split(self, arguments: Arguments, *uses: str) -> tuple[Arguments, list[int]]:
-        """The parameters, and the channels of the list that may follow them."""
+        """Returns the parameters, and the channels of the list that may follow them."""
         if arguments and arguments[-1].startswith("("):
             return arguments[:-1], self._slots.channels(arguments[-1], *uses)
         return arguments, self.unlisted()
 
     def configure(self, function: str, arguments: Arguments) -> list[int]:
-        given, channels = self.split(exactly(arguments, 0, 5 if function == "TEMP" else 3), FUNCTIONS[function][1])
+        most_arguments = 5 if function == "TEMP" else 3
+        given, channels = self.split(exactly(arguments, 0, most_arguments), FUNCTIONS[function][1])
         for source in filter(None, map(self._slots.source_of, channels)):
             if source not in channels and self.setting(source).function == "FRES":
                 raise ScpiError(306, "Part of a 4-wire pair")
@@ -103,7 +110,10 @@ class Meter:
         elif function == "TOT":
             setting.clears = bool(given) and keyword(given[0], "READ", "RRESet") == "RRES"
         elif ranges := _RANGES.get(function):
-            setting.limit = 1.2 * (_range(function, given[0]) if given and given[0] != "AUTO" else ranges[-1])
+            full_scale = ranges[-1]
+            if given and given[0] != "AUTO":
+                full_scale = _range(function, given[0])
+            setting.limit = 1.2 * full_scale
         for channel in channels:
             self.settings[channel] = MeterSetting(**vars(setting))
         return channels
@@ -145,7 +155,7 @@ class Meter:
         return queries
 
     def measure(self, channel: int) -> tuple[float, str, float]:
-        """The value, its unit, and the seconds it takes."""
+        """Returns the value, its unit, and the seconds that the measurement takes."""
         setting = self.setting(channel)
         wired = self._inputs.get(channel)
         function = setting.function
@@ -157,13 +167,16 @@ class Meter:
             if setting.clears:
                 self.clear_counts([channel])
             return count, unit, 0.002
-        value = wired.read() if wired else math.nan
+        if wired:
+            value = wired.read()
+        else:
+            value = math.nan
         if function == "FREQ":
             if not value >= setting.lowest and self._hum >= _SENSITIVITY * setting.volts:
                 value = 50.0
             if value >= setting.lowest:
                 return value, unit, setting.delay + 0.11
-            return 0.0, unit, setting.delay + 0.01 + _PATIENCE[setting.lowest]
+            return 0.0, unit, setting.delay + 0.01 + _FREQUENCY_WAIT[setting.lowest]
         if function == "TEMP":
             value = self._couple(setting, wired, value)
         elif signal == "resistance":
@@ -174,7 +187,10 @@ class Meter:
             value /= 1000
         if abs(value) > setting.limit:
             value = math.copysign(OVERLOAD, value)
-        return value, unit, setting.delay + 0.01 + 0.04 * setting.nplc * (2 if setting.compensated else 1)
+        cycles = setting.nplc
+        if setting.compensated:
+            cycles *= 2
+        return value, unit, setting.delay + 0.01 + 0.04 * cycles
 
     def count(self, channel: int) -> float:
         wired = self._inputs.get(channel)
@@ -185,17 +201,21 @@ class Meter:
         return (self._pulses.get(channel, 0.0) + self._count_from[channel]) % self._wrap
 
     def clear_counts(self, channels: Iterable[int] | None = None) -> None:
-        for channel in self._inputs.keys() & (self._inputs if channels is None else channels):
+        if channels is None:
+            channels = self._inputs
+        for channel in self._inputs.keys() & channels:
             self._count_from[channel] -= self.count(channel)
 
     def _ohms(self, channel: int, setting: MeterSetting, value: float) -> float:
-        """`value` is that of a resistance on this very channel, or NaN."""
+        """Returns the ohms that the meter reads. `value` is the resistance that is wired to this channel, or NaN."""
         wired = self._inputs.get(channel)
         model = self._slots.model(channel)
         four_wires = bool(wired and wired.wire.signal == "resistance" and wired.wire.options.wires == 4)
         if setting.function == "FRES":
             beyond_the_fet = model.startswith("34925A") and setting.limit <= 1200 and value > 300
-            return value if four_wires and not (math.isnan(value) or beyond_the_fet) else OVERLOAD
+            if four_wires and not (math.isnan(value) or beyond_the_fet):
+                return value
+            return OVERLOAD
         sensed = self._inputs.get(self._slots.source_of(channel) or -1)
         if not wired and sensed and sensed.wire.signal == "resistance" and sensed.wire.options.wires == 4:
             value = sensed.read()
@@ -206,20 +226,33 @@ class Meter:
             value += LEADS
         if channel // self._slots.per_slot not in self._bypassed:
             value += SERIES.get(model, 0.0)
-        return OVERLOAD if math.isnan(value) else value
+        if math.isnan(value):
+            return OVERLOAD
+        return value
 
     def _couple(self, setting: MeterSetting, wired: Input | None, hot: float) -> float:
-        """The voltage is taken as linear in temperature, which shows a wrong type or reference well enough."""
+        """Returns a thermocouple's reading. A linear voltage is enough to show a wrong type or reference."""
         if wired is None or math.isnan(hot):
-            return OVERLOAD if setting.check or self._chance.random() < 0.5 else self._chance.uniform(-50, 400)
+            if setting.check or self._chance.random() < 0.5:
+                return OVERLOAD
+            return self._chance.uniform(-50, 400)
         options = wired.wire.options
-        cold = BLOCK if options.reference is None else float(options.reference)
-        assumed = BLOCK if setting.junction == "INT" else setting.fixed
+        if options.reference is None:
+            cold = BLOCK
+        else:
+            cold = float(options.reference)
+        if setting.junction == "INT":
+            assumed = BLOCK
+        else:
+            assumed = setting.fixed
         return assumed + (hot - cold) * _SEEBECK[options.type] / _SEEBECK[setting.couple]
 
     def _setter(self, function: str | None, name: str, parse: Callable[[str], object]) -> Handler:
         def handle(arguments: Arguments) -> None:
-            given, channels = self.split(arguments, *([FUNCTIONS[function][1]] if function else MEASURED))
+            uses: Iterable[str] = MEASURED
+            if function:
+                uses = [FUNCTIONS[function][1]]
+            given, channels = self.split(arguments, *uses)
             value = parse(exactly(given, 1)[0])
             if function and any(self.setting(channel).function != function for channel in channels):
                 raise ScpiError(-221)

@@ -1,4 +1,4 @@
-"""The scan list, the trigger, the clock and the reading memory."""
+"""This module simulates the scan list, the trigger, the clock and the reading memory."""
 
 import asyncio
 import itertools
@@ -28,7 +28,7 @@ class Scanner:
         self._clock_rate: float = 1 + wiring.options.clock_error
         self._switched_on: float | None = None
         self._wake = asyncio.Event()
-        self.attentive = asyncio.Event()  # clear while a query waits for the scan to end
+        self.takes_commands = asyncio.Event()  # clear while a query waits for the scan to end
         self._timer: asyncio.Task[None] | None = None
         self.clock_step = 0.0
         self.memory: deque[Reading] = deque(maxlen=capacity)
@@ -52,12 +52,12 @@ class Scanner:
 
     def abort(self) -> None:
         self.running = False
-        self.attentive.set()
+        self.takes_commands.set()
         if self._timer:
             self._timer.cancel()
 
     def interrupt(self) -> None:
-        """The power fails and returns at once: the sweep in hand is dropped, and the scan goes on."""
+        """Simulates a short power cut. The current sweep is dropped, and the scan goes on."""
         if self.running:
             self.abort()
             while self.memory and self.memory[-1][3] != self.channels[-1]:
@@ -72,7 +72,7 @@ class Scanner:
         return (time - self._switched_on) * self._clock_rate + self.clock_step
 
     def settings(self) -> dict[str, Handler]:
-        """Commands that are refused during a scan, and erase the memory."""
+        """Returns the commands that are refused during a scan, and that erase the memory."""
         return {
             "ROUTe:SCAN": self._set_list,
             "ROUTe:SCAN:ORDered": lambda a: setattr(self, "ordered", boolean(exactly(a, 1)[0])),
@@ -91,7 +91,7 @@ class Scanner:
             "INITiate[:IMMediate]": lambda a: self.initiate(),
             "ABORt": lambda a: self.abort(),
             "FETCh?": self._fetch,
-            "R?": lambda a: _block(self._remove(numeric(a[0], 1) if exactly(a, 0, 1) else math.inf)),
+            "R?": self._remove_as_block,
             "DATA:REMove?": lambda a: self._remove(numeric(exactly(a, 1)[0], 1, len(self.memory))),
             "DATA:POINts?": lambda a: f"{len(self.memory):+d}",
             "STATus:QUEStionable:CONDition?": lambda a: f"{4096 * self.overflowed:+d}",
@@ -115,9 +115,9 @@ class Scanner:
             self.initiate()
             return await self._fetch(())
         readings, seconds = self._sweep(channels)
-        self.attentive.clear()
+        self.takes_commands.clear()
         asyncio.get_running_loop().call_later(seconds, self._end_reading, began := self.started)
-        await self.attentive.wait()
+        await self.takes_commands.wait()
         if self.now() - began < seconds * self._clock_rate - 0.05:
             raise ScpiError(-410, "Query interrupted")
         if stored:
@@ -126,13 +126,13 @@ class Scanner:
 
     def _end_reading(self, began: float) -> None:
         if began == self.started:
-            self.attentive.set()
+            self.takes_commands.set()
 
     async def finished(self) -> None:
-        """Returns when the scan is over. Until then the instrument is deaf, even if the asker has gone."""
+        """Returns when the scan is over. Until then the instrument takes no commands, even if the client has gone."""
         if self.running:
-            self.attentive.clear()
-            await self.attentive.wait()
+            self.takes_commands.clear()
+            await self.takes_commands.wait()
 
     async def run(self) -> None:
         try:
@@ -167,13 +167,16 @@ class Scanner:
                 await asyncio.sleep(end - reading[2])
                 self.overflowed |= len(self.memory) == self.memory.maxlen
                 self.memory.append(reading)
-            period = self.period if self.source == "TIM" else 0.0
+            if self.source == "TIM":
+                period = self.period
+            else:
+                period = 0.0
             due = max(due + period / self._clock_rate, loop.time())
         self.running = False
-        self.attentive.set()
+        self.takes_commands.set()
 
     def _sweep(self, channels: list[int]) -> tuple[list[Reading], float]:
-        """Every sensor is sampled as the sweep begins; each reading is stamped with its own turn."""
+        """Returns a sweep and its seconds. All sensors are sampled at once, but each reading gets its own time."""
         readings = []
         began = self.now()
         seconds = 0.0
@@ -189,23 +192,37 @@ class Scanner:
             four_wire = self._meter.setting(channel).function == "FRES"
             if four_wire and channel + self._slots.card(channel)["4-wire"][1] in channels:
                 raise ScpiError(306, "Part of a 4-wire pair")
-        self.channels = sorted(set(channels)) if self.ordered else channels
+        if self.ordered:
+            self.channels = sorted(set(channels))
+        else:
+            self.channels = channels
 
     def _set_count(self, arguments: Arguments) -> None:
         given = exactly(arguments, 1)[0]
-        self.count = math.inf if given in ("INF", "INFINITY") else numeric(given, 1, 500_000)
+        if given in ("INF", "INFINITY"):
+            self.count = math.inf
+        else:
+            self.count = numeric(given, 1, 500_000)
 
     def _set_time_type(self, arguments: Arguments) -> None:
         self.absolute = keyword(exactly(arguments, 1)[0], "ABSolute", "RELative") == "ABS"
 
     def _set_field(self, name: str, arguments: Arguments) -> None:
-        self.fields = self.fields | {name} if boolean(exactly(arguments, 1)[0]) else self.fields - {name}
+        if boolean(exactly(arguments, 1)[0]):
+            self.fields = self.fields | {name}
+        else:
+            self.fields = self.fields - {name}
 
     async def _fetch(self, arguments: Arguments) -> str:
         await self.finished()
         if not self.memory:
             raise ScpiError(-230)
         return self._format(self.memory)
+
+    def _remove_as_block(self, arguments: Arguments) -> str:
+        if exactly(arguments, 0, 1):
+            return _block(self._remove(numeric(arguments[0], 1)))
+        return _block(self._remove(math.inf))
 
     def _remove(self, most: float) -> str:
         return self._format([self.memory.popleft() for _ in range(int(min(most, len(self.memory))))])
@@ -216,11 +233,15 @@ class Scanner:
     def _format(self, readings: Iterable[Reading]) -> str:
         parts = []
         fields = self.fields
-        for value, unit, stamp, channel in readings:
+        for value, unit, timestamp, channel in readings:
             text = f"{value:+.8E}" if unit else f"{value:.9E}"  # a count has ten digits
-            parts.append(text + unit if "UNIT" in fields else text)
-            if "TIME" in fields:
-                parts.append(self._calendar(stamp) if self.absolute else f"{stamp - self.started:013.3f}")
+            if "UNIT" in fields:
+                text += unit
+            parts.append(text)
+            if "TIME" in fields and self.absolute:
+                parts.append(self._calendar(timestamp))
+            elif "TIME" in fields:
+                parts.append(f"{timestamp - self.started:013.3f}")
             if "CHAN" in fields:
                 parts.append(str(channel))
             if "ALAR" in fields:

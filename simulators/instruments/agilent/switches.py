@@ -1,4 +1,4 @@
-"""The relays and DACs."""
+"""This module simulates the relays and DACs."""
 
 from functools import partial
 
@@ -44,11 +44,17 @@ class Switches:
 
     def _switch(self, close: bool, arguments: Arguments) -> None:
         channels = self._listed(arguments, "relay")
-        self.closed = self.closed.union(channels) if close else self.closed.difference(channels)
+        if close:
+            self.closed = self.closed.union(channels)
+        else:
+            self.closed = self.closed.difference(channels)
         self._pass_on(channels)
 
     def _open_all(self, arguments: Arguments) -> None:
-        slot = numeric(arguments[0], 1, 8) if arguments and arguments[0] != "ALL" else None
+        if arguments and arguments[0] != "ALL":
+            slot = numeric(arguments[0], 1, 8)
+        else:
+            slot = None
         opened = [channel for channel in self.closed if slot in (None, channel // self._slots.per_slot)]
         self.closed.difference_update(opened)
         self._pass_on(opened)
@@ -56,7 +62,10 @@ class Switches:
     def _reset_card(self, arguments: Arguments) -> None:
         given = exactly(arguments, 1)[0]
         per_slot = self._slots.per_slot
-        slot = None if given == "ALL" else numeric(given, 100, 300) // 100 if per_slot == 100 else numeric(given, 1, 8)
+        if given == "ALL":
+            slot = None
+        else:
+            slot = self._slots.slot_named(given)
         channels = [each for each in {*self.closed, *self.enabled, *self.levels} if slot in (None, each // per_slot)]
         self.closed.difference_update(channels)
         self.enabled.difference_update(channels)
@@ -70,8 +79,16 @@ class Switches:
         channels = self._listed(arguments, use, 2)
         for channel in channels:
             isolated = self._slots.has(channel, "current out")
-            span = 0.02 if use == "current out" else 16 if isolated else 12
-            step = span / 32000 if isolated else 1e-3
+            if use == "current out":
+                span = 0.02
+            elif isolated:
+                span = 16
+            else:
+                span = 12
+            if isolated:
+                step = span / 32000
+            else:
+                step = 1e-3
             self.levels[channel] = use, round(round(numeric(arguments[0], -span, span) / step) * step, 12)
         self._pass_on(channels)
 
@@ -81,7 +98,10 @@ class Switches:
 
     def _enable(self, arguments: Arguments) -> None:
         channels = self._listed(arguments, "current out", 2)
-        self.enabled = self.enabled.union(channels) if boolean(arguments[0]) else self.enabled.difference(channels)
+        if boolean(arguments[0]):
+            self.enabled = self.enabled.union(channels)
+        else:
+            self.enabled = self.enabled.difference(channels)
         self._pass_on(channels)
 
     def _read_jumper(self, arguments: Arguments) -> str:
@@ -93,9 +113,16 @@ class Switches:
         for (use, channel), output in self._wired.items():
             if channel not in channels:
                 continue
-            if use == "relay":
-                output.write(float(channel in self.closed))
-            else:
-                kind, level = self.levels.get(channel, (use, 0.0))
-                live = kind == use and (channel in self.enabled or not self._slots.has(channel, "current out"))
-                output.write(level * (1000 if use == "current out" else 1) if live else 0.0)
+            output.write(self._raw_value(use, channel))
+
+    def _raw_value(self, use: str, channel: int) -> float:
+        """Returns what an output gives: 0 or 1 for a relay, and V or mA for a DAC."""
+        if use == "relay":
+            return float(channel in self.closed)
+        kind, level = self.levels.get(channel, (use, 0.0))
+        is_on = channel in self.enabled or not self._slots.has(channel, "current out")
+        if kind != use or not is_on:
+            return 0.0
+        if use == "current out":
+            return level * 1000
+        return level

@@ -1,4 +1,4 @@
-"""Simulated blocks, baths and readouts. Each is written from its protocol, and never reads the driver's profile."""
+"""This package simulates blocks, baths and readouts. Each follows its protocol, and never reads the profile."""
 
 from simulators.instruments.calibrators.circulators import Julabo, Lauda
 from simulators.instruments.calibrators.fluke import Fluke914x, Fluke917x, Fluke7341

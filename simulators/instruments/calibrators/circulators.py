@@ -1,4 +1,4 @@
-"""Simulated Julabo and Lauda circulators. Their range is that of no particular model."""
+"""This module simulates Julabo and Lauda circulators. Their range is that of no particular model."""
 
 import asyncio
 import math
@@ -10,11 +10,15 @@ _NUMBER = r"(-?\d+\.?\d{0,2})"
 
 
 def _two_decimals(celsius: float, width: int = 1) -> str:
-    return "---.--" if math.isnan(celsius) else f"{celsius:0{width}.2f}"
+    if math.isnan(celsius):
+        return "---.--"
+    return f"{celsius:0{width}.2f}"
 
 
 class Julabo(HeatSource):
-    """It is in remote mode. It tells of a refusal only at the next `status`, and misses a command that is too soon."""
+    """A Julabo in remote mode. It reports a refusal only at the next `status`, and misses a command that comes too
+    soon.
+    """
 
     baud = 4800
     _refusal = ""
@@ -29,11 +33,13 @@ class Julabo(HeatSource):
             self._obey(command)
             return None
         if command == "STATUS":
-            status = self._refusal or ("02 REMOTE STOP", "03 REMOTE START")[int(self.state["control"])]
+            status = self._refusal or ("03 REMOTE START" if self.state["control"] else "02 REMOTE STOP")
             self._refusal = ""
             return status
-        if command in ("IN_PV_00", "IN_PV_02"):
-            return _two_decimals(self.temperature("temperature" if command == "IN_PV_00" else "external"))
+        if command == "IN_PV_00":
+            return _two_decimals(self.temperature())
+        if command == "IN_PV_02":
+            return _two_decimals(self.temperature("external"))
         reply = {
             "VERSION": "JULABO SIMULATED VERSION 1.0",
             "IN_SP_00": f"{self.state['set_point']:.1f}",
@@ -49,7 +55,10 @@ class Julabo(HeatSource):
         elif not (found := re.fullmatch(rf"OUT_SP_00 {_NUMBER}", command)):
             self._refusal = "-08 INVALID COMMAND"
         elif not self.set_temperature(found[1]):
-            self._refusal = "-10 VALUE TOO SMALL" if float(found[1]) < self.lowest else "-11 VALUE TOO LARGE"
+            if float(found[1]) < self.lowest:
+                self._refusal = "-10 VALUE TOO SMALL"
+            else:
+                self._refusal = "-11 VALUE TOO LARGE"
 
 
 class Lauda(HeatSource):
@@ -61,9 +70,13 @@ class Lauda(HeatSource):
         if command.startswith("OUT_SP_00_"):
             if not (found := re.fullmatch(rf"OUT_SP_00_{_NUMBER}", command)):
                 return "ERR_5"
-            return "OK" if self.set_temperature(found[1]) else "ERR_6"
-        if command in ("IN_PV_00", "IN_PV_03"):
-            return _two_decimals(self.temperature("temperature" if command == "IN_PV_00" else "external"), 6)
+            if self.set_temperature(found[1]):
+                return "OK"
+            return "ERR_6"
+        if command == "IN_PV_00":
+            return _two_decimals(self.temperature(), 6)
+        if command == "IN_PV_03":
+            return _two_decimals(self.temperature("external"), 6)
         return {
             "TYPE": "BC_LOOP",
             "VERSION_R": "1.00",

@@ -1,4 +1,4 @@
-"""Simulated Fluke wells, which speak SCPI, and the 7341 bath. What they do with a bad command is not known."""
+"""This module simulates Fluke wells, which speak SCPI, and the 7341 bath. How they meet a bad command is not known."""
 
 import math
 import re
@@ -25,7 +25,9 @@ class Fluke914x(HeatSource):
             self.change("control", float(found[1]))
         elif command == self.temperature_query:
             celsius = self.temperature()
-            return "1000.000" if math.isnan(celsius) else f"{self.shown(celsius):.3f}"
+            if math.isnan(celsius):
+                return "1000.000"
+            return f"{self.shown(celsius):.3f}"
         return {
             "*IDN?": f"FLUKE,{self.wiring.settings.model},{self.wiring.options.serial},1.00",
             "UNIT:TEMP?": self.unit,
@@ -56,7 +58,9 @@ class Fluke7341(HeatSource):
             self.reply_end = "\r\n" if value == "ON" else "\r"
         elif command == "T":
             celsius = self.temperature()
-            return None if math.isnan(celsius) else f"t: {self.shown(celsius):.2f} {self.unit}"
+            if math.isnan(celsius):
+                return None
+            return f"t: {self.shown(celsius):.2f} {self.unit}"
         return {
             "*VER": "ver.7341,1.08",
             "S": f"set: {self.shown(self.state['set_point']):.2f} {self.unit}",

@@ -30,7 +30,10 @@ class LineInstrument(Simulator):
             *commands, pending = re.split("[\r\n]", pending)
             for command in filter(None, commands):
                 self.heard.add(command)
-                lines = [command] if self.echo else []
+                if self.echo:
+                    lines = [command]
+                else:
+                    lines = []
                 if (reply := self.answer(command.strip().upper())) is not None:
                     lines.append(reply)
                 text = "".join(line + self.reply_end for line in lines)
@@ -46,10 +49,14 @@ class LineInstrument(Simulator):
         return unwired
 
     def shown(self, celsius: float) -> float:
-        return celsius * 1.8 + 32 if self.unit == "F" else celsius
+        if self.unit == "F":
+            return celsius * 1.8 + 32
+        return celsius
 
     def celsius(self, shown: str) -> float:
-        return round((float(shown) - 32) / 1.8, 6) if self.unit == "F" else float(shown)
+        if self.unit == "F":
+            return round((float(shown) - 32) / 1.8, 6)
+        return float(shown)
 
 
 class HeatSource(LineInstrument):

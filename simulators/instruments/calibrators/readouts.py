@@ -1,4 +1,4 @@
-"""Simulated thermometer readouts: the Fluke 1502A and the Isotech milliK."""
+"""This module simulates two thermometer readouts: the Fluke 1502A and the Isotech milliK."""
 
 import math
 
@@ -6,18 +6,18 @@ from simulators.instruments.calibrators.instrument import LineInstrument
 
 
 class Fluke1502A(LineInstrument):
-    """It is found with its time stamp on."""
+    """A Fluke 1502A, which starts with its timestamp switched on."""
 
     baud = 2400
     reply_end = "\r"
-    _has_stamp = True
+    _has_timestamp = True
 
     def answer(self, command: str) -> str | None:
         name, _, value = command.partition("=")
         if name == "U" and value in ("C", "F", "O"):
             self.unit = value
         elif name == "ST" and value:
-            self._has_stamp = value == "ON"
+            self._has_timestamp = value == "ON"
         elif name == "DU" and value:
             self.echo = value == "F"
         elif name == "LF" and value:
@@ -25,18 +25,26 @@ class Fluke1502A(LineInstrument):
         elif command == "*IDN?":
             return f"HART,1502A,{self.wiring.options.serial},1.10"
         elif command == "T":
-            return f"t: {self._reading():>8} {self.unit}" + " 12:00:00" * self._has_stamp
+            line = f"t: {self._reading():>8} {self.unit}"
+            if self._has_timestamp:
+                line += " 12:00:00"
+            return line
         elif command == "FETC?":
             return self._reading()
         return None
 
     def _reading(self) -> str:
-        value = self.sensed("resistance", 109.0) if self.unit == "O" else self.shown(self.sensed("temperature", 23.0))
-        return "......" if math.isnan(value) else f"{value:.3f}"
+        if self.unit == "O":
+            value = self.sensed("resistance", 109.0)
+        else:
+            value = self.shown(self.sensed("temperature", 23.0))
+        if math.isnan(value):
+            return "......"
+        return f"{value:.3f}"
 
 
 class MilliK(LineInstrument):
-    """It measures only in remote mode, and only once it has been set up for resistance."""
+    """A milliK, which measures only in remote mode, and only once it has been set up for resistance."""
 
     reply_end = "\r"
     is_remote = False
@@ -56,4 +64,6 @@ class MilliK(LineInstrument):
             return None
         ohms = self.sensed(setup.get("SENSE:CHANNEL", ""), math.nan)
         top = {"115": 115.0, "460": 460.0}.get(setup.get("SENSE:RESISTANCE:RANGE", ""), 5e5)
-        return f"{ohms:.5f}" if ohms <= top else "9.9E37"
+        if ohms <= top:
+            return f"{ohms:.5f}"
+        return "9.9E37"
