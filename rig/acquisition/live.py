@@ -1,4 +1,4 @@
-"""The present value of every channel, and who wants to know of the next."""
+"""Holds the present value of every channel, and passes each new scan on to its listeners."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -77,7 +77,7 @@ class Live:
         self.arrange(streams, derived)
 
     def arrange(self, streams: Sequence[Stream], derived: Sequence[Channel]) -> None:
-        """Has these channels from now on. Those that it had before go on as they were, but may change places."""
+        """Use these channels from now on. A channel that stays keeps its state, but its place may change."""
         self.streams = streams
         self.derived = derived
         self._formulas = {each.channel.name: each for each in derivations(streams, derived)}
@@ -114,18 +114,18 @@ class Live:
         return self._pickers[names]
 
     def missing(self, instrument: str) -> Mapping[int, str]:
-        """Why each value of the last scan that is not to be used is not, by its place in `names(instrument)`."""
+        """Return the reason for each unusable value of the last scan, by its place in `names(instrument)`."""
         return self._latest[instrument].missing
 
     def derived_values(self, instrument: str) -> Array | None:
-        """Those that its last scan paced, if they must be stored."""
+        """Return the derived values of the instrument's last scan, or None if they need not be stored."""
         latest = self._latest[instrument]
         if self._stores_derived and latest.derivations:
             return np.array(latest.values[len(latest.stream.channels) :], dtype="<f8")
         return None
 
     def sources(self, name: str) -> list[Channel]:
-        """The measured channels behind this one."""
+        """Return the measured channels behind this one."""
         if name not in self._inputs:
             return [self.channels[name]]
         return [source for each in self._inputs[name] for source in self.sources(each)]
@@ -138,7 +138,7 @@ class Live:
         return self._places[name][0].t
 
     def value(self, name: str) -> float:
-        """NaN unless there is a fresh reading that can be trusted."""
+        """Return the present value, or NaN if there is no fresh reading that can be trusted."""
         return self._value(name, self._log.clock.now())
 
     def _value(self, name: str, t: float) -> float:
@@ -148,7 +148,7 @@ class Live:
         return latest.values[index]
 
     def reason(self, name: str) -> str:
-        """Why the value is missing, or nothing."""
+        """Say why the value is missing. The text is empty if it is not."""
         if not math.isnan(self.value(name)):
             return ""
         if name in self._formulas and (fault := self._formulas[name].fault):
@@ -159,7 +159,7 @@ class Live:
         return latest.lost or latest.missing.get(index) or next(behind, vague)
 
     def watch(self, name: str, watcher: Watcher) -> Callable[[], None]:
-        """Returns the way to stop watching."""
+        """Call `watcher` at each scan of this channel. Return a function that stops that."""
         latest, index = self._places[name]
         entry = _Watch(index, watcher)
         latest.watchers = [*latest.watchers, entry]  # a new list, as a watcher may do this during a scan
@@ -170,7 +170,7 @@ class Live:
         return stop
 
     def publish(self, instrument: str, t: float, raw: Array, reasons: Mapping[int, str] | None) -> Mapping[int, str]:
-        """Takes in a scan, and returns why each value that is not to be used is not."""
+        """Take in a scan, and return the reason for each value that must not be used."""
         latest = self._latest[instrument]
         values = latest.converter.convert_scan(t, raw)
         if latest.missing or latest.dropouts or math.isnan(sum(values)):

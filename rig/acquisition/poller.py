@@ -57,12 +57,12 @@ class Poller:
         self._wake()
 
     def stop(self) -> None:
-        """`run` returns once the scan in flight is stored."""
+        """Make `run` return once the present scan is stored."""
         self._stopping = True
         self._wake()
 
     def scan_at_once(self) -> None:
-        """An interlock must not go blind for the rest of a back-off."""
+        """End the wait after an error, so that the interlocks get readings again."""
         if self.error:
             self._is_back = True
             self._wake()
@@ -149,7 +149,7 @@ class Poller:
         return t - last > 1.5 * usual + _GRACE
 
     def _account_for_silence(self, last: float, t: float) -> None:
-        """A hole that no error explains."""
+        """Record a gap if this scan came late although the instrument reported no error."""
         if self._overdue(last, t):
             self._log.event("instrument", words.HELD_UP(self.stream.name, length=t - last), "warning")
             if self._log.writer:
@@ -171,7 +171,7 @@ class Poller:
             self._log.writer.gap(gap)
 
     def end_gap(self) -> None:
-        """The run is over. The instrument may not have come back, or the PC may only just have woken."""
+        """Close any gap at the end of the run. The instrument may still be away, or the PC may just have woken."""
         writer = self._log.writer
         now = self._log.clock.now()
         if writer and self.gap:

@@ -29,7 +29,7 @@ class _Asking(Lines):
 
 
 async def link_request(rig: Rig, instrument: Instrument) -> LinkRequest | None:
-    """The kind of port and the settings that its driver would use, or None if it uses no port."""
+    """Return the kind of port and the settings that its driver would use, or None if it uses no port."""
     try:
         driver = instrument.build(lines=_Asking(), folder=rig.folder)
         with contextlib.suppress(InstrumentError):

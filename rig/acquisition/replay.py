@@ -57,7 +57,7 @@ class _Tape(Lines):
         self._earlier_reply: list[Entry] = []
 
     def now(self) -> float:
-        """The time in the trace."""
+        """Return the time in the trace."""
         return self._clock.now() + self._ahead
 
     def carrier(self, port: type[Port], address: str, settings: dict[str, Any]) -> Carrier:
@@ -151,13 +151,13 @@ class _Tape(Lines):
 
 
 def _request(data: bytes) -> bytes:
-    """Without a Modbus TCP transaction number, which also counts the requests that are passed over."""
+    """Return the request without its Modbus TCP transaction number, which also counts skipped requests."""
     numbered = len(data) > 7 and data[2:4] == b"\0\0" and int.from_bytes(data[4:6]) == len(data) - 6
     return data[2:] if numbered else data
 
 
 def replay(rig: Rig, trace: SavedTrace) -> dict[str, Replayed]:
-    """For each instrument of the rig whose address is in the trace. No port is opened."""
+    """Replay the trace for each instrument of the rig whose address is in it. No port is opened."""
     results = {}
     for name, instrument in rig.instruments.items():
         if entries := [entry for entry in trace.entries if entry.address == instrument.table.address]:
@@ -218,7 +218,7 @@ async def _read(driver: Driver, tape: _Tape, result: Replayed) -> None:
 
 
 def describe(rig: Rig, name: str, result: Replayed) -> list[str]:
-    """A line for each scan and failure, with values in their channels' units."""
+    """Return a line for each scan and failure, with values in their channels' units."""
     channels = [rig.channels[wire.name] for wire in rig.instruments[name].inputs]
     converter = Converter(channels)
     lines = [(t, f"failed: {reason}") for t, reason in result.failures]

@@ -146,7 +146,7 @@ class Station:
 
     @contextlib.contextmanager
     def holding_scans(self) -> Iterator[None]:
-        """Inside, no new scan begins."""
+        """Let no new scan begin inside the block."""
         self._holds += 1
         self._may_scan.clear()
         try:

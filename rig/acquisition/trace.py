@@ -37,7 +37,7 @@ class SavedTrace:
 
 
 def show(data: bytes) -> str:
-    """Text in quotes, with escapes such as \\r and \\n; anything else in hexadecimal."""
+    """Return text in quotes, with escapes such as \\r and \\n; anything else in hexadecimal."""
     return json.dumps(data.decode()) if re.fullmatch(rb"[\t\n\r -~]+", data) else data.hex(" ").upper()
 
 

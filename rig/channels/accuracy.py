@@ -17,14 +17,14 @@ _OF_FULL_SCALE = ("fs", "fso", "fsd", "fullscale", "range", "rng")
 
 
 def read_accuracy(given: str, channel: Channel) -> Bound:
-    """ValueError if it makes no sense for this channel."""
+    """Return the accuracy as a bound. Raise ValueError if it makes no sense for this channel."""
     terms = re.split(r"(?<![\d.][eE])\+", re.sub(r"±|\+/?-|[()](?![^()]*\*)", " ", given).strip().lstrip("+"))
     bounds = [_term(term.strip(), channel) for term in terms]
     return Bound(sum(each.absolute for each in bounds), sum(each.relative for each in bounds))
 
 
 def unit_in(given: str) -> str:
-    """A unit that an accuracy names, or nothing."""
+    """Return a unit that an accuracy names, or an empty text."""
     found = re.search(r"\d\s*([^\d\s%.,+/][^%+]*)$", given)
     return found[1].strip() if found and not _CLASS.fullmatch(given.strip()) else ""
 
@@ -56,7 +56,7 @@ def _term(term: str, channel: Channel) -> Bound:
 
 
 def _of_class(name: str, fraction: int, channel: Channel) -> Bound:
-    """IEC 60751. A temperature's base unit is °C, so the relative part is the standard's multiple of |t|."""
+    """Return a class of IEC 60751. The base unit is °C, so the relative part is the standard's multiple of |t|."""
     if channel.unit.base != "degC" or channel.sensor == "thermocouple":
         example = f"1 {channel.unit.difference.text}"
         raise ValueError(f'class {name} is for a platinum thermometer; give the tolerance, like "{example}"')

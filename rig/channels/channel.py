@@ -49,7 +49,7 @@ class Channel:
 
     @classmethod
     def plain(cls, name: str, unit: str, instrument: str, **more: Any) -> "Channel":
-        """A channel whose raw numbers are already in `unit`."""
+        """Return a channel whose raw numbers are already in `unit`."""
         known = units.unit(unit, strict=False)
         return cls(name, unit, instrument, gain=known.gain, zero=known.offset, **more)
 
@@ -93,7 +93,7 @@ class Stream:
 
 
 def stale_after(interval: float) -> float:
-    """The age at which a reading no longer stands for the present: two missed scans, and the time a scan takes."""
+    """Return the age at which a reading is too old to use: two missed scans, and the time that a scan takes."""
     return 3 * interval + 2.0
 
 

@@ -1,4 +1,4 @@
-"""Raw readings to values in base units. The same code serves a live scan and a stored run."""
+"""Converts raw readings to values in base units. The same code serves a live scan and a stored run."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -85,11 +85,11 @@ class Converter:
         return values
 
     def awaits_second_count(self, index: int) -> bool:
-        """Whether this is a counter that gave no rate only because it has just begun."""
+        """Tell whether this is a counter that gave no rate only because it has just begun."""
         return index in self._counters and self._counters[index].just_begun
 
     def reason(self, index: int) -> str:
-        """Why a raw number that was there gave no value."""
+        """Say why a raw number gave no value."""
         channel = self._channels[index]
         if channel.kind == "count":
             return self._counters[index].reason or IMPOSSIBLE

@@ -65,7 +65,7 @@ class Counter:
         return self._flow_between(last[1], count, t - last[0])
 
     def _has_begun_anew(self, count: float, before_zero: float, since_zero: float) -> bool:
-        """Whether the 0 was a true count: the counter is lower than before it, and goes on at about its old rate."""
+        """Tell whether the 0 was true: the counter is lower than before it, and goes on at about its old rate."""
         return count < before_zero and count * self._channel.scale <= 2 * self._rate * since_zero
 
     def _wraps_to_zero(self) -> bool:

@@ -61,7 +61,11 @@ class Dimension:
             if self.powers is not None:
                 powers = tuple(round(each * exponent, 9) for each in self.powers)
                 factor = math.pow(self.factor, exponent) if self.factor and self.factor > 0 else None
-                celsius = math.inf if self.celsius and exponent == -1 else (0.0 if self.celsius == 0 else None)
+                celsius = None
+                if self.celsius == 0:
+                    celsius = 0.0
+                elif self.celsius and exponent == -1:
+                    celsius = math.inf
                 return Dimension(powers, self.scale**exponent, self.free, celsius, factor)
         return UNKNOWN
 

@@ -27,7 +27,7 @@ _OF_WATER = {"J/(kg*K)": "4186", "J/(m3*K)": "4.18e6"}
 
 
 class DimensionCheck:
-    """ValueError if the parts of the expression do not fit together. `inputs` has the dimension of each input.
+    """Raise ValueError if the parts of the expression do not fit together. `inputs` has the dimension of each input.
 
     `total` is the channel's unit if the expression only adds integrals up. They are then counted in that unit.
     """
@@ -40,7 +40,7 @@ class DimensionCheck:
         self.result = self._of(expression.tree)
 
     def require(self, unit: Unit) -> None:
-        """ValueError unless the result can be shown in this unit."""
+        """Raise ValueError unless the result can be shown in this unit."""
         found = self.result
         wanted = of_unit(unit)
         if unit.text == "1" and found.usual_unit is None:
@@ -197,7 +197,9 @@ def _sum(node: ast.expr, a: Dimension, b: Dimension) -> Dimension:
     if not a.like(b):
         if not (a.free or b.free):
             raise ValueError(f"{ast.unparse(node)} mixes {_both(a, b)}")
-        return UNKNOWN if a.free and b.free else replace(b if a.free else a, celsius=None, factor=None)
+        if a.free and b.free:
+            return UNKNOWN
+        return replace(b if a.free else a, celsius=None, factor=None)
     celsius = None
     if a.celsius is not None and b.celsius is not None:
         celsius = round(a.celsius + b.celsius, 9)

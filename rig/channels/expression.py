@@ -116,7 +116,7 @@ def quoted(text: str) -> tuple[float, units.Unit]:
 
 
 class Expression:
-    """ValueError if the text is anything but arithmetic on the `known` names. `aliases` gives other names for those."""
+    """It raises ValueError unless the text is arithmetic on the `known` names. `aliases` gives those other names."""
 
     def __init__(self, text: str, known: Collection[str], aliases: Mapping[str, str] | None = None) -> None:
         self.inputs: list[str] = []

@@ -22,7 +22,7 @@ Carried = tuple[Integral | MovingMean, ...]  # what each running call of an expr
 
 
 class Formula:
-    """ValueError if the text is no expression of these channels. `earlier` has the formulas of the derived ones.
+    """Raise ValueError if the text is no expression of these channels. `earlier` has the formulas of the derived ones.
 
     One whose dimensions are wrong has a `fault`, and all its values are missing. A file that is loaded is refused
     for that, but a stored run must still open.

@@ -65,7 +65,7 @@ class Writer:
 
     @property
     def backlog(self) -> int:
-        """About how many bytes are waiting."""
+        """Return about how many bytes are waiting."""
         return self._bytes_in - self._bytes_out
 
     def folder(self) -> Path:
@@ -74,7 +74,7 @@ class Writer:
 
     @property
     def overdue(self) -> bool:
-        """For a source that never pauses: have its scans waited too long, though the disk works?"""
+        """Say whether scans have waited too long although the disk works. A source that never pauses must ask."""
         return time.monotonic() - self._stored_until > _OVERDUE and len(self._rows) >= _BUSY and not self.error
 
     def scan(
@@ -171,7 +171,7 @@ class Writer:
         self._together((sql, arguments))
 
     def _together(self, *statements: _Statement) -> None:
-        """They reach the disk in one transaction."""
+        """Store these statements in one transaction."""
         self._statements.append(statements)
         self._work.set()
 

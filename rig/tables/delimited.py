@@ -50,7 +50,8 @@ class Lines:
     def cells(self, numeric: Collection[int] = (), mark: str = ".") -> Cells:
         """Split all the rows. The `numeric` columns come as floats if they hold only numbers with this decimal mark."""
         width = len(self[:1].rows()[0].cells) if self.texts else 0
-        kinds = [(str(j), "O" if j not in numeric else "f8" if mark else "i8") for j in range(width)]
+        number = "f8" if mark else "i8"
+        kinds = [(str(j), number if j in numeric else "O") for j in range(width)]
         texts = self.texts
         separator = self.separator
         if mark == ",":  # numpy knows only the point. With the two swapped, a stray point stops it, as it should.

@@ -71,11 +71,11 @@ class LogFollower:
 
     @property
     def columns(self) -> list[Column] | None:
-        """None until the headings and a first row of data have come."""
+        """This is None until the headings and a first row of data have come."""
         return self._open.channels if self._open else None
 
     def find(self, wanted: str) -> int:
-        """The place in `columns` of the one with this name, heading or channel number."""
+        """Return the place in `columns` of the one with this name, heading or channel number."""
         columns = self.columns or []
         found = headings.matching(columns, wanted)
         if len(found) != 1:

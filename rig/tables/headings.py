@@ -61,7 +61,7 @@ class Column:
 
 
 def escape(text: str) -> str:
-    """So that no spreadsheet takes the text for a formula, whichever separator it splits the line at."""
+    """Keep a spreadsheet from taking the text for a formula, whichever separator it splits the line at."""
     return re.sub(_FORMULA, r"\1'", text)
 
 
@@ -75,7 +75,7 @@ def _any_unit(text: str) -> Unit:
 
 
 def known_unit(text: str) -> Unit | None:
-    """One of the everyday units, in any letter case."""
+    """Return the everyday unit that this text names in any letter case, if there is one."""
     written = text.strip()
     plain = written.translate(_SPELLINGS).replace("^", "")
     if plain in _EXACT and plain not in ("C", "F"):
@@ -85,7 +85,7 @@ def known_unit(text: str) -> Unit | None:
 
 
 def bare_unit(cell: str) -> str:
-    """A cell of a units row, without its brackets."""
+    """Return a cell of a units row, without its brackets."""
     text = cell.strip()
     return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
 
@@ -128,7 +128,7 @@ def parse(index: int, heading: str) -> Column:
 
 
 def _units_within(text: str) -> tuple[str, ...]:
-    """Those of `Temp (°C) mean`, `Flow l/h raw` or `T_in_degC`."""
+    """Find a unit inside a heading, as in `Temp (°C) mean`, `Flow l/h raw` or `T_in_degC`."""
 
     def is_unit(word: str) -> bool:
         return bool(known_unit(word) or _RARER.fullmatch(word)) and word != "-" and not word.isdigit()
@@ -153,7 +153,7 @@ def _units_within(text: str) -> tuple[str, ...]:
 
 
 def with_fallback_unit(column: Column, others: str) -> Column:
-    """For a column of numbers without a unit: the one inside its heading, or else the one given for all `others`."""
+    """Give a column without a unit the one inside its heading, or else the one given for all `others`."""
     if len(column.implied) == 1:
         return replace(column, unit_text=column.implied[0])
     signs = re.findall(r"[°º] ?[CF]\b|[℃℉%]", column.heading)
@@ -176,12 +176,12 @@ def without_lettered_units(columns: list[Column]) -> list[Column]:
 
 
 def _stands_alone(word: str) -> bool:
-    """Whether a last word without brackets can only be a unit: that of `T in °C`, but not of `Pump A` or `T min`."""
+    """Tell whether a last word without brackets must be a unit, as in `T in °C` but not in `Pump A` or `T min`."""
     return bool(re.search(r"[°º℃%/]|^(deg[CF]|[kM]Wh?|[kM]Pa|m?bar)$", word) and known_unit(word))
 
 
 def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
-    """The columns of this name; failing that in any letter case; failing that by heading, channel number or place."""
+    """Find the columns by this name, or else in any letter case, or else by heading, channel number or place."""
     folded = " ".join(wanted.split()).casefold()
     return (
         [column for column in columns if column.name == wanted]

@@ -1,4 +1,4 @@
-"""Loggers' files to a run file, in bounded memory.
+"""Turns loggers' files into a run file, in bounded memory.
 
 The streams are known only once every row is seen, so the numbers go to a spool file first and to the run from there.
 """

@@ -30,7 +30,7 @@ class _Overlap:
 
 
 def join(logs: Sequence[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
-    """One log for each logger, in the order given, and no channel name twice."""
+    """Return one log for each logger, in the order given, and no channel name twice."""
     loggers: list[tuple[int, SpooledLog]] = []
     for place, log in sorted(enumerate(logs), key=lambda each: each[1].span()):
         alike = [i for i, (_, logger) in enumerate(loggers) if _same_channels(logger, log)]
@@ -82,7 +82,7 @@ def _same_channels(one: SpooledLog, other: SpooledLog) -> bool:
 
 
 def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) -> SpooledLog | None:
-    """Both as one log. None if most of one of them lies within the other and says something else."""
+    """Return both as one log, or None if most of one of them lies within the other and says something else."""
     names = {column.name for column in earlier.columns}
     columns = earlier.columns + [column for column in later.columns if column.name not in names]
     files = list(dict.fromkeys(earlier.files + later.files))
@@ -113,7 +113,7 @@ def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) 
 
 
 def _in_step(log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]) -> Iterator[tuple[ScanBlock, ScanBlock]]:
-    """Pairs of blocks that cover the same time."""
+    """Return pairs of blocks that cover the same time."""
     if not ours or not theirs:
         return
     feeds = [log.spool.in_order(log.blocks(parts)) for parts in (ours, theirs)]

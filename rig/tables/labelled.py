@@ -16,7 +16,7 @@ _MOST_ROWS = 40
 
 
 def find(rows: Sequence[TableRow]) -> tuple[list[Column], TableRow, int] | None:
-    """The columns, the row that names them, and the place of the first row of data."""
+    """Return the columns, the row that names them, and the place of the first row of data."""
     for at, row in enumerate(rows):
         if unit_rows.LABEL.fullmatch(_label(row)):
             ends = (i for i in range(at + 1, min(at + _MOST_ROWS, len(rows))) if _is_data(rows[i]))

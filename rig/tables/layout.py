@@ -35,7 +35,7 @@ def names_point(column: Column) -> bool:
 
 
 def find(rows: Sequence[TableRow], name: str) -> Layout | None:
-    """The first table with a time or point column, or else the widest. It has no data if none follows."""
+    """Return the first table with a time or point column, or else the widest. It has no data if none follows."""
     plain = _plain(rows, name)
     if plain and plain.keyed and any(column.unit_text for column in plain.columns if not names_time(column)):
         return plain
@@ -144,7 +144,7 @@ def _contradict(one: Unit | None, other: Unit | None) -> bool:
 
 
 def with_options(columns: Sequence[Column], options: ReadOptions) -> list[Column]:
-    """The columns without those to skip, and with the units that the user gave by name."""
+    """Return the columns without those to skip, and with the units that the user gave by name."""
     result = _all_named(columns)
     for wanted, text in options.units.items():
         for column in headings.matching(result, wanted) if wanted != "*" else ():

@@ -47,7 +47,7 @@ def is_mark(text: str) -> bool:
 
 
 def declared(header: Iterable[Sequence[str]]) -> Iterator[str]:
-    """The numbers that the lines above a table name as marks, as in `PlusOver 99999` or `missing value: -999`."""
+    """Return the numbers that a table's header declares as marks, as in `PlusOver 99999` or `missing value: -999`."""
     for cells in header:
         parts = [part.strip() for cell in cells for part in re.split(r"[:=]|\s+(?=[-+]?[\d.]+\s*$)", cell)]
         for label, number in pairwise(filter(None, parts)):

@@ -1,4 +1,4 @@
-"""Cells to numbers: decimal marks, thousands, and the marks that loggers leave where there was no reading."""
+"""Turns cells into numbers. It knows decimal marks, thousands, and loggers' marks for no reading."""
 
 import math
 import re
@@ -59,7 +59,7 @@ def is_number(cell: str) -> bool:
 
 
 def with_unit(cell: str) -> tuple[str, Unit] | None:
-    """The two parts of a cell such as `65.2 °C`."""
+    """Return the two parts of a cell such as `65.2 °C`."""
     found = re.fullmatch(r"([-+]?[\d.,]{1,40}) ?([^\d.,].{0,15})", _tidy(cell))
     unit = known_unit(found[2]) if found and is_number(found[1]) and found[2] != "-" else None
     return (found[1], unit) if found and unit else None
@@ -78,11 +78,13 @@ def count_of(cell: str | float) -> float:
 
 
 def counts_of(cells: NDArray[Any]) -> Array:
-    return np.array([count_of(cell) if cell != "" else math.nan for cell in cells]) if cells.dtype == object else cells
+    if cells.dtype != object:
+        return cells
+    return np.array([count_of(cell) if cell != "" else math.nan for cell in cells])
 
 
 def possible_values(column: Column) -> tuple[float, float]:
-    """The lowest and the highest that its quantity can have, in the column's unit."""
+    """Return the lowest and the highest that its quantity can have, in the column's unit."""
     if not (unit := column.unit):
         return -math.inf, math.inf
     if unit.text == "%" and re.search(r"(?i)(?<![a-z])rh(?![a-z])|humid|feuchte|fukt|wilgot", column.name):
@@ -92,7 +94,7 @@ def possible_values(column: Column) -> tuple[float, float]:
 
 
 def _mark_in(text: str) -> str | None:
-    """The decimal mark that a number proves, if it proves one."""
+    """Return the decimal mark that a number proves, if it proves one."""
     fits = [mark for mark, pattern in _WHOLE.items() if pattern.fullmatch(text)]
     return fits[0] if len(fits) == 1 else None
 

@@ -68,7 +68,7 @@ def _add(log: SpooledLog, block: ScanBlock, origin: float) -> None:
 
 
 class LogFiles:
-    """What has been read so far."""
+    """Reads files into the spool, and keeps their logs, warnings and notes."""
 
     def __init__(self, spool: Spool, options: ReadOptions, progress: Callable[[float], None]) -> None:
         self._spool = spool

@@ -64,7 +64,7 @@ class Columns:
         return [column for column in columns if column not in self.units]
 
     def _sort(self, column: Column) -> str | None:
-        """Why it is no channel, if it is none."""
+        """Say why the column is no channel, if it is none."""
         has_unit = column.given or (column.unit_text != "-" and bool(known_unit(column.unit_text)))
         cells = [] if has_unit and not layout.names_time(column) else self._cells(column)
         others = self._source.options.units.get("*", "")

@@ -50,12 +50,12 @@ class TableSource:
 
     @cached_property
     def head(self) -> list[TableRow]:
-        """The rows by which the columns are judged."""
+        """Return the rows by which the columns are judged."""
         return self.first[:200].rows()
 
     @cached_property
     def columns(self) -> list[Column]:
-        """The columns without those to skip, and with the units that the user gave by name."""
+        """Return the columns without those to skip, and with the units that the user gave by name."""
         return layout.with_options(self.layout.columns, self.options)
 
     @property

@@ -68,7 +68,7 @@ class Spool:
         self._places: list[str] = []
 
     def first_line(self, place: str) -> int:
-        """What to add to a file's line numbers, so that they tell the file too. `place` is like 'a.csv: line'."""
+        """Return an offset for a file's line numbers, which tells the file too. `place` is like 'a.csv: line'."""
         self._places.append(place)
         return (len(self._places) - 1) * _LINES_A_FILE
 

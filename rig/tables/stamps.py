@@ -75,7 +75,7 @@ def parse(cell: str) -> Stamp | None:
 
 
 def start(given: str) -> tuple[Stamp, int]:
-    """What the user gave as --start, and its day since 1970."""
+    """Return what the user gave as --start, and its day since 1970."""
     stamp = parse(given)
     if not stamp or not re.match(r"\d{4}", stamp.date) or abs(stamp.offset or 0) >= 86400:
         raise BadInput(f"--start {given}: write it like 2024-03-14 or 2024-03-14T10:00")
@@ -90,12 +90,16 @@ def start_utc(given: str, local: tzinfo) -> float:
 
 def kind_of(cell: str) -> Kind | None:
     stamp = parse(cell)
-    return stamp and ("clock" if not stamp.date else "date" if stamp.seconds is None else "stamp")
+    if stamp is None:
+        return None
+    if not stamp.date:
+        return "clock"
+    return "date" if stamp.seconds is None else "stamp"
 
 
 @lru_cache(maxsize=1024)
 def days(text: str) -> dict[str, int]:
-    """Days since 1970, for each order in which the date can be read."""
+    """Return days since 1970, for each order in which the date can be read."""
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     if found := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", text, re.ASCII):
         a = found[1]
@@ -116,7 +120,9 @@ def days(text: str) -> dict[str, int]:
 
 
 def _day(year: str, month: str, day: str) -> int | None:
-    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    full = int(year)
+    if len(year) != 4:
+        full += 2000 if full < 70 else 1900
     if len(year) not in (2, 4) or len(day) > 2 or not 1900 <= full < 2200:
         return None
     try:
@@ -131,7 +137,7 @@ def _offset(found: re.Match[str]) -> int:
 
 
 def zone(name: str | None) -> tzinfo:
-    """From an IANA name, or an offset such as +01:00 or UTC+1. Without either, it is the PC's."""
+    """Return the zone of an IANA name, or of an offset such as +01:00 or UTC+1. The default is the PC's."""
     text = (local_zone() if name is None else name).strip()
     if text and text.lower() not in ("cet", "eet", "wet") and (found := re.fullmatch(_OFFSET, text.lower())):
         if abs(seconds := _offset(found)) <= 14 * 3600:
@@ -149,7 +155,7 @@ def zone(name: str | None) -> tzinfo:
 
 
 def zone_name(given: tzinfo) -> str:
-    """The IANA name to store. A fixed offset has one only if it is whole hours; its sign is reversed there."""
+    """Return the IANA name to store. A fixed offset has one only if it is whole hours; its sign is reversed there."""
     if isinstance(given, ZoneInfo):
         return given.key
     hours = (given.utcoffset(None) or timedelta()) / timedelta(hours=1)
@@ -167,7 +173,7 @@ def moment(seconds: float) -> datetime:
 
 
 def offsets(utc: Array, zone: tzinfo) -> Array:
-    """Seconds east of UTC at each time."""
+    """Return seconds east of UTC at each time."""
     quarters, which = np.unique(utc // QUARTER_HOUR, return_inverse=True)
     found = [moment(each * QUARTER_HOUR).astimezone(zone).utcoffset() or timedelta() for each in quarters.tolist()]
     return np.array([offset.total_seconds() for offset in found])[which]

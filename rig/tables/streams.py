@@ -33,7 +33,7 @@ class Spacing:
 
     @property
     def typical(self) -> float | None:
-        """The median."""
+        """Return the median."""
         sizes = sorted(self._steps)
         below = np.cumsum([self._steps[size] for size in sizes])
         return sizes[np.searchsorted(below, below[-1] / 2)] if sizes else None
@@ -99,7 +99,7 @@ def _connected(columns: list[int], together: Mask) -> Iterator[list[int]]:
 
 
 def _by_beat(family: list[int], spacings: list[Spacing], counts: Whole) -> list[list[int]]:
-    """First the columns that follow the rows, drop-outs or not; then those that keep a slower beat of their own."""
+    """Group first the columns that follow the rows, despite dropouts, and then those with a slower interval."""
     beats = {j: spacings[j].typical or math.inf for j in family}
     beat = beats[family[counts[family].argmax()]]
     slow = sorted((j for j in family if beats[j] > 1.4 * beat and spacings[j].regular), key=beats.__getitem__)

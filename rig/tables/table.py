@@ -77,7 +77,7 @@ class InputTable:
         return [headings.unescape(cell(row, found).strip()) for row in self._rows]
 
     def numbers(self, column: str, base: str | None = None) -> Array:
-        """In `base`, or without it in the base unit of the column's own. NaN where there is no reading."""
+        """Return a column in `base`, or else in its own base unit, with NaN where there is no reading."""
         found = self._column(column)
         unit = found.unit or units.unit("1")
         place = f"{self._heading}, column '{found.name}'"
@@ -120,7 +120,7 @@ def read_table(content: bytes, name: str, options: ReadOptions = DEFAULTS) -> In
 
 
 def write_table(columns: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
-    """A CSV file, in which NaN is an empty cell and no text can pass for a formula."""
+    """Return a CSV file, in which NaN is an empty cell and no text can pass for a formula."""
 
     def written(entry: str | float) -> str:
         if isinstance(entry, str):
@@ -164,7 +164,7 @@ def _short_rows(rows: list[TableRow], source: TableSource) -> list[TableRow]:
 
 
 def _not_data(rows: list[TableRow], source: TableSource) -> Message | None:
-    """Why the last row is no part of the table."""
+    """Say why the last row is no part of the table."""
     last = rows[-1]
     width = len(source.layout.columns)
     filled = [text for text in last.cells if text.strip()]

@@ -39,7 +39,7 @@ class _WrongOrder(BadInput):
 
 
 def find_time(source: TableSource) -> list[Column]:
-    """The column of stamps, or those of the date and the time of day, or none; then any of fractions of a second."""
+    """Return the column of timestamps, or those of date and time, followed by any with fractions of a second."""
     if isinstance(source.rewriter, TimeFormat) and not source.rewriter.places:
         return []
     found = _whole_seconds(source.columns, source.head[:20])
@@ -49,7 +49,7 @@ def find_time(source: TableSource) -> list[Column]:
 
 
 def _fraction_size(column: Column) -> float:
-    """The seconds in 1, if its heading could be that of fractions of a second; else 0."""
+    """Return the column's unit in seconds if its heading could mean fractions of a second, or else 0."""
     return _FRACTIONS.get((column.unit_text if names_time(column) else column.name).lower(), 0.0)
 
 
@@ -228,7 +228,7 @@ class Timeline:
         return seconds - self._first_clock + stamps.start_utc(self._start(lines[0]), self._zone)
 
     def _counting(self, first: str) -> tuple[float, str]:
-        """For a time column of plain numbers: the seconds in 1, and what they count from."""
+        """Return the unit in seconds of a time column of plain numbers, and what they count from."""
         column = self.columns[0]
         if column.unit_text.lower() == "excel":
             return _DAY, "excel"
@@ -296,7 +296,7 @@ class Timeline:
 
 
 def _leaping(before: dict[str, int], after: dict[str, int], orders: set[str]) -> set[str]:
-    """The orders in which two rows in a row lie a year apart, if in another they lie a day apart."""
+    """Return the orders in which two rows in a row lie a year apart, if in another they lie a day apart."""
     steps = {order: abs(after[order] - before[order]) for order in orders & before.keys() & after.keys()}
     return {order for order, step in steps.items() if step >= 365} if 1 in steps.values() else set()
 
@@ -317,7 +317,7 @@ def _offset_all_day(zone: tzinfo, day: float) -> float:
 
 @lru_cache(maxsize=64)
 def _offsets(zone: tzinfo, quarter_hour: float) -> tuple[float, float]:
-    """The zone's offset at a wall-clock time, before and after a change. They differ only in the hour concerned."""
+    """Return the zone's offsets at a local time, before and after a change. They differ only in that hour."""
     local = stamps.moment(quarter_hour * QUARTER_HOUR).replace(tzinfo=zone)
     before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
     return before.total_seconds(), after.total_seconds()

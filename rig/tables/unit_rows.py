@@ -20,7 +20,7 @@ _STATISTIC = re.compile(r"(?i)min|max|avg|ave|average|mean|smp|sample|tot|total|
 
 
 def is_units(row: TableRow, besides: str = "") -> bool:
-    """Whether it could be."""
+    """Tell whether this could be a row of units."""
     cells = [cell.strip() for cell in row.cells if cell.strip() not in ("", besides)]
     cells = [cell for cell in cells if not TIME.fullmatch(cell) and not re.search("(?i)yy|hh", cell)]
     cells = [cell for cell in cells if not LABEL.fullmatch(cell) and cell not in ("TS", "RN", "NO.", "No.")]
@@ -29,7 +29,7 @@ def is_units(row: TableRow, besides: str = "") -> bool:
 
 
 def says_more(row: TableRow) -> bool:
-    """Whether it describes the columns without naming them, like a row of Avg, Min and Max."""
+    """Tell whether it describes the columns without naming them, like a row of Avg, Min and Max."""
     first, *others = (cell.strip() for cell in row.cells)
     filled = [cell for cell in others if cell]
     statistics = not TIME.fullmatch(first) and bool(filled) and all(map(_STATISTIC.fullmatch, filled))
@@ -37,7 +37,7 @@ def says_more(row: TableRow) -> bool:
 
 
 def choose(heading: TableRow, below: Sequence[TableRow], name: str) -> TableRow | None:
-    """Of the rows under the headings, the one with the units."""
+    """Return the row with the units, from among those under the headings."""
     for row in below:
         # Campbell's loggers give the time stamp the unit TS.
         if LABEL.fullmatch(row.cells[0]) or row.cells[0].strip() == "TS":
