@@ -37,7 +37,8 @@ def measure(quick: bool) -> str:
             html = _seconds(folder, "report", "run")
             draft = _seconds(folder, "report", "run", "--pdf")
             size = (folder / "run/report.pdf").stat().st_size
-            (folder / "run/report.pdf").unlink()  # or the other commands would renew it too
+            for pdf in (folder / "run").glob("*.pdf"):
+                pdf.unlink()  # or the other commands would renew it too
             rounds.append((*html, *draft, *_seconds(folder, *issue, *(("--revise", "again") if number else ()))))
     _, html_busy, draft, draft_busy, final, final_busy = map(statistics.median, zip(*rounds, strict=True))
     return targets(
