@@ -48,5 +48,6 @@ def each(title: str, items: Sequence[T]) -> Iterator[T]:
     """Yield the items, as one step that each of them advances."""
     with step(title) as own:
         for done, item in enumerate(items):
-            own.advance_to(done / len(items))
+            if len(items) > 1:  # a lone item would stand at 0 % until it is done
+                own.advance_to(done / len(items))
             yield item
