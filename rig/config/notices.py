@@ -33,12 +33,19 @@ def _time_of_day(given: Any) -> time:
 
 class NoticesTable(Options):
     file: Annotated[str, AfterValidator(_file_name)] | None = None
+    """The file of addresses, relative to the rig file."""
     instrument_away: Delay = default("3 min")
     question_waiting: Delay = default("5 min")
+    """How long an instrument may be away, or a question wait, before you are notified."""
     digest_after: Duration = default("15 min")
+    """An alarm that keeps returning is sent three times, and then as a digest after this time. The wait doubles while
+    that goes on, up to 16 times this."""
     summary_at: Annotated[time, BeforeValidator(_time_of_day)] | None = None
+    """A time, such as `"07:00"`, for a daily summary of alarms, coverage and each day's figures."""
     ping_every: Duration = default("1 min")
+    """The time between pings."""
     leave_out: tuple[Topic, ...] = ()
+    """The topics that are not sent, such as `["alarm", "end"]`."""
 
 
 @dataclass

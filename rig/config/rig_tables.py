@@ -105,11 +105,18 @@ class RecordingTable(Options):
 
 class MqttTable(Options):
     host: str
+    """The broker's name or IP address."""
     port: Annotated[int, Field(gt=0, lt=65536)] | None = None
+    """It is 1883 by default, or 8883 with TLS."""
     prefix: Annotated[str, Field(pattern=r"^[^#+$\x00][^#+\x00]*$")] = "heatrig"
+    """The first levels of every topic, such as `"lab/heatrig"`."""
     tls: bool = False
+    """With TLS, the broker's certificate and name are always verified."""
     ca_file: str | None = None
+    """A CA certificate, as PEM or DER, to trust instead of the system's. It is stored with the run, so a file with a
+    private key is refused."""
     home_assistant: bool = False
+    """It lets Home Assistant find the rig."""
 
 
 class SimulatedChannel(Options):
