@@ -10,31 +10,45 @@ from procedures.stores.draws import Cycle
 from procedures.stores.heat import carried, enthalpy
 from procedures.stores.store import HEATING, PRIMARY, StoreParameters, primary_of, store_sensors, traces_of, with_errors
 from procedures.stores.traces import Traces, integral, weighted
-from rig.method import Array, Data, Text, Uncertain, Value, Wording, bounded, nominal, stated, water
+from rig.method import Array, Data, Text, Uncertain, Value, Wording, bounded, nominal, phrase, stated, water
 
 _INPUT_GAP = Wording(
-    "stores.input-gap", "The {subject} readings have a gap during the programme, so what needs them is not stated."
+    "stores.input-gap", "The readings of the heat input have a gap, so the figures that need them are not stated."
 )
 _NO_STORED_HEAT = Wording(
-    "stores.no-stored-heat", "Without the store's volume and temperatures, the energy balance lacks the stored heat."
+    "stores.no-stored-heat",
+    "",
+    "Without the store's volume and temperatures, the energy balance lacks the stored heat.",
 )
+_ANY_TEMPERATURE = 20.0
+_INPUTS = {"electric": phrase("Electric input"), "primary": phrase("Input from the heating water")}
+_PRIMARY_TEMPERATURES = {
+    "supply_temperature": ("t11", phrase("Heating water's mean supply temperature")),
+    "return_temperature": ("t12", phrase("Heating water's mean return temperature")),
+}
+
+
+def _primary_readings(traces: Traces, start: float, end: float) -> tuple[Array, ...]:
+    """Returns the times, flow, supply and return. A temperature that is missing while nothing flows is no gap."""
+    t, flow, *temperatures = traces.together(PRIMARY, start, end)
+    return t, flow, *(np.where((flow == 0) & np.isnan(each), _ANY_TEMPERATURE, each) for each in temperatures)
 
 
 def heat_input(traces: Traces, start: float, end: float) -> dict[str, tuple[Array, Array]]:
-    """Times and watts of each kind of heating that the rig measures."""
+    """Returns the times and watts of each kind of heating that the rig measures."""
     job = traces.data.job
     found = {}
     if "p_electric" in job.channels:
         t, power = traces.together(["p_electric"], start, end)
         found["electric"] = t, power
     if "q1" in job.channels:
-        t, flow, supply, back = traces.together(PRIMARY, start, end)
+        t, flow, supply, back = _primary_readings(traces, start, end)
         found["primary"] = t, carried(primary_of(job), flow, supply, back)[1]
     return found
 
 
 def mean_input(data: Data, start: float, end: float) -> float:
-    """W; NaN if the rig does not measure it."""
+    """Returns the mean heat input in W, or NaN if the rig does not measure it."""
     inputs = heat_input(traces_of(data, start, end, HEATING), start, end) if end > start else {}
     parts = [integral(t, power) / (end - start) for t, power in inputs.values()]
     return sum(parts) if parts else math.nan
@@ -47,24 +61,28 @@ def _proportional(data: Data, role: str, total: float, typical: float) -> Uncert
 def _primary(traces: Traces, cycle: Cycle, heat: float, values: dict[str, Value]) -> Uncertain:
     data = traces.data
     circuit = primary_of(data.job)
-    t, flow, supply, back = traces.together(PRIMARY, cycle.start, cycle.end)
+    t, flow, supply, back = _primary_readings(traces, cycle.start, cycle.end)
     mass, _ = carried(circuit, flow, supply, back)
     means = {role: weighted(t, column, mass) for role, column in zip(PRIMARY, (flow, supply, back), strict=True)}
     # Where the heating never ran, the weights are the meter's noise.
     ran = abs(heat) * 3600 > 0.05 * data.job.parameters.idle_power * (cycle.end - cycle.start)
-    for role, key, label in (("t11", "supply_temperature", "supply"), ("t12", "return_temperature", "return")):
+    for key, (role, label) in _PRIMARY_TEMPERATURES.items():
         reading = data.uncertain(role, means[role]) if ran and not math.isnan(means[role]) else math.nan
-        values[key] = stated(reading, "degC", "k2", f"Primary {label}, flow-weighted")
+        values[key] = stated(reading, "degC", "k2", label)
     return with_errors(data, heat, circuit, means)
 
 
 def start_temperature(traces: Traces, cycle: Cycle, first: Delivery) -> Value:
-    """Without a sensor in the store, the hottest water of the first draw stands for its top."""
+    """Returns the top of the store at the start.
+
+    Without a sensor there, the first draw's hottest water stands for it.
+    """
+    role = "t_hot"
+    top = first.hot[first.judged].max()
     if sensors := store_sensors(traces.data.job):
-        top = traces[sensors[0]].at(np.array([cycle.start]))[0]
-    else:
-        top = first.hot[first.judged].max()
-    return Value(float(top), "degC", label="Top of the store at the start")
+        role = sensors[0]
+        top = traces[role].at(np.array([cycle.start]))[0]
+    return stated(traces.data.uncertain(role, float(top)), "degC", "k2", phrase("Top of the store at the start"))
 
 
 def _worst_shortfall(deliveries: Sequence[Delivery]) -> Value:
@@ -76,7 +94,7 @@ def _worst_shortfall(deliveries: Sequence[Delivery]) -> Value:
 
 
 def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tuple[dict[str, Value], list[Text]]:
-    """The figures, and what is to be said about those that are missing."""
+    """Returns the figures, and a note about each that is missing."""
     data = traces.data
     settings: StoreParameters = data.job.parameters
     ends = np.array([cycle.start, cycle.end])
@@ -89,11 +107,12 @@ def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tup
     by_thresholds = bounded(0.0, sum(each.by_thresholds for each in deliveries), "thresholds")
     values = {
         "energy": stated(
-            largest.uncertain(useful, counted=True) + by_scan + by_thresholds, "Wh", "k2", "Useful energy"
+            largest.uncertain(useful, among=largest.useful) + by_scan + by_thresholds,
+            "Wh",
+            "k2",
+            phrase("Useful energy"),
         ),
-        "heat_drawn": stated(
-            largest.uncertain(drawn, counted=False) + by_scan, "Wh", "k2", "Heat drawn, useful or not"
-        ),
+        "heat_drawn": stated(largest.uncertain(drawn) + by_scan, "Wh", "k2", phrase("Heat drawn, useful or not")),
         "start_temperature": start_temperature(traces, cycle, deliveries[0]),
     }
     if any(each.draw.energy for each in deliveries):
@@ -105,12 +124,12 @@ def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tup
     for kind, (t, power) in heat_input(traces, cycle.start, cycle.end).items():
         heat = integral(t, power) / 3600
         if math.isnan(heat):
-            notes.append(_INPUT_GAP(kind))
+            notes.append(_INPUT_GAP())
         if kind == "electric":
             inputs.append(_proportional(data, "p_electric", heat, weighted(t, power, power)))
         else:
             inputs.append(_primary(traces, cycle, heat, values))
-        values[f"{kind}_input"] = stated(inputs[-1], "Wh", "k2", f"{kind.capitalize()} input")
+        values[f"{kind}_input"] = stated(inputs[-1], "Wh", "k2", _INPUTS[kind])
     if settings.volume and store.size:
         before, after = (enthalpy(column).mean() for column in store.T)
         change = float(settings.volume * water.density(float(store.mean())) * (after - before) / 3600)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,7 @@ _BRIEF = 2.5  # s; water that flows for no longer after the last reading is take
 
 
 class Delivery:
-    """Each array has a value for each reading of the flow. Energies are in Wh.
+    """Works out what one draw delivered. Each array has a value for each reading of the flow. Energies are in Wh.
 
     `noise` is the most that noise moves a reading of the outlet.
     """
@@ -49,8 +50,8 @@ class Delivery:
         if self.draw.until_cold and (is_warm & self._flowing).any():  # a long pipe may be cold for longer
             self._flushed &= np.logical_or.accumulate(is_warm & self._flowing) | (self.t >= self.t[self._last])
 
-        self._useful = self._counted(self.draw.useful_temperature)
-        self.energy = self._heat_of(self._useful)
+        self.useful = self._counted(self.draw.useful_temperature)
+        self.energy = self._heat_of(self.useful)
         self.heat = integral(self.t, self.power) / 3600  # useful or not
 
     def _from(self, time: float) -> Mask:
@@ -175,12 +176,24 @@ class Delivery:
     def stated_lowest(self) -> Value:
         return stated(self.data.uncertain("t_hot", self.lowest.value, [self._noise]), "degC", "k2")
 
+    def stated_highest(self) -> Value:
+        return stated(self.data.uncertain("t_hot", self.peak.value, [self._noise]), "degC", "k2")
+
+    def stated_useful_for(self, label: str) -> Value:
+        """Returns the time from the opening of the valve until the water ran cold."""
+        lasted = self.cold_at - self.drawn.opened
+        if self.data.job.accuracy("t_hot") is None:
+            return Value(lasted, "s", label=label, shown_in="min")
+        return replace(
+            stated(bounded(lasted, self.cold_at_doubt, "scan and thresholds"), "s", "k2", label), shown_in="min"
+        )
+
     @cached_property
     def _unseen(self) -> float:
         """The heat that may have been gained or lost between readings: at each jump, and in each gap."""
         if np.count_nonzero(self._flowing) < 2:
             return math.nan
-        jumps = np.abs(np.diff(self.power * self._useful))
+        jumps = np.abs(np.diff(self.power * self.useful))
         at_jumps = float((jumps * np.diff(self.t))[jumps > _JUMP * self.highest_power].sum()) / 2
         of_flow = np.diff(self.t)[self._flowing[1:] & self._flowing[:-1]]
         in_gaps = max(float((steps[steps > 1.5 * self.scan] - self.scan).sum()) for steps in (of_flow, self._steps))
@@ -222,7 +235,7 @@ class Delivery:
 
     @cached_property
     def _by_sensors(self) -> Uncertain:
-        return self.uncertain(self.energy, counted=True)
+        return self.uncertain(self.energy, among=self.useful)
 
     @cached_property
     def useful_energy(self) -> Estimate:
@@ -237,16 +250,19 @@ class Delivery:
         """Returns the useful energy with the same errors, for a stated uncertainty."""
         return self._by_sensors + bounded(0.0, self.blur, "scan") + bounded(0.0, self.by_thresholds, "thresholds")
 
-    def uncertain(self, heat: float, *, counted: bool) -> Uncertain:
-        """Returns `heat` with the relative error that the three sensors give to this draw."""
-        weights = self.mass_flow * self._useful if counted else self.mass_flow
+    def uncertain(self, heat: float, *, among: Mask | float = 1.0) -> Uncertain:
+        """Returns `heat` with the relative error that the three sensors give to the readings that `among` marks."""
+        mass_flow = self.mass_flow * among
         columns = {"q_tap": self.flow, "t_cold": self.cold, "t_hot": self.hot}
-        means = {role: weighted(self.t, values, weights) for role, values in columns.items()}
+        means = {role: weighted(self.t, values, mass_flow) for role, values in columns.items()}
         return with_errors(self.data, heat, self.tap.circuit, means)
 
 
 def deliveries_of(traces: Traces, draws: Sequence[Drawn]) -> list[Delivery]:
-    """One sensor reads all the draws, so all show its noise. In one that runs cold, the fall would pass for it."""
+    """Returns what each draw delivered.
+
+    The noise is taken from all the draws, so that one that runs cold cannot pass for it.
+    """
     lead_in = traces.data.job.parameters.lead_in
     noise = noise_bound(*(traces["t_hot"].within(drawn.opened + lead_in, drawn.closed) for drawn in draws))
     return [Delivery(traces, drawn, noise) for drawn in draws]

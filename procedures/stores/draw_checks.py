@@ -8,7 +8,7 @@ from procedures.stores.delivery import Delivery
 from procedures.stores.heat import carried
 from procedures.stores.store import LONGEST_SCAN
 from procedures.stores.traces import integral, weighted
-from rig.method import JOB, Check, Point, Value, Wording, stated
+from rig.method import JOB, Check, Point, Value, Wording, phrase, stated
 
 # A draw that the rig ended with the water still warm may lack this much beyond the job's tolerance, for all that the
 # readings show. A small draw lasts few scans and matters little to the store, so it goes by the programme's energy.
@@ -16,17 +16,19 @@ _CREDIT = 0.04  # of the draw
 _SMALL_DRAW_CREDIT = 0.01  # of the programme
 _MOST_CREDIT = 0.12  # of the draw
 
-_ENDED_EARLY = Wording("stores.ended-early", "The draw ended early: {ending}.")
+_ENDED_EARLY = Wording("stores.ended-early", "", "The draw ended early: {ending}.")
 _NOT_WATCHED = Wording(
     "stores.not-watched",
-    "The water may have run cold between two readings: t_hot must be read at least every {longest:duration} during "
-    "a draw, with no gap.",
-    "Scan or log it faster.",
+    "The water may have run cold between two readings. Its temperature must be read at least every "
+    "{longest:duration} during a draw, with no gap.",
+    "Scan or log t_hot faster.",
 )
 
 
 def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, throughout: bool) -> Point:
-    """`zero` is the run time at which the programme began, and `total` the energy of all its draws.
+    """Returns one draw as a point.
+
+    `zero` is the run time at which the programme began, and `total` the energy of all its draws.
 
     With `throughout`, the water must never fall below the useful temperature.
     """
@@ -43,7 +45,7 @@ def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, th
     }
     point = Point(draw.name, values, _conditions(delivery), drawn.opened, drawn.stopped)
     if draw.energy is None:
-        values["useful_for"] = Value(delivery.cold_at - drawn.opened, "s")
+        values["useful_for"] = delivery.stated_useful_for(phrase("Time until the water ran cold"))
     else:
         values["energy_wanted"] = Value(draw.energy, "Wh")
         values["shortfall"] = Value(float(np.maximum(draw.energy - delivery.energy, 0.0)), "Wh")
@@ -51,9 +53,10 @@ def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, th
         if drawn.ending != "delivered":
             point.notes.append(_ENDED_EARLY(ending=drawn.ending))
     if draw.peak_temperature is not None:
-        point.checks["peak"] = delivery.peak.at_least(draw.peak_temperature, "degC", origin, "peak temperature")
+        values["highest_temperature"] = delivery.stated_highest()
+        point.checks["peak"] = delivery.peak.at_least(draw.peak_temperature, "degC", origin, phrase("peak temperature"))
     if throughout:
-        warm = delivery.lowest.at_least(draw.useful_temperature, "degC", origin, "lowest temperature")
+        warm = delivery.lowest.at_least(draw.useful_temperature, "degC", origin, phrase("lowest temperature"))
         point.checks["temperature"] = if_watched(delivery, warm)
     return point
 
@@ -69,7 +72,7 @@ def _energy_checks(delivery: Delivery, wanted: float, total: float, origin: str)
     settings = delivery.settings
     energy = delivery.useful_energy
     tolerance = settings.energy_tolerance * wanted
-    label = "useful energy, with the job's tolerance"
+    label = phrase("useful energy, with the tolerance")
     checks = {"energy": energy.at_least(wanted - tolerance, "Wh", origin, label)}
     if delivery.drawn.ending != "delivered":
         return checks
@@ -77,14 +80,14 @@ def _energy_checks(delivery: Delivery, wanted: float, total: float, origin: str)
     by_valve = settings.valve_delay * delivery.highest_power / 3600 if delivery.draw.useful_flow else 0.0
     doubt = by_valve + (energy.above if energy.value < wanted else energy.below)
     error = abs(energy.value - wanted)
-    dosing = Check.at_most(error, tolerance, "Wh", JOB, of="measurement", label="error of the energy drawn")
+    dosing = Check.at_most(error, tolerance, "Wh", JOB, of="measurement", label=phrase("error of the energy drawn"))
     checks["dosing"] = dosing.with_benefit_of_doubt(doubt)
     # A slow scan excuses some of the rig's dosing, but not a store that ran cold.
     if delivery.last_temperature >= delivery.draw.useful_temperature:
         credit = min(max(_CREDIT * wanted, _SMALL_DRAW_CREDIT * total), _MOST_CREDIT * wanted)
         enough = Check.at_least(energy.value, wanted - tolerance, "Wh", origin, label=label)
         checks["energy"] = enough.with_benefit_of_doubt(by_valve + energy.above, min(by_valve + delivery.blur, credit))
-        label = "useful energy at its least, with the credit for the scan"
+        label = phrase("lowest useful energy that the readings allow")
         checks["least_energy"] = energy.at_least(wanted - tolerance - credit, "Wh", origin, label)
     return checks
 
@@ -95,15 +98,20 @@ def _conditions(delivery: Delivery) -> dict[str, Check]:
     flow = delivery.flow[delivery.judged]
     off_cold = abs(float(delivery.cold[delivery.judged].mean()) - settings.cold_water)
     limits = {
-        "readings": (float(np.isnan(delivery.power).mean()), 0.0, "1", "share of the readings that is missing"),
-        "flow": (_off_flow(delivery), settings.flow_tolerance, "1", "departure from the set flow"),
-        "cold_water": (off_cold, settings.cold_tolerance, "K", "departure from the cold water's temperature"),
+        "readings": (float(np.isnan(delivery.power).mean()), 0.0, "1", phrase("share of the readings that is missing")),
+        "flow": (_off_flow(delivery), settings.flow_tolerance, "1", phrase("departure from the set flow")),
+        "cold_water": (
+            off_cold,
+            settings.cold_tolerance,
+            "K",
+            phrase("departure of the cold water from its set temperature"),
+        ),
     }
     if draw.flow is None and draw.power is None:  # a log's draw that only has a least flow
         del limits["flow"]
     if draw.useful_flow:
         starved = float(np.mean(flow < delivery.tap.reading(draw.useful_flow)))
-        limits["useful_flow"] = starved, 0.25, "1", "share of the time below the useful flow"
+        limits["useful_flow"] = starved, 0.25, "1", phrase("share of the time below the useful flow")
     return {
         key: Check.at_most(value, limit, unit, JOB, of="measurement", label=label)
         for key, (value, limit, unit, label) in limits.items()

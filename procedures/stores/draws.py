@@ -12,7 +12,7 @@ _LEAST_RISE = 15.0  # K; for a draw that takes any water as useful
 
 @dataclass(frozen=True)
 class Draw:
-    """It has a `flow` or a `power`. Without an `energy`, it runs until its `limit`."""
+    """One draw, which has a `flow` or a `power`. Without an `energy`, it runs until its `limit`."""
 
     name: str
     start: float
@@ -31,7 +31,7 @@ class Draw:
         return max(self.useful_temperature, self.peak_temperature or 0.0, cold + _LEAST_RISE)
 
     def duration(self, cold: float, hot: float | None = None) -> float:
-        """How long it takes with water at `hot`, or else with the coolest that meets its conditions."""
+        """Returns how long the draw takes with water at `hot`, or else with the coolest that meets its conditions."""
         if self.energy is None:
             return self.limit or 0.0
         hot = hot or self.coolest(cold)
@@ -42,7 +42,7 @@ class Draw:
 
 
 def openings(draws: Sequence[Draw]) -> list[list[Draw]]:
-    """The draws, grouped by the times that the valve is opened."""
+    """Returns the draws, grouped by the times that the valve is opened."""
     groups: list[list[Draw]] = []
     for draw in draws:
         if groups and draw.pause == 0:
@@ -75,7 +75,7 @@ class Cycle:
     strays: int = 0  # draws that a log shows meanwhile, and the programme does not have
 
     def due(self, draw: Draw, before: Drawn | None) -> float:
-        """The run time at which a draw is to begin."""
+        """Returns the run time at which a draw is to begin."""
         return self.start + draw.start if draw.pause is None or before is None else before.closed + draw.pause
 
     def to_json(self) -> dict[str, Any]:

@@ -87,7 +87,7 @@ class _Match:
 
 
 class DrawFinder:
-    """`draws` are those of any programme that may be sought."""
+    """Matches a log's stretches of flow to programmes. `draws` are those of any programme that may be sought."""
 
     def __init__(self, data: Data, draws: Sequence[Draw]) -> None:
         self._data = data
@@ -137,7 +137,10 @@ class DrawFinder:
         return min(self._misfit(self._follow(groups, first)) for first in range(len(self._stretches)))
 
     def _rank(self, matches: Sequence[_Match]) -> tuple[float, float]:
-        """Among equals the longest is best: a draw without an energy is not told from a flush in any other way."""
+        """Returns a key that sorts the best fit first.
+
+        Among equals that is the longest, so a flush is not taken for a drain.
+        """
         return round(self._misfit(matches), 1), -self._flowed(matches)
 
     def failed_attempts(
@@ -232,7 +235,7 @@ class DrawFinder:
         return matches
 
     def _unlike(self, steps: Sequence[Draw], stretch: _Stretch) -> float:
-        """The relative errors of the flow and, unless the water ran cold, of the heat; 1 at the most."""
+        """Returns the relative error of the flow and, unless the water ran cold, of the heat. It is 1 at the most."""
         flow = stretch.early[0]
         error = 0.0 if _any_flow(steps[0]) else abs(flow / self._wanted(steps[0], stretch) - 1)
         if (wanted := sum(draw.energy or 0.0 for draw in steps)) and not stretch.falls_short(steps[0]):
@@ -240,7 +243,10 @@ class DrawFinder:
         return float(error) if error < 1 else 1.0
 
     def _wanted(self, draw: Draw, stretch: _Stretch) -> float:
-        """A search holds each stretch against hundreds of draws, so the flow for one watt is worked out once."""
+        """Returns the flow that the draw asks for.
+
+        A search tries hundreds of draws, so the flow for one watt is kept.
+        """
         _, cold, hot = stretch.early
         if draw.power is None:
             return self._tap.wanted(draw, cold, hot)
@@ -250,7 +256,7 @@ class DrawFinder:
         return self._flow_a_watt[key] * draw.power
 
     def _misfit(self, matches: Sequence[_Match]) -> float:
-        """The mean over the openings. Those that are missing after a failure do not count."""
+        """Returns the mean error of the openings. Those that are missing after a failure do not count."""
         errors = []
         failed = False
         for match in matches:
@@ -312,7 +318,7 @@ class DrawFinder:
         return max(self._rests[place][0], time) + window if place < len(self._rests) else math.inf
 
     def _split(self, steps: Sequence[Draw], stretch: _Stretch) -> list[Drawn]:
-        """Steps that follow one another with the valve open end where their heat has been drawn."""
+        """Splits a stretch into its steps, each of which ends where its heat has been drawn."""
         too_cold = stretch.judged[stretch.hot < steps[0].useful_temperature]
         cold_at = float(too_cold[0]) if too_cold.size else math.inf
         done = list[Drawn]()
@@ -350,12 +356,12 @@ class DrawFinder:
 
 
 def _any_flow(draw: Draw) -> bool:
-    """It only has a least flow. How far above that another rig ran it is that rig's choice."""
+    """Says whether the draw only has a least flow. Another rig may run it at any flow above that."""
     return draw.useful_flow is not None and draw.flow == draw.useful_flow * FLOW_MARGIN
 
 
 def checkpoint(name: str, cycle: Cycle, **details: object) -> Checkpoint:
-    """As a run of our own would have stored it."""
+    """Returns the pass as a live test would have stored it."""
     return Checkpoint(name, cycle.start, cycle.end, "measured", {"programme": cycle.to_json(), **details})
 
 

@@ -12,7 +12,7 @@ from procedures.stores.draws import Cycle, Drawn
 from procedures.stores.store import LONGEST_SCAN, TAP, StoreParameters, traces_of
 from procedures.stores.tapper import GoesOn
 from procedures.stores.traces import Traces
-from rig.method import JOB, Cell, Check, Data, Job, Point, Text, Value, Wording
+from rig.method import JOB, Cell, Check, Data, Job, Point, Text, Value, Wording, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -24,7 +24,8 @@ _NOT_CLOSED = Wording(
 )
 _SLOW_SCAN = Wording(
     "stores.slow-scan",
-    "The scan is too slow to show that the water never runs cold, so the store cannot pass.",
+    "",
+    "The scan is too slow to show that the water never runs cold, so the store cannot pass. "
     'Set scan = "{longest:g} s" or less.',
 )
 _HEATING_UNMEASURED = Wording(
@@ -51,7 +52,7 @@ def while_it_matters(test: "Test", *, searching: bool, throughout: bool = False)
 
 
 class JudgedCycle:
-    """With `throughout`, the water must never fall below a draw's useful temperature."""
+    """Judges each draw of a pass. With `throughout`, the water must never fall below a draw's useful temperature."""
 
     def __init__(self, data: Data, cycle: Cycle, origin: str, *, throughout: bool = False) -> None:
         traces = traces_of(data, cycle.start, cycle.end)
@@ -73,7 +74,7 @@ class JudgedCycle:
             self.notes.append(_NOT_CLOSED())
 
     def _check_sequence(self, traces: Traces) -> None:
-        """What a run of our own sees to by itself, and a log must show."""
+        """Adds the checks that only a log needs, since a live test keeps the sequence by itself."""
         settings: StoreParameters = traces.data.job.parameters
         cycle = self.cycle
         first = self.draws[0].checks
@@ -83,14 +84,18 @@ class JudgedCycle:
 
         for point, drawn, before in zip(self.draws, cycle.draws, [None, *cycle.draws], strict=False):
             late = abs(drawn.opened - cycle.due(drawn.draw, before))
-            point.checks["timing"] = condition(late, settings.start_tolerance, "s", "departure from its time")
+            point.checks["timing"] = condition(
+                late, settings.start_tolerance, "s", phrase("departure of a draw from its time")
+            )
         if self.deliveries[0].draw.energy is None:  # a draw with an energy would show the missing part in its dose
-            label = "the readings show the beginning of the draw"
+            label = phrase("the readings show the beginning of the draw")
             first["start"] = Check.holds(self.deliveries[0].begins_at_rest, "heatrig", of="measurement", label=label)
-        first["strays"] = condition(cycle.strays, 0, "", "draws that the programme does not have")
+        first["strays"] = condition(cycle.strays, 0, "", phrase("draws that the programme does not have"))
         if settings.store_temperature is not None:
             off = abs(start_temperature(traces, cycle, self.deliveries[0]).value - settings.store_temperature)
-            first["store"] = condition(off, settings.store_tolerance, "K", "departure from the store's temperature")
+            first["store"] = condition(
+                off, settings.store_tolerance, "K", phrase("departure of the store from its set temperature")
+            )
 
     @property
     def decided(self) -> bool:
@@ -106,15 +111,15 @@ class JudgedCycle:
     @property
     def outcome(self) -> Cell:
         if not self.sound:
-            return Cell("INVALID", "bad")
+            return Cell(phrase("INVALID"), "bad")
         if self.failed_in:
-            return Cell(f"failed in draw {self.failed_in}", "bad")
+            return Cell(phrase("failed in draw {draw}", draw=self.failed_in), "bad")
         if self.passed:
-            return Cell("passed", "good")
-        return Cell("unresolved" if self.whole else "not drawn to its end", "doubt")
+            return Cell(phrase("passed"), "good")
+        return Cell(phrase("unresolved") if self.whole else phrase("not drawn to its end"), "doubt")
 
     def as_point(self, name: str, *, searching: bool) -> Point:
-        """All draws as one point. A search must find a load that fails, which is then no fault of the store's."""
+        """Returns all draws as one point. In a search some load must fail, so that is not held against the store."""
         coldest = min((each.values["lowest_temperature"] for each in self.draws), key=lambda value: value.value)
         values = {"lowest_temperature": coldest, **self.balance}
         point = Point(name, values, start=self.cycle.start, end=self.cycle.end, notes=list(self.notes))
@@ -122,9 +127,7 @@ class JudgedCycle:
             values |= {f"draw_{draw.name}.{key}": value for key, value in draw.values.items()}
             for key, check in draw.checks.items():
                 of = "remark" if searching and check.of == "specimen" and self.decided else check.of
-                # Those that are met share a label, so that the report lists each kind once.
-                label = check.label if check.passed else f"draw {draw.name}, {check.label}"
-                point.checks[f"draw_{draw.name}.{key}"] = replace(check, of=of, label=label)
+                point.checks[f"draw_{draw.name}.{key}"] = replace(check, of=of)
         met = [all(check.passed for check in each.checks.values() if check.of == "specimen") for each in self.draws]
         values["draws_met"] = Value(sum(met), "1")
         return point
@@ -146,10 +149,10 @@ def slow_scan_warnings(job: Job) -> list[Text]:
 
 
 def heating_off(data: Data, drain: Delivery) -> Check:
-    """For a draw that is to show the store alone, until it runs cold. A meter may be wired the wrong way round."""
+    """Returns the check that no heat came in until the water ran cold. The meter's sign does not count."""
     drawn = drain.drawn
     end = drain.cold_at if drain.cold_at > drawn.opened else drawn.closed
     heating = abs(mean_input(data, drawn.opened, end))
     limit = data.job.parameters.idle_power
-    check = Check.at_most(heating, limit, "W", JOB, of="measurement", label="heat input during the draw")
+    check = Check.at_most(heating, limit, "W", JOB, of="measurement", label=phrase("heat input during the draw"))
     return check if _measures_heating(data.job) else check.withheld(_HEATING_UNMEASURED())

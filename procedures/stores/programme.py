@@ -3,20 +3,20 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from procedures.stores.draws import Draw
-from rig.method import BadInput, InputTable, Text, Wording, duration_text, fields, read_table, suggest
+from rig.method import BadInput, InputTable, Text, Wording, duration_text, fields, phrase, read_table, suggest
 
 FLOW_MARGIN = 1.05  # a draw that only has a useful flow is run this much above it
-_EU = "Regulation (EU) 814/2013, annex III, table 1"
+_EU = phrase("Regulation (EU) 814/2013, annex III, table 1")
 EU_PROFILES = tuple(f"eu-{size}" for size in ("3xs", "xxs", "xs", "s", "m", "l", "xl", "xxl", "3xl", "4xl"))
-_SHIPPED = {
+_SHIPPED: dict[str, str] = {
     "two-baths": "Winberg, R51:1993 §7.3.2",
-    "drain": "heatrig's drain test",
+    "drain": phrase("heatrig's drain test"),
     **dict.fromkeys(EU_PROFILES, _EU),
 }
 _UNCONFIRMED = {
@@ -27,6 +27,7 @@ _UNCONFIRMED = {
         "If your standard differs, give a programme file of your own.",
     )()
 }
+_DRAW_NAMES = {str(name): name for name in (phrase("bath 1"), phrase("bath 2"), phrase("drain"))}
 _COLUMNS = {
     "energy": "Wh",
     "flow": "m3/s",
@@ -49,17 +50,19 @@ class Programme:
 
 
 def profile_name(name: str) -> str:
-    """As the regulation writes it: XL for eu-xl."""
+    """Returns the name as the regulation writes it: XL for eu-xl."""
     return name.removeprefix("eu-").upper()
 
 
 def load(name: str, files: fields.Files, cold: float) -> Programme:
-    """`name` is a shipped programme's, or a file's."""
+    """Returns the shipped programme of this name, or else reads the file of this name."""
     if (key := name.strip().lower()) in _SHIPPED:
         content = (Path(__file__).parent / "programmes" / f"{key}.csv").read_bytes()
         length = 86400.0 if key.startswith("eu-") else None
         notes = [_UNCONFIRMED[key]] if key in _UNCONFIRMED else []
-        return Programme(key, read_draws(read_table(content, key), cold), _SHIPPED[key], length, notes)
+        draws = read_draws(read_table(content, key), cold)
+        draws = [replace(draw, name=_DRAW_NAMES.get(draw.name, draw.name)) for draw in draws]
+        return Programme(key, draws, _SHIPPED[key], length, notes)
     if "." not in name:
         raise ValueError(f"there is no programme '{name}'; give a file's name, or {suggest(name, _SHIPPED)}")
     table = read_table(files.read(name), name)
@@ -69,7 +72,7 @@ def load(name: str, files: fields.Files, cold: float) -> Programme:
 
 
 def refuse_unknown_columns(table: InputTable, known: list[str]) -> None:
-    """A misspelt optional column would otherwise drop a condition without a word."""
+    """Raises BadInput for an unknown column, since a misspelt one would silently drop a condition."""
     known = [*known, "note", "notes", "comment", "remarks"]
     if unknown := [column for column in table.columns if column.lower() not in known]:
         raise BadInput(

@@ -36,6 +36,7 @@ from rig.method import (
     default,
     fields,
     nominal,
+    phrase,
     propagate,
     stated,
     water,
@@ -44,48 +45,64 @@ from rig.method import (
 TAP = ("t_cold", "t_hot", "q_tap")
 PRIMARY = ("q1", "t11", "t12")
 HEATING = ("p_electric", *PRIMARY)
-MEANINGS = {
-    "t_cold": "the cold water's temperature",
-    "t_hot": "the temperature of the water that the store delivers",
-    "q_tap": "the flow through the store",
-    "p_tap": "the power drawn",
-    "p_electric": "the electric input",
-    "q1": "the primary flow",
-    "t11": "the primary supply temperature",
-    "t12": "the primary return temperature",
-    "p1": "the primary input",
+MEANINGS: dict[str, str] = {
+    "t_cold": phrase("the cold water's temperature"),
+    "t_hot": phrase("the temperature of the water that the store delivers"),
+    "q_tap": phrase("the flow through the store"),
+    "p_tap": phrase("the power drawn"),
+    "p_electric": phrase("the electric input"),
+    "q1": phrase("the primary flow"),
+    "t11": phrase("the primary supply temperature"),
+    "t12": phrase("the primary return temperature"),
+    "p1": phrase("the primary input"),
 }
 LONGEST_SCAN = 15.0  # s; slower readings of the outlet cannot show that it never ran cold
 _Degrees = TypeVar("_Degrees", float, Array)
 Share = Annotated[fields.Ratio, Field(gt=0, le=0.5)]
 _NO_ACCURACY = Wording(
     "stores.no-accuracy",
-    "No accuracy is stated for {roles}, so the store cannot pass.",
-    "Give each channel its accuracy.",
+    "",
+    "No accuracy is stated for {roles}, so the store cannot pass. Give each channel its accuracy.",
 )
 
 
 class StoreParameters(Options):
     volume: fields.Volume | None = None
+    """The volume of all the water that stores heat. The energy balance needs it."""
     store_sensors: Annotated[tuple[str, ...], Field(min_length=1)] = ("t_store",)
+    """The temperatures in the store, from the top down. Each stands for an equal share of the volume."""
     store_temperature: fields.Temperature | None = None
     store_tolerance: fields.Margin = default("2 K")
+    """The top sensor's temperature before the first draw."""
     cold_water: Annotated[fields.Temperature, Field(gt=0, le=30)] = default("10 degC")
     cold_tolerance: fields.Margin = default("1 K")
+    """The cold water before the first draw, and as each draw's mean."""
     steady_for: fields.Duration = default("10 min")
     steady_within: fields.Margin = default("0.5 K")
+    """The steady window, and each temperature's largest change in it."""
     idle_power: fields.Power = default("200 W")
+    """Heating below this is idle."""
     timeout: fields.Duration = default("8 h")
+    """The longest wait for conditioning, and for recovery."""
     q_tap_at: Literal["cold", "hot"] = "cold"
+    """The flow meter's pipe."""
     q_tap_lag: Annotated[fields.Delay, Field(le=60)] = default("0 s")
+    """The flow meter's time constant. It is taken out of the readings, which amplifies their noise."""
     q1_at: MeterPlace = "outlet"
+    """The primary meter's pipe."""
     scan: Annotated[fields.Duration, Field(ge=0.05, le=30)] = default("1 s")
+    """The time between readings during a draw."""
     valve_delay: Annotated[fields.Delay, Field(le=60)] = default("1 s")
+    """The time from the order to close until the flow has halved."""
     lead_in: fields.Delay = default("15 s")
+    """The pipe is flushed for this long before temperature and flow are judged. Energy counts from the start."""
     give_up_after: fields.Duration = default("1 min")
+    """A draw ends after this long without useful water."""
     energy_tolerance: Share = default("1 %")
     flow_tolerance: Share = default("5 %")
+    """How far a draw's useful energy and mean flow may be off."""
     start_tolerance: fields.Duration = default("1 min")
+    """How far a draw in a log may be from its time."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +120,7 @@ class Tap:
         return cls(Circuit(2, place, water.PRESSURE, by_mass), settings.cold_water)
 
     def reading(self, flow: float) -> float:
-        """Of a flow in m³/s."""
+        """Returns what the meter shows for a flow in m³/s."""
         return flow * water.density(self.cold) if self.circuit.by_mass else flow
 
     def power(self, reading: float, cold: float, hot: float) -> float:
@@ -127,14 +144,14 @@ class Tap:
 
 
 def traces_of(data: Data, start: float, end: float, roles: Sequence[str] | None = None) -> Traces:
-    """Without `roles`, it reads all that the rig measures of the store."""
+    """Returns the readings of these roles, or of all that the rig measures of the store."""
     job = data.job
     measured = [role for role in roles or (*TAP, *HEATING, *store_sensors(job)) if role in job.channels]
     return Traces(data, measured, start, end, {"q_tap": job.parameters.q_tap_lag})
 
 
 def store_sensors(job: Job) -> list[str]:
-    """A logger's file may have none."""
+    """Returns the roles of the sensors in the store. A logger's file may have none."""
     return [role for role in job.parameters.store_sensors if role in job.channels]
 
 
@@ -143,7 +160,10 @@ def primary_of(job: Job) -> Circuit:
 
 
 def at_rest(job: Job, *, charged: bool) -> Steadiness:
-    """The heating has stopped and the store is steady. With `charged`, also all that a programme starts from."""
+    """Returns the rule that the heating has stopped and the store is steady.
+
+    `charged` adds the starting temperatures.
+    """
     settings: StoreParameters = job.parameters
     criteria = [Criterion(role, "span", Bound(settings.steady_within)) for role in store_sensors(job)]
     heating = [role for role in ("p1", "p_electric") if role in job.channels]
@@ -219,7 +239,7 @@ class StoreTest(Procedure):
         """The sequence judges each draw itself, as it ends."""
 
     def can_set(self, draws: Sequence[Draw]) -> bool:
-        """Are their flows within the limits of the output that sets the flow?"""
+        """Says whether the draws' flows are within the limits of the output that sets the flow."""
         setter = self.job.rig.output_for(self.job.name_for("q_tap")) if self.job.rig else None
         if setter is None or not setter.limits:
             return True
@@ -227,7 +247,7 @@ class StoreTest(Procedure):
         return bool(Tap.of(self.job).most(strongest) <= setter.limits[1])
 
     def charged_store(self, power: float) -> dict[str, object]:
-        """The simulated plant, with this job's volume and temperatures and so many watts of heating."""
+        """Returns a simulated plant with this job's volume and temperatures, and so many watts of heating."""
         settings = self.parameters
         cold = settings.cold_water
         hot = settings.store_temperature or 60.0
@@ -245,14 +265,14 @@ class StoreTest(Procedure):
 
 
 def with_errors(data: Data, heat: float, circuit: Circuit, means: dict[str, float]) -> Uncertain:
-    """`heat` with the relative error of the power at the `means` of its flow, inlet and outlet, in that order."""
+    """Returns `heat` with the power's relative error at the `means` of its flow, inlet and outlet, in that order."""
     flow, inlet, outlet = (data.uncertain(role, mean) for role, mean in means.items())
     power = flow * propagate(circuit.density, inlet, outlet) * propagate(circuit.heat, inlet, outlet)
     return heat * power / nominal(power) if abs(nominal(power)) > 0 else heat
 
 
 def planned(job: Job, draw: Draw) -> Point:
-    """A draw's set values, and its energy's expected uncertainty."""
+    """Returns a draw's set values, and its energy's expected uncertainty."""
     tap = Tap.of(job)
     data = Data(job)
     values = {"start": Value(draw.start, "s"), "duration": Value(draw.duration(tap.cold), "s")}

@@ -64,14 +64,14 @@ class _Count:
             self.useful_at = t
 
     def reached_at(self) -> float:
-        """The run time at which the energy will be reached, at the present power."""
+        """Returns the run time at which the energy will be reached, at the present power."""
         if self._draw.energy is None:
             return math.inf
         missing = (self._draw.energy - self.energy) * 3600
         return -math.inf if missing <= 0 else self.t + missing / self.power if self.power > 0 else math.inf
 
     def is_sure(self, share: float, scan: float) -> bool:
-        """Will the stored readings show this share of the energy, even if the next one no longer counts?"""
+        """Says whether the stored readings will show this share of the energy, even if the next does not count."""
         return self.energy + self.power * scan / 2 / 3600 >= share * (self._draw.energy or 0.0)
 
 
@@ -96,7 +96,10 @@ class Tapper:
         length: float | None = None,
         go_on: GoesOn | None = None,
     ) -> None:
-        """The body of a point. Without a `length`, it ends when the store has recovered, or when `go_on` says no."""
+        """Draws a programme as one point.
+
+        Without a `length`, it ends when the store has recovered, or when `go_on` says no.
+        """
 
         async def attempt() -> None:
             await self.condition()
@@ -108,7 +111,7 @@ class Tapper:
         await from_the_start(self._test, attempt)
 
     async def without_heating(self, draw_for: Callable[[float], Draw], rest: float) -> None:
-        """The body of a point: one draw from the charged store, `rest` seconds after its heating is switched off.
+        """Makes one draw from the charged store as one point, `rest` seconds after its heating is switched off.
 
         `draw_for` is given the cold water's temperature.
         """

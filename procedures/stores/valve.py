@@ -27,7 +27,7 @@ def check_valve(job: Job, role: str) -> None:
 
 
 async def from_the_start(test: "Test", attempt: Callable[[], Awaitable[None]]) -> None:
-    """An interrupted attempt is never taken up in the middle."""
+    """Runs `attempt`, and runs it again from its start if it is interrupted."""
     for left in reversed(range(_ATTEMPTS)):
         try:
             return await attempt()
@@ -67,7 +67,7 @@ class LatestReadings:
         return stale_after(self._test.interval(role))
 
     def _left(self) -> tuple[float, str]:
-        """The seconds until a reading is lost, and whose that is."""
+        """Returns the seconds until a reading is lost, and its role."""
         return min((t + self.patience(role) - self._test.now(), role) for role, t in self.times.items())
 
     async def arrive(self, until: float) -> None:
@@ -108,7 +108,10 @@ class Valve:
             self.flow = flow
 
     async def _promptly(self, role: str, value: float) -> None:
-        """A write waits minutes for an absent instrument, and nobody would mind the readings meanwhile."""
+        """Sets an output, or raises Interrupted.
+
+        An ordinary write could wait minutes, with nobody watching the readings.
+        """
         try:
             async with asyncio.timeout(self._readings.patience(self._readings.flow)):
                 await self._test.set({role: value}, quietly=True)
@@ -130,7 +133,7 @@ class Valve:
             await self._test.set({self._readings.flow: 0.0}, quietly=True)
 
     async def flow_stops(self, delay: float) -> None:
-        """Aborted if the water runs on."""
+        """Waits until the flow has stopped, and raises Aborted if the water runs on."""
         readings = self._readings
         closed = self._test.now()
         patience = 60.0 + 3 * delay
@@ -157,7 +160,7 @@ async def _whatever_comes(work: Awaitable[None]) -> None:
 
 @contextlib.asynccontextmanager
 async def held_open(test: "Test", role: str) -> AsyncIterator[None]:
-    """For a valve that no flow meter watches."""
+    """Holds open a valve that no flow meter watches, and shuts it on every way out."""
     try:
         await test.set({role: 1.0})
         yield

@@ -20,8 +20,10 @@ class ChargedStoreSettings(ValveSettings):
     charging_temperature: fields.Temperature = default("60 degC")
     charging_flow: fields.MassFlow = default("0.12 kg/s")
     exchanger: Annotated[Conductance, Field(gt=0)] = default("1.6 kW/K")
+    """The primary supply, and the charging circuit."""
     pump_on_below: fields.Temperature = default("38 degC")
     pump_off_above: fields.Temperature = default("42 degC")
+    """The pump's thermostat, near the tank's bottom."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

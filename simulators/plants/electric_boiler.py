@@ -19,11 +19,14 @@ class BoilerSettings(ValveSettings):
     wall_capacity: Annotated[float, in_unit("J/K"), Field(gt=0)] = default("10 kJ/K")
     wall_conductance: Conductance = default("300 W/K")  # on each side of the tank's wall
     losses: Conductance = default("3 W/K")
+    """These have other defaults."""
     boiler_volume: Annotated[fields.Volume, Field(ge=0.01)] = default("120 l")
     power: fields.Power = default("10 kW")
+    """The water around the tank, and its elements."""
     thermostat: Annotated[fields.Temperature, Field(gt=0, lt=150)] = default("80 degC")
     hysteresis: Annotated[fields.Kelvin, Field(gt=0)] = default("5 K")
     thermostat_lag: fields.Duration = default("5 min")
+    """The elements' thermostat."""
 
 
 class ElectricBoiler(TappedStore):

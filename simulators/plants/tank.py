@@ -16,8 +16,11 @@ _FLUSH = 1 / 600  # tank volumes a second
 
 class TankRigSettings(ValveSettings):
     hot_water: Annotated[fields.Temperature, Field(gt=0, lt=100)] = default("60 degC")
-    mixing_flow: fields.VolumeFlow | None = None  # if given, `mixing` holds at this flow and goes in step with it
+    """The inlet's temperature."""
+    mixing_flow: fields.VolumeFlow | None = None
+    """If it is given, `mixing` holds at this flow, and grows in step with the flow."""
     depths: dict[str, Annotated[float, in_unit("m"), Field(ge=0)]] = Field(default_factory=dict)
+    """Other sensors, placed like the job's."""
 
 
 class TankRig(Plant):

@@ -19,12 +19,17 @@ Conductance = Annotated[float, in_unit("W/K"), Field(ge=0)]
 class TankSettings(Options):
     volume: Annotated[fields.Volume, Field(ge=0.01)] = default("300 l")
     height: Annotated[float, in_unit("m"), Field(ge=0.3)] = default("1.5 m")
-    mixing: Annotated[fields.Ratio, Field(ge=0, le=0.5)] = default("4 %")  # of the volume, stirred by an inlet's jet
+    """The size of the tap water's tank."""
+    mixing: Annotated[fields.Ratio, Field(ge=0, le=0.5)] = default("4 %")
+    """The share of the volume that an inlet's jet stirs."""
     wall_capacity: Annotated[float, in_unit("J/K"), Field(gt=0)] = default("40 kJ/K")
     wall_conductance: Conductance = default("150 W/K")
+    """The wall, and its contact with the water."""
     losses: Conductance = default("2 W/K")
     room: fields.Temperature = default("20 degC")
+    """The losses to the room."""
     cold_water: Annotated[fields.Temperature, Field(gt=0, lt=100)] = default("10 degC")
+    """The mains."""
 
 
 class LayeredTank:

@@ -13,6 +13,7 @@ _SENSORS = {f"t_store{number + 1}": (number + 0.5) / 5 for number in range(5)}
 
 class ValveSettings(TankSettings):
     valve_travel: fields.Delay = default("2 s")
+    """The time to open or close."""
 
 
 class TapValve:

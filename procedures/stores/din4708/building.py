@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from procedures.stores.din4708.runs import LoadRun
 from procedures.stores.din4708.schedule import Pattern
 from procedures.stores.din4708.search import bracket
-from rig.method import Check, Wording
+from rig.method import Check, Wording, phrase
 
 _FIVE_READ_LOW = 0.35  # at a large N the five draws ask for more than the curve, and rate a store this much too low
 _ROUNDING = 1e-9
@@ -13,7 +13,7 @@ _NO_LOW_FAILURE = Wording("din4708.no-low-failure", "No run has failed at N = {n
 
 
 def deciding_loads(building: float, pattern: Pattern, margin: float) -> tuple[float, float]:
-    """A failure at the first N or below fails the store, and a pass at the second or above passes it."""
+    """Returns the highest N at which a failure fails the store, and the lowest at which a pass passes it."""
     if pattern == "table":
         return building, building
     lower = building / (1 + margin)
@@ -21,16 +21,19 @@ def deciding_loads(building: float, pattern: Pattern, margin: float) -> tuple[fl
 
 
 def against_building(runs: Sequence[LoadRun], building: float, margin: float, *, found: bool) -> Check:
-    """`found` says that a search has ended on a pass and a failure that are neighbours."""
+    """Returns the check against the building.
+
+    `found` says that a search has ended on a pass and a failure next above it.
+    """
     pattern = runs[0].pattern if runs else "table"
     low, high = bracket([run.trial for run in runs if run.decided and run.purpose != "part load"])
     fails, passes = deciding_loads(building, pattern, margin)
     if pattern == "table":
-        label = "highest N that passed, against the building's"
+        label = phrase("highest N that passed, against the building's")
         check = Check.at_least(low, building, "", "DIN 4708-2", label=label)
     else:
-        origin = "an estimate; the building's N is by DIN 4708-2"
-        check = Check.at_least(low, building, "", origin, label="estimate of N, against the building's")
+        origin = phrase("an estimate; the building's N is by DIN 4708-2")
+        check = Check.at_least(low, building, "", origin, label=phrase("estimate of N, against the building's"))
         check = check.with_guard_band(passes - building if low >= building else building - fails)
     # N_L is the highest pass. Any other pass only shows that the store carries at least that.
     is_limit_shown = high <= fails + _ROUNDING or (found and pattern == "table")

@@ -1,12 +1,13 @@
 """The usable capacity of a store (DIN 4708-3, clause 6.3): what it gives with the heating off."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from procedures.stores import sections
+from procedures.stores import reservations, sections
 from procedures.stores.draws import Cycle, Draw
 from procedures.stores.judging import JudgedCycle, heating_off, without_heating_warnings
 from procedures.stores.store import planned
@@ -15,13 +16,17 @@ from procedures.stores.traces import integral
 from rig.method import (
     Data,
     Job,
+    Paragraph,
     Results,
     Section,
+    Text,
     Value,
     Wording,
     bounded,
     check_table,
     figures,
+    join,
+    phrase,
     stated,
     value_table,
     water,
@@ -32,6 +37,10 @@ if TYPE_CHECKING:
 
 POINT = "capacity"
 _ORIGIN = "DIN 4708-3 §6.3"
+_ABOUT = phrase(
+    "The store was charged, rested for 10 min with its heating off, and was then drawn at a tenth of its volume a "
+    "minute. The usable capacity is the water drawn until the outlet was less than 35 K above the cold water."
+)
 _REST = 600.0  # s between switching the heating off and the draw
 _EMPTIES_IN = 600.0  # s: a tenth of the volume a minute
 _RISE = 35.0  # K above the cold water
@@ -64,7 +73,7 @@ async def measure(test: "Test", job: Job) -> None:
 def evaluate(data: Data, cycle: Cycle) -> Results:
     settings = data.job.parameters
     judged = JudgedCycle(data, cycle, _ORIGIN)
-    (point,) = judged.draws
+    point = replace(judged.draws[0], name=phrase("capacity"))
     (drain,) = judged.deliveries
     lasted = drain.cold_at - drain.drawn.opened
     results = Results(
@@ -77,25 +86,31 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
     usable = volume * data.uncertain("q_tap", flow) / flow if flow > 0 else math.nan
     if lasted > 0:
         usable += bounded(0.0, volume * drain.cold_at_doubt / lasted, "scan and thresholds")
+    share = stated(usable / (settings.volume or math.nan), "1", "k2", phrase("Share of the store's stated volume"))
     results.summary = {
-        "usable_volume": stated(usable, "m3", "k2", "Usable capacity, as cold water"),
-        "usable_share": Value(volume / (settings.volume or math.nan), "1", label="Of the store's volume", shown_in="%"),
-        "useful_for": Value(lasted, "s", label="Time until the water ran cold", shown_in="s"),
-        "energy": stated(drain.uncertain_energy(), "Wh", "k2", "Useful energy"),
+        "usable_volume": stated(usable, "m3", "k2", phrase("Usable capacity, as cold water")),
+        "usable_share": replace(share, shown_in="%"),
+        "useful_for": drain.stated_useful_for(phrase("Time until the water ran cold")),
+        "energy": stated(drain.uncertain_energy(), "Wh", "k2", phrase("Useful energy")),
     }
     point.checks["heating_off"] = heating_off(data, drain)
     results.judge(complete=lasted >= 0 and not results.unresolved(), unjudged=True)
-    limit = figures.amount(drain.draw.useful_temperature, "degC", 3)
-    results.statement = f"The store gives {figures.amount(volume, 'm3', 3)} above {limit} with its heating off."
-    if point.checks["heating_off"].passed is None:
-        amount = figures.amount(volume, "m3", 3)
-        results.statement = f"The store gave {amount} above {limit}, but no reading shows that its heating was off."
-    if results.verdict == "invalid":
-        results.statement = sections.unsound(results)
-    elif not lasted >= 0:
-        results.statement = _NOT_COLD(limit=limit)
-    results.method = f"Usable capacity, after {_ORIGIN}"
-    results.symbols = sections.symbols(data, draws=False)
-    results.lead = [Section("Usable capacity", value_table(results.summary) + check_table(point.checks))]
-    results.sections = [Section("Course of the draw", sections.charts(data, judged, "The draw with the heating off"))]
+    results.statement = _statement(results, figures.amount(drain.draw.useful_temperature, "degC", 3))
+    results.method = phrase("Usable capacity, after DIN 4708-3 §6.3")
+    results.symbols = sections.symbols(data)
+    results.lead = [Section(phrase("Results"), [*value_table(results.summary), Paragraph(_ABOUT)])]
+    results.sections = [Section(phrase("Course of the test"), sections.charts(data, judged))]
+    results.record = [Section("Checks of the draw", check_table(point.checks))]
     return results
+
+
+def _statement(results: Results, limit: str) -> Text:
+    if results.verdict == "invalid":
+        return reservations.unsound(results)
+    if not results.summary["useful_for"].value >= 0:
+        return _NOT_COLD(limit=limit)
+    volume = figures.stated(results.summary["usable_volume"])
+    if results.points[0].checks["heating_off"].passed is None:
+        gave = phrase("The store gave {volume} of water above {limit}.", volume=volume, limit=limit)
+        return join(" ", [gave, reservations.HEATING_MAY_BE_ON])
+    return phrase("The store gives {volume} of water above {limit} with its heating off.", volume=volume, limit=limit)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from procedures.stores.din4708.building import deciding_loads
 from procedures.stores.din4708.demand import LOWEST_N
 from procedures.stores.din4708.parameters import Parameters
-from procedures.stores.din4708.runs import LoadRun, Purpose
+from procedures.stores.din4708.runs import LoadRun, Purpose, name_of
 from procedures.stores.din4708.schedule import Schedule
 from procedures.stores.din4708.search import Search, bracket
 
@@ -19,12 +19,15 @@ class NextLoad:
 
     @property
     def name(self) -> str:
-        return f"N = {self.n:.4g}, part load" if self.purpose == "part load" else f"N = {self.n:.4g}"
+        return str(name_of(self.n, self.purpose))
 
 
 @dataclass(frozen=True)
 class Course:
-    """`single` is the N of a test that is no search. `search.grid` holds only what the rig can draw."""
+    """Chooses the runs of a test.
+
+    `single` is its N if it is no search. `search.grid` holds only what the rig can draw.
+    """
 
     settings: Parameters
     schedule: Schedule
@@ -39,7 +42,7 @@ class Course:
         return NextLoad(self.search.next([]) or LOWEST_N, "search")
 
     def next(self, runs: Sequence[LoadRun]) -> NextLoad | None:
-        """None once nothing is left to do. All the `runs` have passed or failed."""
+        """Returns the next load, or None once nothing is left to do. All the `runs` have passed or failed."""
         if not runs:
             return self.first
         trials = [run.trial for run in runs if run.purpose != "part load"]
@@ -55,7 +58,7 @@ class Course:
         return next((NextLoad(n, "part load") for n in self.part_loads(full) if n not in done), None)
 
     def _margin_load(self, low: float, high: float) -> float | None:
-        """The N that could still decide an estimate against the building."""
+        """Returns the N that could still decide an estimate against the building."""
         if self.building is None or self.schedule.pattern == "table":
             return None
         fails, passes = deciding_loads(self.building, self.schedule.pattern, self.settings.estimate_margin)

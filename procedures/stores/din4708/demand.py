@@ -30,7 +30,7 @@ def _spread(n: float) -> float:
 
 
 def demand(n: float, seconds: float) -> float:
-    """W_z: the heat wanted within so many seconds, centred on the peak."""
+    """Returns W_z, the heat wanted within so many seconds, centred on the peak."""
     broad, narrow = (
         math.erf(u) if (u := rate * seconds / 3600 * _spread(n)) < _SATURATED else 1.0 for rate in (_BROAD, _NARROW)
     )
@@ -38,17 +38,20 @@ def demand(n: float, seconds: float) -> float:
 
 
 def total(n: float) -> float:
-    """W_2TN."""
+    """Returns W_2TN, the heat wanted in the whole period."""
     return BATH * (n + math.sqrt(n))
 
 
 def period(n: float) -> float:
-    """2T_N, in seconds."""
+    """Returns 2T_N, the length of the period in seconds."""
     return 3600 * _SATURATED / (_BROAD * _spread(n))
 
 
 def stand_in(n: float) -> Sequence[DemandStep]:
-    """NOT the table of part 3. All draws run at the peak rate, at the edges of the middle hour and of the period."""
+    """Returns five draws that are NOT the table of part 3.
+
+    All run at the peak rate, at the edges of the middle hour and of the period.
+    """
     peak = demand(n, PEAK)
     hour = demand(n, 3600.0)
     inner = (hour - peak) / 2
@@ -67,7 +70,7 @@ def stand_in(n: float) -> Sequence[DemandStep]:
 
 
 def curve(n: float, least_power: float, shortest: float) -> Sequence[DemandStep]:
-    """The curve itself, mirrored about the peak: steps with no wait between them, and then pulses.
+    """Returns the curve, mirrored about the peak: steps with no wait between them, and then pulses.
 
     Nothing is drawn below `least_power` in W, unless the peak itself is. No pulse is shorter than `shortest` seconds.
     """
@@ -92,7 +95,10 @@ def curve(n: float, least_power: float, shortest: float) -> Sequence[DemandStep]
 
 
 def _pulses(marks: Sequence[tuple[float, float]], least: float, shortest: float) -> list[tuple[float, float, float]]:
-    """Each has the heat of a stretch of the curve, and stands in its middle. The last ends with the period."""
+    """Returns pulses that each have the heat of a stretch of the curve, in its middle.
+
+    The last ends with the period.
+    """
     smallest = least * shortest / 3600
     kept = [marks[0]]
     for mark in marks[1:-1]:

@@ -80,7 +80,10 @@ def _usual(rooms: float, crowded: bool) -> float:
 
 
 def _own(text: str) -> float:
-    """Only baths and showers count. Where there is no bath, the largest shower counts as one at least."""
+    """Returns the Wh of a dwelling's baths and showers.
+
+    Where there is no bath, the largest shower counts as one at least.
+    """
     taps = _taps(text)
     baths = [heat for code, heat in taps if code in (*_BATHS, _OTHER_BATH)]
     showers = [heat for code, heat in taps if code in _SHOWERS]
@@ -88,7 +91,7 @@ def _own(text: str) -> float:
 
 
 def _guests(text: str) -> float:
-    """A bath counts by half, and a sink not at all."""
+    """Returns the Wh of a guest room's taps. A bath counts by half, and a sink not at all."""
     shares = dict.fromkeys((*_BATHS, _OTHER_BATH), 0.5) | dict.fromkeys((*_SHOWERS, *_BASINS), 1.0)
     return sum(heat * shares.get(code, 0.0) for code, heat in _taps(text))
 

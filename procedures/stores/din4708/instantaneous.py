@@ -36,6 +36,6 @@ class Heater:
         return high
 
     def mean_return(self, draws: Sequence[Draw]) -> float:
-        """Weighted by the primary flow, which goes as the heat over the cooling."""
+        """Returns the return temperature, weighted by the primary flow. That flow goes as the heat over the cooling."""
         heats = [(draw.energy or 0.0, self.supply - self.return_at(draw.power or 0.0)) for draw in draws]
         return self.supply - sum(heat for heat, _ in heats) / sum(heat / cooling for heat, cooling in heats)

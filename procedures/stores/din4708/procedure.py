@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from procedures.stores import sections
+from procedures.stores import reservations
 from procedures.stores.din4708 import capacity, demand, dwellings, evaluation, report
 from procedures.stores.din4708.choosing import Course, NextLoad
 from procedures.stores.din4708.parameters import Parameters
-from procedures.stores.din4708.runs import LoadRun, pattern_of
+from procedures.stores.din4708.runs import LoadRun, name_of, pattern_of
 from procedures.stores.din4708.schedule import ORIGINS, Pattern, Schedule, read_rows
 from procedures.stores.din4708.search import Search
 from procedures.stores.draws import Cycle, Draw, openings
@@ -18,7 +18,7 @@ from procedures.stores.finding import DrawFinder, checkpoint, counted
 from procedures.stores.judging import JudgedCycle, slow_scan_warnings, while_it_matters
 from procedures.stores.store import StoreTest, Tap, planned
 from procedures.stores.tapper import Tapper
-from rig.method import Checkpoint, Data, Job, Results, Value, read_table, water
+from rig.method import Checkpoint, Data, Job, Results, Value, phrase, read_table, water
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -29,7 +29,7 @@ _USUAL_POWER = 25e3  # W; only for the simulated plant
 
 
 class Din4708(StoreTest):
-    title = "Hot-water store test, after DIN 4708"
+    title = phrase("Hot-water store test, after DIN 4708")
     parameters: Parameters
     Parameters = Parameters
 
@@ -133,7 +133,7 @@ class Din4708(StoreTest):
             if point.state != "measured":
                 return
             async with test.stored() as data:
-                runs.append(run := LoadRun(data, load.name, point.details))
+                runs.append(run := LoadRun(data, point.details))
             estimate = "" if run.pattern == "table" else f" ({ORIGINS[run.pattern]}: an estimate)"
             test.log(f"{load.name} {evaluation.in_words(run)}{estimate}")
             if not run.decided:
@@ -190,7 +190,7 @@ class Din4708(StoreTest):
             drawn, cycle = match
             found.append(checkpoint(drawn.name, cycle, **_details(drawn, schedule.pattern)))
             # Once the course has been run to its end, a repeated run leads to no new load.
-            if load and (run := LoadRun(data, drawn.name, found[-1].details)).decided:
+            if load and (run := LoadRun(data, found[-1].details)).decided:
                 runs.append(run)
                 load = course.next(runs)
         return found
@@ -199,7 +199,7 @@ class Din4708(StoreTest):
         if data.points and "n" not in data.points[0].details:
             results = capacity.evaluate(data, Cycle.from_json(data.points[0].details["programme"]))
         else:
-            runs = [LoadRun(data, each.name, each.details) for each in data.points]
+            runs = [LoadRun(data, each.details) for each in data.points]
             drawn = runs[0].pattern if runs else self._pattern
             # The table that a run drew may be missing from the job that evaluates it.
             course = self._course(self._pattern if drawn == "table" or self._rows else drawn)
@@ -209,7 +209,7 @@ class Din4708(StoreTest):
             data.warnings = [each for each in data.warnings if not evaluation.CAVEATS[self._pattern].made(each)]
             if runs:
                 report.fill(results, data, runs, self._groups, self._rows)
-        sections.add_reservations(results, data)
+        reservations.add_deviations(results, data)
         return results
 
 
@@ -227,7 +227,9 @@ def _numbered(found: list[Checkpoint]) -> list[Checkpoint]:
     numbered = []
     for each in found:
         counts[each.name] += 1
-        numbered.append(replace(each, name=f"{each.name}, run {counts[each.name]}") if counts[each.name] > 1 else each)
+        repeat = counts[each.name]
+        name = name_of(each.details["n"], each.details["purpose"], repeat)
+        numbered.append(replace(each, name=str(name), details={**each.details, "repeat": repeat}))
     return numbered
 
 

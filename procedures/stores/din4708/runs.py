@@ -7,22 +7,33 @@ from procedures.stores.din4708.schedule import ORIGINS, Pattern
 from procedures.stores.din4708.search import TriedLoad
 from procedures.stores.draws import Cycle
 from procedures.stores.judging import JudgedCycle
-from rig.method import Data, Value
+from rig.method import Data, Numeric, Value, phrase
 
 # A margin run shows whether an estimate clears a building's N.
 Purpose = Literal["single", "search", "margin", "part load"]
 
 
+def name_of(n: float, purpose: Purpose, repeat: int = 1) -> str:
+    """Returns the name of a run. `repeat` counts the runs of a log that have the same N."""
+    name: str = Numeric(f"N = {n:.4g}")
+    if purpose == "part load":
+        name = phrase("{name}, part load", name=name)
+    return phrase("{name}, run {repeat}", name=name, repeat=repeat) if repeat > 1 else name
+
+
 def pattern_of(details: dict[str, Any]) -> Pattern:
-    """A run that names none drew five draws."""
+    """Returns the kind of draws that a run drew. A stored run that names none drew the five draws."""
     pattern: Pattern = details.get("pattern", "table" if details["standard"] else "five")
     return pattern
 
 
 class LoadRun(JudgedCycle):
-    """`details` are those of its point: `n`, `purpose`, `standard`, `pattern` and `programme`."""
+    """Judges one run.
 
-    def __init__(self, data: Data, name: str, details: dict[str, Any]) -> None:
+    `details` are those of its point: `n`, `purpose`, `standard`, `pattern`, `programme` and `repeat`.
+    """
+
+    def __init__(self, data: Data, details: dict[str, Any]) -> None:
         self.n: float = details["n"]
         self.purpose: Purpose = details["purpose"]
         self.pattern = pattern_of(details)
@@ -30,11 +41,12 @@ class LoadRun(JudgedCycle):
         self.trial = TriedLoad(self.n, self.passed, self.lasted)
         # Against a building, no one run of an estimate decides.
         estimating = self.purpose == "single" and self.pattern != "table" and data.job.parameters.dwellings is not None
+        name = name_of(self.n, self.purpose, details.get("repeat", 1))
         self.point = self.as_point(name, searching=estimating or self.purpose in ("search", "margin"))
         self.point.values = {"n": Value(self.n, "1"), **self.point.values}
 
     def mean(self, key: str) -> float:
-        """Of a value of each draw, by mass."""
+        """Returns the mean of a value that each draw has, weighted by the draws' masses."""
         masses = [draw.values["mass"].value for draw in self.draws]
         total = sum(draw.values[key].value * mass for draw, mass in zip(self.draws, masses, strict=True))
         return total / sum(masses) if sum(masses) > 0 else math.nan

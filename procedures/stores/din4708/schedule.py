@@ -9,17 +9,21 @@ from procedures.stores.din4708.demand import HIGHEST_N, LOWEST_N, DemandStep
 from procedures.stores.din4708.parameters import Parameters
 from procedures.stores.draws import Draw
 from procedures.stores.programme import refuse_unknown_columns
-from rig.method import BadInput, InputTable, figures, water
+from rig.method import BadInput, InputTable, figures, phrase, water
 
 Pattern = Literal["table", "curve", "five"]
-ORIGINS: dict[Pattern, str] = {"table": "laboratory's table", "curve": "demand curve", "five": "stand-in programme"}
+ORIGINS: dict[Pattern, str] = {
+    "table": phrase("laboratory's table"),
+    "curve": phrase("demand curve"),
+    "five": phrase("stand-in programme"),
+}
 _RESOLUTION = 0.5
 _SHORTEST_PULSE = 60.0  # s
 _FEWEST_SCANS = 25  # in a pulse, so that one scan's heat is a small part of it
 
 
 class Schedule:
-    """With a table, only its own values of N can be run: what lies between them is not ours to make up."""
+    """Gives the draws for each N. With a table, only the table's own values of N can be run."""
 
     def __init__(self, settings: Parameters, pattern: Pattern, rows: Mapping[float, Sequence[DemandStep]]) -> None:
         self.pattern = pattern
@@ -35,7 +39,10 @@ class Schedule:
         return self.rows[n] if self.pattern == "table" else demand.stand_in(n)
 
     def draws(self, n: float) -> list[Draw]:
-        """Each of the curve's follows the one before, so that a step that runs late is not cut short by the next."""
+        """Returns the draws.
+
+        A step of the curve follows the one before, so that one that runs late is not cut short.
+        """
         draws = []
         start = 0.0
         pause = None
@@ -46,7 +53,7 @@ class Schedule:
         return draws
 
     def grid(self, resolution: float | None) -> list[float]:
-        """What a search may try."""
+        """Returns the values of N that a search may try."""
         if not self.rows:
             step = resolution or _RESOLUTION
             multiples = (round(k * step, 6) for k in range(1, math.floor(HIGHEST_N / step + 1e-9) + 1))
@@ -61,7 +68,7 @@ class Schedule:
         return min(self.rows, key=lambda row: abs(row - n)) if self.rows else max(LOWEST_N, round(n, 1))
 
     def at_least(self, n: float) -> float:
-        """The smallest N that can be run and covers this one."""
+        """Returns the smallest N that can be run and covers this one."""
         found = next((row for row in self.rows if row >= n - 1e-9), math.inf) if self.rows else max(LOWEST_N, n)
         if found > HIGHEST_N:
             raise ValueError(

@@ -22,13 +22,16 @@ class TriedLoad:
 
 
 def bracket(trials: Sequence[TriedLoad]) -> tuple[float, float]:
-    """The lowest failure, after the highest pass below it; 0 and infinity where there is none."""
+    """Returns the highest pass below the lowest failure, and that failure.
+
+    They are 0 and infinity where there is none.
+    """
     high = min((trial.n for trial in trials if not trial.passed), default=math.inf)
     return max((trial.n for trial in trials if trial.passed and trial.n < high), default=0.0), high
 
 
 def deepest(steps: Sequence[DemandStep], power: float, until: float = math.inf) -> float:
-    """The most Wh that the bucket lacks at any time."""
+    """Returns the most Wh that the bucket lacks at any time."""
     lack = most = 0.0
     for energy, duration, wait in steps:
         drawing = min(duration, max(until, 0.0))

@@ -14,7 +14,7 @@ _GRAVITY = 9.81
 
 
 def efficiency(volumes: Array, outlet: Array) -> float:
-    """1 − ∫₀¹ T* dt*. NaN unless a whole volume has passed."""
+    """Returns 1 − ∫₀¹ T* dt*, or NaN unless a whole volume has passed."""
     if not volumes[-1] >= 1:
         return math.nan
     until = np.append(volumes[volumes < 1], 1.0)
@@ -26,12 +26,12 @@ def disagree(fitted: float, balanced: float) -> bool:
 
 
 def scattered(value: float, deviation: float, name: str) -> Uncertain:
-    """An input with this standard deviation."""
+    """Returns an input with this standard deviation."""
     return bounded(value, math.sqrt(3) * deviation, name)
 
 
 class Analysis:
-    """The job's volume, height, depths and wall count as exact."""
+    """Fits the model to one charge. The job's volume, height, depths and wall count as exact."""
 
     def __init__(self, data: Data, charge: Charge) -> None:
         settings = charge.settings
@@ -81,7 +81,10 @@ class Analysis:
         self.factor = self.balanced if disagree(fit.factor, nominal(self.balanced)) else self.fitted
 
     def efficiency(self, factor: Uncertain, *, sensors: bool = True) -> Uncertain:
-        """With the flow taken as `factor` times the metered one. Without `sensors`, they count as exact."""
+        """Returns the efficiency if the flow is `factor` times the metered one.
+
+        Without `sensors`, they count as exact.
+        """
         charge = self.charge
 
         def at(factor: float, start: float, inlet: float = 0.0, outlet: float = 0.0, cold: float = 0.0) -> float:
@@ -95,7 +98,7 @@ class Analysis:
         return self.efficiency(self.meter, sensors=sensors)
 
     def richardson(self, area: float) -> float:
-        """By the speed of the true flow through this cross-section."""
+        """Returns Ri by the speed of the true flow through this cross-section."""
         charge = self.charge
         lighter = (water.density(charge.cold) - water.density(charge.hot)) / water.density(
             (charge.hot + charge.cold) / 2

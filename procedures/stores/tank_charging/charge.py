@@ -1,12 +1,14 @@
 """The readings of one charge, against the tank volumes that have passed."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from procedures.stores.heat import density
 from procedures.stores.tank_charging.parameters import CHANNELS, Parameters
 from procedures.stores.traces import Traces
-from rig.method import BadInput, Data, Measured, figures, units
+from rig.method import BadInput, Data, Measured, Numeric, Value, figures, stated, units
 
 _SAMPLES = 200
 _INVERSION = 0.25  # of the rise
@@ -26,10 +28,9 @@ class Charge:
         traces = Traces(data, [*CHANNELS, *settings.depths], start - settings.steady_for, end)
         t, flow = traces["q_charge"].between(start, end)
         flow[0] = flow[min(1, len(flow) - 1)]  # the valve opens far faster than the meter is read
-        self.t, self.inlet, self.outlet = (
-            t - start,
-            *(traces[role].at(t) for role in ("t_in", "t_out")),
-        )
+        self.t = t - start
+        self.inlet = traces["t_in"].at(t)
+        self.outlet = traces["t_out"].at(t)
         readings = flow
         self.flow_unit = units.unit(figures.own_flow_unit(data.job.channels["q_charge"].unit, "m3/s") or "l/min")
         # Hot water displaces its own volume of cold, so only a mass meter's place matters.
@@ -81,8 +82,12 @@ class Charge:
 
     @property
     def flow_text(self) -> str:
-        return self.settings.charges.get(self.name) or self.flow_unit.show(self.mean_flow, 3)
+        return Numeric(self.settings.charges.get(self.name) or self.flow_unit.show(self.mean_flow, 3))
+
+    def stated_flow(self, data: Data, label: str) -> Value:
+        flow = self.mean_flow * data.uncertain("q_charge", self.mean_reading) / self.mean_reading
+        return replace(stated(flow, "m3/s", "k2", label), shown_in=self.flow_unit.text)
 
     def sample(self) -> NDArray[np.intp]:
-        """The places of the readings that are fitted and drawn."""
+        """Returns the places of the readings that are fitted and drawn."""
         return np.arange(0, len(self.t), max(1, len(self.t) // _SAMPLES))

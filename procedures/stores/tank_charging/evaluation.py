@@ -5,22 +5,27 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from procedures.stores.sections import unsound
+from procedures.stores.reservations import unsound
 from procedures.stores.tank_charging import model, report
 from procedures.stores.tank_charging.analysis import Analysis, disagree
 from procedures.stores.tank_charging.charge import Charge
+from procedures.stores.tank_charging.parameters import SINGLE
 from rig.method import (
     JOB,
     Check,
     Data,
     Measured,
+    Numeric,
     Point,
     Results,
     Text,
     Uncertain,
     Value,
     Wording,
+    figures,
+    join,
     nominal,
+    phrase,
     spread,
     stated,
 )
@@ -29,15 +34,16 @@ _LEAST_RISE = 10.0  # K
 _POOR = 0.1  # of the rise; a fit with larger residuals describes nothing
 _MOST_KEPT = 1.12  # losses and the fit's bias explain this much; more shows a faulty outlet sensor
 _MOST_INVERTED = 0.05  # tank volumes; more shows swapped sensors or wrong depths
-_UNDETERMINED = Wording("tank.undetermined", "{subject} cannot be determined from the charge at {flow}.")
+_UNDETERMINED = Wording("tank.undetermined", "The charge at {flow} does not determine the model's {names}.")
 _NO_BALANCE = Wording(
     "tank.no-balance",
     "The tank did not get hot throughout in the charge at {flow}, so no heat balance bears out the flow factor.",
 )
 _FACTORS_DIFFER = Wording(
     "tank.factors-differ",
+    "",
     "In the charge at {flow}, the fit and the heat balance differ on the flow factor, and the balance's is used. "
-    "Strong mixing biases the fit, and heat losses the balance.",
+    "Strong mixing biases the fit, and heat losses the balance. "
     "If neither is likely, check depths, height and wall_capacity.",
 )
 _SENSOR_ABSENT = Wording(
@@ -48,7 +54,7 @@ _SENSOR_ABSENT = Wording(
 
 @dataclass
 class JudgedCharge:
-    """`analysis` is None where the readings allow none."""
+    """One charge with its checks and figures. `analysis` is None where the readings allow none."""
 
     charge: Charge
     point: Point
@@ -70,36 +76,50 @@ def _conditions(charge: Charge) -> dict[str, Check]:
     settings = charge.settings
     flow = charge.flow[charge.settled]
     limits = {
-        "readings": (charge.missing, 0.0, "1", "share of the flow, inlet and outlet readings that is missing"),
-        "uniform": (float(np.ptp(charge.before)), settings.uniform_within, "K", "spread in the tank at the start"),
+        "readings": (charge.missing, 0.0, "1", phrase("share of the flow, inlet and outlet readings that is missing")),
+        "uniform": (
+            float(np.ptp(charge.before)),
+            settings.uniform_within,
+            "K",
+            phrase("spread in the tank at the start"),
+        ),
         "inlet": (
             float(np.abs(charge.inlet[charge.settled] - charge.hot).max()),
             settings.inlet_within,
             "K",
-            "inlet's largest departure from its mean",
+            phrase("inlet's largest departure from its mean"),
         ),
-        "flow": (float(flow.std() / flow.mean()), settings.flow_tolerance, "1", "standard deviation of the flow"),
+        "flow": (
+            float(flow.std() / flow.mean()),
+            settings.flow_tolerance,
+            "1",
+            phrase("standard deviation of the flow"),
+        ),
     }
     checks = {key: Check.at_most(*row[:3], JOB, of="measurement", label=row[3]) for key, row in limits.items()}
     rise = charge.hot - charge.cold
-    label = "inlet above the tank's starting temperature"
-    from_rest = "the readings show the beginning of the charge, with no hot water let in just before"
+    label = phrase("inlet above the tank's starting temperature")
+    from_rest = phrase("the readings show the beginning of the charge, with no hot water let in just before")
     return checks | {
         "start": Check.holds(charge.is_from_rest, "heatrig", of="measurement", label=from_rest),
         "rise": Check.at_least(rise, _LEAST_RISE, "K", "heatrig", of="measurement", label=label),
-        "volumes": Check.at_least(charge.volumes[-1], 1.15, "1", "heatrig", of="measurement", label="volume passed"),
+        "volumes": Check.at_least(
+            charge.volumes[-1], 1.15, "1", "heatrig", of="measurement", label=phrase("volume passed")
+        ),
     }
 
 
 def judge(data: Data, measured: Measured) -> JudgedCharge:
     charge = Charge(data, measured)
+    cold = sum(data.uncertain(role, charge.cold) for role in charge.sensors) / len(charge.sensors)
+    name: str = phrase("charge") if measured.name == SINGLE else Numeric(measured.name)
     values = {
-        "flow": Value(charge.mean_flow, "m3/s", label="Flow, as metered", shown_in=charge.flow_unit.text),
-        "start_temperature": Value(charge.cold, "degC", label="Tank at the start"),
-        "inlet_temperature": Value(charge.hot, "degC", label="Inlet"),
+        "flow": charge.stated_flow(data, phrase("Flow, as metered")),
+        "start_temperature": stated(cold, "degC", "k2", phrase("Tank at the start")),
+        "inlet_temperature": stated(data.uncertain("t_in", charge.hot), "degC", "k2", phrase("Hot water let in")),
         "volumes": Value(float(charge.volumes[-1]), "1", label="Tank volumes passed, as metered"),
     }
-    found = JudgedCharge(charge, Point(measured.name, values, {}, measured.start, measured.end), _conditions(charge))
+    found = JudgedCharge(charge, Point(name, values, {}, measured.start, measured.end), _conditions(charge))
     if charge.missing or not (found.checks["rise"].passed and found.checks["volumes"].passed):
         return found
     analysis = found.analysis = Analysis(data, charge)
@@ -109,12 +129,14 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
         values[f"{name}.residual"] = Value(float(np.sqrt(np.nanmean(own**2))), "K", label=f"Residual of {name}")
     limit = 0.0 if "factor" in analysis.undetermined else _POOR * (charge.hot - charge.cold)
     rms = found.findings["residual"].value
-    found.checks["fit"] = Check.at_most(rms, limit, "K", "heatrig", of="measurement", label="residual of the fit")
-    label = "heat left in the tank by the inlet and outlet readings, as a share of what it can hold"
+    found.checks["fit"] = Check.at_most(
+        rms, limit, "K", "heatrig", of="measurement", label=phrase("residual of the fit")
+    )
+    label = phrase("heat left in the tank, as a share of what it can hold")
     found.checks["outlet"] = Check.at_most(
         analysis.heat_kept, _MOST_KEPT, "1", "heatrig", of="measurement", label=label
     )
-    label = "tank volumes passed while a sensor read far warmer than one above it"
+    label = phrase("tank volumes passed while a sensor read far warmer than one above it")
     inverted = charge.volumes_out_of_order()
     found.checks["order"] = Check.at_most(inverted, _MOST_INVERTED, "1", "heatrig", of="measurement", label=label)
     return found
@@ -127,14 +149,14 @@ def _findings(analysis: Analysis) -> dict[str, Value]:
     metered = analysis.metered_efficiency()
     corrected = analysis.efficiency(analysis.factor)
     return {
-        "efficiency": ratio(metered, "Stratification efficiency", "%"),
+        "efficiency": ratio(metered, phrase("Stratification efficiency"), "%"),
         "efficiency_metered": ratio(metered, "The same, by the meter as it reads", "%"),
         "efficiency_corrected": ratio(corrected, "The same, if the flow factor is the meter's error alone", "%"),
-        "flow_factor": ratio(analysis.fitted, "Flow factor (true over metered), fitted"),
-        "flow_factor_balance": ratio(analysis.balanced, "The same, by the heat balance"),
-        "c": ratio(analysis.c, "Inlet mixing, c"),
+        "flow_factor": ratio(analysis.fitted, phrase("Flow factor, fitted")),
+        "flow_factor_balance": ratio(analysis.balanced, phrase("Flow factor, by the heat balance")),
+        "c": ratio(analysis.c, phrase("Inlet mixing, c")),
         "c_winberg": Value(model.mixing(model.WINBERG, fourier, richardson), "1", label="c by Winberg's correlation"),
-        "h": ratio(analysis.h, "Wall transfer, H"),
+        "h": ratio(analysis.h, phrase("Wall transfer, H")),
         "capacity_ratio": Value(analysis.capacity_ratio, "1", label="Capacity ratio, a"),
         "fourier": Value(fourier, "1", label="Fourier number, Fo"),
         "richardson_inlet": Value(richardson, "1", label="Richardson number in the inlet, Ri"),
@@ -151,7 +173,7 @@ def _warnings(analysis: Analysis) -> list[Text]:
     warnings: list[Text] = []
     flow = charge.flow_text
     if names := [name for key, name in (("c", "c"), ("h", "H")) if key in analysis.undetermined]:
-        warnings.append(_UNDETERMINED(" and ".join(names), flow=flow))
+        warnings.append(_UNDETERMINED(names=names, flow=flow))
     if math.isnan(balanced):
         warnings.append(_NO_BALANCE(flow=flow))
     elif disagree(analysis.fit.factor, balanced):
@@ -169,8 +191,12 @@ def evaluate(data: Data, measured: Measured) -> Results:
     is_sound = results.verdict == "none"
     results.statement = _statement(results, found.analysis) if found.analysis and is_sound else unsound(results)
     results.headline = ["efficiency", "c", "h", "flow_factor", "flow_factor_balance", "residual"]
-    results.lead = [report.overview(results.summary | found.point.values)]
-    results.sections = report.sections(found.charge, found.analysis, f"Charge at {found.charge.flow_text}")
+    values = results.summary | found.point.values
+    results.lead = [report.overview(values)]
+    results.sections = report.course(found.charge)
+    if found.analysis:
+        results.sections.append(report.model_figures(values))
+    results.record = [report.in_full(found.charge, found.analysis, replace(found.point, values=values), alone=True)]
     return results
 
 
@@ -182,19 +208,28 @@ def meter(factor: Uncertain, reading: Uncertain) -> str:
     off = abs(nominal(factor) - 1)
     allowed = spread(factor, "k2") + spread(reading, "k2")
     if math.isnan(allowed):
-        return f"Without the instruments' accuracies, the flow factor of {nominal(factor):.3f} is not judged."
+        return phrase("Without the instruments' accuracies, the flow meter cannot be compared with the tank's volume.")
     if off <= allowed:
-        return f"The flow meter agrees with the tank's volume within {(off + spread(factor, 'k2')) * 100:.1f} %."
+        within = (off + spread(factor, "k2")) * 100
+        return phrase("The flow meter agrees with the tank's volume within {percent:.1f} %.", percent=within)
     percent = abs(1 / nominal(factor) - 1) * 100
-    causes = f"{percent:.1f} % of the tank is never swept, or the meter reads that much low"
     if nominal(factor) < 1:
-        causes = f"the tank holds {percent:.1f} % more than stated, or the meter reads that much high"
-    return f"The flow factor of {nominal(factor):.3f} is beyond the meter's accuracy, and is unresolved: {causes}."
+        return phrase(
+            "The tank fills later than its volume implies: it holds {percent:.1f} % more than stated, or the meter "
+            "reads that much high.",
+            percent=percent,
+        )
+    return phrase(
+        "The tank fills sooner than its volume implies: {percent:.1f} % of the tank is never swept, or the meter "
+        "reads that much low.",
+        percent=percent,
+    )
 
 
 def _statement(results: Results, analysis: Analysis) -> str:
-    found = {key: value.value for key, value in results.summary.items()}
-    return (
-        f"The stratification efficiency is {found['efficiency'] * 100:.1f} %, by the meter as it reads. The model fits "
-        f"within {found['residual']:.2g} K RMS. {meter(analysis.factor, analysis.meter)}"
+    efficiency = phrase(
+        "The stratification efficiency is {efficiency}. A tank that kept hot and cold water fully apart would have "
+        "100 %.",
+        efficiency=figures.stated(results.summary["efficiency"]),
     )
+    return join(" ", [efficiency, meter(analysis.factor, analysis.meter)])

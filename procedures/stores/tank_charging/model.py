@@ -24,7 +24,7 @@ BOUNDS = {"c": (0.0, 1e3), "h": (0.1, 200.0), "factor": (0.5, 2.0)}
 
 
 def temperatures(depths: Array, times: Array, fourier: float, a: float, c: float, h: float) -> Array:
-    """A row for each depth, and a column for each time."""
+    """Returns the model's T, with a row for each depth and a column for each time."""
     from scipy.special import erfc, i0e, i1e
 
     def without_wall(t: Array) -> Array:
@@ -69,7 +69,10 @@ class Fit:
 
 
 def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float) -> Fit:
-    """Least squares over all sensors and times. `metered` and `fourier` are by the meter; NaN is left out."""
+    """Fits the model to all sensors and times by least squares.
+
+    `metered` and `fourier` are by the meter. NaN is left out.
+    """
     from scipy.optimize import least_squares
 
     known = ~np.isnan(measured)

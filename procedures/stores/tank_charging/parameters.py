@@ -19,18 +19,29 @@ _CLOSEST = 1.1  # one flow of a series over the next lower
 class Parameters(Options):
     flow: fields.Amount | None = None
     flows: Annotated[tuple[fields.Amount, ...], Field(max_length=20)] = ()
+    """One flow by volume or mass, or a series of 3 to 20, each at least 10 % above the next lower."""
     volume: fields.Volume
     height: Annotated[Length, Field(gt=0)]
+    """The volume and height of the water."""
     inlet_diameter: Annotated[Length, Field(gt=0, le=1)] | None = None
+    """The inlet's inside diameter, for the Richardson number."""
     wall_capacity: Annotated[float, in_unit("J/K"), Field(ge=0)]
+    """The wall's heat capacity. For steel it is the mass times 0.47 kJ/(kg·K)."""
     depths: dict[str, Length]
+    """A table of each sensor's depth below the top of the water, like `t1 = "94 mm"`."""
     volumes: Annotated[fields.Ratio, Field(ge=1.2, le=10)] = 2.0
+    """The number of tank volumes to pass: 1.2 at least."""
     q_charge_at: Literal["inlet", "outlet"] = "inlet"
+    """The flow meter's pipe. It only matters for a mass meter."""
     steady_for: fields.Duration = default("5 min")
     uniform_within: fields.Margin = default("1 K")
+    """For so long before the charge, the sensors must agree within this, and each stay within half of it."""
     inlet_within: fields.Margin = default("2 K")
+    """The inlet's largest departure from its mean."""
     flow_tolerance: Share = default("5 %")
+    """The limit on the flow's standard deviation."""
     timeout: fields.Duration = default("4 h")
+    """The longest wait for a cold, uniform tank."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -58,7 +69,7 @@ class Parameters(Options):
 
 
 def flow_in(base: str, text: str, at: float = 60.0) -> float:
-    """In m3/s or kg/s, whichever it was given in. `at` is the water's temperature."""
+    """Returns the flow in `base`, which is m3/s or kg/s. `at` is the water's temperature."""
     given = "kg/s" if units.unit(units.split(text)[1]).base == "kg/s" else "m3/s"
     flow = units.quantity(text, given)
     if given == base:

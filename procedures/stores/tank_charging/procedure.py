@@ -22,6 +22,7 @@ from rig.method import (
     NeededPoint,
     Needs,
     NotSteady,
+    Numeric,
     Point,
     Procedure,
     Results,
@@ -30,39 +31,40 @@ from rig.method import (
     Value,
     Wording,
     duration_text,
+    phrase,
 )
 
 if TYPE_CHECKING:
     from rig.method import Test
 
-_METHOD = "Charging a cold tank from the top, as in Byggforskningsrådet R51:1993 §5.1 and §7.1"
+_METHOD = phrase("Charging a cold tank from the top, as in Byggforskningsrådet R51:1993 §5.1 and §7.1")
 _SYMBOLS = {
-    "c": "inlet mixing, as the time for which conduction alone would have to spread the front",
-    "H": "heat transfer between the water and the wall, without dimension",
-    "a": "the heat capacity of water and wall, over the water's",
-    "Fo": "Fourier number: conduction against the flow",
-    "Ri": "Richardson number: buoyancy against the speed in the inlet",
-    "RMS": "root mean square",
+    "c": phrase("inlet mixing, as the time for which conduction alone would have to spread the front"),
+    "H": phrase("heat transfer between the water and the wall, without dimension"),
 }
 _SAME_FLOW = 1.25  # in a log, a charge may be this many times the job's flow, or that much less
 _NO_FLOW_FOR = 120.0  # s after which a charge that does not flow is given up
 _OTHER_CHARGES = Wording(
-    "tank.other-charges", "The log holds {count} more charges at {subject}. Only the longest is evaluated."
+    "tank.other-charges", "The log holds further charges at {subject}: {count} of them. Only the longest is evaluated."
 )
 
 
 class TankCharging(Procedure):
-    title = "Tank charging test"
+    title = phrase("Tank charging test")
     parameters: Parameters
     Parameters = Parameters
     needs_time_series = True
 
     def roles(self) -> dict[str, Role]:
         depths = self.parameters.depths.items()
-        return {name: Role(f"a temperature in the tank, {depth:g} m down", "degC") for name, depth in depths} | {
-            "t_in": Role("the temperature of the hot water that enters", "degC"),
-            "t_out": Role("the temperature of the water that leaves", "degC"),
-            "q_charge": Role("the charging flow", FLOW_UNITS),
+        sensors = {
+            name: Role(phrase("a temperature in the tank, {depth:g} m down", depth=depth), "degC")
+            for name, depth in depths
+        }
+        return sensors | {
+            "t_in": Role(phrase("the temperature of the hot water that enters"), "degC"),
+            "t_out": Role(phrase("the temperature of the water that leaves"), "degC"),
+            "q_charge": Role(phrase("the charging flow"), FLOW_UNITS),
             "charge_valve": Role("the valve that starts and stops the charge", output=True),
             "flush_valve": Role("the valve that fills the tank with cold water", required=False, output=True),
         }
@@ -186,7 +188,7 @@ class TankCharging(Procedure):
             await valve.flow_stops(0.0)
 
     def find_points(self, data: Data) -> list[Checkpoint]:
-        """For each charge, the longest stretch in which the water flowed; in a series, at about its flow."""
+        """Returns the longest stretch of flow for each charge. In a series, it must have about that charge's flow."""
         wanted = {name: flow_in(self._unit, flow) for name, flow in self.parameters.charges.items()}
         t, flow = data.series("q_charge")
         t = t[~np.isnan(flow)]
@@ -212,11 +214,11 @@ class TankCharging(Procedure):
 
     def evaluate(self, data: Data) -> Results:
         if not data.points:
-            return Results("incomplete", "No charge was run to its end, so there is no result.")
+            return Results("incomplete", phrase("No charge was run to its end, so there is no result."))
         results = evaluation.evaluate(data, data.points[0]) if data.points[0].name == SINGLE else series.evaluate(data)
         for point in data.points:
             if others := point.details.get("other_charges"):
-                results.deviations.append(_OTHER_CHARGES(self.parameters.charges[point.name], count=others))
+                results.deviations.append(_OTHER_CHARGES(Numeric(self.parameters.charges[point.name]), count=others))
         results.method = _METHOD
         results.symbols = {role: need.description for role, need in self.roles().items() if not need.output}
         results.symbols |= _SYMBOLS

@@ -1,34 +1,52 @@
 """Charges at several flows (R51 §7.1.2, §7.1.3): the mixing correlation, and the best charging flow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from procedures.stores.sections import unsound
+from procedures.stores.reservations import unsound
 from procedures.stores.tank_charging import evaluation, model, report
 from procedures.stores.tank_charging.analysis import Analysis, efficiency, scattered
 from procedures.stores.tank_charging.evaluation import ratio
 from procedures.stores.tank_charging.parameters import FEWEST_FLOWS, Parameters
-from rig.method import Array, Data, Results, Uncertain, Value, Wording, figures, listed, nominal, propagate, spread
+from rig.method import (
+    Array,
+    Data,
+    Numeric,
+    Results,
+    Uncertain,
+    Value,
+    Wording,
+    figures,
+    join,
+    joined,
+    listed,
+    nominal,
+    phrase,
+    propagate,
+    spread,
+)
 
 _VOLUMES = np.linspace(0.0, 1.0, 101)
 _POOR_CORRELATION = 1.5
-_NO_CORRELATION = Wording("tank.no-correlation", "Fewer than {fewest} charges determine c, so there is no correlation.")
+_NO_CORRELATION = Wording(
+    "tank.no-correlation", "", "Fewer than {fewest} charges determine c, so there is no correlation."
+)
 _NO_DIAMETER = Wording(
     "tank.no-diameter",
-    "The inlet's diameter is not given, so the correlation's B is not stated.",
-    "Add inlet_diameter to the job.",
+    "",
+    "The inlet's diameter is not given, so the correlation's B is not stated. Add inlet_diameter to the job.",
 )
 _POOR_FIT = Wording(
     "tank.poor-correlation",
-    "The correlation describes this tank poorly: one charge's c is off by a factor of {factor:.1f}. "
+    "The model describes this tank poorly: one charge's inlet mixing is off by a factor of {factor:.1f}. "
     "Go by the measured efficiencies, not by the model's.",
 )
 
 
 def _standard_errors(columns: Array, residuals: Array) -> Array:
-    """Of a least-squares fit's coefficients, widened so that twice each covers 95 % with so few charges."""
+    """Returns the errors of a fit's coefficients, widened so that twice each covers 95 % with so few charges."""
     from scipy.special import stdtrit
 
     free = len(residuals) - columns.shape[1]
@@ -37,7 +55,7 @@ def _standard_errors(columns: Array, residuals: Array) -> Array:
 
 
 def mean_of(numbers: Sequence[Uncertain]) -> Uncertain:
-    """The charges share their instruments and their model, so their errors do not average out."""
+    """Returns the mean. The charges share their instruments and their model, so their errors do not average out."""
     if not (numbers := [each for each in numbers if not math.isnan(nominal(each))]):
         return math.nan
     values = np.array([nominal(each) for each in numbers])
@@ -47,7 +65,7 @@ def mean_of(numbers: Sequence[Uncertain]) -> Uncertain:
 
 
 def correlation(fourier: Array, richardson: Array, c: Array) -> tuple[Uncertain, Uncertain]:
-    """A and B of c = A · Fo^−1.5 · exp(−B · Ri), by least squares on the logarithm. NaN with too few charges."""
+    """Returns A and B of c = A · Fo^−1.5 · exp(−B · Ri), fitted to the logarithm. They are NaN with too few charges."""
     if (known := c > 0).sum() < FEWEST_FLOWS:
         return math.nan, math.nan
     scale = richardson[known].max()
@@ -60,7 +78,7 @@ def correlation(fourier: Array, richardson: Array, c: Array) -> tuple[Uncertain,
 
 
 class ChargeSeries:
-    """Of sound charges. One meter measured them all, so one flow factor holds for all."""
+    """Compares sound charges. One meter measured them all, so one flow factor holds for all."""
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.analyses = analyses = sorted(analyses, key=lambda each: each.charge.mean_flow)
@@ -77,7 +95,7 @@ class ChargeSeries:
         self.best = int(np.argmax([nominal(each) for each in self.efficiencies]))
 
     def numbers_at(self, flow: float) -> tuple[float, float]:
-        """Fo and Ri, which go as powers of the flow."""
+        """Returns Fo and Ri, which go as powers of the flow."""
         logs = np.log([self._fourier, self._richardson])
         fourier, richardson = (math.exp(np.interp(math.log(flow), np.log(self.flows), row)) for row in logs)
         return fourier, richardson
@@ -86,12 +104,12 @@ class ChargeSeries:
         return model.mixing((nominal(self.a), nominal(self.b)), *self.numbers_at(flow))
 
     def misfit(self) -> float:
-        """The largest factor between a charge's c and the correlation's; 1 without a correlation."""
+        """Returns the largest factor between a charge's c and the correlation's, or 1 without a correlation."""
         pairs = [(nominal(each.c), self.mixing(flow)) for each, flow in zip(self.analyses, self.flows, strict=True)]
         return max((max(pair) / min(pair) for pair in pairs if pair[0] > 0 and pair[1] > 0), default=1.0)
 
     def modelled(self, flow: float) -> float:
-        """The efficiency with the correlation's c and the mean H, as in R51's figure 19."""
+        """Returns the efficiency with the correlation's c and the mean H, as in R51's figure 19."""
         a = self.analyses[0].capacity_ratio
         h = nominal(self.h)
         if math.isnan(c := self.mixing(flow)) or (math.isnan(h) and a != 1):
@@ -101,7 +119,7 @@ class ChargeSeries:
         return efficiency(_VOLUMES, outlet[0])
 
     def as_good(self) -> list[int]:
-        """The charges that cannot be told from the best. The meter's error is not the same at every flow."""
+        """Returns the charges that cannot be told from the best. The meter's error is not the same at every flow."""
         own = [each.metered_efficiency(sensors=False) for each in self.analyses]
         gaps = [own[self.best] - each for each in own]
         return [i for i, gap in enumerate(gaps) if not nominal(gap) > spread(gap, "k2")]
@@ -113,21 +131,22 @@ def evaluate(data: Data) -> Results:
     results = Results(points=[each.whole_point for each in judged], list_points=False)
     results.headline = ["efficiency", "c", "h", "flow_factor", "residual", "best_flow", "mixing_factor", "mixing_decay"]
     results.warnings = [warning for each in judged for warning in each.warnings]
-    absent = [name for name in settings.charges if name not in {each.point.name for each in judged}]
+    absent = [Numeric(name) for name in settings.charges if name not in {each.charge.name for each in judged}]
     results.judge(complete=not absent, unjudged=True)
     sound = [each.analysis for each in judged if each.analysis and all(c.passed for c in each.checks.values())]
     if results.verdict == "invalid":
         results.statement = unsound(results)
     elif len(sound) < FEWEST_FLOWS:
         results.verdict = "incomplete"
-        results.statement = f"A series needs {FEWEST_FLOWS} sound charges or more."
+        results.statement = phrase("A series needs {fewest} sound charges or more.", fewest=FEWEST_FLOWS)
     else:
         _conclude(results, ChargeSeries(sound), settings)
     if absent:
-        results.statement = f"{results.statement} {listed('Not measured', absent)}."
-    results.lead.insert(0, report.charges(results.points))
+        results.statement = joined([results.statement, join("", [listed(phrase("Not measured"), absent), "."])])
+    results.lead = [report.charges(results.points)]
+    results.sections.append(report.model_of_charges(results.points))
     for each, point in zip(judged, results.points, strict=True):
-        results.sections += report.sections(each.charge, each.analysis, f"Charge at {point.name}", point)
+        results.record.append(report.in_full(each.charge, each.analysis, point))
     return results
 
 
@@ -158,15 +177,7 @@ def _conclude(results: Results, series: ChargeSeries, settings: Parameters) -> N
         "h": ratio(series.h, "Wall transfer H, mean"),
         "flow_factor": ratio(series.factor, "Flow factor (true over metered), mean"),
     }
-    best, lowest, highest = (figures.stated(summary[f"best_flow{key}"]) for key in ("", "_from", "_to"))
-    sentences = [f"The efficiency is highest at {best}: {figures.stated(summary['best_efficiency'])}."]
-    if summary["best_efficiency"].uncertainty is None:
-        sentences.append("Without the instruments' accuracies, it cannot be told from the others.")
-    elif len(good) > 1:
-        sentences.append(f"From {lowest} to {highest} it is the same within the uncertainty.")
-    if series.best in (0, len(series.flows) - 1):
-        sentences.append("That is at the end of the series, so a better flow may lie beyond it.")
-    results.statement = " ".join([*sentences, evaluation.meter(series.factor, series.analyses[0].meter)])
+    results.statement = _statement(summary, series)
     if math.isnan(nominal(series.a)):
         results.warnings.append(_NO_CORRELATION(fewest=FEWEST_FLOWS))
     elif not settings.inlet_diameter:
@@ -174,4 +185,25 @@ def _conclude(results: Results, series: ChargeSeries, settings: Parameters) -> N
     if (misfit := series.misfit()) > _POOR_CORRELATION:
         results.warnings.append(_POOR_FIT(factor=misfit))
     mixing = np.array([series.mixing(flow) for flow in flows])
-    results.lead.append(report.series(summary, results.points, flows, curve, mixing))
+    best_flow, correlated = report.series(summary, results.points, flows, curve, mixing)
+    results.sections += [best_flow, *report.course(series.analyses[series.best].charge)]
+    results.record.append(correlated)
+
+
+def _statement(summary: Mapping[str, Value], series: ChargeSeries) -> str:
+    best, lowest, highest = (figures.stated(summary[f"best_flow{key}"]) for key in ("", "_from", "_to"))
+    highest_efficiency = phrase(
+        "The tank keeps hot and cold water apart best at {flow}, where its stratification efficiency is {efficiency}.",
+        flow=best,
+        efficiency=figures.stated(summary["best_efficiency"]),
+    )
+    sentences: list[str] = [highest_efficiency]
+    if summary["best_efficiency"].uncertainty is None:
+        sentences.append(phrase("Without the instruments' accuracies, it cannot be told from the others."))
+    elif lowest != highest:
+        sentences.append(
+            phrase("From {low} to {high} it is the same within the uncertainty.", low=lowest, high=highest)
+        )
+    if series.best in (0, len(series.flows) - 1):
+        sentences.append(phrase("That is at the end of the series, so a better flow may lie beyond it."))
+    return join(" ", [*sentences, evaluation.meter(series.factor, series.analyses[0].meter)])

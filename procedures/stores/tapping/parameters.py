@@ -11,10 +11,15 @@ from rig.method import default, fields
 
 class Parameters(StoreParameters):
     test: Literal["programme", "v40", "largest-profile"] = "programme"
+    """Which test is run."""
     programme: str | None = None
+    """A shipped programme's name, or a file's. Only a search can do without it."""
     length: fields.Duration | None = None
+    """The length of the whole programme. An EU profile takes 24 h."""
     v40_flow: fields.VolumeFlow | None = None
+    """The flow for V40. By default it is the profile's highest useful flow."""
     v40_rest: fields.Delay = default("0 s")
+    """The wait with the heating off, before the draw for V40."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -3,7 +3,7 @@
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from procedures.stores import programme, sections
+from procedures.stores import programme, reservations, sections
 from procedures.stores.draws import Cycle, Draw, openings
 from procedures.stores.finding import DrawFinder, checkpoint, counted
 from procedures.stores.judging import JudgedCycle, while_it_matters
@@ -12,7 +12,7 @@ from procedures.stores.store import StoreTest, Tap, planned
 from procedures.stores.tapper import Tapper
 from procedures.stores.tapping import evaluation, profiles, v40
 from procedures.stores.tapping.parameters import Parameters
-from rig.method import BadInput, Checkpoint, Data, Job, Results, Value, Wording, duration_text
+from rig.method import BadInput, Checkpoint, Data, Job, Results, Value, Wording, duration_text, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -23,13 +23,14 @@ _USUAL_TRIES = 3  # of a search; only for the plan's duration
 _USUAL_POWER = 25e3  # W; only for the simulated plant
 _SHORT_DRAW = Wording(
     "tapping.short-draw",
-    "The shortest draw lasts about {length:.0f} s, so its energy may be left unresolved.",
+    "",
+    "The shortest draw lasts about {length:.0f} s, so its energy may be left unresolved. "
     'For 5 %, set scan = "{scan:.2g} s" or less.',
 )
 
 
 class Tapping(StoreTest):
-    title = "Tapping test"
+    title = phrase("Tapping test")
     parameters: Parameters
     Parameters = Parameters
 
@@ -59,7 +60,7 @@ class Tapping(StoreTest):
 
     @property
     def _programme(self) -> Programme:
-        """The job's, or the one with which a search begins."""
+        """The job's programme, or the profile with which a search begins."""
         return self._named or self._profiles[self._next_profile({}) or EU_PROFILES[0]]
 
     @property
@@ -126,7 +127,7 @@ class Tapping(StoreTest):
                 tried[name] = run.passed
 
     async def _try(self, test: "Test", profile: Programme) -> JudgedCycle | None:
-        """None if it decides nothing."""
+        """Draws one profile. Returns None if that run neither passed nor failed."""
         tapper = Tapper(test, self.job)
         goes_on = while_it_matters(test, searching=True)
         point = await test.point(profile.name, lambda: tapper.programme(profile.draws, profile.length, goes_on))
@@ -172,7 +173,7 @@ class Tapping(StoreTest):
     def evaluate(self, data: Data) -> Results:
         test = self.parameters.test
         if not data.points:
-            return Results("incomplete", sections.nothing_drawn(data))
+            return Results("incomplete", reservations.nothing_drawn(data))
         ran = {_POINT: "programme", v40.POINT: "v40"}.get(data.points[0].name, "largest-profile")
         if ran != test:
             raise BadInput(f'this run is of test = "{ran}", and the job has "{test}"; give the run\'s own test')
@@ -184,6 +185,6 @@ class Tapping(StoreTest):
             results = v40.evaluate(data, cycle, self._programme, lacking)
         else:
             results = profiles.evaluate(data, self._profiles, self._possible, lacking)
-        sections.add_reservations(results, data)
-        results.symbols = results.symbols | sections.symbols(data, draws=test != "v40")
+        reservations.add_deviations(results, data)
+        results.symbols = results.symbols | sections.symbols(data)
         return results

@@ -4,26 +4,41 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from procedures.stores import sections
+from procedures.stores import requirements, reservations, sections
 from procedures.stores.draws import Cycle
 from procedures.stores.judging import JudgedCycle
 from procedures.stores.programme import EU_PROFILES, Programme, profile_name
-from rig.method import Cell, Check, Data, Lack, Paragraph, Results, Section, Table, Value, figures, value_table
+from rig.method import (
+    Cell,
+    Check,
+    Data,
+    Lack,
+    Paragraph,
+    Requirement,
+    Results,
+    Section,
+    Table,
+    Value,
+    figures,
+    join,
+    phrase,
+)
 
-_ONLY_DRAWS = (
-    "A profile is met if each of its draws is. The regulation's limits on V40, volume and efficiency are apart."
+_ONLY_DRAWS = phrase(
+    "A load profile is one day's draws of hot water. It is met if each of its draws is. The regulation's limits on "
+    "mixed water, volume and efficiency are not judged here."
 )
 
 
 def _bracket(tried: Mapping[str, bool]) -> tuple[int, int]:
-    """The places in EU_PROFILES of the smallest that failed, after the largest below it that was met."""
+    """Returns two places in EU_PROFILES: the largest met below the smallest that failed, and that one."""
     high = min((EU_PROFILES.index(name) for name, met in tried.items() if not met), default=len(EU_PROFILES))
     met = [place for place, name in enumerate(EU_PROFILES[:high]) if tried.get(name)]
     return max(met, default=-1), high
 
 
 def next_profile(possible: Sequence[str], tried: Mapping[str, bool], expected: str | None) -> str | None:
-    """The expected one and then its neighbour, or else by bisection. None once the answer is known."""
+    """Returns the expected profile, then its neighbour, and otherwise bisects. It is None once the answer is known."""
     low, high = _bracket(tried)
     if not (left := [name for name in EU_PROFILES[low + 1 : high] if name in possible]):
         return None
@@ -43,26 +58,31 @@ def evaluate(
     }
     tried = {name: run.passed for name, run in runs.items() if run.decided}
     results = Results(points=[run.as_point(name, searching=True) for name, run in runs.items()], list_points=False)
-    (low, high) = _bracket(tried)
+    low, high = _bracket(tried)
     settled = next_profile(possible, tried, None) is None
     largest, failed = (EU_PROFILES[place] if 0 <= place < len(EU_PROFILES) else "" for place in (low, high))
     for point in results.points:
         point.values["met"] = Value(float(tried[point.name]) if point.name in tried else math.nan, "1")
-        results.warnings += [sections.IN_RUN(point.name, note=note) for note in point.notes]
+        title = phrase("Load profile {profile}", profile=profile_name(point.name))
+        results.warnings += [reservations.in_runs([title], note) for note in point.notes]
     energy = _energy(profiles[largest]) if largest and settled else math.nan
-    results.summary["profile_energy"] = Value(energy, "Wh", label="Daily energy of the largest profile met")
+    results.summary["profile_energy"] = Value(energy, "Wh", label=phrase("Daily energy of the largest profile met"))
     if settled and not largest:
         smallest = _energy(profiles[failed])
         origin = profiles[failed].origin
         results.checks["profile"] = Check.at_least(
-            0.0, smallest, "Wh", origin, label="daily energy of the largest profile met"
+            0.0, smallest, "Wh", origin, label=phrase("daily energy of the largest profile met")
         )
+        text = phrase("The store meets at least the smallest load profile.")
+        results.requirements = [Requirement(text, runs[failed].outcome.text, [results.checks["profile"]])]
     results.judge(complete=settled, unjudged=True, lacking=lacking)
-    results.statement = sections.unsound(results) if results.verdict == "invalid" else _found(largest, failed, settled)
+    results.statement = (
+        reservations.unsound(results) if results.verdict == "invalid" else _found(largest, failed, settled)
+    )
     if results.verdict == "incomplete" and lacking:
         results.summary["profile_energy"] = replace(results.summary["profile_energy"], value=math.nan)
-        results.statement = sections.NO_ACCURACY
-    results.method = "The load profiles of Regulation (EU) 814/2013, annex III, table 1, each drawn for a day"
+        results.statement = reservations.NO_ACCURACY
+    results.method = phrase("The load profiles of Regulation (EU) 814/2013, annex III, table 1, each drawn for a day")
     results.headline = ["met", "draws_met", "energy", "profile_energy"]
     rows: list[list[str | Cell]] = [
         [
@@ -73,12 +93,17 @@ def evaluate(
         ]
         for name, run in runs.items()
     ]
-    table = Table(["Profile", "Daily energy", "Useful energy", "Result"], rows)
-    results.lead = [Section("Profiles, in the order tried", [table, Paragraph(_ONLY_DRAWS)])]
+    table = Table([phrase("Load profile"), phrase("Energy wanted"), phrase("Useful energy"), phrase("Result")], rows)
+    results.lead = [Section(phrase("Profiles, in the order tried"), [table, Paragraph(_ONLY_DRAWS)])]
+    results.decision_rule = requirements.decision_rule(has_doses=True)
+    if shown := largest or failed:
+        run = runs[shown]
+        blocks = [sections.draw_table(run.draws), sections.USEFUL_ENERGY, *sections.measured_values(run.balance)]
+        title = phrase("Load profile {profile}", profile=profile_name(shown))
+        results.sections = [Section(title, [*blocks, *sections.charts(data, run)])]
     for name, run in runs.items():
-        title = f"Profile {profile_name(name)}"
-        blocks = [*sections.draw_tables(run.draws), *value_table(run.balance), *sections.charts(data, run, title)]
-        results.sections.append(Section(title, blocks))
+        blocks = sections.run_for_the_record(data, run, has_charts=name != shown)
+        results.record.append(Section(f"Profile {profile_name(name)} in full", blocks))
     return results
 
 
@@ -90,12 +115,18 @@ def _found(largest: str, failed: str, settled: bool) -> str:
     met = profile_name(largest)
     unmet = profile_name(failed)
     if not settled:
-        known = [f"{name} {what}" for name, what in ((met, "is met"), (unmet, "is not met")) if name]
-        return f"The search is not finished: {' and '.join(known) or 'no profile is decided'}."
+        sentences = [phrase("The search is not finished.")]
+        if met:
+            sentences.append(phrase("The store meets {met}.", met=met))
+        if unmet:
+            sentences.append(phrase("The store does not meet {unmet}.", unmet=unmet))
+        return join(" ", sentences)
     if not met:
-        return f"The store does not meet {unmet}, the smallest profile."
+        return phrase("The store does not meet {unmet}, the smallest profile.", unmet=unmet)
     if unmet:
-        return f"The largest profile that the store meets is {met}. It does not meet {unmet}."
+        return phrase(
+            "The largest profile that the store meets is {met}. It does not meet {unmet}.", met=met, unmet=unmet
+        )
     if largest == EU_PROFILES[-1]:
-        return f"The largest profile that the store meets is {met}, the largest there is."
-    return f"The store meets at least profile {met}, the largest that the rig can draw."
+        return phrase("The largest profile that the store meets is {met}, the largest there is.", met=met)
+    return phrase("The store meets at least profile {met}, the largest that the rig can draw.", met=met)

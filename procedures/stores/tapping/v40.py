@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from procedures.stores import sections
+from procedures.stores import requirements, reservations, sections
 from procedures.stores.doubt import Estimate
 from procedures.stores.draw_checks import if_watched
 from procedures.stores.draws import Cycle, Draw
@@ -16,12 +16,17 @@ from rig.method import (
     Data,
     Job,
     Lack,
+    Paragraph,
+    Requirement,
     Results,
     Section,
+    Text,
     Value,
     Wording,
     check_table,
     figures,
+    join,
+    phrase,
     stated,
     value_table,
     water,
@@ -29,7 +34,12 @@ from rig.method import (
 
 POINT = "V40"
 _MIXED = 40.0
-_ORIGIN = "Regulation (EU) 814/2013"
+_ORIGIN = phrase("Regulation (EU) 814/2013")
+_LABEL = phrase("Mixed water at 40 °C, V40")
+_ABOUT = phrase(
+    "The store was charged, and then drawn with its heating off until the water fell below 40 °C. V40 is the volume "
+    "of water at 40 °C that this gives when it is mixed with cold water."
+)
 # Litres. The smaller profiles have no minimum.
 _LEAST = {"eu-m": 65, "eu-l": 130, "eu-xl": 210, "eu-xxl": 300, "eu-3xl": 520, "eu-4xl": 1040}
 _LONGEST = 4 * 3600.0  # s, for a store whose volume is not given
@@ -66,7 +76,8 @@ def plan(job: Job, profile: Programme) -> Results:
 
 
 def _minimum(profile: Programme) -> Value:
-    return Value(_LEAST[profile.name] / 1e3, "m3", label=f"Least V40 of profile {profile_name(profile.name)}")
+    label = phrase("Least V40 of profile {profile}", profile=profile_name(profile.name))
+    return Value(_LEAST[profile.name] / 1e3, "m3", label=label)
 
 
 def has_minimum(profile: Programme) -> bool:
@@ -87,7 +98,7 @@ def _against_minimum(judged: JudgedCycle, profile: Programme) -> Check:
     heat = drain.useful_energy
     scale = _mixed_volume(judged)
     v40 = Estimate(heat.value * scale, heat.below * scale, heat.above * scale)
-    label = f"V40, for profile {profile_name(profile.name)}"
+    label = phrase("V40, for profile {profile}", profile=profile_name(profile.name))
     return if_watched(drain, v40.at_least(_minimum(profile).value, "m3", _ORIGIN, label))
 
 
@@ -104,38 +115,52 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
     point.checks["heating_off"] = heating_off(data, drain)
     results = Results(points=[point], list_points=False, headline=["v40", "v40_minimum", "useful_for", "energy"])
     heat = drain.uncertain_energy()
-    v40 = stated(heat * _mixed_volume(judged), "m3", "k2", "V40")
-    lasted = drain.cold_at - drain.drawn.opened
-    size = profile_name(profile.name)
+    useful_for = drain.stated_useful_for(phrase("Time until the water fell below 40 °C"))
+    ran_cold = useful_for.value >= 0
+    mean = data.uncertain("t_hot", point.values["mean_temperature"].value)
     results.summary = {
-        "v40": v40,
-        "useful_for": Value(lasted, "s", label="Time until the water fell below 40 °C"),
-        "energy": stated(heat, "Wh", "k2", "Heat delivered above 40 °C"),
-        "mean_temperature": Value(point.values["mean_temperature"].value, "degC", label="Mean of the water drawn"),
+        "v40": stated(heat * _mixed_volume(judged) if ran_cold else math.nan, "m3", "k2", _LABEL),
+        "useful_for": useful_for,
+        "energy": stated(heat, "Wh", "k2", phrase("Heat delivered above 40 °C")),
+        "mean_temperature": stated(mean, "degC", "k2", phrase("Mean temperature of the water drawn")),
     }
-    sentences = [f"V40 is {figures.amount(v40.value, 'm3', 3)}."]
-    if profile.name in _LEAST:
-        least = results.summary["v40_minimum"] = _minimum(profile)
-        sentences.append(f"Profile {size} asks for {figures.amount(least.value, 'm3')} at least.")
-        if lasted >= 0:
+    results.lead = [Section(phrase("Results"), [*value_table(results.summary), Paragraph(_ABOUT)])]
+    if has_minimum(profile):
+        results.summary["v40_minimum"] = _minimum(profile)
+        if ran_cold:
             results.checks["v40"] = _against_minimum(judged, profile)
-    else:
-        sentences.append(f"Profile {size} has no minimum.")
-    is_complete = lasted >= 0 and not results.unresolved()
+    is_complete = ran_cold and not results.unresolved()
     results.judge(complete=is_complete, unjudged=not has_minimum(profile), lacking=lacking)
-    if point.checks["heating_off"].passed is None:
-        sentences.append("No reading shows that the heating was off, so the store alone may give less.")
-    elif results.verdict == "incomplete":
-        sentences.append(sections.NO_ACCURACY if lacking else "The readings cannot show whether the store gives that.")
-    results.statement = " ".join(sentences)
-    if results.verdict == "invalid":
-        results.statement = sections.unsound(results)
-    elif not lasted >= 0:
-        results.summary["v40"] = Value(math.nan, "m3", label="V40")
-        results.statement = _NOT_COLD()
-    results.method = f"V40, as {_ORIGIN} defines it"
-    results.symbols = {"V40": "the volume of water at 40 °C with the same heat as the water delivered above 40 °C"}
+    results.statement = _statement(results, profile)
+    if "v40" in results.checks:
+        least = figures.stated(results.summary["v40_minimum"])
+        text = phrase("The store gives at least {least} of mixed water at 40 °C.", least=least)
+        results.requirements = [Requirement(text, figures.stated(results.summary["v40"]), [results.checks["v40"]])]
+        results.decision_rule = requirements.decision_rule(has_doses=False)
+    results.method = phrase("Mixed water at 40 °C (V40), as Regulation (EU) 814/2013 defines it")
     results.warnings.append(_UNCONFIRMED())
-    results.lead = [Section("V40", value_table(results.summary) + check_table(point.checks))]
-    results.sections = [Section("Course of the draw", sections.charts(data, judged, "The draw for V40"))]
+    results.sections = [Section(phrase("Course of the test"), sections.charts(data, judged))]
+    results.record = [Section("Checks of the draw", check_table(point.checks))]
     return results
+
+
+def _statement(results: Results, profile: Programme) -> Text:
+    if results.verdict == "invalid":
+        return reservations.unsound(results)
+    if not results.summary["useful_for"].value >= 0:
+        return _NOT_COLD()
+    size = profile_name(profile.name)
+    volume = figures.stated(results.summary["v40"])
+    sentences: list[str] = [phrase("The store gives {volume} of mixed water at 40 °C (V40).", volume=volume)]
+    if has_minimum(profile):
+        least = figures.stated(results.summary["v40_minimum"])
+        sentences.append(phrase("Load profile {profile} asks for {least} at least.", profile=size, least=least))
+    else:
+        sentences.append(phrase("Load profile {profile} has no minimum.", profile=size))
+    if results.points[0].checks["heating_off"].passed is None:
+        sentences.append(reservations.HEATING_MAY_BE_ON)
+    elif results.verdict == "incomplete" and results.lacking:
+        sentences.append(reservations.NO_ACCURACY)
+    elif results.verdict == "incomplete":
+        sentences.append(phrase("The readings cannot show whether the store gives that."))
+    return join(" ", sentences)

@@ -4,11 +4,18 @@ import asyncio
 import json
 import math
 
-from tests.procedures.studies.studies import evaluated
+from rig.config.lab import Lab, LabTables
+from rig.documents.document import Document
+from rig.method.job_file import read_job
+from rig.results import evaluate, sources
+from rig.results.evaluation_inputs import EvaluationInputs
+from rig.tables.options import DEFAULTS
+from tests.languages import leaks
 from tests.support import cli, copy_example, edited
 
 SENSORS = 'store_sensors = ["t_store1", "t_store2", "t_store3", "t_store4", "t_store5"]'
 HEADING = "name,start [min],energy [kWh],flow [l/min],useful_temperature [degC]\n"
+_NAMES = ("first", "second", "hands", "dishes", "Winberg", "heatrig")  # they are the same in every language
 EXACT = {"seed = 1 ": "sensor_errors = false\nseed = 1 "}
 # Made up to fit the curve of part 1. It is not the table of DIN 4708-3.
 TABLE = """n,draw,energy [kWh],duration [min],wait [min]
@@ -118,6 +125,19 @@ def numbers(values):
 
 def written(folder):
     return json.loads((folder / "results.json").read_text("utf-8"))
+
+
+def evaluated(folder, job, log):
+    """Returns the results for a log, whose customer's document must be wholly translatable. It draws no charts."""
+    (folder / "job.toml").write_text(job, "utf-8")
+    procedure = read_job(Document.read(folder / "job.toml"))
+    with sources.opened(procedure, log, DEFAULTS) as data:
+        results = evaluate.results_of(procedure, data)
+        inputs = EvaluationInputs(procedure, data, folder, log.name, None, ())
+        found = leaks(evaluate.report_of(inputs, results, Lab(LabTables())), _NAMES)
+    assert not found, found
+    (folder / "results.json").write_text(json.dumps(results.to_json(procedure.job.tables.procedure, False)))
+    return results
 
 
 def from_its_log(run, folder):

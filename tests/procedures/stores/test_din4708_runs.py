@@ -46,8 +46,8 @@ def test_without_the_table_it_is_called_an_estimate_everywhere(demo):
     assert results["points"][0]["checks"]["draw_1.energy"]["origin"] == "demand curve"
 
 
-def test_the_report_states_each_decision_rule_once_and_not_for_every_draw(demo):
-    assert demo[2].count("departure from the set flow") == 1
+def test_the_report_states_its_decision_rule_once_and_lists_no_check_that_was_met(demo):
+    assert (demo[2].count("A requirement is met only if"), demo[2].count("departure from the set flow")) == (1, 0)
 
 
 def test_at_part_load_the_return_rises_while_an_instantaneous_heaters_falls(demo):
@@ -116,7 +116,8 @@ def test_a_labs_table_gives_n_l_and_judges_a_building(tmp_path):
     assert "supplied by the laboratory" in str(results.statement)
     assert "to DIN 4708-3" not in results.summary["n_l"].label
     (printed,) = next(each.blocks for each in results.sections if "as supplied by the laboratory" in each.title)
-    assert (len(printed.rows), printed.rows[2]) == (15, ["2", "3", "7.93", "10", "58"])
+    assert (len(printed.rows), printed.rows[2]) == (10, ["2", "3", "7.93", "10", "58"])  # those that were run
+    assert len(results.record[-1].blocks[0].rows) == 15
     again = from_its_log(done, tmp_path)
     assert (again["verdict"], again["summary"]["n_l"]["value"], len(again["points"])) == ("fail", 2, 2)
 
@@ -151,7 +152,8 @@ def test_a_stored_run_of_five_draws_is_reported_as_that(tmp_path):
     now = written(run)
     figures = [numbers(each["points"][0]["values"]) for each in (then, now)]
     assert {key: figures[1][key] for key in figures[0]} == pytest.approx(figures[0], rel=1e-5, abs=0.01)
-    assert (now["statement"], set(now["warnings"])) == (then["statement"], set(then["warnings"]))
+    assert now["statement"].startswith(then["statement"])
+    assert set(now["warnings"]) == set(then["warnings"])
 
 
 def test_a_stored_run_that_was_stopped_in_its_first_point_goes_on_with_five_draws(tmp_path):

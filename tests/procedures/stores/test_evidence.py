@@ -9,11 +9,11 @@ from benchmarks.known_stores import ACCURACY, Opening, din_openings, log_of, run
 from benchmarks.specimens import din4708, tank_charging, tapping
 from procedures.stores.din4708 import demand
 from rig.method import check_procedure, write_table
-from tests.procedures.studies.studies import evaluated
+from tests.procedures.stores.rigs import evaluated
 
 BATHS = f'procedure = "tapping"\n[parameters]\nprogramme = "two-baths"\n{ACCURACY}'
 DISHES = BATHS.replace("two-baths", "dishes.csv")
-UNITS = {"q_tap": "m3/s", "q_charge": "m3/s", "p_electric": "W"}
+UNITS = {"q_tap": "m3/s", "q_charge": "m3/s", "q1": "m3/s", "p_electric": "W"}
 
 
 def results_of(folder, job, series):
@@ -112,6 +112,19 @@ def test_a_dead_volume_lowers_the_efficiency_and_the_meter_is_not_blamed(tmp_pat
     results = results_of(tmp_path, specimen.job, specimen.series)
     assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
     assert "% of the tank is never swept, or" in str(results.statement)
+
+
+def test_primary_temperatures_are_not_needed_while_nothing_flows(tmp_path):
+    """Some meters give none then."""
+    series = log_of(tapping.baths(steady(60.0)), 2.0)
+    t = np.arange(0.0, 3600.0, 2.0)
+    series = {name: np.interp(t, series["time"], column) for name, column in series.items()} | {"time": t}
+    heating = (t > 100) & (t < 1300)
+    series["q1"] = np.where(heating, 1e-4, 0.0)
+    series |= {name: np.where(heating, each, np.nan) for name, each in (("t11", 80.0), ("t12", 30.0))}
+    results = results_of(tmp_path, BATHS.replace("[accuracy]", 'length = "50 min"\n[accuracy]'), series)
+    assert results.summary["return_temperature"].value == pytest.approx(30.0)
+    assert results.summary["primary_input"].value == pytest.approx(120 * 0.996 * 50 * 1.162, rel=0.01)
 
 
 def v40_series(litres):

@@ -7,8 +7,7 @@ import pytest
 
 from procedures.stores.din4708 import demand
 from rig import BadInput
-from tests.procedures.stores.rigs import HEADING, numbers
-from tests.procedures.studies.studies import evaluated
+from tests.procedures.stores.rigs import HEADING, evaluated, numbers
 from tests.support import ROOT, sentences
 
 WH_A_LITRE_KELVIN = 1.162  # metered cold
@@ -55,7 +54,7 @@ SECOND = draw(80, 1000, 6)
         ([draw(5, 300, 12), FIRST, SECOND], "pass", "before or after the programme are not judged: 1"),
         ([FIRST, draw(80, 1000, 6, hot=38)], "fail", "second is 1 kWh short"),
         ([FIRST], "incomplete", "no flow at the time of draw"),
-        ([FIRST, draw(88, 1000, 6)], "invalid", "departure from its time"),
+        ([FIRST, draw(88, 1000, 6)], "invalid", "departure of a draw from its time"),
         ([FIRST, draw(80, 800, 6)], "invalid", "error of the energy drawn"),
         ([FIRST, draw(80, 1000, 4)], "invalid", "departure from the set flow"),
         ([FIRST, draw(70, 300, 12), SECOND], "invalid", "draws that the programme does not have"),
@@ -202,6 +201,32 @@ def test_din_4708_tells_each_runs_n_from_its_draws(tmp_path):
     results = judged(tmp_path, 'test = "search"\nresolution = 1', draws, "din4708")
     assert [point.name for point in results.points] == ["N = 3", "N = 2"]
     assert (results.verdict, numbers(results.summary)["n_estimate"]) == ("none", 2)
+    # The store's limit lies anywhere from 2 to 3, and the 1 % meter adds little to that.
+    assert results.summary["n_estimate"].uncertainty == pytest.approx(2 / 3**0.5, rel=0.01)
+
+
+@pytest.mark.parametrize(("dwellings", "verdict"), [(1, "pass"), (2, "incomplete"), (6, "fail")])
+def test_the_first_page_has_the_building_beside_the_highest_pass(tmp_path, dwellings, verdict):
+    (tmp_path / "homes.csv").write_text(f"count,rooms\n{dwellings},4\n")
+    draws = [*five_draws(3, 10, cold_in=3), *five_draws(2, 400)]
+    results = judged(tmp_path, 'test = "search"\nresolution = 1\ndwellings = "homes.csv"', draws, "din4708")
+    building = results.requirements[0]
+    assert (results.verdict, building.found) == (verdict, "N = 2 passed")
+    assert f"which has N = {dwellings}.0" in building.text
+
+
+def test_the_first_page_names_the_draw_that_failed(tmp_path):
+    (energy,) = judged(tmp_path, 'programme = "draws.csv"', [FIRST, draw(80, 1000, 6, hot=38)]).requirements
+    assert energy.found.endswith("of 1 kWh, in draw second")
+    assert False in [check.passed for check in energy.checks]
+
+
+def test_the_usable_capacity_has_a_budget_for_each_figure(tmp_path):
+    draws = [(60, 600, 10, 60), (600, 630, 10, 30)]
+    results = judged(tmp_path, 'test = "capacity"\nvolume = "100 l"', draws, "din4708", UNHEATED)
+    share = results.summary["usable_share"]
+    assert share.value == pytest.approx(0.9, abs=share.uncertainty)
+    assert all(each.budget for each in results.summary.values())
 
 
 @pytest.mark.parametrize(("flow", "verdict"), [(1.0, "fail"), (0.5, "invalid")])

@@ -11,6 +11,7 @@ from procedures.stores.tank_charging.analysis import efficiency
 from procedures.stores.tank_charging.evaluation import meter
 from procedures.stores.tank_charging.series import correlation
 from rig.method import bounded, figures, nominal, spread
+from tests.languages import assert_translated
 from tests.procedures.stores.rigs import Openings, after, from_its_log, lose, numbers, written
 from tests.procedures.studies.studies import evaluated
 from tests.support import ROOT, cli, copy_example, results_of_run, simulate
@@ -76,6 +77,7 @@ def test_the_fit_uncovers_a_meter_that_reads_6_percent_low(demo):
     assert found["h"] == pytest.approx(150 * 3000 * 1.032 / 40e3, rel=0.2)  # the plant's own wall
     assert found["efficiency_corrected"] > found["efficiency"] + 0.03 == found["efficiency_metered"] + 0.03
     assert "Temperature against depth and time" in (folder / "report.html").read_text("utf-8")
+    assert_translated(folder)
 
 
 def test_the_stated_uncertainties_cover_the_plants_truth(demo):
@@ -129,7 +131,7 @@ def test_a_series_finds_the_flow_between_conduction_and_mixing(tmp_path):
     assert found["best_flow_to"] * 60e3 < 8
     assert found["flow_factor"] == pytest.approx(1 / 0.94, abs=results.summary["flow_factor"].uncertainty)
     for point in results.points:  # each charge's own page has the efficiency that the overview has
-        page = next(each for each in results.sections if each.title == f"Charge at {point.name}")
+        page = next(each for each in results.record if each.title == f"Charge at {point.name}")
         assert figures.stated(point.values["efficiency"]) in str(page.blocks[0].rows)
     logged = from_its_log(run, tmp_path)
     assert numbers(logged["summary"])["best_flow"] == pytest.approx(found["best_flow"], rel=0.01)
@@ -158,7 +160,7 @@ def test_a_loggers_file_gives_the_same_fit(demo, tmp_path):
     assert [again.summary[key].value for key in keys] == pytest.approx([live[key] for key in keys], abs=0.004)
 
 
-@pytest.mark.parametrize(("bound", "words"), [(0.02, "unresolved: 4.8 % of the tank"), (0.06, "agrees")])
+@pytest.mark.parametrize(("bound", "words"), [(0.02, "4.8 % of the tank is never swept, or"), (0.06, "agrees")])
 def test_a_flow_factor_is_only_unresolved_beyond_its_uncertainty(bound, words):
     assert words in meter(bounded(1.05, bound, "fit"), bounded(1.0, 0.005, "meter"))
 

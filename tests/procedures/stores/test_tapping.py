@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from tests.languages import assert_translated
 from tests.procedures.stores.rigs import (
     EXACT,
     HEADING,
@@ -43,6 +44,7 @@ def test_the_boiler_passes_two_baths_at_a_high_setting(tmp_path):
     assert [bath["start"] for bath in baths] == pytest.approx([0, 1800], abs=2)
     assert baths[0]["lowest_temperature"] > baths[1]["lowest_temperature"] > 40
     assert all(text in page for text in ("Electric input", "Energy balance", "not confirmed against DS 439"))
+    assert_translated(tmp_path, ["Winberg"])
 
 
 def test_the_boiler_fails_two_baths_at_a_low_setting(tmp_path):
