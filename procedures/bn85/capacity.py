@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import PROPERTY_ERROR, QUANTITIES, Method
-from rig.method import Text, Uncertain, bounded, exchanger, fluids, nominal, propagate, spread
+from rig.method import Text, Uncertain, bounded, exchanger, fluids, nominal, phrase, propagate, spread
 
 _HAIR = 1.0  # K past saturation, beyond the instruments' errors, that still counts as saturated
 _GLIDE = 0.5  # K; a blend with less behaves like one fluid
@@ -15,7 +15,7 @@ _SIMILAR = 1.5  # the largest ratio of two maximum errors that are "about equal"
 
 
 class Unusable(Exception):
-    """The readings cannot be those of a working evaporator. `check` names the ones to look at."""
+    """The readings cannot be those of a working evaporator. A customer reads `fact`, and the operator `check` too."""
 
     def __init__(self, fact: str, check: str = "") -> None:
         super().__init__(f"{fact}; {check}" if check else fact)
@@ -46,19 +46,21 @@ class Calculation:
 
     def _read(self, role: str) -> Uncertain:
         if role not in self._readings:
-            raise Unusable(f"{role} ({QUANTITIES[role][0]}) has no reading")
+            raise Unusable(phrase("{role} ({what}) has no reading", role=role, what=QUANTITIES[role][0]))
         return self._readings[role]
 
     def _positive(self, role: str) -> Uncertain:
         if not nominal(reading := self._read(role)) > 0:
-            raise Unusable(f"{role} ({QUANTITIES[role][0]}) is not above zero", "check the instrument and its sign")
+            fact = phrase("{role} ({what}) is not above zero", role=role, what=QUANTITIES[role][0])
+            raise Unusable(fact, "check the instrument and its sign")
         return reading
 
     def absolute(self, role: str) -> Uncertain:
         if role not in self._programme.given.gauge:
             return self._read(role)
         if not self._programme.is_weather(nominal(self._read("pb"))):
-            raise Unusable(f"pb is {nominal(self._read('pb')) / 100:.4g} hPa, which no weather gives", "check its unit")
+            fact = phrase("the barometer cannot read {air:.4g} hPa", air=nominal(self._read("pb")) / 100)
+            raise Unusable(fact, "check its unit")
         self.found[f"{role}_absolute"] = self._read(role) + self._read("pb")
         return self.found[f"{role}_absolute"]
 
@@ -68,7 +70,8 @@ class Calculation:
             yield
         except fluids.ImpossibleState as error:
             gauge = ", and whether it is a gauge pressure" if roles[0].startswith("p") else ""
-            raise Unusable(str(error), f"check {' and '.join(roles)}, the unit{gauge}") from None
+            fact = phrase("the fluid cannot be in the state that these readings give: {roles}", roles=list(roles))
+            raise Unusable(fact, f"{error}; check {' and '.join(roles)}, the unit{gauge}") from None
 
     def _tabled(self, name: str, value: Uncertain) -> Uncertain:
         """With the error of the property data (§6.2), which is one and the same wherever that property is used."""
@@ -99,13 +102,16 @@ class Calculation:
                 found["tod"] = self._tod = self._saturated(fluid.boiling_point, self.absolute("pcd"), self._hc)
         found["dt_max"] = self._read("tzd") - self._tow
         if self._evaporator != "flooded" and _beyond(self.absolute("pcw") - self.absolute("pcd"), 0.0):
-            raise Unusable("the refrigerant's pressure rises from pcd to pcw", "check that they are not swapped")
+            raise Unusable(
+                phrase("the refrigerant's pressure is higher at the outlet than at the inlet"),
+                "check that pcd and pcw are not swapped",
+            )
         with self._from(self._outlet):
             self._pressure = self.absolute(self._outlet)
             self._vapour = self._leaving(self._saturated(fluid.dew_point, self._pressure))
             glide = fluid.dew_point(nominal(self._pressure)) - fluid.bubble_point(nominal(self._pressure))
         if glide > _GLIDE and self._evaporator != "dry":
-            self.notes.append(words.GLIDE(fluid.name, glide=glide, evaporator=self._evaporator))
+            self.notes.append(words.GLIDE(fluid.name, glide=glide))
 
     def _leaving(self, dew: Uncertain) -> Uncertain:
         """The temperature of the vapour that leaves, which is never below its dew point."""
@@ -113,17 +119,24 @@ class Calculation:
             return dew
         tcw = self._read("tcw")
         over = tcw - dew
-        state = f"tcw is {nominal(tcw):.2f} °C, and {self._fluid.name} boils at {nominal(dew):.2f} °C at {self._outlet}"
+        state = phrase(
+            "the refrigerant leaves at {outlet:z.2f} °C, and boils at {boiling:z.2f} °C there",
+            outlet=nominal(tcw),
+            boiling=nominal(dew),
+        )
         if self._evaporator == "dry":
             self.found["superheat"] = over
             if not nominal(over) > 0:
-                raise Unusable(f"there is no superheat, so liquid may leave with the vapour (§1.4.1): {state}")
+                raise Unusable(phrase("there is no superheat (§1.4.1): {state}", state=state))
             if _beyond(tcw - self._read("tzd"), 0.0):
-                raise Unusable("the vapour leaves warmer than the liquid enters", "check tcw and its insulation")
+                raise Unusable(
+                    phrase("the vapour leaves warmer than the liquid enters"), "check tcw and its insulation"
+                )
             return tcw
         wet = self._saturated(self._fluid.bubble_point, self._pressure) if self._evaporator == "pumped" else dew
         if _beyond(wet - tcw, _HAIR):
-            raise Unusable(f"the outlet is well below saturation: {state}", "check both, and the refrigerant's name")
+            fact = phrase("the outlet is well below saturation: {state}", state=state)
+            raise Unusable(fact, f"check tcw, {self._outlet} and the refrigerant's name")
         if _beyond(over, _HAIR):
             self.notes.append(words.NOT_SATURATED(state=state))
         # Moved onto the dew point, the reading keeps its error.
@@ -163,11 +176,13 @@ class Calculation:
         with self._from("ps"):
             dew = self._saturated(fluid.dew_point, ps)
             bubble = self._saturated(fluid.bubble_point, ps)
-        condenses = f"{fluid.name} condenses at {nominal(dew):.2f} °C at ps"
+        condenses = f"{fluid.name} condenses at {nominal(dew):.2f} °C at ps; check both"
         if nominal(tps) <= nominal(dew):
-            raise Unusable(f"tps is {nominal(tps):.2f} °C, which is no vapour: {condenses}", "check both")
+            fact = phrase("the refrigerant that enters the condenser is too cold to be vapour")
+            raise Unusable(fact, f"tps is {nominal(tps):.2f} °C, and {condenses}")
         if _beyond(tcs - bubble, _HAIR):
-            raise Unusable(f"tcs is {nominal(tcs):.2f} °C, which is no liquid: {condenses}", "check both")
+            fact = phrase("the refrigerant that leaves the condenser is too warm to be liquid")
+            raise Unusable(fact, f"tcs is {nominal(tcs):.2f} °C, and {condenses}")
         with self._from("tps", "tcs"):
             drop = propagate(fluid.vapour_enthalpy, tps, ps) - propagate(fluid.liquid_enthalpy, tcs)
         self.found["dh_condenser"] = self._tabled("hps − hcs", drop)
@@ -175,7 +190,7 @@ class Calculation:
 
     def _surplus(self) -> Uncertain:
         if not nominal(vapour := self._positive("qmc") - self._positive("qmn")) > 0:
-            raise Unusable("more liquid returns (qmn) than is fed (qmc)", "check both meters")
+            raise Unusable(phrase("more liquid refrigerant returns than is fed"), "check qmc and qmn")
         return vapour
 
     def _by(self, method: Method, gain: Uncertain, warming: Uncertain) -> tuple[Uncertain, Uncertain]:
@@ -206,7 +221,8 @@ class Calculation:
             found["liquid_flow"] = self._mass_flow("qmz", programme.liquid, "tzd")
         if self._evaporator == "pumped":
             if _beyond(self._read("tcd") - self._tod, _HAIR):
-                raise Unusable(f"tcd is above the boiling point at pcd, {nominal(self._tod):.2f} °C", "check both")
+                fact = phrase("the refrigerant enters above its boiling point of {t:z.2f} °C", t=nominal(self._tod))
+                raise Unusable(fact, "check tcd and pcd")
             hco = propagate(fluid.bubble_enthalpy, self.absolute("pcd"))
             gain = self._tabled("hpo − hco", propagate(fluid.dew_enthalpy, self._pressure) - hco)
             found["dh_subcooling"] = self._tabled("hco − hc", hco - self._hc)
@@ -215,7 +231,7 @@ class Calculation:
             gain = self._tabled("hp − hc", self._vapour_enthalpy(self._vapour, "tcw") - self._hc)
             warming = 0.0
         if not nominal(gain) > 0:
-            raise Unusable("the refrigerant would take up no heat", f"check {programme.feed}")
+            raise Unusable(phrase("the refrigerant would take up no heat"), f"check {programme.feed}")
         found["dh"] = gain
         by_method = [self._by(method, gain, warming) for method in programme.methods]
         capacities, vapours = zip(*by_method, strict=True)
@@ -223,7 +239,7 @@ class Calculation:
         counted = self._counted(capacities)
         found["capacity"] = sum(capacities[:counted]) / counted
         if not min(map(nominal, (*capacities, *vapours))) > 0:
-            raise Unusable("no refrigerant would evaporate", "check qmc, tcd and pcd")
+            raise Unusable(phrase("no refrigerant would evaporate"), "check qmc, tcd and pcd")
         if self._evaporator == "pumped":
             self._pump_circuit(vapours, counted)
         else:
@@ -259,14 +275,16 @@ class Calculation:
         found["vapour_flow"] = sum(measured) / len(measured) if measured else vapours[0]
         found["recirculation"] = feed / found["vapour_flow"]
         if not all(nominal(vapour) < nominal(feed) for vapour in (found["vapour_flow"], vapours[0])):
-            raise Unusable("all of qmc would evaporate, so this is no pumped evaporator (§1.4.2)", "check qmc")
+            raise Unusable(
+                phrase("all the refrigerant would evaporate, so this is no pumped evaporator (§1.4.2)"), "check qmc"
+            )
         excess = {method.name: (feed - vapour) * self._flash() for method, vapour in by_refrigerant}
         if in_result := [excess[method.name] for method in methods[:counted] if method.name in excess]:
             found["capacity_balance"] = found["capacity"] - sum(in_result) / counted
         largest = max(map(nominal, excess.values()), default=0.0)
         share = largest / nominal(found.get("capacity_balance", found["capacity"]))
         if share > PROPERTY_ERROR:
-            self.notes.append(words.FORMULA_OVERSTATES(percent=share * 100, methods=" and ".join(excess)))
+            self.notes.append(words.FORMULA_OVERSTATES(percent=share * 100, methods=list(excess)))
 
     def _performance(self) -> None:
         found = self.found
@@ -274,14 +292,13 @@ class Calculation:
         area = self._programme.given.area
         drop = self._positive("dtz") if self._programme.has("dtz") else tzd - self._read("tzw")
         if not nominal(drop) > 0:
-            raise Unusable("the liquid is not chilled", "check tzd and tzw")
+            raise Unusable(phrase("the liquid is not being chilled"), "check tzd and tzw")
         mean = propagate(exchanger.log_mean, tzd - self._tod, tzd - drop - self._tow)
         if math.isnan(nominal(mean)):
-            liquid = f"from {nominal(tzd):.2f} °C to {nominal(tzd - drop):.2f} °C"
-            boiling = f"from {nominal(self._tod):.2f} °C to {nominal(self._tow):.2f} °C"
-            raise Unusable(
-                f"the liquid ({liquid}) is not warmer than the refrigerant ({boiling})", "check the pressures"
-            )
+            liquid = f"the liquid goes from {nominal(tzd):.2f} °C to {nominal(tzd - drop):.2f} °C"
+            boiling = f"the refrigerant from {nominal(self._tod):.2f} °C to {nominal(self._tow):.2f} °C"
+            fact = phrase("the liquid is not warmer than the refrigerant")
+            raise Unusable(fact, f"{liquid}, and {boiling}; check the pressures")
         found["dt_mean"], found["k"] = mean, found["capacity"] / (area * mean)
         if self._evaporator != "flooded":
             found["reduced_flux"] = found["capacity"] / (area * found["dt_max"])
@@ -290,8 +307,12 @@ class Calculation:
         if {"tzw", "dtz"} <= self._readings.keys():
             gap = self._read("tzd") - self._read("tzw") - self._read("dtz")
             if abs(nominal(gap)) > spread(gap, "maximum"):
-                fact = f"tzd − tzw is {nominal(gap):+.2f} K from dtz, which their errors do not explain"
-                raise Unusable(fact, "check how the three are seated")
+                fact = phrase(
+                    "the two measurements of the liquid's temperature drop differ by {gap:.2f} K, which is more than "
+                    "their errors explain",
+                    gap=abs(nominal(gap)),
+                )
+                raise Unusable(fact, "check how tzd, tzw and dtz are seated")
 
 
 def _beyond(difference: Uncertain, margin: float) -> bool:

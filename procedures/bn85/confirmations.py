@@ -6,7 +6,7 @@ from typing import Literal
 from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import CONFIRMATIONS, Confirmation
-from rig.method import Data, Lack, Text
+from rig.method import Data, Lack, Text, join, phrase
 
 # Confirmed at the prompt, or in the job; taken by `--yes`; answered by we cannot tell whom; denied; or not confirmed.
 Vouching = Literal["operator", "job", "assumed", "unrecorded", "denied", "no"]
@@ -28,7 +28,8 @@ def deviations(found: Mapping[Confirmation, Vouching]) -> list[Text]:
     keys = [key for key, standing in found.items() if standing not in ("operator", "job")]
     if not keys:
         return []
-    listed = "; ".join(f"{CONFIRMATIONS[key][0]} (§{CONFIRMATIONS[key][1]})" for key in keys)
+    each = (phrase("{text} (§{clause})", text=CONFIRMATIONS[key][0], clause=CONFIRMATIONS[key][1]) for key in keys)
+    listed = join("; ", each)
     return [words.NOT_CONFIRMED(preconditions=listed, keys=list(map(repr, keys)))]
 
 

@@ -7,9 +7,14 @@ from procedures.bn85 import standard
 from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import QUANTITIES, clause
-from rig.method import Check, Data, Text, Uncertain, Value, bounded, fluids, nominal, propagate, spread
+from rig.method import Check, Data, Text, Uncertain, Value, bounded, fluids, nominal, phrase, propagate, spread
 
 _NEAR = 5.0  # K from a boiling temperature that §3.3 calls "about" −40 or 0 °C
+CHECK_LABELS = {
+    "error_main": phrase("Maximum error of the main method"),
+    "error_confirming": phrase("Maximum error of the confirming method"),
+    "agreement": phrase("Difference between the two methods"),
+}
 
 
 def with_errors(programme: EvaporatorProgramme, means: Mapping[str, float]) -> dict[str, Uncertain]:
@@ -43,7 +48,7 @@ def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Unc
     }
     for role, reading in readings.items():
         error = spread(reading, "maximum")
-        label = f"Error of {role}"
+        label = phrase("Error of {role}", role=role)
         if role in shares and nominal(reading) > 0:
             found = error / nominal(reading), shares[role][0], "1", clause(shares[role][1])
         elif QUANTITIES[role][1] in (("degC",), ("K",)):
@@ -52,7 +57,7 @@ def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Unc
             air = readings.get("pb", math.nan) if role in programme.given.gauge else 0.0
             found = _pressure(programme, reading + air)
             if found[2] == "K":
-                label += ", as a boiling temperature"
+                label = phrase("Error of {role}, as a boiling temperature", role=role)
         else:
             continue
         checks[f"instrument.{role}"] = Check.at_most(*found, of="remark", label=label)
@@ -84,7 +89,7 @@ def capacity_checks(programme: EvaporatorProgramme, values: Mapping[str, Value])
     for which, limit in (("main", programme.limits.main_error), ("confirming", programme.limits.confirming_error)):
         if (capacity := values.get(f"capacity_{which}")) and capacity.value > 0:
             share = math.nan if capacity.uncertainty is None else capacity.uncertainty / capacity.value
-            label = f"maximum error of the {which} method"
+            label = CHECK_LABELS[f"error_{which}"]
             checks[f"error_{which}"] = Check.at_most(share, limit, "1", clause("6.3"), of="measurement", label=label)
     return checks
 

@@ -11,7 +11,22 @@ from procedures.bn85.quantities import values_of
 from procedures.bn85.series import characterise
 from procedures.bn85.standard import QUANTITIES, clause
 from procedures.bn85.states import State
-from rig.method import Check, Data, Lack, Point, Results, Text, Uncertain, figures, joined, nominal, stated
+from rig.method import (
+    Check,
+    Data,
+    Lack,
+    Point,
+    Results,
+    Text,
+    Uncertain,
+    figures,
+    for_customer,
+    join,
+    joined,
+    nominal,
+    phrase,
+    stated,
+)
 
 _LISTED = 4  # faults in the statement
 
@@ -28,13 +43,14 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
         calculation = calculations[measured.name] = Calculation(programme, direct)
         point = _point(programme, Point(measured.name, start=measured.start, end=measured.end), direct, calculation)
         results.points.append(point)
-        for fact, advice in (joined([note]).parts() for note in calculation.notes):
-            results.warnings.append(words.AT_STATE(point.name, fact=fact, advice=advice))
+        for note in calculation.notes:
+            advice = joined([note]).parts()[1]
+            results.warnings.append(words.AT_STATE(point.name, fact=for_customer(note), advice=advice))
         results.warnings += errors.unstated(direct)
         instruments.append(errors.instrument_checks(programme, direct))
         if fault := calculation.fault:
             check = f"At state {point.name}, {fault.check}." if fault.check else ""
-            faults.append(words.AT_STATE(point.name, fact=f"{fault.fact}.", advice=check))
+            faults.append(words.AT_STATE(point.name, fact=join("", [fault.fact, "."]), advice=check))
             point.notes.append(words.IMPOSSIBLE(fact=fault.fact, advice=check))
         if unread := [role for role in programme.in_use() if role not in direct]:
             results.deviations.append(words.LACKS_READINGS(point.name, roles=unread))
@@ -63,7 +79,7 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
     if is_laboratory and results.points and not series and not results.failures("measurement"):
         lacking.append(Lack("point", words.NO_REGRESSION()))
     results.judge(lacking=lacking)
-    findings = _findings(programme, results, faults)
+    findings = _findings(results, faults)
     if results.verdict != "invalid":
         judged = [point for point in valid if "guarantee" in point.checks]
         findings += [guarantee.finding(programme, stands_for[point.name], point) for point in judged]
@@ -89,10 +105,11 @@ def _point(
     if "error_main" in point.checks and "error_confirming" in point.checks:
         difference = abs(nominal(found["capacity_confirming"]) / nominal(found["capacity_main"]) - 1)
         limit = programme.limits.difference
-        label = "difference between the two methods"
+        label = errors.CHECK_LABELS["agreement"]
         point.checks["agreement"] = Check.at_most(difference, limit, "1", clause("6.3"), of="measurement", label=label)
     if calculation.fault:
-        point.checks["state"] = Check.holds(False, clause("5"), of="measurement", label="state")
+        label = phrase("The readings are those of a working evaporator")
+        point.checks["state"] = Check.holds(False, clause("5"), of="measurement", label=label)
     point.notes += calculation.notes
     return point
 
@@ -108,23 +125,21 @@ def _gaps(data: Data, results: Results) -> list[Text]:
     return gaps
 
 
-def _findings(programme: EvaporatorProgramme, results: Results, faults: list[Text]) -> list[Text]:
+def _findings(results: Results, faults: list[Text]) -> list[Text]:
     points = results.points
     lines: list[Text] = list(faults)
     for point in points:
         for key, check in point.checks.items():
             if check.passed is False and check.of == "measurement" and key != "state":
                 value, limit = figures.compared(check)
-                lines.append(f"State {point.name}: the {check.label} is {value}, and must be {limit} ({check.origin}).")
+                text = words.BEYOND_LIMIT(point.name, check=check.label, value=value, limit=limit, origin=check.origin)
+                lines.append(text)
     if lines:
-        more = [f"There are {len(lines) - _LISTED} more."] if len(lines) > _LISTED else []
-        return ["The measurement is invalid.", *lines[:_LISTED], *more]
+        more = [words.MORE_FAULTS(count=len(lines) - _LISTED)] if len(lines) > _LISTED else []
+        return [words.INVALID(), *lines[:_LISTED], *more]
     if points and all(map(report.is_valid, points)):
-        both = f"{programme.main.name} and {programme.confirming.name}"
-        which = f"Methods {both}" if programme.given.confirming_method else "Both sets of instruments"
-        where = {1: "", 2: " at both states"}.get(len(points), f" at all {len(points)} states")
-        lines.append(f"{which} agree{where}, and their maximum errors are within {clause('6.3')}.")
+        lines.append(words.AGREE())
     if len(points) == 1 and "capacity" in points[0].values:
         capacity, dt_max = (figures.stated(points[0].values[key]) for key in ("capacity", "dt_max"))
-        lines.append(f"The capacity is {capacity} at Δtmax = {dt_max}.")
+        lines.append(words.CAPACITY(capacity=capacity, dt_max=dt_max))
     return lines

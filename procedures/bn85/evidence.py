@@ -9,7 +9,7 @@ from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import FIXED_CONDITIONS, SPARSE_READINGS
 from procedures.bn85.states import State, departures, nearest
-from rig.method import Data, Lack, Needs, Point, Text
+from rig.method import Data, Lack, Needs, Point, Text, join
 
 
 def needs(programme: EvaporatorProgramme) -> Needs:
@@ -41,7 +41,7 @@ def off_conditions(programme: EvaporatorProgramme, state: State, point: Point) -
         fixed = {key: value for key, value in state.conditions.items() if key in FIXED_CONDITIONS}
         state = replace(state, conditions=fixed)
     away = departures(programme, state, point.values)
-    return words.OFF_CONDITIONS(point.name, departures="; ".join(away)) if away else ""
+    return words.OFF_CONDITIONS(point.name, departures=join("; ", away)) if away else ""
 
 
 def lacking_states(states: list[State], stands_for: Mapping[str, State], off: Mapping[str, Text]) -> list[Lack]:

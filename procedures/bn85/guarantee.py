@@ -4,16 +4,51 @@ from collections.abc import Mapping
 
 from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
-from procedures.bn85.quantities import values_of
+from procedures.bn85.quantities import CONDITIONS, values_of
 from procedures.bn85.standard import FINE_TEMPERATURES
 from procedures.bn85.states import State, shown
-from rig.method import JOB, Check, Point, Text, Uncertain, Value, figures, joined, nominal, spread
+from rig.method import (
+    JOB,
+    Check,
+    Point,
+    Text,
+    Uncertain,
+    Value,
+    Wording,
+    figures,
+    join,
+    joined,
+    nominal,
+    phrase,
+    spread,
+)
 
 _OUTCOMES = {
-    True: "meets",
-    False: "falls short, by more than its maximum error, of",
-    None: "neither meets nor disproves, within its maximum error,",
+    True: Wording(
+        "bn85.guarantee-met",
+        "At the guaranteed conditions (state {subject}), the evaporator gives {capacity}. That meets the guarantee of "
+        "{guaranteed}.",
+    ),
+    False: Wording(
+        "bn85.guarantee-missed",
+        "At the guaranteed conditions (state {subject}), the evaporator gives {capacity}. That falls short of the "
+        "guarantee of {guaranteed}, by more than the measurement's maximum error.",
+    ),
+    None: Wording(
+        "bn85.guarantee-open",
+        "At the guaranteed conditions (state {subject}), the evaporator gives {capacity}. Within the measurement's "
+        "maximum error, that neither meets nor disproves the guarantee of {guaranteed}.",
+    ),
 }
+_UNJUDGED = Wording(
+    "bn85.guarantee-unjudged",
+    "At the guaranteed temperature difference (state {subject}), the evaporator gives {capacity}. The guarantee is "
+    "{guaranteed}.",
+)
+_TWO_FIGURES = Wording(
+    "bn85.two-figures",
+    "The standard's formula gives {standard} and an exact enthalpy balance {exact}; the lesser counts.",
+)
 
 
 def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Mapping[str, Uncertain]) -> None:
@@ -25,13 +60,13 @@ def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Map
     # A known bias of the pumped formula is no capacity.
     capacity = min(found["capacity"], found.get("capacity_balance", found["capacity"]), key=nominal) * scale
     point.values |= values_of({"capacity_at_guarantee": capacity})
-    check = _reaches(capacity, state.guaranteed, label="guaranteed capacity")
-    label = "guaranteed capacity, by the confirming method"
+    check = _reaches(capacity, state.guaranteed, label=phrase("Guaranteed capacity"))
+    label = phrase("Guaranteed capacity, by the confirming method")
     confirming = _reaches(found["capacity_confirming"] * scale, state.guaranteed, of="remark", label=label)
     surely = nominal(capacity) * nominal(dt_max) / (nominal(dt_max) + _extra_doubt(programme, dt_max))
     least = nominal(capacity) - spread(capacity, "maximum")
     if unstated := _unstated(programme, state, point):
-        check = check.withheld(words.OPEN_CONDITIONS(conditions=unstated))
+        check = check.withheld(words.OPEN_CONDITIONS(conditions=join("; ", unstated.values()), keys=list(unstated)))
     elif check.passed and not Check.at_least(surely, state.guaranteed, "W", JOB).passed:
         check = check.withheld(words.DT_MAX_UNSURE())
     elif check.passed and least < (1 - programme.limits.main_error) * state.guaranteed:
@@ -40,19 +75,22 @@ def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Map
         point.checks["guarantee_confirming"] = confirming
         check = check.withheld(words.CONFIRMING_SHORT(capacity=figures.amount(confirming.value, "W", 3)))
     elif check.passed:
-        point.values["capacity_at_least"] = Value(least, "W", label="Least Φ that the errors allow")
+        point.values["capacity_at_least"] = Value(least, "W", label=phrase("Least Φ that the errors allow"))
     point.checks["guarantee"] = check
 
 
-def _unstated(programme: EvaporatorProgramme, state: State, point: Point) -> list[str]:
-    """Returns each condition that the job leaves out, with what was measured. The capacity depends on them all."""
+def _unstated(programme: EvaporatorProgramme, state: State, point: Point) -> dict[str, str]:
+    """Returns what was measured of each condition that the job leaves out, by its key. The capacity depends on all."""
     names = {"liquid_flow": "liquid_flow", programme.feed: "refrigerant_inlet"}
     if programme.evaporator == "dry":
         names["superheat"] = "superheat"
     if programme.evaporator == "pumped":
         names["recirculation"] = "recirculation"
     measured = {key: point.values[key] for key in names if key in point.values and key not in state.conditions}
-    return [f"{names[key]} {shown(programme, key, each.value, each.unit, 3)}" for key, each in measured.items()]
+    return {
+        names[key]: join(" ", [CONDITIONS[key], shown(programme, key, each.value, each.unit, 3)])
+        for key, each in measured.items()
+    }
 
 
 def _reaches(capacity: Uncertain, guaranteed: float, **more: str) -> Check:
@@ -71,16 +109,12 @@ def _extra_doubt(programme: EvaporatorProgramme, dt_max: Uncertain) -> float:
 def finding(programme: EvaporatorProgramme, state: State, point: Point) -> Text:
     check = point.checks["guarantee"]
     values = point.values
-    gives = f"State {point.name} gives {figures.stated(values['capacity_at_guarantee'])} at the guaranteed"
-    guaranteed = f"the {figures.amount(check.limit, 'W')} guaranteed"
-    texts: list[Text] = [f"{gives} conditions, which {_OUTCOMES[check.passed]} {guaranteed}."]
-    if _unstated(programme, state, point):
-        texts = [f"{gives} Δtmax, against {guaranteed}."]
+    wording = _UNJUDGED if _unstated(programme, state, point) else _OUTCOMES[check.passed]
+    capacity = figures.stated(values["capacity_at_guarantee"])
+    texts: list[Text] = [wording(point.name, capacity=capacity, guaranteed=figures.amount(check.limit, "W"))]
     if "capacity_balance" in values:
         standard, exact = (figures.stated(values[key]) for key in ("capacity", "capacity_balance"))
-        texts.append(
-            f"The standard's formula gives {standard} and an exact enthalpy balance {exact}; the lesser counts."
-        )
+        texts.append(_TWO_FIGURES(standard=standard, exact=exact))
     if check.passed:
         texts.append(words.AT_LEAST(capacity=figures.amount(values["capacity_at_least"].value, "W", 3)))
     return joined([*texts, check.obstacle])

@@ -9,7 +9,7 @@ from procedures.bn85.capacity import Calculation
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.quantities import values_of
 from procedures.bn85.states import State, departures, nearest
-from rig.method import Checkpoint, Data, Hold, Measured, Steadiness, Value
+from rig.method import Checkpoint, Data, Hold, Measured, Steadiness, Value, figures, join, phrase
 
 _MARGIN = 300.0  # s; a steady period's last minutes may hold the start of the next change
 _IDLE = 0.2  # K; a smaller drop than this is a plant at rest
@@ -30,13 +30,14 @@ def find_points(programme: EvaporatorProgramme, states: list[State], data: Data)
             details = {"readings": count, "period": [start, end]}
             found.append(Checkpoint(str(len(found) + 1), last - length, last, "measured", details, Hold(rule)))
         else:
-            left_out.setdefault("the liquid is not being chilled", []).append(start)
+            left_out.setdefault(phrase("the liquid is not being chilled"), []).append(start)
     if programme.given.dt_max:
         found = _matched(programme, states, data, found, left_out)
     for why, starts in left_out.items():
-        times = [f"{data.when(t):%Y-%m-%d %H:%M}" for t in sorted(starts)[:_LISTED]]
-        more = f" and {len(starts) - _LISTED} more" if len(starts) > _LISTED else ""
-        data.warnings.append(words.LEFT_OUT(times=", ".join(times) + more, reason=why))
+        times = [figures.local(data.utc(t), data.zone, "%Y-%m-%d %H:%M") for t in sorted(starts)]
+        if len(times) > _LISTED:
+            times[_LISTED:] = ["…"]
+        data.warnings.append(words.LEFT_OUT(times=join(", ", times), reason=why, count=len(starts)))
     return found
 
 
@@ -68,7 +69,7 @@ def _matched(
         calculation = Calculation(programme, {"pb": programme.given.barometer or math.nan} | known)
         values = {role: Value(mean, "1") for role, mean in known.items()} | values_of(calculation.found)
         if "dt_max" not in values:
-            impossible.append((period, str(calculation.fault)))
+            impossible.append((period, calculation.fault.fact if calculation.fault else ""))
             continue
         dt_max = values["dt_max"].value
         state = nearest(states, dt_max, {name: len(each) for name, each in rivals.items()})
@@ -85,6 +86,6 @@ def _matched(
         chosen += [replace(period, name=name) for period in periods[:1]]
         data.passed_over += [replace(period, name=name) for period in periods[1:]]
         for period in periods[1:]:
-            why = "a later or a closer period is at the same state"
+            why = phrase("a later or a closer period is at the same state")
             left_out.setdefault(why, []).append(period.details["period"][0])
     return chosen

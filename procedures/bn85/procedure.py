@@ -1,13 +1,12 @@
 """BN-85/2550-08 as a procedure."""
 
-import re
 from typing import TYPE_CHECKING
 
 from procedures.bn85 import estimate, evaluation, evidence, periods, readings, sequence, states
 from procedures.bn85.parameters import Parameters
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import NAME
-from rig.method import BadInput, Channel, Checkpoint, Data, Job, Needs, Procedure, Results, Role, Steadiness
+from rig.method import BadInput, Channel, Checkpoint, Data, Job, Needs, Procedure, Results, Role, Steadiness, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -16,7 +15,7 @@ _USUAL_FLOW = 0.57  # kg/s of liquid for each m² of surface, as in the examples
 
 
 class Bn85(Procedure):
-    title = f"Evaporator test to {NAME}"
+    title = phrase("Evaporator test to {standard}", standard=NAME)
     Parameters = Parameters
 
     def __init__(self, job: Job) -> None:
@@ -68,8 +67,8 @@ class Bn85(Procedure):
         programme = self._programme
         plant: dict[str, object] = {"model": "chiller", "evaporator": given.evaporator, "area": f"{given.area} m2"}
         plant |= {"refrigerant": programme.refrigerant.formula, "gauge": bool(given.gauge)}
-        if glycol := re.fullmatch(r"ethylene glycol (.*) by mass", programme.liquid.name):
-            plant["glycol"] = glycol[1]
+        if programme.liquid.substance == "ethylene glycol":
+            plant["glycol"] = f"{programme.liquid.fraction * 100:.4g} %"
         flow = self._states[0].conditions.get("liquid_flow", _USUAL_FLOW * given.area)
         return plant | {"liquid_flow": f"{flow:.6g} kg/s"}
 

@@ -8,7 +8,7 @@ from procedures.bn85 import standard
 from procedures.bn85 import wording as words
 from procedures.bn85.parameters import Parameters
 from procedures.bn85.standard import METHODS, QUANTITIES, Confirmation, Method, clause
-from rig.method import BadInput, Bound, Job, Role, Text, fluids, suggest, units
+from rig.method import BadInput, Bound, Job, Role, Text, fluids, phrase, suggest, units
 
 _Fluid = TypeVar("_Fluid", fluids.Liquid, fluids.Refrigerant)
 _AIR = (50e3, 110e3)  # Pa; what a barometer can read
@@ -110,7 +110,7 @@ class EvaporatorProgramme:
     def roles(self) -> dict[str, Role]:
         needed = self._needed()
         roles = {
-            role: Role(f"{what}, {needed[role]}" if role in needed else what, bases, role in needed)
+            role: Role(f"the {what}, {needed[role]}" if role in needed else f"the {what}", bases, role in needed)
             for role, (what, bases) in QUANTITIES.items()
         }
         return roles | {"superheat": Role("the expansion valve's set value", "K", required=False, output=True)}
@@ -128,7 +128,7 @@ class EvaporatorProgramme:
         job.assume(assumed)
         for role in self._alternatives():
             other = "pcd and pcw" if role == "pcp" else "tzw"
-            problem = f"there is no {role} ({QUANTITIES[role][0]}), nor {other} in its place ({clause('5.1.1')})"
+            problem = f"there is no {role} (the {QUANTITIES[role][0]}), nor {other} in its place ({clause('5.1.1')})"
             document.fault(f"channels.{role}", f"{problem}; add it, or map the role under [channels]")
         if given.barometer is not None and self.has("pb") and job.available:
             document.fault("parameters.barometer", "there is a channel pb too; remove one of them")
@@ -173,8 +173,8 @@ class EvaporatorProgramme:
 
     def not_measured(self) -> list[Text]:
         """A sentence on what the standard wants measured and no formula needs; none if it is all there."""
-        missing = [
-            f"{role} ({QUANTITIES[role][0]}, §{where})"
+        missing: list[str] = [
+            phrase("{role} ({what}, §{clause})", role=role, what=QUANTITIES[role][0], clause=where)
             for role, where in self._expected().items()
             if not self.has(role) and not (role == "pb" and self.given.barometer)
         ]

@@ -2,48 +2,74 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from procedures.bn85 import characteristics
+from procedures.bn85 import characteristics, formulas, requirements
 from procedures.bn85 import wording as words
 from procedures.bn85.confirmations import Vouching
-from procedures.bn85.errors import largest_source
+from procedures.bn85.errors import CHECK_LABELS, largest_source
 from procedures.bn85.programme import EvaporatorProgramme
-from procedures.bn85.quantities import DERIVED, SYMBOLS
+from procedures.bn85.quantities import DERIVED
 from procedures.bn85.readings import StateReadings
 from procedures.bn85.series import StateSeries
-from procedures.bn85.standard import CONFIRMATIONS, NAME, QUANTITIES, STEADY_WINDOW, Confirmation, Method, clause
+from procedures.bn85.standard import CONFIRMATIONS, NAME, QUANTITIES, STEADY_WINDOW, Confirmation, clause
 from rig.method import (
     Block,
     Cell,
+    Check,
     Data,
+    Numeric,
     Paragraph,
     Point,
     Results,
     Section,
     Table,
     Text,
-    duration_text,
     figures,
-    joined,
+    fluids,
+    for_customer,
+    join,
+    phrase,
     steadiness_table,
 )
 
 _ACROSS = 4  # states side by side on A4
-_UNSTATED = Cell("not stated", "doubt")
-_SHORT = {
-    "capacity": "Capacity Φ", "capacity_balance": "Φ, exact balance",
-    "dt_max": "Δtmax", "dt_mean": "Δtm", "reduced_flux": "Reduced flux φ",
-    "tzd": "Liquid in", "liquid_flow": "Liquid flow", "tcr": "Refrigerant in", "tcd": "Refrigerant in",
-    "superheat": "Superheat", "recirculation": "Recirculation",
-    **dict.fromkeys(("pcw", "pcw_absolute", "pcp", "pcp_absolute"), "Absolute pressure"),
-}  # fmt: skip
-_STANDINGS: dict[Vouching, Cell] = {
-    "operator": Cell("yes, by the operator", "good"),
-    "job": Cell("yes, by the laboratory in its job file", "good"),
-    "assumed": Cell("no: nobody answered", "doubt"),
-    "unrecorded": Cell("no: the run does not record that a person answered", "doubt"),
-    "denied": Cell("no, says the operator", "bad"),
-    "no": Cell("no", "doubt"),
+_UNSTATED = Cell(phrase("not stated"), "doubt")
+_STATE = phrase("State")
+_HEADINGS = {
+    "tzd": phrase("Liquid in"),
+    **dict.fromkeys(("tcr", "tcd"), phrase("Refrigerant in")),
+    **dict.fromkeys(("pcw", "pcw_absolute", "pcp", "pcp_absolute"), phrase("Absolute pressure")),
 }
+_TESTS = {"laboratory": phrase("laboratory test"), "installation": phrase("test in the installation")}
+_EVAPORATORS = {
+    "dry": phrase("dry evaporator"),
+    "flooded": phrase("flooded evaporator"),
+    "pumped": phrase("pumped evaporator"),
+}
+_BRINES = {
+    "ethylene glycol": phrase("ethylene glycol"),
+    "propylene glycol": phrase("propylene glycol"),
+    "calcium chloride": phrase("calcium chloride"),
+    "sodium chloride": phrase("sodium chloride"),
+    "magnesium chloride": phrase("magnesium chloride"),
+    "ethanol": phrase("ethanol"),
+    "methanol": phrase("methanol"),
+    "glycerol": phrase("glycerol"),
+    "potassium acetate": phrase("potassium acetate"),
+    "potassium formate": phrase("potassium formate"),
+    "potassium carbonate": phrase("potassium carbonate"),
+}
+_STANDINGS: dict[Vouching, Cell] = {
+    "operator": Cell(phrase("yes, by the operator"), "good"),
+    "job": Cell(phrase("yes, by the laboratory"), "good"),
+    "assumed": Cell(phrase("no: nobody answered"), "doubt"),
+    "unrecorded": Cell(phrase("no: the run does not record that a person answered"), "doubt"),
+    "denied": Cell(phrase("no, says the operator"), "bad"),
+    "no": Cell(phrase("no"), "doubt"),
+}
+_LEGEND = phrase(
+    "A state is one set of steady conditions. Δtmax is how much warmer the liquid enters than the refrigerant boils. "
+    "k and φ are the capacity for each square metre of surface, and for each kelvin of Δtm and of Δtmax."
+)
 _Row = tuple[str, Callable[[Point], str | Cell]]
 
 
@@ -61,36 +87,60 @@ def write(
 ) -> None:
     points = results.points
     results.warnings += _unreported(programme, data)
-    results.method = f"{NAME}, {programme.given.test} test of a {programme.evaporator} evaporator"
-    results.symbols = _symbols(programme, points)
-    results.conditions = {"Refrigerant": programme.refrigerant.name, "Chilled liquid": programme.liquid.name}
+    given = programme.given
+    results.method = join(", ", [NAME, _TESTS[given.test], _EVAPORATORS[given.evaporator]])
+    results.conditions = {
+        phrase("Refrigerant"): programme.refrigerant.name,
+        phrase("Chilled liquid"): _name_of(programme.liquid),
+    }
+    results.requirements = requirements.of(programme, points)
+    results.decision_rule = requirements.decision_rule(programme)
+    results.closing = _conformity(data, results)
     main = ("capacity", "capacity_balance", "dt_max", "dt_mean", "k", "reduced_flux")
     conditions = ["tzd", "liquid_flow", *_outlet_pressure(programme), programme.feed, "superheat", "recirculation"]
     direct = [role for role in QUANTITIES if any(role in point.values for point in points)]
-    own = [Paragraph(programme.given.conclusions)] if programme.given.conclusions else []
-    opinions = [Paragraph(joined([f"States {each.names}:", each.opinion])) for each in series[1:] if each.opinion]
-    tables = [*_by_point(programme, points, main), *_by_point(programme, points, conditions, "Conditions")]
-    results.lead = [Section("Results", tables)]
+    indirect = [key for key in DERIVED if key not in (*main, *conditions, "capacity_main", "capacity_confirming")]
+    if points:
+        results.lead = [Section(phrase("Results"), [*_by_point(programme, points, main), Paragraph(_LEGEND)])]
     results.sections = [
-        Section("General", _general(programme, data, results, standings)),
+        Section(phrase("Conditions of each state"), _by_point(programme, points, conditions)),
+        Section(phrase("Conclusions"), _conclusions(programme, series)),
         *characteristics.sections(series),
-        Section("Maximum errors and agreement", [*_matrix(points, _checks(points)), *_remarks(points)]),
-        Section("Methods and formulas", _methods(programme)),
-        Section("Measured directly", _matrix(points, [_value_row(programme, role) for role in direct])),
-        Section("Measured indirectly", _matrix(points, [_value_row(programme, key) for key in DERIVED])),
+        Section(phrase("General"), _general(programme, data, results, standings)),
+        Section(phrase("Maximum errors and agreement"), _matrix(points, _errors())),
+        Section(phrase("Methods and formulas"), [formulas.table(programme)]),
+        Section(phrase("Measured directly"), _matrix(points, [_value_row(programme, role) for role in direct])),
+        Section(phrase("Measured indirectly"), _matrix(points, [_value_row(programme, key) for key in indirect])),
+    ]
+    results.record = [
+        Section("The instrument that adds most to each maximum error", _matrix(points, _largest_sources())),
+        Section("Remarks on the states", _remarks(points)),
         Section("Steady state and readings", _readings(programme, data, records)),
     ]
-    # §7 wants conclusions. They go in front only if they say more than the verdict there.
-    conclusions = Section("Conclusions", [Paragraph(results.statement), *opinions, *own])
-    (results.lead if opinions or own else results.sections).append(conclusions)
 
 
-def _symbols(programme: EvaporatorProgramme, points: list[Point]) -> dict[str, str]:
-    """Those of the derived quantities. Each measured one is explained with its instrument."""
-    found = {key for point in points for key in point.values}
-    symbols = {symbol: meaning for key, (symbol, meaning) in SYMBOLS.items() if key in found}
-    symbols["State"] = "the standard's word for a point of the test: one set of steady conditions"
-    return symbols | {f"Method {method.name}": method.title for method in reversed(programme.methods)}
+def _conclusions(programme: EvaporatorProgramme, series: list[StateSeries]) -> list[Block]:
+    """Returns those beyond the statement on the first page."""
+    texts = [
+        phrase("States {states}: {opinion}", states=each.names, opinion=for_customer(each.opinion))
+        for each in series[1:]
+        if each.opinion
+    ]
+    return [Paragraph(text) for text in (*texts, programme.given.conclusions) if text]
+
+
+def _conformity(data: Data, results: Results) -> str:
+    if results.verdict in ("invalid", "incomplete"):
+        return phrase("The test does not conform to {standard}.", standard=NAME)
+    if results.deviations or data.source == "table" or any(each.accepted for each in data.checkpoints):
+        return phrase("The test was made to {standard}, but for the deviations listed.", standard=NAME)
+    return phrase("The test was made in accordance with {standard}.", standard=NAME)
+
+
+def _name_of(liquid: fluids.Liquid) -> str:
+    if liquid.substance == "water":
+        return phrase("water")
+    return phrase("{brine} {share:.4g} % by mass", brine=_BRINES[liquid.substance], share=100 * liquid.fraction)
 
 
 def _outlet_pressure(programme: EvaporatorProgramme) -> list[str]:
@@ -116,74 +166,66 @@ def _general(
     programme: EvaporatorProgramme, data: Data, results: Results, standings: Mapping[Confirmation, Vouching]
 ) -> list[Block]:
     given = programme.given
-    date = programme.given.date
-    times: list[str | Cell] = [_UNSTATED] * 3
-    measured = [t for point in results.points for t in (point.start, point.end) if t is not None]
-    if measured:
-        first = min(measured)
-        last = max(measured)
-        stamps = [f"{data.when(t):%Y-%m-%d %H:%M}" for t in (first, last)]
-        times = [*(f"{stamp} ({data.zone})" for stamp in stamps), duration_text(last - first)]
-        date = date or stamps[0][:10]
-    if results.verdict in ("invalid", "incomplete"):
-        conformity = Cell(f"The test does not conform to {NAME}: it is {results.verdict}.", "bad")
-    elif results.deviations or data.source == "table" or any(c.accepted for c in data.checkpoints):
-        conformity = Cell(f"The test was made to {NAME}, but for the deviations listed.", "doubt")
-    else:
-        conformity = Cell(f"The test was made in accordance with {NAME}.", "good")
-    facts: dict[str, str | Cell] = {
-        "Conformity": conformity,
-        "Test": f"{given.test}, of a {given.evaporator} evaporator with {given.area:g} m² of surface",
-        "Refrigerant": f"{programme.refrigerant.name} (properties: {programme.refrigerant.source})",
-        **{
-            title: f"{liquid.name} (properties: {liquid.source})"
-            for title, liquid, role in (
-                ("Chilled liquid", programme.liquid, "tzd"),
-                ("Calorimeter liquid", programme.calorimeter_liquid, "qmk"),
-                ("Condenser coolant", programme.condenser_liquid, "qmw"),
-            )
-            if role in programme.in_use()
-        },
-        "Main method": _named(programme.main),
-        "Confirming method": _named(programme.confirming),
-        **{"Date": date, "Place": given.place, "Tester": given.tester},
-        **dict(zip(("First reading", "Last reading", "Duration"), times, strict=True)),
-        **{"Measured by": given.measured_by, "Calculated by": given.calculated_by},
+    refrigerant = programme.refrigerant
+    facts: dict[str, str] = {
+        phrase("Heat transfer surface"): Numeric(f"{given.area:g} m²"),
+        phrase("Refrigerant"): _with_source(refrigerant.name, refrigerant.source),
+    }
+    for title, liquid, role in (
+        (phrase("Chilled liquid"), programme.liquid, "tzd"),
+        (phrase("Calorimeter liquid"), programme.calorimeter_liquid, "qmk"),
+        (phrase("Condenser coolant"), programme.condenser_liquid, "qmw"),
+    ):
+        if role in programme.in_use():
+            facts[title] = _with_source(_name_of(liquid), liquid.source)
+    date = given.date
+    period = ""
+    if measured := [t for point in results.points for t in (point.start, point.end) if t is not None]:
+        first, last = (figures.local(data.utc(t), data.zone, "%Y-%m-%d %H:%M") for t in (min(measured), max(measured)))
+        date = date or figures.local(data.utc(min(measured)), data.zone, "%Y-%m-%d")
+        length = max(measured) - min(measured)
+        period = phrase(
+            "{first} – {last} ({zone}), {length:duration}", first=first, last=last, zone=data.zone, length=length
+        )
+    facts |= {
+        phrase("Date"): date,
+        phrase("First and last reading"): period,
+        phrase("Place"): given.place,
+        phrase("Tester"): given.tester,
+        phrase("Measured by"): given.measured_by,
+        phrase("Calculated by"): given.calculated_by,
     }
     rows: list[list[str | Cell]] = [
-        [_sentence(CONFIRMATIONS[key][0]), clause(CONFIRMATIONS[key][1]), _STANDINGS[standing]]
+        [CONFIRMATIONS[key][0], clause(CONFIRMATIONS[key][1]), _STANDINGS[standing]]
         for key, standing in standings.items()
     ]
     return [
         Table([], [[title, fact or _UNSTATED] for title, fact in facts.items()]),
-        Table(["Precondition", "Origin", "Confirmed"], rows),
+        Table([phrase("Precondition"), phrase("Clause"), phrase("Confirmed")], rows),
     ]
 
 
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
-def _named(method: Method) -> str:
-    return f"{method.name}, {method.title} (§{method.clause})"
+def _with_source(fluid: str, source: str) -> str:
+    return phrase("{fluid} (properties: {source})", fluid=fluid, source=source)
 
 
 def _value_row(programme: EvaporatorProgramme, key: str) -> _Row:
     channel = programme.job.channels.get(key) if key in QUANTITIES else None
     unit = channel.unit if channel and channel.unit_text != channel.unit.base else None
-    gauge = ", gauge" if key in programme.given.gauge else ""
-    label = DERIVED[key][1] if key in DERIVED else f"{key}: {QUANTITIES[key][0].removeprefix('the ')}{gauge}"
+    label = DERIVED[key][1] if key in DERIVED else join(": ", [key, QUANTITIES[key][0]])
+    if key in programme.given.gauge:
+        label = phrase("{quantity}, gauge", quantity=label)
     return label, lambda point: figures.stated(point.values[key], unit) if key in point.values else ""
 
 
-def _by_point(programme: EvaporatorProgramme, points: list[Point], keys: Sequence[str], title: str = "") -> list[Block]:
-    columns = [_value_row(programme, key) for key in keys if any(key in point.values for point in points)]
-    headings = [_SHORT.get(key, key) for key in keys if any(key in point.values for point in points)]
-    rows: list[list[str | Cell]] = [
-        [point.name if is_valid(point) else Cell(f"{point.name} (not valid)", "bad"), *(c(point) for _, c in columns)]
-        for point in points
-    ]
-    return [Table(["State", *headings], rows, title)] if rows else []
+def _by_point(programme: EvaporatorProgramme, points: list[Point], keys: Sequence[str]) -> list[Block]:
+    columns = {key: _value_row(programme, key) for key in keys if any(key in point.values for point in points)}
+    headings = [_HEADINGS.get(key, label) for key, (label, _) in columns.items()]
+    rows: list[list[str | Cell]] = []
+    for point in points:
+        name = point.name if is_valid(point) else Cell(phrase("{state} (not valid)", state=point.name), "bad")
+        rows.append([name, *(cell(point) for _, cell in columns.values())])
+    return [Table([_STATE, *headings], rows)] if rows else []
 
 
 def _matrix(points: list[Point], rows: list[_Row]) -> list[Block]:
@@ -191,94 +233,44 @@ def _matrix(points: list[Point], rows: list[_Row]) -> list[Block]:
     for first in range(0, len(points), _ACROSS):
         some = points[first : first + _ACROSS]
         cells: list[list[str | Cell]] = [[label, *map(cell, some)] for label, cell in rows]
-        tables.append(Table(["", *(f"State {point.name}" for point in some)], [row for row in cells if any(row[1:])]))
+        headings = [phrase("State {state}", state=point.name) for point in some]
+        if filled := [row for row in cells if any(row[1:])]:
+            tables.append(Table(["", *headings], filled))
     return tables
 
 
-def _checks(points: list[Point]) -> list[_Row]:
-    def checked(key: str) -> _Row:
-        def cell(point: Point) -> str | Cell:
-            if (check := point.checks.get(key)) is None:
-                return ""
-            (value, limit) = figures.compared(check)
-            outcome = figures.outcome(check)
-            return Cell(f"{value} ({limit}): {outcome.text}", outcome.tone)
-
-        first = next((point.checks[key] for point in points if key in point.checks), None)
-        return f"{first.label.capitalize()}, {first.origin}" if first else "", cell
-
-    def method(which: str) -> list[_Row]:
+def _errors() -> list[_Row]:
+    def capacity(which: str) -> _Row:
         key = f"capacity_{which}"
-        return [
-            (DERIVED[key][1], lambda point: figures.stated(point.values[key]) if key in point.values else ""),
-            checked(f"error_{which}"),
-            (
-                "Instrument that adds most",
-                lambda point: largest_source(point.values[key]) if key in point.values else "",
-            ),
-        ]
+        return DERIVED[key][1], lambda point: figures.stated(point.values[key]) if key in point.values else ""
 
-    return [*method("main"), *method("confirming"), *map(checked, ("agreement", "guarantee", "guarantee_confirming"))]
+    def checked(key: str) -> _Row:
+        return CHECK_LABELS[key], lambda point: _share(point.checks[key]) if key in point.checks else ""
+
+    return [
+        capacity("main"),
+        checked("error_main"),
+        capacity("confirming"),
+        *map(checked, ("error_confirming", "agreement")),
+    ]
+
+
+def _share(check: Check) -> Cell:
+    if check.passed is None:
+        return Cell(phrase("not known"), "doubt")
+    return Cell(requirements.percent(check.value, check.limit), "" if check.passed else "bad")
+
+
+def _largest_sources() -> list[_Row]:
+    def row(key: str) -> _Row:
+        return DERIVED[key][1], lambda point: largest_source(point.values[key]) if key in point.values else ""
+
+    return [row("capacity_main"), row("capacity_confirming")]
 
 
 def _remarks(points: list[Point]) -> list[Block]:
     rows: list[list[str | Cell]] = [[point.name, Cell(note, "doubt")] for point in points for note in point.notes]
     return [Table(["State", "Remark"], rows)] if rows else []
-
-
-def _methods(programme: EvaporatorProgramme) -> list[Block]:
-    given = programme.given
-    feed = programme.feed
-    rows = [[f"Method {_named(method)}", method.formula] for method in programme.methods]
-    if programme.evaporator == "pumped":
-        rows += [
-            ["Capacity from the vapour flow", "Φ = qmp · (Δh + n · (hco − hc)), with n = qmc / qmp and Δh = hpo − hco"],
-            ["Enthalpies", "hpo: saturated vapour at pcw; hco: saturated liquid at pcd; hc: liquid at tcd"],
-            ["Exact balance (not in the standard)", "Φ − (qmc − qmp) · (hco − saturated liquid at pcw), for methods B"],
-        ]
-    else:
-        rows += [
-            ["Capacity from the vapour flow", "Φ = qmp · Δh, with Δh = hp − hc"],
-            ["Enthalpies", f"hp: vapour at tcw and the outlet's pressure, at least saturated; hc: liquid at {feed}"],
-        ]
-    if "ps" in programme.in_use():
-        rows.append(["Condenser", "hps: vapour at tps and ps; hcs: liquid at tcs"])
-    if programme.evaporator == "flooded":
-        rows += [
-            ["Boiling temperature", f"to: dew point at {'pcp' if programme.has('pcp') else 'the mean of pcd and pcw'}"],
-            ["Differences", "Δtm = dtz / ln((tzd − to) / (tzd − to − dtz)); Δtmax = tzd − to"],
-        ]
-    else:
-        rows += [
-            ["Boiling temperatures", "tod: at pcd and hc; tow: dew point at pcw"],
-            ["Differences", "Δtm = (tow − tod + dtz) / ln((tzd − tod) / (tzd − tow − dtz)); Δtmax = tzd − tow"],
-            ["Reduced heat flux", "φ = Φ / (area · Δtmax)"],
-        ]
-    if programme.evaporator == "dry":
-        rows.append(["Superheat", "tcw − tow"])
-    if not programme.has("dtz"):
-        rows.append(["Liquid's drop", "dtz = tzd − tzw"])
-    gauge = f"{', '.join(given.gauge)}: gauge, to which pb is added; any other is absolute"
-    result = (
-        "the main method's" if given.result == "main" else "the mean of both, where they are about equally accurate"
-    )
-    rows += [
-        ["Heat transfer coefficient", "k = Φ / (area · Δtm)"],
-        ["Pressures", gauge if given.gauge else "all are taken as absolute"],
-        ["Capacity Φ in the results", result],
-        ["Error of a reading (§6.2)", "δx: root-sum-square of the errors of method, instrument, sensor and reading"],
-        ["Error of a property (§6.2)", "1 % of each specific heat, density and enthalpy difference"],
-        ["Maximum error (§6.3)", "δY = Σ |∂Y/∂x| · δx"],
-    ]
-    if given.guaranteed_capacity:
-        text = (
-            "Φ, or its exact balance if that is less, in proportion to the guaranteed Δtmax. It meets the guarantee if "
-            "it reaches it, unless the confirming method disproves that, and fails if it is short by more than its "
-            "maximum error. An error of Δtmax beyond what §3 allows counts against meeting it, and with all errors "
-            "against it, it may be at most 10 % short."
-        )
-        rows.append(["Guarantee (the standard has no rule)", text])
-    return [Table([], rows)]
 
 
 def _readings(programme: EvaporatorProgramme, data: Data, records: Mapping[str, StateReadings]) -> list[Block]:

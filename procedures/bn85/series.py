@@ -11,7 +11,7 @@ from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.regression import Regression
 from procedures.bn85.standard import FIXED_CONDITIONS
 from procedures.bn85.states import tolerances
-from rig.method import Array, Point, Results, Text, Value
+from rig.method import Array, Point, Results, Text, Value, figures, phrase
 
 FEWEST_STATES = 3  # a straight line, with one state to spare for its scatter
 _APART = 0.25  # K; states closer in Δtmax than this are repeats of one
@@ -76,8 +76,8 @@ def characterise(programme: EvaporatorProgramme, valid: list[Point], results: Re
         results.deviations.append(words.MIXED_CONDITIONS())
     elif not found:
         results.deviations.append(words.NOT_FITTED())
-    elif alone := [each.names for each in groups if each.distinct < FEWEST_STATES]:
-        results.warnings.append(words.IN_NO_REGRESSION(names=alone))
+    elif alone := [point.name for each in groups if each.distinct < FEWEST_STATES for point in each.points]:
+        results.warnings.append(words.IN_NO_REGRESSION(names=alone, count=len(alone)))
     for number, series in enumerate(found, 1):
         prefix = f"series{number}." if number > 1 else ""
         # A curve with two points to spare, where there are that many: a cubic follows a lopsided peak.
@@ -109,7 +109,7 @@ def _find_optimum(series: StateSeries, prefix: str, results: Results) -> None:
     fit = series.fits["reduced_flux"]
     best = optimum(fit, series.errors("reduced_flux"), series.errors("dt_max"), _APART)
     if not isinstance(best, Optimum):
-        series.opinion = words.NO_MAXIMUM(count=len(fit.x))
+        series.opinion = words.NO_MAXIMUM()
         if best:
             series.opinion = words.MAXIMUM_OUTSIDE(first=float(fit.x.min()), last=float(fit.x.max()), side=best)
         results.deviations.append(series.opinion)
@@ -118,13 +118,12 @@ def _find_optimum(series: StateSeries, prefix: str, results: Results) -> None:
     for key, value in (("reduced_flux", best.height), ("dt_max", best.at), ("low", best.low), ("high", best.high)):
         results.summary[f"{prefix}optimum.{key}"] = value
     series.opinion = words.OPTIMUM(
-        height=best.height.value,
-        at=best.at.value,
-        error=best.at.uncertainty,
-        low=_end(best.low, f"below {fit.x.min():.1f} K (the lowest measured)"),
-        high=_end(best.high, f"beyond {fit.x.max():.1f} K (the highest measured)"),
+        height=figures.stated(best.height),
+        at=figures.stated(best.at),
+        low=_end(best.low, phrase("below {t:.1f} K (the lowest measured)", t=float(fit.x.min()))),
+        high=_end(best.high, phrase("beyond {t:.1f} K (the highest measured)", t=float(fit.x.max()))),
     )
 
 
 def _end(end: Value, unmeasured: str) -> str:
-    return unmeasured if math.isnan(end.value) else f"{end.value:.1f} ± {end.uncertainty:.1f} K"
+    return unmeasured if math.isnan(end.value) else figures.stated(end)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from rig.method import Bound
+from rig.method import Bound, phrase
 
 NAME = "BN-85/2550-08"
 Kind = Literal["laboratory", "installation"]
@@ -19,35 +19,35 @@ def clause(number: str) -> str:
 _FLOW = ("kg/s", "m3/s")
 # role: what it is, and its base units
 QUANTITIES: dict[str, tuple[str, tuple[str, ...]]] = {
-    "tzd": ("the chilled liquid's inlet temperature", ("degC",)),
-    "tzw": ("the chilled liquid's outlet temperature", ("degC",)),
-    "dtz": ("the chilled liquid's temperature drop", ("K",)),
-    "dtz2": ("the chilled liquid's temperature drop, by a second instrument", ("K",)),
-    "qmz": ("the chilled liquid's flow", _FLOW),
-    "qmz2": ("the chilled liquid's flow, by a second instrument", _FLOW),
-    "dpz": ("the chilled liquid's pressure drop", ("Pa",)),
-    "pcd": ("the refrigerant's inlet pressure", ("Pa",)),
-    "pcw": ("the refrigerant's outlet pressure", ("Pa",)),
-    "pcp": ("the pressure inside the evaporator", ("Pa",)),
-    "pb": ("the barometric pressure", ("Pa",)),
-    "tcr": ("the refrigerant's temperature before the expansion valve", ("degC",)),
-    "tcd": ("the refrigerant's inlet temperature", ("degC",)),
-    "tcw": ("the refrigerant's outlet temperature", ("degC",)),
-    "qmc": ("the refrigerant's mass flow", ("kg/s",)),
-    "pel": ("the heater's power", ("W",)),
-    "dtg": ("the vapour's rise in the heater or calorimeter", ("K",)),
-    "qmk": ("the calorimeter liquid's flow", _FLOW),
-    "tkd": ("the calorimeter liquid's inlet temperature", ("degC",)),
-    "dtk": ("the calorimeter liquid's temperature drop", ("K",)),
-    "qmn": ("the surplus liquid's mass flow", ("kg/s",)),
-    "tcn": ("the surplus liquid's temperature", ("degC",)),
-    "level": ("the separator's level", ("m", "1")),
-    "qmw": ("the condenser coolant's flow", _FLOW),
-    "twd": ("the condenser coolant's inlet temperature", ("degC",)),
-    "dtw": ("the condenser coolant's temperature rise", ("K",)),
-    "ps": ("the condenser's pressure", ("Pa",)),
-    "tps": ("the vapour's temperature into the condenser", ("degC",)),
-    "tcs": ("the liquid's temperature out of the condenser", ("degC",)),
+    "tzd": (phrase("chilled liquid's inlet temperature"), ("degC",)),
+    "tzw": (phrase("chilled liquid's outlet temperature"), ("degC",)),
+    "dtz": (phrase("chilled liquid's temperature drop"), ("K",)),
+    "dtz2": (phrase("chilled liquid's temperature drop, by a second instrument"), ("K",)),
+    "qmz": (phrase("chilled liquid's flow"), _FLOW),
+    "qmz2": (phrase("chilled liquid's flow, by a second instrument"), _FLOW),
+    "dpz": (phrase("chilled liquid's pressure drop"), ("Pa",)),
+    "pcd": (phrase("refrigerant's inlet pressure"), ("Pa",)),
+    "pcw": (phrase("refrigerant's outlet pressure"), ("Pa",)),
+    "pcp": (phrase("pressure inside the evaporator"), ("Pa",)),
+    "pb": (phrase("barometric pressure"), ("Pa",)),
+    "tcr": (phrase("refrigerant's temperature before the expansion valve"), ("degC",)),
+    "tcd": (phrase("refrigerant's inlet temperature"), ("degC",)),
+    "tcw": (phrase("refrigerant's outlet temperature"), ("degC",)),
+    "qmc": (phrase("refrigerant's mass flow"), ("kg/s",)),
+    "pel": (phrase("heater's power"), ("W",)),
+    "dtg": (phrase("vapour's rise in the heater or calorimeter"), ("K",)),
+    "qmk": (phrase("calorimeter liquid's flow"), _FLOW),
+    "tkd": (phrase("calorimeter liquid's inlet temperature"), ("degC",)),
+    "dtk": (phrase("calorimeter liquid's temperature drop"), ("K",)),
+    "qmn": (phrase("surplus liquid's mass flow"), ("kg/s",)),
+    "tcn": (phrase("surplus liquid's temperature"), ("degC",)),
+    "level": (phrase("separator's level"), ("m", "1")),
+    "qmw": (phrase("condenser coolant's flow"), _FLOW),
+    "twd": (phrase("condenser coolant's inlet temperature"), ("degC",)),
+    "dtw": (phrase("condenser coolant's temperature rise"), ("K",)),
+    "ps": (phrase("condenser's pressure"), ("Pa",)),
+    "tps": (phrase("vapour's temperature into the condenser"), ("degC",)),
+    "tcs": (phrase("liquid's temperature out of the condenser"), ("degC",)),
 }
 EVAPORATOR_PRESSURES = ("pcd", "pcw", "pcp")
 
@@ -67,23 +67,28 @@ _ALL: tuple[Evaporator, ...] = ("dry", "flooded", "pumped")
 METHODS = {
     method.name: method
     for method in (
-        Method("A", "balance of the chilled liquid", "5.1.2", _ALL, ("qmz", "dtz"), "Φ = qmz · cpz · dtz"),
-        Method("B", "refrigerant flow", "5.1.3", ("dry", "flooded"), ("qmc",), "qmp = qmc"),
-        Method("B1", "electric heater in the vapour line", "5.1.4", _ALL, ("pel", "dtg"), "qmp = pel / (cpp · dtg)"),
+        Method("A", phrase("balance of the chilled liquid"), "5.1.2", _ALL, ("qmz", "dtz"), "Φ = qmz · cpz · dtz"),
+        Method("B", phrase("refrigerant flow"), "5.1.3", ("dry", "flooded"), ("qmc",), "qmp = qmc"),
         Method(
-            "B2", "calorimeter in the vapour line", "5.1.5", _ALL, ("qmk", "tkd", "dtk", "dtg"),
+            "B1", phrase("electric heater in the vapour line"), "5.1.4", _ALL, ("pel", "dtg"),
+            "qmp = pel / (cpp · dtg)",
+        ),
+        Method(
+            "B2", phrase("calorimeter in the vapour line"), "5.1.5", _ALL, ("qmk", "tkd", "dtk", "dtg"),
             "qmp = qmk · cpk · dtk / (cpp · dtg)",
         ),
-        Method("B3", "surplus liquid", "5.1.6", ("pumped",), ("qmc", "qmn"), "qmp = qmc − qmn", ("tcn", "level")),
         Method(
-            "B4", "balance of the condenser", "5.1.7", ("dry", "flooded"), ("qmw", "twd", "dtw", "ps", "tps", "tcs"),
-            "qmp = qmw · cpw · dtw / (hps − hcs)",
+            "B3", phrase("surplus liquid"), "5.1.6", ("pumped",), ("qmc", "qmn"), "qmp = qmc − qmn", ("tcn", "level")
+        ),
+        Method(
+            "B4", phrase("balance of the condenser"), "5.1.7", ("dry", "flooded"),
+            ("qmw", "twd", "dtw", "ps", "tps", "tcs"), "qmp = qmw · cpw · dtw / (hps − hcs)",
         ),
     )
 }  # fmt: skip
 # What §2.3 accepts in place of a confirming method.
 SECOND_INSTRUMENTS = Method(
-    "A", "again, by independent instruments", "2.3", ("pumped",), ("qmz2", "dtz2"), "Φ = qmz2 · cpz · dtz2"
+    "A", phrase("again, by independent instruments"), "2.3", ("pumped",), ("qmz2", "dtz2"), "Φ = qmz2 · cpz · dtz2"
 )
 
 
@@ -130,10 +135,13 @@ FINE_TEMPERATURES = {"tzd": 0.1, "dtz": 0.05, "dtz2": 0.05, "dtw": 0.05, "dtg": 
 HEATER_POWER = 0.02  # §3.6
 
 CONFIRMATIONS: dict[Confirmation, tuple[str, str]] = {
-    "leak-tight": ("the plant is leak-tight", "2.4"),
-    "pure": ("the refrigerant is pure, with its boiling point within 0.3 K of the tables", "2.4"),
-    "insulated": ("the evaporator is insulated against heat and moisture", "2.4"),
-    "sole-circuit": ("this is the only evaporator, with the only condenser, of a single-stage circuit", "5.1.7"),
-    "checked-before": ("the instruments were checked before the test", "3.1"),
-    "checked-after": ("the instruments were checked after the test", "3.1"),
+    "leak-tight": (phrase("the plant is leak-tight"), "2.4"),
+    "pure": (phrase("the refrigerant is pure, with its boiling point within 0.3 K of the tables"), "2.4"),
+    "insulated": (phrase("the evaporator is insulated against heat and moisture"), "2.4"),
+    "sole-circuit": (
+        phrase("this is the only evaporator, with the only condenser, of a single-stage circuit"),
+        "5.1.7",
+    ),
+    "checked-before": (phrase("the instruments were checked before the test"), "3.1"),
+    "checked-after": (phrase("the instruments were checked after the test"), "3.1"),
 }

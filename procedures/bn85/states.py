@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from procedures.bn85.programme import EvaporatorProgramme
-from rig.method import Bound, Value, figures, units
+from procedures.bn85.quantities import CONDITIONS
+from rig.method import Bound, Value, figures, phrase, units
 
 ATMOSPHERE = 101325.0
 
@@ -72,13 +73,16 @@ def tolerances(programme: EvaporatorProgramme) -> dict[str, Bound]:
 def departures(programme: EvaporatorProgramme, state: State, values: Mapping[str, Value]) -> list[str]:
     """Each condition that a measured point does not keep."""
     allowed = tolerances(programme)
-    found = []
+    found: list[str] = []
     for key, wanted in state.conditions.items():
         if (value := values.get(key)) is None:
-            found.append(f"{key} is not known")
+            found.append(phrase("{condition} is not known", condition=CONDITIONS[key]))
         elif abs(value.value - wanted) > allowed[key].at(wanted):
             measured, asked = (shown(programme, key, each, value.unit) for each in (value.value, wanted))
-            found.append(f"{key} is {measured}, not {asked}")
+            text = phrase(
+                "{condition} is {measured}, not {asked}", condition=CONDITIONS[key], measured=measured, asked=asked
+            )
+            found.append(text)
     return found
 
 

@@ -4,9 +4,9 @@ from rig.method import Wording
 
 NO_STATE = Wording("bn85.no-state", "No state was measured.")
 NO_STEADY_HOUR = Wording("bn85.no-steady-hour", "The data holds no usable hour that is steady by BN-85 §2.5.")
-STATE_MISSING = Wording("bn85.state-missing", "The job's state {subject} is missing.")
+STATE_MISSING = Wording("bn85.state-missing", "The planned state {subject} is missing.")
 OFF_CONDITIONS = Wording(
-    "bn85.off-conditions", "State {subject} is not at the job's conditions (BN-85 §4): {departures}."
+    "bn85.off-conditions", "State {subject} is not at the agreed conditions (BN-85 §4): {departures}."
 )
 NO_CONDITIONS = Wording(
     "bn85.no-conditions",
@@ -14,7 +14,8 @@ NO_CONDITIONS = Wording(
     "Give dt_max and liquid_inlet in the job, and each other condition of the guarantee.",
 )
 NO_REGRESSION = Wording(
-    "bn85.no-regression", "A laboratory test needs a regression (BN-85 §6.1), and so valid states at three Δtmax."
+    "bn85.no-regression",
+    "A laboratory test needs a regression (BN-85 §6.1), and so valid states at three temperature differences.",
 )
 NOT_STEADY = Wording(
     "bn85.not-steady", "The run did not wait for {roles} to be steady (BN-85 §2.5), and at state {subject} it was not."
@@ -43,15 +44,22 @@ NO_ACCURACY = Wording(
 ERRORS_UNKNOWN = Wording(
     "bn85.errors-unknown", "The maximum errors of BN-85 §6.3 cannot be checked without every instrument's accuracy."
 )
-LEFT_OUT = Wording("bn85.left-out", "Steady from {times}, but left out: {reason}.")
+LEFT_OUT = Wording(
+    "bn85.left-out",
+    "The steady period from {times} is left out: {reason}.",
+    plural="The steady periods from {times} are left out: {reason}.",
+)
 UNREPORTED = Wording("bn85.unreported", "", "BN-85 §7 wants in the report, and the job does not give: {items}.")
 
 DT_MAX_UNSURE = Wording(
-    "bn85.dt-max-unsure", "Δtmax is less sure than BN-85 §3 asks, and the guarantee is not met with that against it."
+    "bn85.dt-max-unsure",
+    "The temperature difference is less certain than BN-85 §3 asks, and the guarantee is not met if that error counts "
+    "against it.",
 )
 TOO_UNSURE = Wording(
     "bn85.too-unsure",
-    "With the error of Δtmax too, the true capacity could be short by more than the {share:g} % of BN-85 §6.3.",
+    "With the error of the temperature difference too, the true capacity could be short by more than the {share:g} % "
+    "of BN-85 §6.3.",
 )
 CONFIRMING_SHORT = Wording(
     "bn85.confirming-short",
@@ -60,9 +68,8 @@ CONFIRMING_SHORT = Wording(
 AT_LEAST = Wording("bn85.at-least", "With every error against it, the true capacity is at least {capacity}.")
 OPEN_CONDITIONS = Wording(
     "bn85.open-conditions",
-    "The guarantee cannot be judged, since the job leaves out some of its conditions. They were measured as: "
-    "{conditions}.",
-    "Give the guarantee's values in the job. For one that it does not name, give the measured value.",
+    "The guarantee cannot be judged, since some of its conditions are not stated. They were measured as: {conditions}.",
+    "Give {keys} in the job. For a condition that the guarantee does not name, give the measured value.",
 )
 
 MIXED_CONDITIONS = Wording(
@@ -70,31 +77,48 @@ MIXED_CONDITIONS = Wording(
     "The states differ in the liquid's flow or inlet temperature, or in superheat or recirculation, so the regression "
     "mixes conditions and there is no optimal range (BN-85 §1.4.12).",
 )
-NOT_FITTED = Wording("bn85.not-fitted", "There is no regression (BN-85 §6.1): it needs valid states at three Δtmax.")
-IN_NO_REGRESSION = Wording("bn85.in-no-regression", "State {names} is at other conditions, and is in no regression.")
+NOT_FITTED = Wording("bn85.not-fitted", "There is no regression (BN-85 §6.1).")
+IN_NO_REGRESSION = Wording(
+    "bn85.in-no-regression",
+    "State {names} is at other conditions, and is in no regression.",
+    plural="States {names} are at other conditions, and are in no regression.",
+)
 MAXIMUM_OUTSIDE = Wording(
     "bn85.maximum-outside",
-    "The maximum of the reduced heat flux lies outside the measured range of Δtmax, {first:.1f} to {last:.1f} K, so "
-    "there is no optimal range (BN-85 §2.1).",
+    "The maximum of the reduced heat flux lies outside the measured range of temperature differences, {first:.1f} to "
+    "{last:.1f} K, so there is no optimal range (BN-85 §2.1).",
     "To find one, measure states {side} it.",
 )
 NO_MAXIMUM = Wording(
     "bn85.no-maximum",
-    "Within their scatter and errors, these {count} states do not show a maximum of the reduced heat flux, so there is "
-    "no optimal range (BN-85 §2.1).",
+    "Within their scatter and errors, the states do not show a maximum of the reduced heat flux, so there is no "
+    "optimal range (BN-85 §2.1).",
     "To find one, measure more states, over a wider range of Δtmax.",
 )
 OPTIMUM = Wording(
     "bn85.optimum",
-    "The reduced heat flux has its maximum of {height:.0f} W/(m²·K) at Δtmax = {at:.1f} ± {error:.1f} K. "
-    "The optimal range, in which the evaporator should be used, is from {low} to {high}.",
+    "The evaporator should be used with a largest temperature difference from {low} to {high}. Its capacity for each "
+    "square metre and kelvin is greatest at {at}, where it is {height}.",
 )
 
+INVALID = Wording("bn85.invalid", "The measurement is invalid.")
+BEYOND_LIMIT = Wording(
+    "bn85.beyond-limit", "{check} at state {subject}: {value}, where {limit} is required ({origin})."
+)
+MORE_FAULTS = Wording("bn85.more-faults", "Further faults: {count}.")
+AGREE = Wording(
+    "bn85.agree",
+    "The capacity was measured in two independent ways, which agree and are as accurate as the standard requires.",
+)
+CAPACITY = Wording(
+    "bn85.capacity",
+    "The cooling capacity is {capacity} when the liquid enters {dt_max} warmer than the boiling refrigerant.",
+)
 AT_STATE = Wording("bn85.at-state", "State {subject}: {fact}", "{advice}")
 IMPOSSIBLE = Wording("bn85.impossible", "Invalid: {fact}.", "{advice}")
 GLIDE = Wording(
     "bn85.glide",
-    "{subject} has a glide of {glide:.1f} K, so its composition shifts in a {evaporator} evaporator. The figures are "
+    "{subject} has a glide of {glide:.1f} K, so its composition shifts in this kind of evaporator. The figures are "
     "for the nominal blend, and their errors leave the shift out.",
 )
 NOT_SATURATED = Wording(
@@ -108,29 +132,33 @@ RECIRCULATION_BY_A = Wording(
 )
 FORMULA_OVERSTATES = Wording(
     "bn85.formula-overstates",
-    "With this pressure drop, the standard's formula overstates Φ by {percent:.1f} % in method {methods}, which the "
-    "maximum error does not include.",
+    "With this pressure drop, the standard's formula overstates the capacity by {percent:.1f} % (method {methods}), "
+    "which the maximum error does not include.",
 )
 CALCULATED_BLEND = Wording(
     "bn85.calculated-blend",
     "{subject} is calculated from its components, so the maximum errors include {error:g} K for its boiling "
-    "temperature. At 101.325 kPa the model boils from {bubble:.1f} to {dew:.1f} °C.",
-    "Do not check the refrigerant's purity against that (BN-85 §2.4 allows 0.3 K). If your tables show that the model "
-    "is closer, give `boiling_point_error` in the job.",
+    "temperature.",
+    "At 101.325 kPa the model boils from {bubble:.1f} to {dew:.1f} °C. Do not check the refrigerant's purity against "
+    "that (BN-85 §2.4 allows 0.3 K). If your tables show that the model is closer, give `boiling_point_error` in the "
+    "job.",
 )
 
 NO_ESTIMATE = Wording(
     "bn85.no-estimate",
-    "State {subject} has no error estimate, as it seems impossible: {fault}.",
-    "Check its conditions and expected_capacity.",
+    "",
+    "State {subject} has no error estimate, as it seems impossible: {fault}. Check its conditions and "
+    "expected_capacity.",
 )
 EXPECTED_INVALID = Wording(
     "bn85.expected-invalid",
+    "",
     "With these instruments, state {names} is expected to exceed the maximum errors of BN-85 §6.3, and so to be "
     "invalid.",
 )
 TOO_FEW_STATES = Wording(
     "bn85.too-few-states",
-    "A laboratory test needs a regression (BN-85 §6.1), so this one will end incomplete.",
-    "Give at least {count} values of dt_max.",
+    "",
+    "A laboratory test needs a regression (BN-85 §6.1), so this one will end incomplete. Give at least {count} values "
+    "of dt_max.",
 )

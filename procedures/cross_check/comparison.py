@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 
 from procedures.cross_check.parameters import Parameters
 from procedures.cross_check.readings import GroupReadings
-from rig.method import Array, Bound, Check, Job, Wording, figures
+from rig.method import Array, Bound, Check, Job, Wording, figures, phrase
 
 K = 2.0
 EXPANDED = K / math.sqrt(3)  # from a rectangular bound to k = 2
@@ -141,10 +141,10 @@ class SensorGroup:
 
     def check(self, index: int) -> Check:
         """Of the point that comes off worst."""
-        label = f"{self.roles[index]}: correction"
+        label = phrase("{sensor}: correction", sensor=self.roles[index])
         checks = []
         by_key = self.kind == "zero" and not self._stated_at_zero(self.roles[index])
-        origin = "zero_limit" if by_key else "its stated accuracy"
+        origin = phrase("the limit for a zero") if by_key else phrase("its stated accuracy")
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
         for correction, allowed, doubt in zip(*columns, strict=True):
             check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)
@@ -167,14 +167,22 @@ class SensorGroup:
         fitted = np.transpose([self.line(i)(self.readings.before[:, i]) for i in range(len(self.roles))])
         return np.asarray(self.corrections - fitted)
 
-    def uncertainty(self, index: int) -> Array:
-        """Of this sensor's correction at each point, k = 2, as it is shown. No other sensor shares it."""
+    def budget(self, index: int) -> dict[str, Array]:
+        """Return the standard uncertainties of this sensor's correction at each point, as it is shown."""
         readings = self.readings
-        settings = self._settings
-        unseen = {"level": settings.uniformity, "flow": settings.repeatability, "zero": 0.0}[self.kind]
-        misfit = np.max(abs(self.in_terms(self._misfit[:, index])))
-        bounds = np.hypot(math.hypot(unseen, misfit), readings.timing)
-        return np.asarray(np.hypot(EXPANDED * bounds, K * self.in_terms(readings.scatter[:, index])))
+        ones = np.ones(len(readings.points))
+        bounds = {
+            "uniformity": ones * self._settings.uniformity * (self.kind == "level"),
+            "repeatability": ones * self._settings.repeatability * (self.kind == "flow"),
+            "misfit of the line": ones * np.max(abs(self.in_terms(self._misfit[:, index]))),
+            "timing": readings.timing,
+        }
+        budget = {source: sizes / math.sqrt(3) for source, sizes in bounds.items()}
+        return budget | {"scatter": self.in_terms(readings.scatter[:, index])}
+
+    def uncertainty(self, index: int) -> Array:
+        """Return that of this sensor's correction at each point, with k = 2. No other sensor shares it."""
+        return np.asarray(K * np.linalg.norm(list(self.budget(index).values()), axis=0))
 
     def shared_error(self, source: str) -> SharedError:
         """The error of the common value. Sensors of one make may all err alike, so their bounds add up in full."""

@@ -19,10 +19,13 @@ _NO_TEMPERATURE = Wording(
     f"Give `water_temperature`, or a column '{WATER} [degC]'.",
 )
 _NO_ZERO = Wording("cross-check.no-zero", "The zero was not measured.")
-_TOO_FEW = Wording("cross-check.too-few", "The job asks for {asked} {subject}s, and the data have {count}.")
+_TOO_FEW = {
+    "level": Wording("cross-check.too-few-levels", "Of {asked} planned levels, the data have {count}."),
+    "flow": Wording("cross-check.too-few-flows", "Of {asked} planned flows, the data have {count}."),
+}
 _FAR = Wording(
     "cross-check.far",
-    "The job asks for a {subject} of {asked}, and the nearest that was measured is {nearest}.",
+    "A point at {asked} was planned, and the nearest that was measured is at {nearest}.",
     "Check the unit in the heading of each column, or change the job.",
 )
 
@@ -52,7 +55,7 @@ def _of_kinds(data: Data) -> Iterator[Lack]:
         asked = sum(step.kind == kind for step in settings.steps)
         count = sum(kind_of(point.name) == kind for point in data.points)
         if count < asked:
-            yield Lack("point", _NO_ZERO() if kind == "zero" else _TOO_FEW(kind, asked=asked, count=count))
+            yield Lack("point", _NO_ZERO() if kind == "zero" else _TOO_FEW[kind](kind, asked=asked, count=count))
 
 
 def _far(group: SensorGroup, data: Data) -> Iterator[Lack]:

@@ -1,29 +1,28 @@
 """The comparisons as values, checks and a verdict; and the records that they give."""
 
 import hashlib
-import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from procedures.cross_check import coverage
-from procedures.cross_check.causes import likely_cause
 from procedures.cross_check.comparison import SensorGroup, SharedError
 from procedures.cross_check.parameters import KINDS, LEAST_RATIO, LEAST_SPAN, Parameters
 from procedures.cross_check.readings import read_group
-from rig.method import Bound, Check, Data, Job, Lack, Results, Value, Wording, calibrating, figures
+from rig.method import Bound, Check, Data, Job, Lack, Results, Value, Wording, calibrating, phrase
 
-METHOD = "cross-check"  # the origin of the limits that are this procedure's own
+METHOD = phrase("cross-check")  # the origin of the limits that are this procedure's own
 
 NO_SERIAL = Wording(
     "cross-check.no-serial",
-    "{subject} has no serial number, so it gets no record.",
-    "Give it a `serial` in the rig file, or under [parameters.serials].",
+    "",
+    "{subject} has no serial number, so it gets no record. Give it a `serial` in the rig file, or under "
+    "[parameters.serials].",
 )
 _TAKEN_AS_PLAIN = Wording(
     "cross-check.taken-as-plain",
-    "The table's readings of {roles} are taken to be without their records.",
+    "The table's readings of {roles} are taken to be without their calibrations.",
     "If the rig showed them, give table_is_corrected = true.",
 )
 
@@ -67,7 +66,8 @@ def amount(comparison: SensorGroup, size: float, uncertainty: float | None = Non
 
 def correction_at(comparison: SensorGroup, index: int, row: int) -> Value:
     corrections = comparison.in_terms(comparison.corrections[:, index])
-    return amount(comparison, corrections[row], comparison.uncertainty(index)[row])
+    budget = {source: float(sizes[row]) for source, sizes in comparison.budget(index).items() if sizes[row]}
+    return replace(amount(comparison, corrections[row], comparison.uncertainty(index)[row]), budget=budget)
 
 
 def largest_correction(comparison: SensorGroup, index: int) -> Value:
@@ -88,7 +88,6 @@ def judge(outcome: CrossChecked, data: Data) -> Results:
             _add_sensor(results, outcome, comparison, index)
     results.judge(lacking=outcome.lacking)
     results.warnings += [lack.text for lack in outcome.lacking]
-    results.statement = _statement(results, outcome)
     if data.source == "table" and not data.job.parameters.table_is_corrected:
         sensors = {role: each for c in outcome.comparisons for role, each in c.readings.sensors.items()}
         if calibrated := [role for role, sensor in sensors.items() if sensor.calibration]:
@@ -96,15 +95,15 @@ def judge(outcome: CrossChecked, data: Data) -> Results:
     return results
 
 
-def _with_unfit_record(comparison: SensorGroup) -> list[str]:
+def with_unfit_record(comparison: SensorGroup) -> list[str]:
     return [role for role, sensor in comparison.readings.sensors.items() if sensor.has_unfit_record]
 
 
 def _measurement_checks(comparison: SensorGroup) -> dict[str, Check]:
     checks = _checks_of_points(comparison)
     # The others would be pulled to such a sensor, and take over an accuracy that it does not have.
-    for role in _with_unfit_record(comparison):
-        label = f"{role}: its record is neither doubtful nor simulated"
+    for role in with_unfit_record(comparison):
+        label = phrase("The calibration of {sensor} is neither doubtful nor simulated", sensor=role)
         checks[f"{role}.record"] = Check.holds(False, METHOD, of="measurement", label=label)
     return checks
 
@@ -117,13 +116,13 @@ def _checks_of_points(comparison: SensorGroup) -> dict[str, Check]:
     if comparison.kind == "flow":
         # The set values are only met roughly, so a little less than the job's least will do.
         ratio = high / low if low > 0 else 0.0
-        label = "Highest flow over the lowest"
+        label = phrase("Highest flow over the lowest")
         return {"flows.span": Check.at_least(ratio, 0.9 * LEAST_RATIO, "", METHOD, of="measurement", label=label)}
-    label = "Span of the levels"
+    label = phrase("Span of the levels")
     checks = {"levels.span": Check.at_least(high - low, 0.9 * LEAST_SPAN, "K", METHOD, of="measurement", label=label)}
     if len(comparison.roles) > 2:
         agreeing = int(comparison.trusted.sum()) if comparison.has_majority else 0
-        label = "Temperature sensors in a majority that agrees"
+        label = phrase("Temperature sensors in a majority that agrees")
         checks["levels.agreement"] = Check.at_least(agreeing, 2, "", METHOD, of="measurement", label=label)
     return checks
 
@@ -146,78 +145,6 @@ def _add_sensor(results: Results, outcome: CrossChecked, comparison: SensorGroup
         results.warnings.append(NO_SERIAL(role))
 
 
-def _statement(results: Results, outcome: CrossChecked) -> str:
-    said = []
-    corrected = list[str]()
-    unnamed = list[str]()
-    if outcome.lacking:
-        said.append("The cross-check is not complete, so it gives no records.")
-    for comparison in outcome.comparisons:
-        said += [
-            f"The record of {role} is doubtful or simulated, so its group gets no records; replace it or remove it."
-            for role in _with_unfit_record(comparison)
-        ]
-        said += _faults(comparison)
-        said += _left_in_use(outcome, comparison)
-        for index, role in enumerate(comparison.roles):
-            if outcome.is_corrected(comparison, index):
-                (corrected if outcome.serial(comparison, role) else unnamed).append(role)
-    for points in ("levels", "flows"):
-        if (span := results.checks.get(f"{points}.span")) and not span.passed:
-            said.append(f"The {points} are too close to each other to give a correction.")
-    if corrected:
-        said.append(f"These agree within their stated accuracy, and are corrected: {', '.join(corrected)}.")
-    if unnamed:
-        lead = "These agree too" if corrected else "These agree within their stated accuracy"
-        said.append(f"{lead}, but are not corrected, for lack of a serial number: {', '.join(unnamed)}.")
-    if moved := [text for comparison in outcome.comparisons for text in _drifts(results, comparison)]:
-        said.append(f"Drifted since the last cross-check: {'; '.join(moved)}.")
-    elif any(f"{role}.drift" in results.summary for each in outcome.comparisons for role in each.roles):
-        said.append("Nothing has drifted since the last cross-check, as far as a comparison can show.")
-    return " ".join(said)
-
-
-def _drifts(results: Results, comparison: SensorGroup) -> list[str]:
-    drifts = {role: drift for role in comparison.roles if (drift := results.summary.get(f"{role}.drift"))}
-    moved = {role: drift for role, drift in drifts.items() if abs(drift.value) > (drift.uncertainty or 0)}
-    if moved and len(drifts) == 2 and comparison.readings.known is None:
-        (first, one), (second, other) = drifts.items()
-        difference = amount(
-            comparison, one.value - other.value, math.hypot(one.uncertainty or 0, other.uncertainty or 0)
-        )
-        return [f"{first} against {second} by {figures.stated(difference)} (nothing shows which of the two moved)"]
-    return [f"{role} by {figures.stated(drift)}" for role, drift in moved.items()]
-
-
-def _faults(comparison: SensorGroup) -> list[str]:
-    if not comparison.has_majority:
-        spread = comparison.in_terms(np.ptp(comparison.readings.before, axis=1))
-        difference = figures.stated(amount(comparison, spread.max()))
-        return [
-            f"FAULT: {', '.join(comparison.roles)} differ by {difference}, more than their accuracies allow, and the "
-            f"comparison cannot tell which is wrong. None is corrected. Likely cause, taking {comparison.roles[0]} "
-            f"against the rest: {likely_cause(comparison, 0)}."
-        ]
-    said = []
-    for index, role in enumerate(comparison.roles):
-        check = comparison.check(index)
-        size, limit = figures.compared(check)
-        if check.passed is None:
-            said.append(f"{role} is off by {size} ({limit}), and the comparison is too uncertain to judge that.")
-        elif not check.passed:
-            fault = f"FAULT: {role} is off by {size}, beyond {check.origin} ({limit}), and is not corrected."
-            said.append(f"{fault} Likely cause: {likely_cause(comparison, index)}.")
-    return said
-
-
-def _left_in_use(outcome: CrossChecked, comparison: SensorGroup) -> list[str]:
-    return [
-        f"{role} keeps its cross-check of {sensor.cross_checked_on}, which this one does not confirm."
-        for index, (role, sensor) in enumerate(comparison.readings.sensors.items())
-        if sensor.cross_checked_on and not outcome.lacking and not outcome.is_corrected(comparison, index)
-    ]
-
-
 def new_records(outcome: CrossChecked) -> list[calibrating.NewRecord]:
     return [
         _record(outcome, comparison, index)
@@ -230,7 +157,7 @@ def new_records(outcome: CrossChecked) -> list[calibrating.NewRecord]:
 def _record(outcome: CrossChecked, comparison: SensorGroup, index: int) -> calibrating.NewRecord:
     role = comparison.roles[index]
     to_own = comparison.readings.to_own[:, index]
-    (offset, slope) = comparison.line(index).coef.astype(float)
+    offset, slope = comparison.line(index).coef.astype(float)
     size = float(comparison.uncertainty(index).max())
     record = calibrating.NewRecord(
         outcome.serial(comparison, role),

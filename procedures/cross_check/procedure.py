@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from procedures.cross_check import evaluation, report, sequence
+from procedures.cross_check import evaluation, report, sequence, statement
 from procedures.cross_check.evaluation import CrossChecked
 from procedures.cross_check.parameters import COLLECTED, DURATION, WATER, Parameters
-from rig.method import FLOW_UNITS, Data, Needs, Point, Procedure, Results, Role, Steadiness, Value, calibrating
+from rig.method import FLOW_UNITS, Data, Needs, Point, Procedure, Results, Role, Steadiness, Value, calibrating, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
 
 
 class CrossCheck(Procedure):
-    title = "Cross-check of sensors"
+    title = phrase("Cross-check of sensors")
     parameters: Parameters
     Parameters = Parameters
 
@@ -93,6 +93,7 @@ class CrossCheck(Procedure):
         sensors = {role: each for group in outcome.comparisons for role, each in group.readings.sensors.items()}
         calibrating.drop_cautions(data, [role for role, sensor in sensors.items() if not sensor.calibrated_on])
         results = evaluation.judge(outcome, data)
+        results.statement = statement.of(results, outcome)
         report.add_sections(results, outcome)
         return results
 

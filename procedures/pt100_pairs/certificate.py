@@ -1,110 +1,118 @@
 """One certificate for each pair or single sensor, and the report of the whole run, with the same sections."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
-import numpy as np
-
-from procedures.pt100_pairs import checks, verdict
-from procedures.pt100_pairs.budget_tables import budget_tables
+from procedures.pt100_pairs import charts, checks, requirements, technical_record, verdict
 from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.findings import Calibration
-from procedures.pt100_pairs.levels import Level
+from procedures.pt100_pairs.levels import BlockReadings
 from procedures.pt100_pairs.pairs import Pair
 from procedures.pt100_pairs.reference import Reference
 from rig.method import (
-    Array,
     Block,
     Cell,
     Certificate,
-    Chart,
-    Line,
+    Numeric,
     Paragraph,
     Results,
     Section,
     Table,
     Value,
     figures,
+    join,
+    phrase,
     platinum,
-    steadiness_table,
+    plural,
+    units,
 )
 
+TITLE = phrase("Calibration certificate")
 # The title and the method, by whether there is only a display to go by, and whether there are pairs.
 _KINDS = {
-    (False, True): (
-        "Calibration certificate",
-        "Comparison of platinum sensors with a reference; curves by IEC 60751, the pair's limit by EN 1434-1",
-    ),
-    (False, False): ("Calibration certificate", "Comparison of a sensor with a reference; curve by IEC 60751"),
+    (False, True): (TITLE, phrase("Comparison of a pair of platinum sensors with a reference (IEC 60751, EN 1434-1)")),
+    (False, False): (TITLE, phrase("Comparison of a platinum sensor with a reference (IEC 60751)")),
     (True, True): (
-        "Matching certificate",
-        "Matching of platinum sensors to each other in a block, with no reference thermometer; curves by IEC 60751",
+        phrase("Matching certificate"),
+        phrase("Comparison of platinum sensors with each other, without a reference thermometer (IEC 60751)"),
     ),
     (True, False): (
-        "Certificate of comparison and matching",
-        "Comparison of a sensor with a block's display, with no reference thermometer; curve by IEC 60751",
+        phrase("Certificate of comparison and matching"),
+        phrase("Comparison of a platinum sensor with the display of a block calibrator (IEC 60751)"),
     ),
 }
-_SYMBOLS = {
-    "R0, A, B": "a sensor's constants: its resistance at t °C is R0 · (1 + A·t + B·t²)",
-    "deviation": "the temperature that the curve of IEC 60751 gives for the sensor's resistance, less the reference",
-    "Δt": "the temperature of the warmer sensor, less that of the colder",
-    "U, ±": "expanded uncertainty, k = 2",
-    "swapped": "measured after the sensors had changed wells, which cancels the wells' difference",
-    "again": "the first point, repeated at the end to show drift",
+_VERDICTS = {
+    "pass": Cell(phrase("PASS"), "good"),
+    "fail": Cell(phrase("FAIL"), "bad"),
+    "invalid": Cell(phrase("INVALID"), "doubt"),
+    "incomplete": Cell(phrase("INCOMPLETE"), "doubt"),
+    "none": Cell(phrase("no limit applied")),
 }
-_VERDICTS = {"pass": Cell("PASS", "good"), "fail": Cell("FAIL", "bad"), "none": Cell("no limit applied")}
+_SENSOR = phrase("Sensor")
+_ACROSS = 5  # temperatures side by side on A4
+_KELVIN = units.unit("K")
 
 
 def add_documents(results: Results, found: Calibration, proposed: Sequence[Pair]) -> None:
     settings = found.settings
-    results.conditions = {"Immersion depth": ""}
+    results.conditions = {phrase("Immersion depth"): ""}
     if found.assumes_bath:
-        results.conditions["Bath"] = ""
+        results.conditions[phrase("Bath")] = ""
     if found.date and found.data.source == "table":
-        results.conditions["date_of_test"] = f"{found.date:%Y-%m-%d}"
+        results.conditions["date_of_test"] = phrase("{date}", date=found.date.date())
     _add_title(results, found, settings.tested)
     if not found.curves:
         return
     items = [item for item in (*settings.pairs, *((each,) for each in settings.sensors)) if item[0] in found.curves]
     results.certificates = [_certificate(item, found.for_customer()) for item in items]
     _add_sections(results, found, list(found.curves))
-    rows: list[list[str | Cell]] = []
-    for item, each in zip(items, results.certificates, strict=True):
-        outcome = _VERDICTS.get(each.results.verdict) or Cell(each.results.verdict.upper(), "doubt")
-        rows.append([each.name, found.name(*item), outcome])
-    overview: list[Block] = [Table(["Certificate", "Channels", "Its own verdict"], rows)]
+    rows: list[list[str | Cell]] = [
+        [each.name, found.name(*item), _VERDICTS[each.results.verdict]]
+        for item, each in zip(items, results.certificates, strict=True)
+    ]
+    overview = Table([phrase("Certificate"), phrase("Channels"), phrase("Result")], rows)
+    results.lead.insert(0, Section(phrase("Certificates"), [overview]))
     if proposed:
-        overview.append(_pair_table(proposed, found, "A better pairing of these sensors, which no verdict is about"))
-    results.lead.insert(0, Section("Certificates", overview))
+        title = "A better pairing of these sensors, which no verdict is about"
+        results.record.insert(0, Section(title, [_proposal(proposed, found)]))
 
 
 def _add_title(results: Results, found: Calibration, sensors: Sequence[str]) -> None:
     has_pairs = any(len(found.settings.item_of(sensor)) == 2 for sensor in sensors)
     results.title, results.method = _KINDS[all(map(found.is_matched, sensors)), has_pairs]
-    results.symbols = dict(_SYMBOLS)
 
 
 def _certificate(sensors: Sequence[str], found: Calibration) -> Certificate:
     results = verdict.judge(found, sensors)
     _add_title(results, found, sensors)
     _add_sections(results, found, sensors)
-    readings = found.block_of(sensors[0])
-    role = readings.reference_role
-    reference = "Reference thermometer" if readings.thermometer else "The display of the dry-block"
-    if serial := found.serial(role):
-        reference += f", serial {serial}"
-    bound = float(found.as_found[sensors[0]].reference.bound.max())
-    places = ("Warmer sensor", "Colder sensor") if len(sensors) == 2 else ("Sensor",)
+    role = found.block_of(sensors[0]).reference_role
+    places = (phrase("Warmer sensor"), phrase("Colder sensor")) if len(sensors) == 2 else (_SENSOR,)
     return Certificate(
         " + ".join(map(found.name, sensors)),
         results,
         {place: _identity(sensor, found) for place, sensor in zip(places, sensors, strict=True)},
         [*sensors, role],
         list(sensors),
-        {role: f"{reference}, taken to be within ± {bound:.2g} K"},
+        {role: _reference(sensors[0], found)},
     )
+
+
+def _reference(sensor: str, found: Calibration) -> str:
+    readings = found.block_of(sensor)
+    reference = _kind_of_reference(readings)
+    if serial := found.serial(readings.reference_role):
+        reference = _with_serial(reference, serial)
+    bound = figures.two_digits(float(found.as_found[sensor].reference.bound.max()), _KELVIN)
+    return phrase("{reference}, with an error of at most {bound}", reference=reference, bound=bound)
+
+
+def _kind_of_reference(readings: BlockReadings) -> str:
+    return phrase("Reference thermometer") if readings.thermometer else phrase("Display of the block calibrator")
+
+
+def _with_serial(kind: str, serial: str) -> str:
+    return phrase("{kind}, serial {serial}", kind=kind, serial=serial)
 
 
 def _type_of(sensor: str, found: Calibration) -> str:
@@ -112,202 +120,129 @@ def _type_of(sensor: str, found: Calibration) -> str:
     channel = found.job.channels[sensor]
     if nominal := found.block_of(sensor).nominal.get(sensor):
         return f"Pt{nominal:g}"
-    return channel.sensor or channel.description or "type not stated"
+    return (channel.sensor or "").capitalize() or channel.description or phrase("type not stated")
 
 
 def _identity(sensor: str, found: Calibration) -> str:
     """It is empty without a serial number, which keeps the certificate from being issued."""
-    return found.serial(sensor) and f"{_type_of(sensor, found)}, serial {found.serial(sensor)}"
+    return found.serial(sensor) and _with_serial(_type_of(sensor, found), found.serial(sensor))
 
 
 def _add_sections(results: Results, found: Calibration, sensors: Sequence[str]) -> None:
-    pairs = [pair for pair in found.pairs if pair.sensors[0] in sensors]
-    by_block = [[found.as_found[s] for s in sensors if s in each.block.sensors] for each in found.blocks]
-    groups = [curves for curves in by_block if curves]
-    results.lead = [Section("Pairs" if len(pairs) > 1 else "The pair", _pairs(pairs, found))] if pairs else []
-    as_found = [block for curves in groups for block in _as_found(curves, found)]
-    results.lead.append(Section("Sensors as found" if len(sensors) > 1 else "The sensor as found", as_found))
-    results.lead.append(Section("Constants", _constants(sensors, found)))
-    charts: list[Block] = [_pair_chart(pair, found) for pair in pairs]
-    charts += [_deviation_chart(curves, found, results) for curves in groups]
-    results.sections = [
-        Section("Points as read", [*(_as_read(curves, found) for curves in groups), *_criteria(sensors, found)]),
-        Section("Errors over the range", charts),
-        Section("Uncertainty budget", budget_tables(sensors, pairs, found)),
-    ]
+    groups = found.by_block(sensors)
+    results.requirements = requirements.of(results, found, sensors)
+    as_found: list[Block] = [table for curves in groups for table in _as_found(curves, found)]
+    as_found.append(Paragraph(join(" ", _about_deviations(sensors, found))))
+    results.lead = [Section(phrase("Measured values"), as_found)]
+    results.sections = [Section(phrase("Constants"), _constants(sensors, found))]
+    pictures = [charts.of_pair(pair, found) for pair in found.pairs_of(sensors)]
+    pictures += [charts.of_sensors(curves, found, results) for curves in groups]
+    is_sound = not any(map(found.unsound, sensors))
+    if is_sound and len(groups[0][0].t) <= _ACROSS:  # else a certificate's two pages have no room for it
+        results.sections.append(Section("", [pictures.pop(0)]))
+    results.record = technical_record.sections(found, sensors, pictures)
+
+
+def _as_found(curves: Sequence[Curve], found: Calibration) -> Iterator[Table]:
+    readings = curves[0].found
+    rows = [row for curve in curves for row in _rows_of(curve, found)]
+    heading = _kind_of_reference(readings)
+    temperatures = []
+    for t, uncertainty in zip(curves[0].t, curves[0].deviation_uncertainty, strict=True):
+        temperatures.append(figures.rounded(Value(float(t), "degC", float(uncertainty))))
+    title = found.job.name_for(readings.block.name) if len(found.blocks) > 1 and not found.by_serial else ""
+    for first in range(0, len(temperatures), _ACROSS):
+        some = slice(first, first + _ACROSS)
+        yield Table([heading, *temperatures[some]], [[label, *cells[some]] for label, cells in rows], title)
+
+
+def _rows_of(curve: Curve, found: Calibration) -> Iterator[tuple[str, list[str]]]:
+    """Yield each of a sensor's rows as its label, and a cell for each temperature."""
+    sensor = curve.sensor
+    name = found.name(sensor)
+    levels = range(len(curve.t))
+    if sensor in curve.found.nominal:
+        ohms = platinum.resistance(curve.t + curve.deviation, curve.nominal)
+        yield phrase("{sensor}: resistance", sensor=name), [Numeric(f"{each:.4f} Ω") for each in ohms]
+    deviations = [figures.stated(verdict.deviation_at(curve, level)) for level in levels]
+    yield phrase("{sensor}: deviation", sensor=name), deviations
+    if change := found.changes.get(sensor):
+        sizes = verdict.changes_of(sensor, found)
+        label = phrase("{sensor}: change since {date}", sensor=name, date=change.since.table.date.date())
+        yield label, [figures.stated(sizes[level]) if level in sizes else "–" for level in levels]
+
+
+def _about_deviations(sensors: Sequence[str], found: Calibration) -> Iterator[str]:
+    yield phrase("A deviation is how much too high the sensor reads on the standard curve of IEC 60751.")
+    if any(
+        sensor in found.swaps and not found.seems_unmoved(sensor) and not found.unsound(sensor) for sensor in sensors
+    ):
+        yield phrase("The sensors were measured in two wells of the block, which cancels the difference between them.")
+    if not found.settings.budget:
+        yield phrase("The uncertainty does not cover stem conduction, hysteresis, self-heating or drift in use.")
 
 
 def _constants(sensors: Sequence[str], found: Calibration) -> list[Block]:
     curves = [found.curves[sensor] for sensor in sensors if not found.unsound(sensor)]
     if not curves:
-        return [Paragraph("None are given, since the measurement is unsound.")]
-    rows = []
-    for curve in curves:
-        sensor = curve.sensor
-        t = found.as_found[sensor].t
-        names = dict.fromkeys(filter(None, [found.name(sensor), found.serial(sensor)]))
-        constants = [f"{curve.r0:.5f}", f"{curve.a:.6e}", f"{curve.b:.5e}"]
-        constants[curve.constants :] = [f"{text} (standard)" for text in constants[curve.constants :]]
-        span = f"{t[0]:z.1f} to {t[-1]:z.1f} °C"
-        uncertainty = f"± {curve.overall_uncertainty():#.2g} K"
-        in_class = "not judged" if found.is_matched(sensor) else checks.best_class(found.as_found[sensor])
-        identity = [", ".join(names), _type_of(sensor, found)]
-        rows.append([*identity, *constants, span, uncertainty, in_class or "none shown"])
-    headings = ["Sensor", "Type", "R0, Ω", "A, 1/K", "B, 1/K²", "Range", "U (k = 2)", "Class as found"]
-    text = "R = R0 · (1 + A·t + B·t²), with the C of IEC 60751 below 0 °C. U is that of a temperature read with them."
+        return [Paragraph(phrase("No constants are given, since the measurement is not valid."))]
+    headings = [_SENSOR, phrase("Type"), *map(Numeric, ("R0, Ω", "A, 1/K", "B, 1/K²")), phrase("Range")]
+    headings += [phrase("Uncertainty"), phrase("Class")]
+    texts: list[str] = [
+        phrase(
+            "The resistance at t °C is R0 · (1 + A·t + B·t²), with the C of IEC 60751 below 0 °C. The uncertainty is "
+            "that of a temperature which is calculated with all the digits of these constants."
+        )
+    ]
+    texts += dict.fromkeys(_matching(curve.reference) for curve in curves if curve.reference.matched_to)
     if found.date and not found.lacks_of(sensors):
         due = found.date + timedelta(seconds=found.settings.valid_for)
-        text += f" Measured on {found.date:%Y-%m-%d}, and due again on {due:%Y-%m-%d}."
-    matchings = dict.fromkeys(_matching(curve.reference) for curve in curves if curve.reference.matched_to)
-    return [Table(headings, rows), Paragraph(text), *map(Paragraph, matchings)]
+        texts.append(phrase("Measured on {date}, and due again on {due}.", date=found.date.date(), due=due.date()))
+    return [Table(headings, [_constants_of(curve, found) for curve in curves]), Paragraph(join(" ", texts))]
+
+
+def _constants_of(curve: Curve, found: Calibration) -> list[str]:
+    sensor = curve.sensor
+    as_found = found.as_found[sensor]
+    names = join(", ", dict.fromkeys([found.name(sensor), found.serial(sensor)]))
+    constants: list[str] = [Numeric(text) for text in (f"{curve.r0:.5f}", f"{curve.a:.6e}", f"{curve.b:.5e}")]
+    constants[curve.constants :] = [phrase("{value} (standard)", value=text) for text in constants[curve.constants :]]
+    span = phrase("{low:z.1f} to {high:z.1f} °C", low=float(as_found.t[0]), high=float(as_found.t[-1]))
+    uncertainty = join(" ", ["±", figures.two_digits(curve.overall_uncertainty(), _KELVIN)])
+    in_class = phrase("not judged") if found.is_matched(sensor) else checks.best_class(as_found)
+    return [names, _type_of(sensor, found), *constants, span, uncertainty, in_class or phrase("none shown")]
 
 
 def _matching(reference: Reference) -> str:
-    count = len(reference.matched_to)
-    mean = f"the mean of {count} sensors in the block" if count > 1 else "the sensor that is nearest to the display"
-    basis = "the sensors' stated accuracy, and the display" if reference.on_their_word else "the display"
-    return (
-        f"The constants match the sensors to each other, and do not take over the display's error: "
-        f"they refer to {mean}. That may itself be off by {reference.bound.max():.2g} K, "
-        f"going by {basis}, and U includes this."
+    mean = plural(
+        "The constants refer to the sensor that agrees best with the display, and not to the display itself.",
+        "The constants refer to the mean of {count} sensors in the block, and not to its display.",
+        len(reference.matched_to),
     )
+    bound = figures.two_digits(float(reference.bound.max()), _KELVIN)
+    if reference.on_their_word:
+        doubt = phrase(
+            "By the sensors' stated accuracy, that may be off by {bound}, which the uncertainty includes.", bound=bound
+        )
+    else:
+        doubt = phrase(
+            "By the display's accuracy, that may be off by {bound}, which the uncertainty includes.", bound=bound
+        )
+    return join(" ", [mean, doubt])
 
 
-def _pair_table(pairs: Sequence[Pair], found: Calibration, title: str = "") -> Table:
+def _proposal(pairs: Sequence[Pair], found: Calibration) -> Table:
     rows: list[list[str | Cell]] = []
     for pair in pairs:
-        check = checks.error_of(pair, found)
         i = pair.worst
-        top = None if check.passed or check.obstacle else pair.good_up_to()
-        outcome = figures.outcome(check)
-        error = figures.stated(Value(float(pair.error[i]), "K", float(pair.uncertainty[i])))
         rows.append(
             [
                 found.name(*pair.sensors),
                 f"{pair.warm[i]:z.1f} / {pair.cold[i]:z.1f} °C",
-                f"{error} ({100 * pair.error[i] / pair.difference[i]:+.2f} %)",
-                f"{pair.limit[i]:.3f} K ({100 * pair.limit[i] / pair.difference[i]:.2f} %)",
+                figures.stated(Value(float(pair.error[i]), "K", float(pair.uncertainty[i]))),
+                f"{pair.limit[i]:.3f} K",
                 f"{100 * pair.ratio:.0f} %",
-                Cell(str(outcome.text) + ("" if top is None else f"; good up to {top:z.1f} °C"), outcome.tone),
+                figures.outcome(checks.error_of(pair, found)),
             ]
         )
-    return Table(["Warmer / colder", "Worst at", "Error", "Limit", "Share", "Result"], rows, title)
-
-
-def _pairs(pairs: Sequence[Pair], found: Calibration) -> list[Block]:
-    settings = found.settings
-    least, most = settings.differences
-    texts = []
-    for pair in pairs:
-        low, high = pair.span
-        what = "The error of the difference on the standard curve"
-        if pair.matched:
-            what = "The error that the mismatch of the two sensors gives a difference"
-        text = (
-            f"{what}, from {low:.4g} to {high:.4g} °C and for differences Δt of {least:g} to "
-            f"{min(most, high - low):.4g} K, against ± (0.5 + 3 · {least:g} K / Δt) %. A limit is met, or not met, "
-            "only by more than the uncertainty."
-        )
-        if high - least > (hot := settings.small_differences_up_to):
-            text += f" With the colder sensor above {hot:g} °C, only Δt above 10 K counts (unconfirmed)."
-        texts.append(text)
-    return [_pair_table(pairs, found), *map(Paragraph, dict.fromkeys(texts))]
-
-
-def _pair_chart(pair: Pair, found: Calibration) -> Chart:
-    differences, group = np.unique(pair.difference, return_inverse=True)
-
-    def extreme(which: np.ufunc, values: Array) -> Array:
-        each = np.full(len(differences), np.nan)
-        which.at(each, group, values)
-        return each
-
-    limit = extreme(np.fmax, pair.limit)
-    band = extreme(np.fmin, pair.error - pair.uncertainty), extreme(np.fmax, pair.error + pair.uncertainty)
-    lines = [
-        Line("highest and lowest", differences, extreme(np.fmax, pair.error), envelope=band, colour=0),
-        Line("", differences, extreme(np.fmin, pair.error), colour=0),
-        Line("limit" if pair.matched else "EN 1434 limit", differences, limit, "limit", colour=1),
-        Line("", differences, -limit, "limit", colour=1),
-        Line("worst point", [pair.difference[pair.worst]], [pair.error[pair.worst]], "points", colour=6),
-    ]
-    what = "Mismatch" if pair.matched else "Error"
-    title = f"{what} of pair {found.name(*pair.sensors)} over all temperatures, with its uncertainty"
-    return Chart(title, "Δt, K", "error, K", lines)
-
-
-def _as_found(curves: Sequence[Curve], found: Calibration) -> list[Block]:
-    readings = curves[0].found
-    rows = []
-    notes = []
-    for curve in curves:
-        sensor = curve.sensor
-        name = found.name(sensor)
-        levels = range(len(curve.t))
-        if sensor in readings.nominal:
-            ohms = platinum.resistance(curve.t + curve.deviation, curve.nominal)
-            rows.append([f"{name}: resistance", *(f"{each:.4f} Ω" for each in ohms)])
-        rows.append([f"{name}: deviation", *(figures.stated(verdict.deviation_at(curve, level)) for level in levels)])
-        if curve.residuals is not None:
-            rows.append([f"{name}: residual", *(f"{each:+z.4f} K" for each in curve.residuals)])
-        if change := found.changes.get(sensor):
-            sizes = verdict.changes_of(sensor, found)
-            cells = (figures.stated(sizes[level]) if level in sizes else "–" for level in levels)
-            rows.append([f"{name}: change since {change.since.table.date:%Y-%m-%d}", *cells])
-            notes.append(f"The change is how much more {name} reads than it did then ({change.since.origin}).")
-    if swaps := [found.swaps[curve.sensor].wells for curve in curves if curve.sensor in found.swaps]:
-        wells = zip(readings.levels, np.max(swaps, axis=0), strict=True)
-        rows.append(["between the wells", *("–" if each.shift is None else f"{size:.3f} K" for each, size in wells)])
-        notes.append("The wells' difference is taken out of these figures. The annex has each point as it was read.")
-    if readings.drift is not None:
-        by_sensor = dict(zip(readings.block.sensors, readings.drift, strict=True))
-        drifts = (f"{found.name(curve.sensor)} {by_sensor[curve.sensor]:+z.3f} K" for curve in curves)
-        notes.append(f"Drift when the first point was repeated: {', '.join(drifts)}.")
-    title = "Against the reference thermometer" if readings.thermometer else "Against the block's display"
-    if len(found.blocks) > 1 and not found.by_serial:
-        title += f", in {found.job.name_for(readings.block.name)}"
-    table = Table(["Reference", *(f"{t:z.3f} °C" for t in readings.temperatures)], rows, title)
-    return [table, Paragraph(" ".join(notes))] if notes else [table]
-
-
-def _deviation_chart(curves: Sequence[Curve], found: Calibration, results: Results) -> Chart:
-    t = curves[0].measured_range()
-    names = [found.name(curve.sensor) for curve in curves]
-    lines = []
-    for colour, (name, curve) in enumerate(zip(names, curves, strict=True)):
-        lines.append(Line(name, curve.t, curve.deviation, "points", curve.deviation_uncertainty, colour=colour))
-        lines.append(Line("", t, curve.error(t), colour=colour))
-    if any(f"{curve.sensor}.deviation" in results.checks for curve in curves):
-        ends = [t[0] - 1, t[-1] + 1]
-        limit = found.settings.sensor_limit
-        lines += [Line(label, ends, [y, y], "limit", colour=8) for label, y in (("limit", limit), ("", -limit))]
-    return Chart(
-        f"Deviation as found, with its uncertainty: {', '.join(names)}", "reference, °C", "deviation, K", lines
-    )
-
-
-def _criteria(sensors: Sequence[str], found: Calibration) -> list[Block]:
-    point = next((point for point in found.data.points if point.hold), None)
-    if point is None or point.hold is None:
-        return []
-    rule = point.hold.rule
-    roles = found.roles_for(sensors)
-    own = replace(rule, criteria=tuple(each for each in rule.criteria if each.role in roles))
-    caption = Paragraph(f"Each point has its own set value. These criteria are those of point {point.name}.")
-    return [caption, steadiness_table(own, found.data)]
-
-
-def _as_read(curves: Sequence[Curve], found: Calibration) -> Block:
-    readings = curves[0].found
-
-    def cell(level: Level, sensor: str) -> str:
-        place = readings.block.sensors.index(sensor)
-        deviation = f"{level.deviation[place]:+z.4f} K"
-        return f"{level.ohms[place]:.4f} Ω, {deviation}" if sensor in readings.nominal else deviation
-
-    rows = [
-        [name, f"{level.reference:z.3f} °C", *(cell(level, curve.sensor) for curve in curves)]
-        for name, level in readings.points.items()
-    ]
-    title = "Each sensor as it was read, with its deviation"
-    return Table(["Point", "Reference", *(found.name(curve.sensor) for curve in curves)], rows, title)
+    return Table(["Warmer / colder", "Worst at", "Error", "Limit", "Share", "Result"], rows)

@@ -10,9 +10,9 @@ from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
 from procedures.pt100_pairs.parameters import BEYOND, CLASSES, METHOD, SWAPPED
-from rig.method import JOB, Bound, Check, Wording
+from rig.method import JOB, Bound, Check, Wording, phrase
 
-_BAD_SWAP = Wording("pairs.withheld-swap", "The swap of wells went wrong.")
+_BAD_SWAP = Wording("pairs.withheld-swap", "The readings before and after the sensors changed wells do not agree.")
 _NOT_COMPARABLE = Wording("pairs.withheld-change", "No point lies within the range of the last calibration.")
 
 
@@ -20,10 +20,10 @@ def worst(checks: Iterable[Check]) -> Check:
     return max(checks, key=lambda check: (check.passed is False, check.passed is None, check.value - check.limit))
 
 
-def limits_of(sensor: str, checks: Mapping[str, Check]) -> list[Check]:
-    """Return those of the checks by which this sensor can fail on its own."""
-    own = (checks.get(f"{sensor}.{key}") for key in ("deviation", "class", "change"))
-    return [check for check in own if check and check.of == "specimen"]
+def limits_of(sensor: str, checks: Mapping[str, Check]) -> dict[str, Check]:
+    """Return those of the checks by which this sensor can fail on its own, by their kind."""
+    own = {kind: checks.get(f"{sensor}.{kind}") for kind in ("deviation", "class", "change")}
+    return {kind: check for kind, check in own.items() if check and check.of == "specimen"}
 
 
 def _against(curve: Curve, limit: Bound, origin: str, label: str = "", level: int | None = None) -> Check:
@@ -59,19 +59,23 @@ def _limits(sensor: str, found: Calibration, level: int | None = None) -> dict[s
     is_stated = "sensor_limit" in settings.model_fields_set
     has_other_limit = sensor in settings.sensors and settings.sensor_class
     if is_stated or (curve.found.thermometer and not has_other_limit):
-        label = f"{name}: deviation as found"
+        label: str = phrase("{sensor}: deviation as found", sensor=name)
         origin = JOB if is_stated else METHOD
         checks[f"{sensor}.deviation"] = _against(curve, Bound(settings.sensor_limit), origin, label, level)
     if settings.sensor_class:
-        label = f"{name}: class {settings.sensor_class}"
+        label = _class_label(name, settings.sensor_class)
         checks[f"{sensor}.class"] = _against(curve, CLASSES[settings.sensor_class], "IEC 60751", label, level)
     if settings.change_limit and sensor in found.changes:
         checks[f"{sensor}.change"] = _change(sensor, found, settings.change_limit)
     return checks
 
 
+def _class_label(sensor: str, name: str) -> str:
+    return phrase("{sensor}: class {name}", sensor=sensor, name=name)
+
+
 def _change(sensor: str, found: Calibration, limit: float) -> Check:
-    label = f"{found.name(sensor)}: change since the last calibration"
+    label = phrase("{sensor}: change since the last calibration", sensor=found.name(sensor))
     checks = []
     for drift in found.changes[sensor].drifts.values():
         # An earlier record that states no uncertainty is taken as it was used: as exact.
@@ -87,12 +91,12 @@ def of_sensor(sensor: str, found: Calibration) -> dict[str, Check]:
     checks = _limits(sensor, found)
     if not found.settings.sensor_class and not found.is_matched(sensor):
         name = best_class(curve) or "B"
-        in_class = _against(curve, CLASSES[name], "IEC 60751", f"{found.name(sensor)}: class {name}")
+        in_class = _against(curve, CLASSES[name], "IEC 60751", _class_label(found.name(sensor), name))
         checks[f"{sensor}.class"] = replace(in_class, of="remark")
     if found.unsound(sensor):
         checks = {key: check.withheld(_BAD_SWAP()) for key, check in checks.items()}
     if (source := curve.found.source) and source.known.has_unfit_record:
-        label = "The reference's record is neither doubtful nor simulated"
+        label = phrase("The reference has a valid calibration")
         checks[f"{source.role}.record"] = Check.holds(False, METHOD, of="measurement", label=label)
     of_levels = [found.swap_checks(found.unsound(sensor) or sensor, level) for level in range(len(curve.t))]
     keys = dict.fromkeys(key for each in of_levels for key in each)
@@ -100,8 +104,11 @@ def of_sensor(sensor: str, found: Calibration) -> dict[str, Check]:
 
 
 def error_of(pair: Pair, found: Calibration) -> Check:
-    what = "mismatch" if pair.matched else "error of the difference"
-    check = replace(pair.check, label=f"{found.name(*pair.sensors)}: {what}, as a share of the limit")
+    name = found.name(*pair.sensors)
+    label = phrase("{pair}: error of the difference, as a share of the limit", pair=name)
+    if pair.matched:
+        label = phrase("{pair}: mismatch, as a share of the limit", pair=name)
+    check = replace(pair.check, label=label)
     return check.withheld(_BAD_SWAP()) if any(map(found.unsound, pair.sensors)) else check
 
 
@@ -110,8 +117,8 @@ def uncertainty_of(pair: Pair, found: Calibration) -> dict[str, Check]:
     if pair.matched:
         return {}
     share = float(np.max(pair.uncertainty / pair.limit))
-    label = f"{found.name(*pair.sensors)}: uncertainty, as a share of the limit"
-    origin = "EN 1434-5 (unconfirmed)"
+    label = phrase("{pair}: uncertainty, as a share of the limit", pair=found.name(*pair.sensors))
+    origin = phrase("EN 1434-5 (unconfirmed)")
     check = Check.at_most(share, found.settings.uncertainty_share, "1", origin, of="remark", label=label)
     return {f"{pair.name}.uncertainty": check}
 
@@ -137,7 +144,7 @@ def at_point(name: str, found: Calibration) -> dict[str, Check]:
         is_in_range = low - BEYOND <= readings.levels[index].reference <= high + BEYOND
         for pair in found.pairs:
             if is_in_range and set(pair.sensors) <= set(sensors):
-                label = f"{found.name(*pair.sensors)}: difference between the two"
+                label = phrase("{pair}: difference between the two", pair=found.name(*pair.sensors))
                 here[f"{pair.name}.error"] = pair.check_at(index, label)
         # The change is that of the whole curve, which may have only its first points as yet.
         here = {key: check for key, check in here.items() if not key.endswith(".change")}

@@ -14,13 +14,13 @@ _MIDDLE = 0.3  # of the measured range, on either side of its middle
 _LEAST_TURNS = 10  # times that a channel's noise must change direction before its likeness to another proves anything
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
-_LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out: it has no usable reading of {roles}.")
+_LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.")
 _COPIED = Wording(
     "pairs.copied",
     "The readings of {first} and {second} are the same to the last digit, so they come from one sensor.",
     "Check the logger's channels and the file's columns.",
 )
-_NO_POINT = Wording("pairs.no-point", "There is no steady point to go by.")
+_NO_POINT = Wording("pairs.no-point", "No point was steady for long enough.")
 _NARROW = Wording(
     "pairs.narrow",
     "The points reach from {first:z.1f} to {last:z.1f} °C, and the range of use is {low:g} to {high:g} °C.",
@@ -31,7 +31,7 @@ _NO_MIDDLE = Wording(
     "No point lies near the middle of the range, so nothing shows how the curves bend.",
     "Measure one, or name the two points under `points`.",
 )
-_NO_LEVEL = Wording("pairs.no-level", "The job asks for a point at {at}, and there is none.")
+_NO_LEVEL = Wording("pairs.no-level", "The point at {at} was not measured.")
 
 
 def of_points(readings: BlockReadings, data: Data) -> list[Lack]:

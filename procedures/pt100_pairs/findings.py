@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from procedures.pt100_pairs.budget import WELLS_OF_9102S, budget_of
 from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.levels import BlockReadings, read_block
 from procedures.pt100_pairs.pairs import Pair
-from procedures.pt100_pairs.parameters import Parameters
+from procedures.pt100_pairs.parameters import Parameters, point_label
 from procedures.pt100_pairs.swap import Swap, swaps_in
 from procedures.pt100_pairs.thermometer import serial_of
-from rig.method import JOB, Array, Check, Data, Job, Lack, calibrating
+from rig.method import JOB, Array, Check, Data, Job, Lack, Text, calibrating, join, phrase
 
 
 class Change(NamedTuple):
@@ -101,11 +101,40 @@ class Calibration:
     def serial(self, role: str) -> str:
         return serial_of(role, self.job)
 
-    def name(self, *sensors: str) -> str:
+    def name(self, *roles: str) -> str:
         """Return what a sensor, or a pair, is called in the text."""
         if self.by_serial:
-            return " / ".join(self.serial(sensor) or sensor for sensor in sensors)
-        return "/".join(sensors)
+            return join(" / ", (self.serial(role) or self._kind_of(role) for role in roles))
+        return "/".join(roles)
+
+    def _kind_of(self, role: str) -> str:
+        """Return a name for what has no serial number. A certificate for such a sensor is only a draft."""
+        if role in self.settings.tested:
+            return role
+        return phrase("display") if role in self.settings.blocks else phrase("reference")
+
+    def in_own_words(self, lack: Lack) -> Text:
+        """Return the lack's text, with its sensors and its point named as in the rest of the document."""
+        text = lack.text
+        if isinstance(text, str):
+            return text
+        names = {role: self.name(role) for role in self.roles_for(self.settings.tested)}
+        figures = dict(text.figures)
+        for key, figure in figures.items():
+            if isinstance(figure, str):
+                figures[key] = names.get(figure, figure)
+            elif isinstance(figure, list):
+                figures[key] = [names.get(str(each), str(each)) for each in figure]
+        subject = point_label(text.subject) if lack.point else names.get(text.subject, text.subject)
+        return replace(text, subject=subject, figures=figures)
+
+    def by_block(self, sensors: Sequence[str]) -> list[list[Curve]]:
+        """Return the curves of these sensors as found, for each block that holds any of them."""
+        groups = [[self.as_found[s] for s in sensors if s in each.block.sensors] for each in self.blocks]
+        return [curves for curves in groups if curves]
+
+    def pairs_of(self, sensors: Sequence[str]) -> list[Pair]:
+        return [pair for pair in self.pairs if pair.sensors[0] in sensors]
 
     def block_of(self, sensor: str) -> BlockReadings:
         return next(each for each in self.blocks if sensor in each.block.sensors)
@@ -142,16 +171,18 @@ class Calibration:
         if swap is None or self.block_of(sensor).levels[level].shift is None:
             return {}
         doubt = float(swap.doubt[level]) + self.settings.readout_accuracy
+        name = self.name(sensor)
+        wells = phrase("Difference between the two wells of sensor {sensor}", sensor=name)
+        seating = phrase("Unexplained change of sensor {sensor} when it was moved to the other well", sensor=name)
         limits = {
-            "wells": ("difference between its wells", swap.wells[level], self.wells),
-            "seating": ("change at the swap that no well explains", swap.mismatch[level], self.settings.seating_limit),
+            "wells": (wells, swap.wells[level], self.wells),
+            "seating": (seating, swap.mismatch[level], self.settings.seating_limit),
         }
-        return {
-            f"{sensor}.{key}": Check.at_most(
-                float(size), limit, "K", JOB, of="measurement", label=f"{self.name(sensor)}: {label}"
-            ).with_benefit_of_doubt(doubt)
-            for key, (label, size, limit) in limits.items()
-        }
+        checks = {}
+        for key, (label, size, limit) in limits.items():
+            check = Check.at_most(float(size), limit, "K", JOB, of="measurement", label=label)
+            checks[f"{sensor}.{key}"] = check.with_benefit_of_doubt(doubt)
+        return checks
 
     @cached_property
     def badly_swapped(self) -> list[str]:

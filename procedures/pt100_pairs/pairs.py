@@ -30,6 +30,7 @@ class Pair:
         self.origin = METHOD if self.matched else "EN 1434-1"
         self._settings = settings
         self._terms = settings.terms("difference", *self.sensors)
+        self.fixed_limit = 0.03 * settings.differences[0]  # K; the part of the limit that does not grow with Δt
         self.span = _judged_span(warm.t, settings)
         low, high = self.span
         least, most = settings.differences
@@ -53,14 +54,15 @@ class Pair:
         self.worst = int(np.argmax((abs(self.error) + _ROUNDING) / self.limit))
         self.ratio = float(abs(self.error[self.worst]) / self.limit[self.worst])
         self.guarded_ratio = float(np.max((abs(self.error) + self.uncertainty) / self.limit))
-        self.check = self._deciding_check()
+        self.deciding = self._deciding_index()
+        self.check = self._check_of(self.deciding)
 
     @property
     def _slope(self) -> float:
         return 0.0 if self.matched else self.curves[0].reference.slope
 
     def _limit(self, difference: Array | float) -> Array:
-        return np.asarray(0.005 * difference + 0.03 * self._settings.differences[0])
+        return np.asarray(0.005 * difference + self.fixed_limit)
 
     def _shares(self, side: int) -> tuple[float, float]:
         """Return how much each sensor counts at the warm end (0) or at the cold end (1) of a difference."""
@@ -92,15 +94,18 @@ class Pair:
         """On the difference, at one combination."""
         return self._effects_between(float(self.warm[index]), float(self.cold[index]))
 
-    def _deciding_check(self) -> Check:
-        """Return the check of the combination that comes off worst, with its own value and uncertainty."""
+    def _deciding_index(self) -> int:
+        """Return the combination that comes off worst, with its own value and uncertainty."""
         shares = abs(self.error) / self.limit
         bands = self.uncertainty / self.limit
-        checks = [
-            Check.at_most(float(shares[index]), 1.0, "1", self.origin).with_guard_band(float(bands[index]))
-            for index in (self.worst, np.argmax(shares - bands), np.argmax(shares + bands))
-        ]
-        return max(checks, key=lambda check: (check.passed is False, check.passed is None))
+        indexes = (self.worst, int(np.argmax(shares - bands)), int(np.argmax(shares + bands)))
+        outcomes = {index: self._check_of(index).passed for index in indexes}
+        return max(outcomes, key=lambda index: (outcomes[index] is False, outcomes[index] is None))
+
+    def _check_of(self, index: int) -> Check:
+        limit = self.limit[index]
+        check = Check.at_most(float(abs(self.error[index]) / limit), 1.0, "1", self.origin)
+        return check.with_guard_band(float(self.uncertainty[index] / limit))
 
     def check_at(self, level: int, label: str) -> Check:
         """Return the check of how the two differ at one measured temperature, for the least difference that counts."""

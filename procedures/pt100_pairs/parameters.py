@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rig.method import Bound, Options, calibrating, default, fields, suggest
+from rig.method import Bound, Options, calibrating, default, fields, phrase, suggest
 
 Allowance = Annotated[fields.Kelvin, Field(ge=0)]
 InRange = Annotated[fields.Temperature, Field(ge=-200, le=850)]  # that of IEC 60751
@@ -17,7 +17,7 @@ AGAIN = " again"
 SWAP = "swap"
 APART = 2.0  # K; points that are closer than this say nothing about a curve's slope
 BEYOND = 1.0  # K; a range of use may reach so far past the points, since a block is not set exactly
-METHOD = "this method"  # the origin of the limits that are heatrig's own
+METHOD = phrase("this method")  # the origin of the limits that are heatrig's own
 CLASSES = {"AA": Bound(0.10, 0.0017), "A": Bound(0.15, 0.002), "B": Bound(0.30, 0.005)}  # IEC 60751
 _MOST_SENSORS = 20  # in one block; the search for the best pairing tries every one
 
@@ -238,6 +238,15 @@ class Parameters(Options):
         if not self.swap:
             return {} if swapped else named | again
         return {name + SWAPPED: t for name, t in named.items()} | again if swapped else named
+
+
+def point_label(name: str) -> str:
+    """Return a point's name, with an ending that can be translated."""
+    if name.endswith(SWAPPED):
+        return phrase("{point} swapped", point=name.removesuffix(SWAPPED))
+    if name.endswith(AGAIN):
+        return phrase("{point} again", point=name.removesuffix(AGAIN))
+    return name
 
 
 def _known(name: str, sensors: tuple[str, ...], place: str) -> None:

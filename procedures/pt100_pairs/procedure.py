@@ -35,13 +35,14 @@ if TYPE_CHECKING:
 
 _HOPELESS_SENSOR = Wording(
     "pairs.hopeless-sensor",
-    "Even a perfect sensor would be unresolved ({subject}).",
-    "Use a better reference, or take that limit out of the job.",
+    "",
+    "Even a perfect sensor would be unresolved ({subject}). Use a better reference, or take that limit out of the job.",
 )
 _HOPELESS_PAIR = Wording(
     "pairs.hopeless-pair",
-    "Even a perfect pair would be unresolved as {subject}.",
-    "Swap the wells, give `well_difference`, or use a better reference.",
+    "",
+    "Even a perfect pair would be unresolved as {subject}. Swap the wells, give `well_difference`, or use a better "
+    "reference.",
 )
 _ONLY_THE_DISPLAY = Wording(
     "pairs.only-the-display",
@@ -52,7 +53,7 @@ _ONLY_THE_DISPLAY = Wording(
 
 
 class Pt100Pairs(Procedure):
-    title = "Calibration certificate"
+    title = certificate.TITLE
     parameters: Parameters
     Parameters = Parameters
     uses_records = True
@@ -222,7 +223,7 @@ def _foreseen(found: Calibration) -> Iterator[Text]:
         if not found.serial(sensor):
             yield wording.NO_SERIAL(sensor)
         limits = checks.limits_of(sensor, checks.of_sensor(sensor, found))
-        yield from (_HOPELESS_SENSOR(check.label) for check in limits if check.passed is None)
+        yield from (_HOPELESS_SENSOR(check.label) for check in limits.values() if check.passed is None)
     references = {sensor: curve.reference for sensor, curve in found.curves.items()}
     if unknown := [sensor for sensor, each in references.items() if each.matched_to and not each.on_their_word]:
         yield _ONLY_THE_DISPLAY(sensors=unknown)

@@ -11,7 +11,7 @@ from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
 from procedures.pt100_pairs.parameters import METHOD, SWAPPED
-from rig.method import Check, Lack, Point, Results, Value, calibrating
+from rig.method import Check, Lack, Point, Results, Value, calibrating, joined, phrase
 
 _MOST_LACKS = 10  # results.json has them all
 
@@ -20,7 +20,7 @@ def judge(found: Calibration, sensors: Sequence[str], *, for_record: bool = Fals
     """Of these sensors and their pairs alone. A record is sound without an earlier one to hold it against."""
     lacking = found.lacks_of(sensors)
     sensors = [sensor for sensor in sensors if sensor in found.curves]
-    pairs = [pair for pair in found.pairs if pair.sensors[0] in sensors]
+    pairs = found.pairs_of(sensors)
     results = Results(list_points=False, points=points_of(found, sensors))
     for sensor in sensors:
         results.checks |= checks.of_sensor(sensor, found)
@@ -29,6 +29,8 @@ def judge(found: Calibration, sensors: Sequence[str], *, for_record: bool = Fals
         results.checks |= checks.of_pair(pair, found)
         _add_pair(results, pair, found)
     _mark_points(results, found)
+    if found.by_serial:
+        _label_by_serial(results, found, sensors)
     results.headline = [f"{sensor}.difference" for sensor in sensors[:6]]
     results.headline += [f"{sensor}.{key}" for key in ("worst_deviation", "largest_change") for sensor in sensors]
     results.headline += [f"{pair.name}.worst_ratio" for pair in pairs]
@@ -44,9 +46,20 @@ def judge(found: Calibration, sensors: Sequence[str], *, for_record: bool = Fals
     results.judge(lacking=lacking, unjudged=not has_limits)
     results.statement = wording.statement(results, found, sensors, pairs)
     results.deviations = list(dict.fromkeys(wording.deviations(found, sensors)))
-    missing = [lack.text for lack in results.lacking[:_MOST_LACKS]]
+    missing = [found.in_own_words(lack) for lack in results.lacking[:_MOST_LACKS]]
     results.warnings = [*missing, *dict.fromkeys(wording.warnings(found, sensors))]
     return results
+
+
+def _label_by_serial(results: Results, found: Calibration, sensors: Sequence[str]) -> None:
+    """Label each value, whose key begins with the name of a channel or a pair, as the certificate names that."""
+    names = {role: found.name(role) for role in found.roles_for(sensors)}
+    names |= {pair.name: found.name(*pair.sensors) for pair in found.pairs_of(sensors)}
+    for values in (results.summary, *(point.values for point in results.points)):
+        for key, value in values.items():
+            owner, _, quantity = key.rpartition(".")
+            label = names.get(key) or f"{names.get(owner, owner)}: {quantity.replace('_', ' ')}"
+            values[key] = replace(value, label=label)
 
 
 def _mark_points(results: Results, found: Calibration) -> None:
@@ -62,9 +75,9 @@ def _faults_of_the_set_up(results: Results, found: Calibration, sensors: Sequenc
     """With every point measured, what is left open makes the measurement invalid."""
     faults = {}
     if results.unresolved():
-        faults["resolved"] = "The set-up resolves every limit"
+        faults["resolved"] = phrase("The measurement is accurate enough to decide each requirement")
     if any(found.curves[sensor].reference.contradicted for sensor in sensors):
-        faults["agreement"] = "The display and the sensors agree within their accuracies"
+        faults["agreement"] = phrase("The display and the sensors agree within their accuracies")
     return {key: Check.holds(False, METHOD, of="measurement", label=label) for key, label in faults.items()}
 
 
@@ -109,9 +122,8 @@ def points_of(found: Calibration, sensors: Sequence[str]) -> list[Point]:
 
 def unfit(results: Results, found: Calibration) -> list[str]:
     """The sensors that fail on their own, whatever their partner."""
-    return [
-        sensor for sensor in found.curves for check in checks.limits_of(sensor, results.checks) if check.passed is False
-    ]
+    limits = {sensor: checks.limits_of(sensor, results.checks).values() for sensor in found.curves}
+    return [sensor for sensor, own in limits.items() if any(check.passed is False for check in own)]
 
 
 def add_proposal(results: Results, proposed: Sequence[Pair], better: Sequence[Pair]) -> None:
@@ -120,7 +132,7 @@ def add_proposal(results: Results, proposed: Sequence[Pair], better: Sequence[Pa
     results.headline += [f"proposed.{pair.name}.worst_ratio" for pair in better]
     if better:
         names = [pair.name for pair in proposed if pair.check.passed]
-        results.statement = f"{results.statement} {wording.BETTER_PAIRING(pairs=names)}"
+        results.statement = joined([results.statement, wording.BETTER_PAIRING(pairs=names)])
 
 
 def _add_resistance(point: Point, sensor: str, found: Calibration) -> None:

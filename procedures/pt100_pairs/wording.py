@@ -7,16 +7,17 @@ import numpy as np
 from procedures.pt100_pairs import checks
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
-from rig.method import Lack, Results, Text, Wording, figures
+from procedures.pt100_pairs.parameters import point_label
+from rig.method import Lack, Results, Text, Value, Wording, figures, joined, phrase
 
-BETTER_PAIRING = Wording("pairs.better", "A better pairing: {pairs}.")
+BETTER_PAIRING = Wording("pairs.better", "", "A better pairing: {pairs}.")
 _AGAINST_STANDARD = {
-    True: Wording("pairs.passes", "Pair {subject} passes: its worst error is {share:.0f} % of the EN 1434 limit."),
-    False: Wording("pairs.fails", "Pair {subject} FAILS: its worst error is {share:.0f} % of the EN 1434 limit."),
+    True: Wording("pairs.passes", "Pair {subject} passes: its worst error is {share:.0f} % of what EN 1434-1 allows."),
+    False: Wording("pairs.fails", "Pair {subject} FAILS: its worst error is {share:.0f} % of what EN 1434-1 allows."),
     None: Wording(
         "pairs.unresolved",
-        "Pair {subject} is unresolved: its worst error is {share:.0f} % of the EN 1434 limit, and the uncertainty is "
-        "too large to tell.",
+        "The worst error of pair {subject} is {share:.0f} % of what EN 1434-1 allows, but the uncertainty is too large "
+        "to tell whether it passes.",
     ),
 }
 _AS_MATCHING = {
@@ -24,11 +25,14 @@ _AS_MATCHING = {
     False: Wording("pairs.differs", "Pair {subject} FAILS to match: its sensors differ by {share:.0f} % of the limit."),
     None: Wording(
         "pairs.match-unresolved",
-        "Pair {subject} is unresolved: its sensors differ by {share:.0f} % of the limit, and the uncertainty is too "
-        "large to tell.",
+        "The sensors of pair {subject} differ by {share:.0f} % of the limit, but the uncertainty is too large to tell "
+        "whether they match.",
     ),
 }
-_SO_FAR = Wording("pairs.so-far", "Pair {subject} has {share:.0f} % of its limit at the points that were measured.")
+_SO_FAR = Wording(
+    "pairs.so-far", "At the points that were measured, the error of pair {subject} is {share:.0f} % of the limit."
+)
+_PAIR_STILL_GOOD = Wording("pairs.pair-still-good", "Pair {subject} is within the limit up to {high:z.1f} °C.")
 _ONLY_MATCHED = Wording(
     "pairs.only-matched",
     "This is a matching, with no reference thermometer. It cannot show an error that both sensors of a pair have, so "
@@ -38,35 +42,52 @@ _SENSOR_PASSES = Wording("pairs.sensor-passes", "Sensor {subject} passes: its la
 _SENSOR_MEASURED = Wording(
     "pairs.sensor-measured", "Sensor {subject} deviates by at most {deviation} from the display. No limit was applied."
 )
-_LIMIT_UNRESOLVED = Wording("pairs.limit-unresolved", "{subject} is unresolved: the uncertainty is too large to tell.")
-_LIMIT_BROKEN = Wording("pairs.limit-broken", "{subject} FAILS, with {value:.3f} K against {limit:.3g} K.")
-_STILL_GOOD = Wording("pairs.still-good", "{subject} is still good from {low:.1f} to {high:.1f} °C.")
-_CHANGED = Wording("pairs.changed", "{subject} has changed by up to {change} since its calibration of {date}.")
-_INCOMPLETE = Wording("pairs.incomplete", "The calibration is not complete, so no record is installed.")
-_UNFIT_REFERENCE = Wording("pairs.unfit-reference", "The reference's own record is doubtful or simulated.")
-_SPOILED = Wording("pairs.spoiled", "No verdict and no record for {sensors}.")
-_MOVED = Wording(
-    "pairs.moved", "At {at:z.0f} °C the swap moved {first} by {first_by:+z.2f} K and {second} by {second_by:+z.2f} K."
+_LIMIT_UNRESOLVED = Wording(
+    "pairs.limit-unresolved", "For sensor {subject}, the uncertainty is too large to tell whether it meets its limit."
 )
-_MOVED_ALONE = Wording("pairs.moved-alone", "At {at:z.0f} °C the change of wells moved {subject} by {by:+z.2f} K.")
+_LIMIT_BROKEN = {
+    "deviation": Wording(
+        "pairs.deviates", "Sensor {subject} FAILS: it deviates by {value}, and {limit:.3g} K is allowed."
+    ),
+    "class": Wording(
+        "pairs.outside-class", "Sensor {subject} FAILS: it deviates by {value}, and its class allows {limit:.3g} K."
+    ),
+    "change": Wording(
+        "pairs.changed-too-much", "Sensor {subject} FAILS: it has changed by {value}, and {limit:.3g} K is allowed."
+    ),
+}
+_STILL_GOOD = Wording("pairs.still-good", "Sensor {subject} is within the limit from {low:z.1f} to {high:z.1f} °C.")
+_CHANGED = Wording("pairs.changed", "Sensor {subject} has changed by up to {change} since its calibration of {date}.")
+_INCOMPLETE = Wording("pairs.incomplete", "The calibration is not complete.", "No record is installed.")
+_UNFIT_REFERENCE = Wording("pairs.unfit-reference", "The reference's own calibration is doubtful or simulated.")
+_SPOILED = Wording("pairs.spoiled", "No result can be given for {sensors}.", "No record is written for {sensors}.")
+_MOVED = Wording(
+    "pairs.moved",
+    "When the sensors changed wells in the block, their readings at {at:z.0f} °C moved by {first_by:+z.2f} K ({first}) "
+    "and {second_by:+z.2f} K ({second}).",
+)
+_MOVED_ALONE = Wording(
+    "pairs.moved-alone",
+    "When sensor {subject} changed wells in the block, its reading at {at:z.0f} °C moved by {by:+z.2f} K.",
+)
 _WELLS_DIFFER = Wording(
     "pairs.wells-differ",
-    "The wells should differ by at most {wells:g} K: one of them is dirty or too wide, or the block is worse than "
-    "`well_difference` says.",
+    "The wells should differ by at most {wells:g} K.",
+    "One of them is dirty or too wide, or the block is worse than `well_difference` says.",
 )
-_SAT_BADLY = Wording(
-    "pairs.sat-badly", "Wells would move them by equal amounts, so sensor {suspects} sat badly in its well."
-)
+_SAT_BADLY = Wording("pairs.sat-badly", "The amounts should be equal, so sensor {subject} sat badly in its well.")
+_ONE_SAT_BADLY = Wording("pairs.one-sat-badly", "The amounts should be equal, so one of them sat badly in its well.")
 
 NO_SERIAL = Wording(
     "pairs.no-serial",
-    "{subject} has no serial number, so it gets no record.",
-    "Give it a `serial` in the rig file, or under [parameters.serials].",
+    "",
+    "{subject} has no serial number, so it gets no record. Give it a `serial` in the rig file, or under "
+    "[parameters.serials].",
 )
 _UNMOVED = Wording(
     "pairs.unmoved",
-    "The swap shows no difference at all between the wells of {sensors}. They may not have been moved, so up to "
-    "{wells:g} K between the wells stays in the uncertainty.",
+    "The change of wells made no difference at all for {sensors}. The sensors may not have been moved, so the "
+    "uncertainty includes up to {wells:g} K between the wells.",
     "Calibrate again. For a bath, or a block whose wells are known to agree, give `well_difference`.",
 )
 _SEAT_THEM = Wording(
@@ -79,30 +100,31 @@ _CONTRADICTED = Wording(
 )
 _MAYBE_CORRECTED = Wording(
     "pairs.maybe-corrected",
-    "The reference's record moves its readings by up to {size:.2g} K. Nothing says whether they had been corrected "
-    "already, so that is in the uncertainty.",
+    "The reference's calibration corrects its readings by up to {size:.2g} K. It is not known whether they had been "
+    "corrected already, so the uncertainty includes this.",
     "Give table_is_corrected = true or false.",
 )
 
 _UNSWAPPED = Wording(
     "pairs.unswapped",
-    "The sensors were not swapped, so a difference of up to {wells:g} K between the wells is in the budget.",
+    "The sensors did not change places, so the uncertainty includes up to {wells:g} K between their places.",
 )
 _PARTLY_SWAPPED = Wording(
     "pairs.partly-swapped",
-    "The sensors were not swapped at {points}, so up to {wells:g} K between the wells is in the budget.",
+    "The sensors did not change places at {points}, so the uncertainty includes up to {wells:g} K between their "
+    "places.",
 )
 _IN_A_BATH = Wording(
     "pairs.in-a-bath",
-    "The sensors were not swapped, and are taken to have shared a stirred bath.",
-    "For a dry-block, give `well_difference`.",
+    "The sensors are taken to have shared a stirred bath, at one and the same temperature.",
+    "For a bath, give swap = false and its uniformity as `well_difference`. For a dry-block, give swap = true.",
 )
 _FEW_CONSTANTS = {
-    1: Wording("pairs.one-point", "One temperature fits only R0. A and B are the standard's, and were not measured."),
+    1: Wording("pairs.one-point", "One temperature gives only R0. A and B are the standard's values."),
     2: Wording(
         "pairs.two-points",
-        "Two temperatures fit only R0 and A. B is the standard's, and the budget has nothing for a curve that bends "
-        "otherwise between them.",
+        "Two temperatures give only R0 and A. B is the standard's value, and the uncertainty does not cover a curve "
+        "that bends differently.",
     ),
 }
 _FIRST_TIME = Wording(
@@ -133,7 +155,7 @@ def without_earlier_record(found: Calibration, sensors: Sequence[str]) -> list[L
     return [Lack("reading", _FIRST_TIME(found.name(sensor)), role=sensor) for sensor in first]
 
 
-def statement(results: Results, found: Calibration, sensors: Sequence[str], pairs: Sequence[Pair]) -> str:
+def statement(results: Results, found: Calibration, sensors: Sequence[str], pairs: Sequence[Pair]) -> Text:
     sound = [sensor for sensor in sensors if not found.unsound(sensor)]
     said: list[Text] = [_INCOMPLETE()] if results.verdict == "incomplete" else []
     if said and results.lacking == without_earlier_record(found, sensors):
@@ -141,37 +163,44 @@ def statement(results: Results, found: Calibration, sensors: Sequence[str], pair
     said += _bad_swaps(found, sensors)
     if any((source := found.block_of(sensor).source) and source.known.has_unfit_record for sensor in sensors):
         said.append(_UNFIT_REFERENCE())
-    said += [_of_pair(pair, found, results) for pair in pairs if set(pair.sensors) <= set(sound)]
+    for pair in pairs:
+        if set(pair.sensors) <= set(sound):
+            said += _of_pair(pair, found, results)
     for sensor in sound:
         said += _of_sensor(results, sensor, found)
     if any(pair.matched for pair in pairs):
         said.append(_ONLY_MATCHED())
-    return " ".join(map(str, said))
+    return joined(said)
 
 
-def _of_pair(pair: Pair, found: Calibration, results: Results) -> Text:
+def _of_pair(pair: Pair, found: Calibration, results: Results) -> Iterator[Text]:
     wording = (_AS_MATCHING if pair.matched else _AGAINST_STANDARD)[pair.check.passed]
     if pair.check.passed and results.lacking:
         wording = _SO_FAR
-    return wording(found.name(*pair.sensors), share=100 * pair.ratio)
+    name = found.name(*pair.sensors)
+    yield wording(name, share=100 * pair.ratio)
+    if high := results.summary.get(f"{pair.name}.good_to"):
+        yield _PAIR_STILL_GOOD(name, high=high.value)
 
 
 def _of_sensor(results: Results, sensor: str, found: Calibration) -> Iterator[Text]:
     name = found.name(sensor)
     limits = checks.limits_of(sensor, results.checks)
-    if sensor in found.settings.sensors and all(check.passed for check in limits) and not results.lacking:
+    if sensor in found.settings.sensors and all(check.passed for check in limits.values()) and not results.lacking:
         deviation = figures.stated(results.summary[f"{sensor}.worst_deviation"])
         yield (_SENSOR_PASSES if limits else _SENSOR_MEASURED)(name, deviation=deviation)
-    for check in limits:
-        if check.passed is None:
-            yield _LIMIT_UNRESOLVED(check.label)
-        elif not check.passed:
-            yield _LIMIT_BROKEN(check.label, value=check.value, limit=check.limit)
+    if any(check.passed is None for check in limits.values()):
+        yield _LIMIT_UNRESOLVED(name)
+    for kind, check in limits.items():
+        if check.passed is False:
+            value = figures.stated(Value(check.value, "K", check.uncertainty))
+            yield _LIMIT_BROKEN[kind](name, value=value, limit=check.limit)
     if high := results.summary.get(f"{sensor}.good_to"):
         yield _STILL_GOOD(name, low=results.summary[f"{sensor}.good_from"].value, high=high.value)
     change = results.summary.get(f"{sensor}.largest_change")
     if change and abs(change.value) > (change.uncertainty or found.curves[sensor].overall_uncertainty()):
-        yield _CHANGED(name, change=figures.stated(change), date=f"{found.changes[sensor].since.table.date:%Y-%m-%d}")
+        date = phrase("{date}", date=found.changes[sensor].since.table.date.date())
+        yield _CHANGED(name, change=figures.stated(change), date=date)
 
 
 def _bad_swaps(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
@@ -197,7 +226,8 @@ def _bad_swap(found: Calibration, together: Sequence[str]) -> Iterator[Text]:
         yield _WELLS_DIFFER(wells=found.wells)
         return
     beyond = [name for name, shift in zip(names, shifts, strict=True) if abs(shift).max() > found.wells]
-    yield _SAT_BADLY(suspects=" or ".join(beyond if len(beyond) == 1 else names))
+    suspects = beyond or names
+    yield _SAT_BADLY(suspects[0]) if len(suspects) == 1 else _ONE_SAT_BADLY()
 
 
 def warnings(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
@@ -220,7 +250,7 @@ def warnings(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
 def deviations(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
     for sensor in sensors:
         curve = found.as_found[sensor]
-        unswapped = [level.name for level in curve.found.levels if level.shift is None]
+        unswapped = [point_label(level.name) for level in curve.found.levels if level.shift is None]
         if unswapped and found.assumes_bath:
             yield _IN_A_BATH()
         elif len(unswapped) == len(curve.t):

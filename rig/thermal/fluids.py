@@ -79,9 +79,7 @@ class Refrigerant:
         self.name = name.strip()
         self.formula = found.removesuffix(".mix")
         self.is_mixture = found.endswith(".mix")
-        self.source = (
-            f"{_source()}, {'mixture model for' if self.is_mixture else 'equation of state of'} {self.formula}"
-        )
+        self.source = f"{_source()}, {self.formula}"
         # A mixture's critical point takes a search, which may fail.
         self.critical = math.inf if self.is_mixture else float(self._state.T_critical()) - _ZERO
 
@@ -172,7 +170,8 @@ class Liquid:
         name = (text.replace(share[0], "") if share else text).removeprefix("INCOMP::").strip(" ,-")
         self._properties: Callable[[float], tuple[float, float]]
         if _plain(name) == "water" and not share:
-            self.name = "water"
+            self.name = self.substance = "water"
+            self.fraction = 1.0
             self.source = water.SOURCE
             self.freezing = 0.0
             self._properties = lambda t: (water.density(t, _LIQUID_PRESSURE), water.specific_heat(t, _LIQUID_PRESSURE))
@@ -188,6 +187,8 @@ class Liquid:
         if fraction > (most := state.keyed_output(library.ifraction_max)):
             raise ValueError(f"{brine} is known only up to {most * 100:.0f} % by mass; check the concentration")
         state.set_mass_fractions([fraction])
+        self.substance = brine
+        self.fraction = fraction  # by mass
         self.name = f"{brine} {fraction * 100:.4g} % by mass"
         self.source = f"{_source()}, {_BRINES[brine]}"
         self.freezing = float(state.keyed_output(library.iT_freeze)) - _ZERO

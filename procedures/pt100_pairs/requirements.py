@@ -1,0 +1,79 @@
+"""What was required of the pairs and the sensors, each in a plain sentence beside its figure."""
+
+from collections.abc import Iterator, Sequence
+
+from procedures.pt100_pairs.checks import limits_of
+from procedures.pt100_pairs.findings import Calibration
+from procedures.pt100_pairs.pairs import Pair
+from procedures.pt100_pairs.parameters import CLASSES
+from rig.method import Check, Requirement, Results, Value, figures, join, phrase
+
+
+def of(results: Results, found: Calibration, sensors: Sequence[str]) -> list[Requirement]:
+    rows = [_of_pair(pair, found, results.checks[f"{pair.name}.error"]) for pair in found.pairs_of(sensors)]
+    for kind, text in _sensor_limits(found):
+        limits = {sensor: own[kind] for sensor in sensors if kind in (own := limits_of(sensor, results.checks))}
+        if limits:
+            each = (join(": ", [found.name(sensor), _size(check, kind)]) for sensor, check in limits.items())
+            rows.append(Requirement(text, join("; ", each), list(limits.values())))
+    return rows
+
+
+def _of_pair(pair: Pair, found: Calibration, check: Check) -> Requirement:
+    low, high = pair.span
+    least, most = found.settings.differences
+    limit = phrase(
+        "{fixed:g} K plus 0.5 % of the difference, for differences of {least:g} to {most:.3g} K between {low:z.3g} and "
+        "{high:z.3g} °C",
+        fixed=pair.fixed_limit,
+        least=least,
+        most=min(most, high - low),
+        low=low,
+        high=high,
+    )
+    name = found.name(*pair.sensors)
+    text = phrase(
+        "Pair {pair} measures a temperature difference with an error of at most {limit}.", pair=name, limit=limit
+    )
+    if pair.matched:
+        text = phrase(
+            "The mismatch of pair {pair} changes a temperature difference by at most {limit}.", pair=name, limit=limit
+        )
+    if high - least > (hot := found.settings.small_differences_up_to):
+        text = phrase("{text} Above {hot:g} °C, only differences of more than 10 K count.", text=text, hot=hot)
+    i = pair.deciding
+    figure = phrase(
+        "{error} between {warm:z.1f} and {cold:z.1f} °C, where the limit is {limit:.3f} K",
+        error=figures.stated(Value(float(pair.error[i]), "K", float(pair.uncertainty[i]))),
+        warm=float(pair.warm[i]),
+        cold=float(pair.cold[i]),
+        limit=float(pair.limit[i]),
+    )
+    return Requirement(text, "–" if check.obstacle else figure, [check])
+
+
+def _sensor_limits(found: Calibration) -> Iterator[tuple[str, str]]:
+    settings = found.settings
+    yield (
+        "deviation",
+        phrase("A sensor deviates from the standard curve by at most {limit:g} K.", limit=settings.sensor_limit),
+    )
+    if name := settings.sensor_class:
+        text = phrase(
+            "Class {name}: a sensor deviates by at most {fixed:g} K plus {share:g} % of the temperature in °C.",
+            name=name,
+            fixed=CLASSES[name].absolute,
+            share=100 * CLASSES[name].relative,
+        )
+        yield "class", text
+    if limit := settings.change_limit:
+        yield "change", phrase("A sensor has changed by at most {limit:g} K since its last calibration.", limit=limit)
+
+
+def _size(check: Check, kind: str) -> str:
+    if check.obstacle:
+        return "–"
+    size = figures.stated(Value(check.value, "K", check.uncertainty))
+    if kind == "class":
+        return phrase("{size}, where the limit is {limit:.3f} K", size=size, limit=check.limit)
+    return size
