@@ -139,12 +139,14 @@ class SensorGroup:
     def unit(self) -> str:
         return {"level": "K", "flow": "1", "zero": "Pa"}[self.kind]
 
+    def goes_by_zero_limit(self, index: int) -> bool:
+        return self.kind == "zero" and not self._stated_at_zero(self.roles[index])
+
     def check(self, index: int) -> Check:
         """Of the point that comes off worst."""
         label = phrase("{sensor}: correction", sensor=self.roles[index])
         checks = []
-        by_key = self.kind == "zero" and not self._stated_at_zero(self.roles[index])
-        origin = phrase("the limit for a zero") if by_key else phrase("its stated accuracy")
+        origin = phrase("the limit for a zero") if self.goes_by_zero_limit(index) else phrase("its stated accuracy")
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
         for correction, allowed, doubt in zip(*columns, strict=True):
             check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)

@@ -42,6 +42,7 @@ _FAULT = Wording(
     "cross-check.fault",
     "FAULT: {subject} is off by {size} (required: {limit}), and is not corrected. Likely cause: {cause}.",
 )
+_BY_ZERO_LIMIT = Wording("cross-check.by-zero-limit", "", "{subject} is beyond zero_limit (a key of the job).")
 _LEFT_IN_USE = Wording(
     "cross-check.left-in-use", "{subject} keeps its cross-check of {date}, which this one does not confirm."
 )
@@ -103,6 +104,8 @@ def _faults(comparison: SensorGroup) -> Iterator[Text]:
             yield _UNRESOLVED(role, size=size, limit=limit)
         elif not check.passed:
             yield _FAULT(role, size=size, limit=limit, cause=likely_cause(comparison, index))
+            if comparison.goes_by_zero_limit(index):
+                yield _BY_ZERO_LIMIT(role)
 
 
 def _left_in_use(outcome: CrossChecked, comparison: SensorGroup) -> Iterator[Text]:

@@ -73,8 +73,7 @@ def add_documents(results: Results, found: Calibration, proposed: Sequence[Pair]
     overview = Table([phrase("Certificate"), phrase("Channels"), phrase("Result")], rows)
     results.lead.insert(0, Section(phrase("Certificates"), [overview]))
     if proposed:
-        title = "A better pairing of these sensors, which no verdict is about"
-        results.record.insert(0, Section(title, [_proposal(proposed, found)]))
+        results.lead[0].blocks.append(_proposal(proposed, found))
 
 
 def _add_title(results: Results, found: Calibration, sensors: Sequence[str]) -> None:
@@ -238,11 +237,11 @@ def _proposal(pairs: Sequence[Pair], found: Calibration) -> Table:
         rows.append(
             [
                 found.name(*pair.sensors),
-                f"{pair.warm[i]:z.1f} / {pair.cold[i]:z.1f} °C",
+                Numeric(f"{pair.warm[i]:z.1f} / {pair.cold[i]:z.1f} °C"),
                 figures.stated(Value(float(pair.error[i]), "K", float(pair.uncertainty[i]))),
-                f"{pair.limit[i]:.3f} K",
-                f"{100 * pair.ratio:.0f} %",
+                Numeric(f"{pair.limit[i]:.3f} K"),
                 figures.outcome(checks.error_of(pair, found)),
             ]
         )
-    return Table(["Warmer / colder", "Worst at", "Error", "Limit", "Share", "Result"], rows)
+    headings = [phrase("Warmer / colder"), phrase("Worst at"), phrase("Error"), phrase("Limit"), phrase("Result")]
+    return Table(headings, rows, phrase("A better pairing of these sensors, which no verdict is about"))

@@ -31,9 +31,11 @@ class Constants(Options):
     a: float = platinum.A
     b: float = platinum.B
     c: float = platinum.C
+    """R = R0 · (1 + A·t + B·t²), plus R0 · C · (t − 100) · t³ below 0 °C."""
     alpha: Annotated[float, Field(gt=0)] | None = None
     delta: float | None = None
     beta: float | None = None
+    """The same curve in its other form, with `r0`."""
     rtpw: Ohms | None = None
     a4: float | None = None
     b4: float | None = None
@@ -48,6 +50,8 @@ class Constants(Options):
     b9: float | None = None
     a10: float | None = None
     a11: float | None = None
+    """ITS-90, from −189 to 660 °C. Give a low set (4 or 5), a high set (7 to 11), or both. Set 5 holds up to 29.76
+    °C. A `pt25` needs such a record."""
 
     @property
     def given_constants(self) -> set[str]:

@@ -42,23 +42,35 @@ Moment = Annotated[datetime, BeforeValidator(_moment)]
 class RecordTable(Constants):
     serial: Annotated[Amount, Field(pattern=r"\S")]
     date: Moment
+    """Two records of one day need a time, like `2026-01-05T14:00:00Z`."""
     due: Moment | None = None
     range: tuple[Amount, Amount] | None = None
     points: tuple[Amount, ...] = ()
+    """The due date, the range, and the calibration's temperatures."""
     polynomial: Annotated[tuple[float, ...], Field(min_length=2, max_length=8)] | None = None
     unit: str = "degC"
+    """For any sensor: `[c0, c1, …]` corrects the reading x to c0 + c1·x + …, both in `unit`."""
     uncertainty: Amount | None = None
+    """Expanded, k = 2. It replaces the channel's `accuracy`."""
     shared: dict[str, Amount] = Field(default_factory=dict)
+    """The parts of `uncertainty` that are the same error in every record that names them: `{ "bath" = "0.025 K" }`."""
     shared_slope: dict[str, Amount] = Field(default_factory=dict)
+    """How much each may change, for each unit from the middle of `range`."""
     allowance: Amount = "0 %"
+    """An added bound for drift in use, or for another meter."""
     pair: Amount | None = None
     certificate: Amount | None = None
     run: str | None = None
+    """The partner's serial number, and where the record came from."""
     simulated: bool = False
+    """It fits no real sensor."""
     verdict: RecordVerdict | None = None
-    matching: bool = False  # it was matched to other sensors, with no reference thermometer
+    """`"pass"` or `"fail"` as found, or `"invalid"` for a doubtful calibration."""
+    matching: bool = False
+    """It was made against a display."""
     cross_check: bool = False
-    builds_on: dict[str, Any] | None = None  # the keys of the record that a cross-check started from
+    builds_on: dict[str, Any] | None = None
+    """A cross-check wrote it, starting from this record."""
 
 
 @dataclass(frozen=True)

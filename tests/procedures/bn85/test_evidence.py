@@ -38,7 +38,7 @@ def test_a_pass_says_how_small_the_evaporator_could_be(tmp_path):
 @pytest.mark.parametrize("left_out", ["liquid_flow", "superheat", "refrigerant_inlet"])
 def test_a_guarantee_is_judged_only_with_all_its_conditions(tmp_path, guaranteed, left_out):
     results = of_table(tmp_path, DRY, guaranteed_capacity=guaranteed, **CONDITIONS | {left_out: None})
-    assert (results.verdict, f"measured as: {left_out} " in str(results.statement)) == ("incomplete", True)
+    assert (results.verdict, f"Give {left_out} in the job" in str(results.statement)) == ("incomplete", True)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_a_guarantee_is_judged_only_with_all_its_conditions(tmp_path, guaranteed
     [
         ("kg/h", 8640, "7000 kg/h", "is 8640 kg/h, not 7000 kg/h"),
         ("l/min", 144, "120 l/min", "is 144 l/min, not 120 l/min"),
-        ("l/min", 144, None, "liquid_flow 144 l/min"),
+        ("l/min", 144, None, "liquid's flow 144 l/min"),
     ],
 )
 def test_a_sentence_gives_the_flow_in_its_channels_unit(tmp_path, monkeypatch, unit, reading, wanted, words):

@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+import re
+
 import pytest
 from CoolProp.CoolProp import PropsSI
 from scipy import stats
@@ -44,7 +46,7 @@ def test_a_maximum_outside_the_range_is_said_so(tmp_path, states, side):
 def test_an_end_of_the_range_is_not_extrapolated(tmp_path):
     results = series(tmp_path, *map(state, (6, 8, 10, 12)))
     assert math.isnan(results.summary["optimum.high"].value)
-    assert "from 6.8 ± 0.4 K to beyond 12.0 K" in str(results.statement)
+    assert re.search(r"from 6\.8\d ± 0\.(3[5-9]|4[0-4]) K to beyond 12\.0 K", str(results.statement))
 
 
 def test_invalid_states_and_other_conditions_stay_out_of_the_regression(tmp_path):

@@ -98,12 +98,12 @@ def test_the_laboratory_demo_finds_an_optimal_range(demo):
 def test_the_report_has_every_item_of_clause_7(demo):
     page = (demo[1] / "report.html").read_text("utf-8")
     items = [
-        "Date", "Place", "Tester", "Conformity", "First reading", "Last reading", "Duration", "Serial number",
+        "Date", "Place", "Tester", "The test was made", "First and last reading", "Serial number",
         "R134a (properties: CoolProp ", "water (properties: ", "Conditions", "Φ = qmz · cpz · dtz", "qmp = qmc",
         "Accuracy", "Resolution", "Range", "Measured directly", "Measured indirectly", "Maximum error of the main",
         "Maximum error of the confirming", "Conclusions", "Measured by", "Calculated by", "Standard deviation",
-        "Correlation coefficient", "confidence interval", "Capacity against", "Reduced heat flux against",
-        "The optimal range", "The plant is leak-tight",
+        "Correlation coefficient", "confidence interval", "Cooling capacity against", "Reduced heat flux against",
+        "should be used with", "the plant is leak-tight",
     ]  # fmt: skip
     assert [item for item in items if item not in page] == []
     # The example names no customer, room or calibrations, which clause 7 does not ask for.
@@ -186,4 +186,4 @@ def test_the_pumped_demo_keeps_its_recirculation_and_has_a_maximum(tmp_path):
         assert point.values["recirculation"].value == pytest.approx(3, rel=0.1)
         for capacity in (point.values["capacity_main"], point.values["capacity_confirming"]):
             assert abs(capacity.value - true_capacity(history, point)) <= capacity.uncertainty
-    assert "overstates Φ" in sentences(results.points[-1].notes)[0]
+    assert "overstates the capacity" in sentences(results.points[-1].notes)[0]

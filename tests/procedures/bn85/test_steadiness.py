@@ -102,7 +102,7 @@ def stages(minute):
 def test_without_dt_max_every_working_period_is_a_state(tmp_path):
     results = log(tmp_path, 399, 2, stages)
     assert [point.values["qmz"].value for point in results.points] == pytest.approx([2.4, 2.4, 2.5])
-    assert any("00:00, but left out: the liquid is not being chilled" in text for text in sentences(results.warnings))
+    assert any("00:00 is left out: the liquid is not being chilled" in text for text in sentences(results.warnings))
 
 
 @pytest.mark.parametrize(("flow", "taken"), [(None, 2.5), ("2.4 kg/s", 2.4)])

@@ -146,14 +146,14 @@ def test_a_doubtful_or_simulated_record_lends_its_accuracy_to_no_other_sensor(tm
     rig_file(tmp_path, {name: name.upper() for name in "abcd"})
     results, records = evaluated(tmp_path, SENSORS, levels(0, 0.07, 0.07, 0.07))
     assert (results.verdict, records) == ("invalid", {})
-    assert "The record of a is doubtful or simulated" in str(results.statement)
+    assert "The calibration of a is doubtful or simulated" in str(results.statement)
 
 
 @pytest.mark.parametrize(
     ("keys", "table", "said"),
     [
-        (SENSORS, levels(0, 0, 0, 0, at=(68, 176)), "the nearest that was measured is 68 °C"),
-        (METERS, flows(lambda q: q / 1000, lambda q: q / 1000), "the nearest that was measured is 9 l/h"),
+        (SENSORS, levels(0, 0, 0, 0, at=(68, 176)), "the nearest that was measured is at 68 °C"),
+        (METERS, flows(lambda q: q / 1000, lambda q: q / 1000), "the nearest that was measured is at 9 l/h"),
         (SENSORS, levels(0, 0, 0, 0, at=(17, 50, 83)), None),
         (METERS, flows(lambda q: q * 1.03, lambda q: q * 1.03), None),
     ],
@@ -276,9 +276,8 @@ def test_a_sensor_that_gets_no_record_is_not_called_corrected(tmp_path):
     procedure = read_job(Document.read(job))
     with sources.opened(procedure, tmp_path / "points.csv", DEFAULTS) as data:
         statement = str(evaluate.results_of(procedure, data).statement)
-    assert (
-        "are corrected: a, b, c. These agree too, but are not corrected, for lack of a serial number: d." in statement
-    )
+    assert "are corrected: a, b, c. " in statement
+    assert "but are not corrected, for lack of a serial number: d." in statement
 
 
 def test_a_collection_that_is_coarser_than_the_meter_gives_no_record(tmp_path):

@@ -119,7 +119,7 @@ def test_the_change_since_last_time(tmp_path, limit, verdict):
             [0.115, 0.19, 0.28], abs=1e-3
         )
         assert results.verdict == verdict
-        assert "A has changed by up to 0.280" in results.certificates[0].results.statement
+        assert "A has changed by up to 0.280" in str(results.certificates[0].results.statement)
         kept(tmp_path)
 
 

@@ -171,7 +171,7 @@ def test_without_a_thermometer_a_pair_is_only_matched(tmp_path):
     results = judged(tmp_path, sensors, BOTH, SERIALS, **DISPLAY)
     for each in (results, results.certificates[0].results):
         assert (each.verdict, each.title) == ("pass", "Matching certificate")
-        assert "does not show conformity with EN 1434-1" in each.statement
+        assert "does not show conformity with EN 1434-1" in str(each.statement)
         assert not any("1434" in check.origin for check in each.checks.values())
     assert {(each.verdict, each.table.matching) for each in kept(tmp_path).values()} == {("pass", True)}
     assert judged(tmp_path, sensors, BOTH, 'sensor_limit = "2 K"').verdict == "fail"
