@@ -68,6 +68,7 @@ def specimens() -> list[Specimen]:
     for job in ("pair", "matching"):
         found += [
             _specimen("differs by 70 % of the limit", "sound", job, _constant(0.0735), exact),
+            _specimen("differs by 85 %", "sound", job, _constant(0.08925), exact),
             _specimen("differs by 95 %", "sound", job, _constant(0.09975), exact),
             _specimen("differs by 105 %", "bad", job, _constant(0.11025), exact),
             _specimen("differs by 140 %, in the middle only", "bad", job, _bowed, exact),

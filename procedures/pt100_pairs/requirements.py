@@ -23,13 +23,13 @@ def _of_pair(pair: Pair, found: Calibration, check: Check) -> Requirement:
     low, high = pair.span
     least, most = found.settings.differences
     limit = phrase(
-        "{fixed:g} K plus 0.5 % of the difference, for differences of {least:g} to {most:.3g} K between {low:z.3g} and "
-        "{high:z.3g} °C",
+        "{fixed:g} K plus 0.5 % of the difference, for differences of {least:g} to {most:g} K between {low:zg} and "
+        "{high:zg} °C",
         fixed=pair.fixed_limit,
         least=least,
-        most=min(most, high - low),
-        low=low,
-        high=high,
+        most=round(min(most, high - low), 1),
+        low=round(low, 1),
+        high=round(high, 1),
     )
     name = found.name(*pair.sensors)
     text = phrase(
