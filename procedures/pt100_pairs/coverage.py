@@ -1,6 +1,5 @@
 """What the points must cover. A table or a log names its points freely, so they are known by their temperatures."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,10 +7,9 @@ import numpy as np
 
 from procedures.pt100_pairs.levels import BlockReadings
 from procedures.pt100_pairs.parameters import AGAIN, APART, BEYOND, SWAP, SWAPPED, Parameters
-from rig.method import Array, Checkpoint, Data, Lack, Quantity, Text, Wording
+from rig.method import Checkpoint, Data, Lack, Quantity, Text, Wording, copied_roles
 
 _MIDDLE = 0.3  # of the measured range, on either side of its middle
-_LEAST_TURNS = 10  # times that a channel's noise must change direction before its likeness to another proves anything
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
 _LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.")
@@ -50,23 +48,10 @@ def of_points(readings: BlockReadings, data: Data) -> list[Lack]:
 
 
 def of_copies(readings: BlockReadings, data: Data) -> Iterator[Lack]:
-    """Yield a lack for each sensor whose channel repeats another one. Two sensors never share all their noise."""
-    stretches = [(each.start, each.end) for each in data.points if each.start is not None and each.end is not None]
-    if not stretches:
-        return
-    roles = filter(None, (*readings.block.sensors, readings.thermometer))
-    read = {role: [data.series(role, *each, raw=True)[1] for each in stretches] for role in roles}
-    for first, second in itertools.combinations(read, 2):
-        at_points = zip(read[first], read[second], strict=True)
-        is_alike = all(np.array_equal(one, other, equal_nan=True) for one, other in at_points)
-        if is_alike and sum(map(_turns, read[first])) >= _LEAST_TURNS:
-            text = _COPIED(first=first, second=second)
-            yield from (Lack("reading", text, role=role) for role in (first, second) if role != readings.thermometer)
-
-
-def _turns(values: Array) -> int:
-    steps = np.diff(values[~np.isnan(values)])
-    return int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))
+    """Yield a lack for each sensor whose channel repeats another one."""
+    for first, second in copied_roles(data, filter(None, (*readings.block.sensors, readings.thermometer))):
+        text = _COPIED(first=first, second=second)
+        yield from (Lack("reading", text, role=role) for role in (first, second) if role != readings.thermometer)
 
 
 def _missing_repeats(readings: BlockReadings, settings: Parameters) -> Iterator[str]:
