@@ -82,8 +82,9 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
     findings = _findings(results, faults)
     if results.verdict != "invalid":
         judged = [point for point in valid if "guarantee" in point.checks]
-        findings += [guarantee.finding(programme, stands_for[point.name], point) for point in judged]
-        findings += [each.opinion for each in series[:1]]
+        answers = [guarantee.finding(programme, stands_for[point.name], point) for point in judged]
+        answers += [each.opinion for each in series[:1]]
+        findings = [*(answers or _sole_capacity(results.points)), *findings]
     gaps = _gaps(data, results)
     results.statement = joined([*findings, *gaps[:_LISTED]])
     results.warnings += gaps[_LISTED:]
@@ -139,7 +140,11 @@ def _findings(results: Results, faults: list[Text]) -> list[Text]:
         return [words.INVALID(), *lines[:_LISTED], *more]
     if points and all(map(report.is_valid, points)):
         lines.append(words.AGREE())
-    if len(points) == 1 and "capacity" in points[0].values:
-        capacity, dt_max = (figures.stated(points[0].values[key]) for key in ("capacity", "dt_max"))
-        lines.append(words.CAPACITY(capacity=capacity, dt_max=dt_max))
     return lines
+
+
+def _sole_capacity(points: list[Point]) -> list[Text]:
+    if len(points) != 1 or "capacity" not in points[0].values:
+        return []
+    capacity, dt_max = (figures.stated(points[0].values[key]) for key in ("capacity", "dt_max"))
+    return [words.CAPACITY(capacity=capacity, dt_max=dt_max)]

@@ -93,6 +93,8 @@ def write(
         phrase("Refrigerant"): programme.refrigerant.name,
         phrase("Chilled liquid"): _name_of(programme.liquid),
     }
+    if given.date and data.source == "table":
+        results.conditions["date_of_test"] = given.date
     results.requirements = requirements.of(programme, points)
     results.decision_rule = requirements.decision_rule(programme)
     results.closing = _conformity(data, results)
@@ -224,7 +226,7 @@ def _by_point(programme: EvaporatorProgramme, points: list[Point], keys: Sequenc
     rows: list[list[str | Cell]] = []
     for point in points:
         name = point.name if is_valid(point) else Cell(phrase("{state} (not valid)", state=point.name), "bad")
-        rows.append([name, *(cell(point) for _, cell in columns.values())])
+        rows.append([name, *(cell(point) or "–" for _, cell in columns.values())])
     return [Table([_STATE, *headings], rows)] if rows else []
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from procedures.bn85.programme import EvaporatorProgramme
-from rig.method import Point, Requirement, figures, join, phrase
+from rig.method import Point, Requirement, figures, join, phrase, plural
 
 _OF_THE_STANDARD = phrase(
     "BN-85 judges a measurement by its maximum error, which is the sum of what all the instruments' errors could do. "
-    "That is larger than the expanded uncertainty."
+    "That is not the same as the expanded uncertainty."
 )
 _OF_A_GUARANTEE = phrase(
     "The standard has no rule for a guarantee, so this one is used. The capacity is scaled to the guaranteed "
@@ -23,7 +23,7 @@ def decision_rule(programme: EvaporatorProgramme) -> str:
 
 def of(programme: EvaporatorProgramme, points: list[Point]) -> list[Requirement]:
     guarantees = [_guarantee(point) for point in points if "guarantee" in point.checks]
-    return [*guarantees, *_of_the_measurement(programme, points)]
+    return [*guarantees, *_of_the_measurement(programme, points), *_of_impossible_states(points)]
 
 
 def _guarantee(point: Point) -> Requirement:
@@ -66,6 +66,13 @@ def _of_the_measurement(programme: EvaporatorProgramme, points: list[Point]) -> 
             found = phrase("at most {share}, at state {state}", share=found, state=worst)
         if checks:
             yield Requirement(text, found, list(checks.values()))
+
+
+def _of_impossible_states(points: list[Point]) -> Iterator[Requirement]:
+    checks = {point.name: point.checks["state"] for point in points if "state" in point.checks}
+    if checks:
+        found = plural("not at state {states}", "not at states {states}", len(checks), states=list(checks))
+        yield Requirement(next(iter(checks.values())).label, found, list(checks.values()))
 
 
 def percent(share: float, limit: float) -> str:

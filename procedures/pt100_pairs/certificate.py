@@ -130,6 +130,8 @@ def _identity(sensor: str, found: Calibration) -> str:
 def _add_sections(results: Results, found: Calibration, sensors: Sequence[str]) -> None:
     groups = found.by_block(sensors)
     results.requirements = requirements.of(results, found, sensors)
+    if results.requirements:
+        results.decision_rule = requirements.DECISION_RULE
     as_found: list[Block] = [table for curves in groups for table in _as_found(curves, found)]
     as_found.append(Paragraph(join(" ", _about_deviations(sensors, found))))
     results.lead = [Section(phrase("Measured values"), as_found)]

@@ -8,18 +8,32 @@ from procedures.pt100_pairs.pairs import Pair
 from procedures.pt100_pairs.parameters import CLASSES
 from rig.method import Check, Requirement, Results, Value, figures, join, phrase
 
+DECISION_RULE = phrase(
+    "A requirement is met if the value is inside its limit by at least its uncertainty. It is not met if the value is "
+    "outside by more than that. In between, it is not decided."
+)
+
 
 def of(results: Results, found: Calibration, sensors: Sequence[str]) -> list[Requirement]:
-    rows = [_of_pair(pair, found, results.checks[f"{pair.name}.error"]) for pair in found.pairs_of(sensors)]
+    rows = [_of_pair(pair, found, results) for pair in found.pairs_of(sensors)]
     for kind, text in _sensor_limits(found):
         limits = {sensor: own[kind] for sensor in sensors if kind in (own := limits_of(sensor, results.checks))}
         if limits:
             each = (join(": ", [found.name(sensor), _size(check, kind)]) for sensor, check in limits.items())
-            rows.append(Requirement(text, join("; ", each), list(limits.values())))
+            rows.append(
+                Requirement(text, join("; ", each), _checks(results, [f"{sensor}.{kind}" for sensor in limits]))
+            )
     return rows
 
 
-def _of_pair(pair: Pair, found: Calibration, check: Check) -> Requirement:
+def _checks(results: Results, keys: Sequence[str]) -> list[Check]:
+    """Return the checks with these keys, and those that repeat them at a point."""
+    tables = (results.checks, *(point.checks for point in results.points))
+    return [table[key] for table in tables for key in keys if key in table]
+
+
+def _of_pair(pair: Pair, found: Calibration, results: Results) -> Requirement:
+    checks = _checks(results, [f"{pair.name}.error"])
     low, high = pair.span
     least, most = found.settings.differences
     limit = phrase(
@@ -49,7 +63,7 @@ def _of_pair(pair: Pair, found: Calibration, check: Check) -> Requirement:
         cold=float(pair.cold[i]),
         limit=float(pair.limit[i]),
     )
-    return Requirement(text, "–" if check.obstacle else figure, [check])
+    return Requirement(text, "–" if checks[0].obstacle else figure, checks)
 
 
 def _sensor_limits(found: Calibration) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ from procedures.pt100_pairs import checks, coverage, wording
 from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
-from procedures.pt100_pairs.parameters import METHOD, SWAPPED
+from procedures.pt100_pairs.parameters import METHOD, SWAPPED, point_label
 from rig.method import Check, Lack, Point, Results, Value, calibrating, joined, phrase
 
 _MOST_LACKS = 10  # results.json has them all
@@ -67,7 +67,9 @@ def _mark_points(results: Results, found: Calibration) -> None:
     unmet = {key: check.passed for key, check in results.checks.items() if check.of == "specimen" and not check.passed}
     for point in results.points if unmet else ():
         for key, check in checks.at_point(point.name, found).items():
-            if key in unmet and check.passed in (None, unmet[key]):
+            # A certificate would list each unresolved one as something that could not be checked.
+            is_shown = check.passed is False or not found.by_serial
+            if key in unmet and check.passed in (None, unmet[key]) and is_shown:
                 point.checks[key] = check
 
 
@@ -112,6 +114,7 @@ def points_of(found: Calibration, sensors: Sequence[str]) -> list[Point]:
     sensors = [sensor for sensor in sensors if sensor in found.curves]
     points = [found.data.point(point, "k2") for point in found.data.points]
     for point in points:
+        point.name = point_label(point.name)
         point.values = {role: value for role, value in point.values.items() if role in found.roles_for(sensors)}
         for sensor in sensors:
             _add_resistance(point, sensor, found)

@@ -160,6 +160,8 @@ def statement(results: Results, found: Calibration, sensors: Sequence[str], pair
     said: list[Text] = [_INCOMPLETE()] if results.verdict == "incomplete" else []
     if said and results.lacking == without_earlier_record(found, sensors):
         said = [_ONLY_CHANGE_OPEN()]
+    elif said and results.lacking:
+        said.append(found.in_own_words(results.lacking[0]))
     said += _bad_swaps(found, sensors)
     if any((source := found.block_of(sensor).source) and source.known.has_unfit_record for sensor in sensors):
         said.append(_UNFIT_REFERENCE())
@@ -179,7 +181,7 @@ def _of_pair(pair: Pair, found: Calibration, results: Results) -> Iterator[Text]
         wording = _SO_FAR
     name = found.name(*pair.sensors)
     yield wording(name, share=100 * pair.ratio)
-    if high := results.summary.get(f"{pair.name}.good_to"):
+    if pair.check.passed is False and (high := results.summary.get(f"{pair.name}.good_to")):
         yield _PAIR_STILL_GOOD(name, high=high.value)
 
 
@@ -189,13 +191,13 @@ def _of_sensor(results: Results, sensor: str, found: Calibration) -> Iterator[Te
     if sensor in found.settings.sensors and all(check.passed for check in limits.values()) and not results.lacking:
         deviation = figures.stated(results.summary[f"{sensor}.worst_deviation"])
         yield (_SENSOR_PASSES if limits else _SENSOR_MEASURED)(name, deviation=deviation)
-    if any(check.passed is None for check in limits.values()):
+    if results.verdict != "incomplete" and any(check.passed is None for check in limits.values()):
         yield _LIMIT_UNRESOLVED(name)
     for kind, check in limits.items():
         if check.passed is False:
             value = figures.stated(Value(check.value, "K", check.uncertainty))
             yield _LIMIT_BROKEN[kind](name, value=value, limit=check.limit)
-    if high := results.summary.get(f"{sensor}.good_to"):
+    if (high := results.summary.get(f"{sensor}.good_to")) and limits["deviation"].passed is False:
         yield _STILL_GOOD(name, low=results.summary[f"{sensor}.good_from"].value, high=high.value)
     change = results.summary.get(f"{sensor}.largest_change")
     if change and abs(change.value) > (change.uncertainty or found.curves[sensor].overall_uncertainty()):

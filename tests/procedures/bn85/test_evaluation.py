@@ -7,7 +7,18 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 from rig.ground.errors import BadInput
-from tests.procedures.bn85.evaporators import DRY, FLOODED, KEPT, PUMPED, of_table, without, write_job, write_table
+from tests.languages import assert_translated
+from tests.procedures.bn85.evaporators import (
+    DRY,
+    FLOODED,
+    KEPT,
+    PUMPED,
+    SYMBOLS,
+    of_table,
+    without,
+    write_job,
+    write_table,
+)
 from tests.support import cli
 
 
@@ -209,3 +220,4 @@ def test_a_users_text_stays_text_in_the_report_of_an_invalid_state(tmp_path):
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert (done.returncode, "<script>" in page, "&lt;i&gt;A &amp; B" in page) == (3, False, True)
     assert "does not conform" in page
+    assert_translated(tmp_path / "out", SYMBOLS)

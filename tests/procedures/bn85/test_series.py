@@ -1,10 +1,9 @@
 """The laboratory regression and the optimal range, on states made from a known curve."""
 
 import math
-
-import numpy as np
 import re
 
+import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 from scipy import stats

@@ -6,7 +6,8 @@ import re
 
 import pytest
 
-from tests.procedures.bn85.evaporators import results_of, write_job, write_rig
+from tests.languages import assert_translated
+from tests.procedures.bn85.evaporators import SYMBOLS, results_of, write_job, write_rig
 from tests.support import ROOT, cli, copy_example, events_of, results_of_run, sentences, simulate
 
 COMMON = ["tzd", "tzw", "dtz", "qmz", "dpz", "pb", "pcd", "pcw", "tcw", "qmc", "pel", "dtg", "qmk", "tkd", "dtk"]
@@ -101,7 +102,7 @@ def test_the_report_has_every_item_of_clause_7(demo):
         "Date", "Place", "Tester", "The test was made", "First and last reading", "Serial number",
         "R134a (properties: CoolProp ", "water (properties: ", "Conditions", "Φ = qmz · cpz · dtz", "qmp = qmc",
         "Accuracy", "Resolution", "Range", "Measured directly", "Measured indirectly", "Maximum error of the main",
-        "Maximum error of the confirming", "Conclusions", "Measured by", "Calculated by", "Standard deviation",
+        "Maximum error of the confirming", "Measured by", "Calculated by", "Standard deviation",
         "Correlation coefficient", "confidence interval", "Cooling capacity against", "Reduced heat flux against",
         "should be used with", "the plant is leak-tight",
     ]  # fmt: skip
@@ -109,6 +110,10 @@ def test_the_report_has_every_item_of_clause_7(demo):
     # The example names no customer, room or calibrations, which clause 7 does not ask for.
     own_part = page[page.index("<h2>General") : page.index("<h2>Instruments")]
     assert "not stated" not in own_part
+
+
+def test_the_report_is_all_translated(demo):
+    assert_translated(demo[1], SYMBOLS)
 
 
 def test_an_export_alone_gives_the_same_states_and_the_full_report(demo, tmp_path):

@@ -9,6 +9,7 @@ from rig.evaluation.data import Data
 from rig.results import evaluate, sources
 from rig.stepping.test import Test
 from rig.storage.reader import RunFile
+from tests.languages import assert_translated
 from tests.support import ROOT, copy_example, events_of, quick_f109, results_of_run, simulate
 
 OFFSETS = {"t11": 0.09, "t12": -0.09, "t21": 0.09, "t22": -0.09}  # K; with the gains, the worst for the balance
@@ -73,6 +74,7 @@ def test_valves_turned_by_hand_and_no_simulated_record_for_the_rig(tmp_path):
     )
     assert (len(read_records(run.folder)), (tmp_path / "calibrations").exists()) == (8, False)
     assert "does not make them right" in (run.folder / "report.html").read_text("utf-8")
+    assert_translated(run.folder)
 
 
 def test_a_volume_is_typed_in_and_asked_for_again_until_it_is_one(tmp_path, monkeypatch):

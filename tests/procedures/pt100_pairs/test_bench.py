@@ -40,7 +40,7 @@ def test_a_table_uses_the_references_record_and_counts_its_readout(tmp_path, els
     page = (tmp_path / "out/certificate-SN-1.html").read_text("utf-8")
     assert "Pt500, serial SN-1" in page
     assert re.search("Traceability: [^<]*certificate K-9", page)
-    assert "wire7" not in page.partition("Annex B")[0]
+    assert "wire7" not in page
 
 
 def test_a_reference_in_ohms_needs_a_sound_record(tmp_path):

@@ -11,6 +11,7 @@ from rig.config.rig_file import load_rig
 from rig.evaluation.data import Data
 from rig.results import evaluate
 from rig.runs import launch
+from tests.languages import assert_translated
 from tests.procedures.pt100_pairs.sensors import BRISK, celsius, hidden_curves, ohms, quick_calibration, results_in
 from tests.support import ROOT, cli, events_of, results_of_run, sentences, simulate
 
@@ -78,10 +79,18 @@ def test_each_point_is_judged_as_it_ends(demo):
 
 
 def test_the_certificate(demo):
-    page = (demo / "report.html").read_text("utf-8")
-    assert set(re.findall(r"<h2>(.*?)</h2>", page)) > {"Constants", "Pairs", "Sensors as found", "Uncertainty budget"}
+    page = (demo / "certificate-PT-101-PT-102.html").read_text("utf-8")
+    assert set(re.findall(r"<h2>(.*?)</h2>", page)) > {"Requirements", "Measured values", "Constants"}
+    wanted = ("Mismatch of pair PT-101 / PT-102", "Pt100, serial PT-101", "again on 2027-01-02", "This is a matching")
+    assert [text for text in wanted if text not in page] == []
+    assert not re.search(r"\bt1[12]\b", re.sub('src="[^"]*"', "", page))
+    assert_translated(demo)
+
+
+def test_the_technical_record(demo):
+    page = (demo / "technical-record.html").read_text("utf-8")
     charts = ("Mismatch of pair t11/t12", "Mismatch of pair t22/t21", "Deviation as found, with")
-    assert all(text in page for text in (*charts, "PT-101", "due again on 2027-01-02", "This is a matching"))
+    assert all(text in page for text in (*charts, "Uncertainty budget of the calibration"))
     assert page.count('src="data:image') >= 3
     assert page.index("These criteria are those of point 5 °C") < page.index("within 0.25 K of 5 °C")
 
