@@ -101,14 +101,14 @@ def test_the_report_has_every_item_of_clause_7(demo):
     items = [
         "Date", "Place", "Tester", "The test was made", "First and last reading", "Serial number",
         "R134a (properties: CoolProp ", "water (properties: ", "Conditions", "Φ = qmz · cpz · dtz", "qmp = qmc",
-        "Accuracy", "Resolution", "Range", "Measured directly", "Measured indirectly", "Maximum error of the main",
+        "Limit of error", "Resolution", "Range", "Measured directly", "Measured indirectly", "Maximum error of the main",
         "Maximum error of the confirming", "Measured by", "Calculated by", "Standard deviation",
         "Correlation coefficient", "confidence interval", "Cooling capacity against", "Reduced heat flux against",
         "should be used with", "the plant is leak-tight",
     ]  # fmt: skip
     assert [item for item in items if item not in page] == []
     # The example names no customer, room or calibrations, which clause 7 does not ask for.
-    own_part = page[page.index("<h2>General") : page.index("<h2>Instruments")]
+    own_part = page[page.index("<h2>General") : page.index("<h2>Uncertainty and")]
     assert "not stated" not in own_part
 
 
@@ -149,7 +149,8 @@ def test_nobody_is_quoted_for_answers_that_were_assumed(tmp_path):
     job = copy_example("bn85-flooded", tmp_path)
     job.write_text(re.sub(r"(?m)^confirmed = .*", "", job.read_text("utf-8")), "utf-8")
     results = results_of_run(simulate(job))
-    said = {row[2].text for row in results.sections[0].blocks[1].rows}
+    general = next(section for section in results.sections if section.title == "General")
+    said = {row[2].text for row in general.blocks[1].rows}
     assert said == {"no: nobody answered", "no"}
     assert any(
         text.startswith("Not confirmed by the operator: the plant is leak-tight")
@@ -171,7 +172,7 @@ def test_a_refrigerant_meter_15_percent_off_is_invalid(tmp_path, gain):
     results = results_of_run(simulate(job))
     assert (results.verdict, results.failures("measurement")) == (
         "invalid",
-        ["point 1: difference between the two methods"],
+        ["point 1: Difference between the two methods"],
     )
 
 

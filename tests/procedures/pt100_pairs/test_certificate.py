@@ -48,7 +48,8 @@ def test_a_long_one_in_german_has_two_pages(tmp_path):
     sensors = {"wire1": lambda t, _: 0.003 * t, "wire2": 0}
     judged(tmp_path, sensors, range(5, 61, 5), f'{JOB}sensor_class = "AA"')
     out = tmp_path / "out"
-    cli("evaluate", tmp_path / "job.toml", tmp_path / "points.csv", "--out", out, "--pdf", "--language", "de")
+    evaluate.evaluate(tmp_path / "job.toml", tmp_path / "points.csv", out)
+    cli("report", out, "--pdf", "--language", "de")
     first, second = (page.extract_text() for page in PdfReader(out / "certificate-SN-1-SN-2.pdf").pages)
     assert all(text in " ".join(first.split()) for text in ("Kalibrierschein", "NICHT BESTANDEN", "0,180 ± 0,016 K"))
     assert len(second) > 500

@@ -143,7 +143,7 @@ def test_a_swap_that_is_skipped_leaves_the_pairs_unresolved_and_installs_nothing
         [],
     )
     assert (results.verdict, len(results.points), results.checks["t11/t12.error"].passed) == ("invalid", 3, None)
-    assert "up to 0.2 K between the wells" in sentences(results.deviations)[0]
+    assert "up to 0.2 K between their places" in sentences(results.deviations)[0]
 
 
 def test_a_block_set_by_hand_with_a_reference_thermometer(tmp_path):
