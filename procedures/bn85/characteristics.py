@@ -7,7 +7,7 @@ import numpy as np
 from procedures.bn85.regression import CONFIDENCE
 from procedures.bn85.series import StateSeries
 from procedures.bn85.standard import OPTIMAL_SHARE
-from rig.method import Block, Chart, Line, Numeric, Paragraph, Section, Span, Table, phrase
+from rig.method import Block, Chart, Line, Numeric, Paragraph, Section, Span, Table, figures, phrase, units
 
 # key: name, symbol, unit, and that unit in the base unit
 _CURVES = {
@@ -65,13 +65,21 @@ def _chart(series: StateSeries, key: str) -> Block:
     )
 
 
+def _two_digits(size: float) -> str:
+    return figures.two_digits(size, units.unit("1"))
+
+
 def _statistics(series: StateSeries) -> Block:
     columns = []
     for key, fit in series.fits.items():
         _, symbol, unit, size = _CURVES[key]
         terms = zip(fit.coefficients / size, fit.intervals / size, strict=True)
-        numbers = [f"{coefficient:.6g} ({interval:.2g})" for coefficient, interval in terms]
-        numbers += [f"{fit.deviation / size:.2g}", f"{fit.correlation:.5f}", f"{fit.band(fit.x).max() / size:.2g}"]
+        numbers = [f"{coefficient:.6g} ({_two_digits(interval)})" for coefficient, interval in terms]
+        numbers += [
+            _two_digits(fit.deviation / size),
+            f"{fit.correlation:.5f}",
+            _two_digits(fit.band(fit.x).max() / size),
+        ]
         columns.append([f"{symbol} [{unit}]", " + ".join(_TERMS[: fit.degree + 1]), *map(Numeric, numbers)])
     labels = [
         "",

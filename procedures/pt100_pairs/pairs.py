@@ -18,6 +18,8 @@ _LARGE = 10.0  # K; at high temperatures only differences above this count
 class Pair:
     """Each array has an entry for every combination of two temperatures that counts. Errors are in K.
 
+    The temperatures go in steps of 0.1 K, or coarser ones for a range above 120 K.
+
     A display cannot show a slope that both sensors have. So for a `matched` pair, the error is only the part that comes
     from their differing from each other, and nothing is claimed about EN 1434-1.
     """

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from procedures.pt100_pairs.checks import limits_of
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
-from procedures.pt100_pairs.parameters import CLASSES
+from procedures.pt100_pairs.parameters import CLASSES, METHOD
 from rig.method import Check, Requirement, Results, Value, figures, join, phrase
 
 DECISION_RULE = phrase(
@@ -23,7 +23,19 @@ def of(results: Results, found: Calibration, sensors: Sequence[str]) -> list[Req
             rows.append(
                 Requirement(text, join("; ", each), _checks(results, [f"{sensor}.{kind}" for sensor in limits]))
             )
+    if spoiled := [sensor for sensor in sensors if found.unsound(sensor)]:
+        rows.append(_of_swap(results, found, spoiled))
     return rows
+
+
+def _of_swap(results: Results, found: Calibration, spoiled: Sequence[str]) -> Requirement:
+    text = phrase(
+        "When two sensors change wells, their readings move by equal and opposite amounts, of at most {wells:g} K.",
+        wells=found.wells,
+    )
+    causes = dict.fromkeys(filter(None, (*spoiled, *map(found.unsound, spoiled))))
+    keys = [f"{sensor}.{kind}" for sensor in causes for kind in ("wells", "seating")]
+    return Requirement(text, phrase("no"), _checks(results, keys), METHOD)
 
 
 def _checks(results: Results, keys: Sequence[str]) -> list[Check]:

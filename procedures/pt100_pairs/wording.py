@@ -75,8 +75,12 @@ _WELLS_DIFFER = Wording(
     "The wells should differ by at most {wells:g} K.",
     "One of them is dirty or too wide, or the block is worse than `well_difference` says.",
 )
-_SAT_BADLY = Wording("pairs.sat-badly", "The amounts should be equal, so sensor {subject} sat badly in its well.")
-_ONE_SAT_BADLY = Wording("pairs.one-sat-badly", "The amounts should be equal, so one of them sat badly in its well.")
+_SAT_BADLY = Wording(
+    "pairs.sat-badly", "These should be equal and opposite, so sensor {subject} sat badly in its well."
+)
+_ONE_SAT_BADLY = Wording(
+    "pairs.one-sat-badly", "These should be equal and opposite, so one sensor sat badly in its well."
+)
 
 NO_SERIAL = Wording(
     "pairs.no-serial",

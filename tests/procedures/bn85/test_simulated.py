@@ -101,8 +101,8 @@ def test_the_report_has_every_item_of_clause_7(demo):
     items = [
         "Date", "Place", "Tester", "The test was made", "First and last reading", "Serial number",
         "R134a (properties: CoolProp ", "water (properties: ", "Conditions", "Φ = qmz · cpz · dtz", "qmp = qmc",
-        "Limit of error", "Resolution", "Range", "Measured directly", "Measured indirectly", "Maximum error of the main",
-        "Maximum error of the confirming", "Measured by", "Calculated by", "Standard deviation",
+        "Limit of error", "Resolution", "Range", "Measured directly", "Measured indirectly", "Measured by",
+        "Maximum error of the main", "Maximum error of the confirming", "Calculated by", "Standard deviation",
         "Correlation coefficient", "confidence interval", "Cooling capacity against", "Reduced heat flux against",
         "should be used with", "the plant is leak-tight",
     ]  # fmt: skip
