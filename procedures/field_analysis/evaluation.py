@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from procedures.field_analysis import lags, report, sheets
@@ -21,6 +22,7 @@ from rig.method import (
     join,
     phrase,
     plural,
+    stated,
 )
 
 _WHOLE = 0.99  # of the time: with less, a channel's gaps get a warning
@@ -96,12 +98,16 @@ def evaluate(data: Data, chosen: Selection) -> Results:
         return Results("incomplete", phrase("There is no reading to analyse."))
     relations = lags.relations(recording, chosen.pairs, tallies, job.max_lag)
     results = Results(summary={"duration": Value(length, "s")})
+    every_channel = Data(replace(data.job, channels=channels), data.run)
+    first_day, last_day = (_day(recording, t, zone) for t in (recording.start, recording.end - 1))
+    results.conditions["date_of_test"] = join(" – ", dict.fromkeys([first_day, last_day]))
     for name, tally in tallies.items():
         unit = recording.channels[name].unit
         values = {
             "coverage": Value(min(1.0, tally.time / length), "1"),
             "longest_gap": Value(tally.longest_gap, "s"),
-            **{key: Value(x, unit.base) for key, x in (("mean", tally.mean), ("minimum", tally.low))},
+            "mean": _mean(tally.mean, name, every_channel),
+            "minimum": Value(tally.low, unit.base),
             "maximum": Value(tally.high, unit.base),
             "standard_deviation": Value(tally.deviation, unit.difference.base),
         }
@@ -120,11 +126,26 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     results.warnings += _warnings(recording, tallies, chosen, job)
     results.files = sheets.files(recording.channels, tallies, relations)
     account = report.FieldReport(recording, tallies, zone.key)
-    results.lead = [account.statistics(), account.legionella(chosen.legionella, job.legionella_band, results.summary)]
+    results.lead = [
+        account.statistics(results.summary),
+        account.legionella(chosen.legionella, job.legionella_band, results.summary),
+    ]
     results.sections = [account.relations(relations), account.trends()]
     results.sections += [account.distributions(chosen.depths), account.patterns()]
     results.method = phrase("Statistics, correlations and patterns of a recording, weighted by time")
     return results
+
+
+def _day(recording: History, t: float, zone: ZoneInfo) -> str:
+    return figures.local(recording.utc(t), zone.key, "%Y-%m-%d")
+
+
+def _mean(mean: float, name: str, data: Data) -> Value:
+    """Returns the mean of the time that was read, with the uncertainty that its sensor gives it."""
+    base = data.job.channels[name].unit.base
+    if math.isnan(mean):
+        return Value(mean, base)
+    return replace(stated(data.uncertain(name, mean), base, "k2"), shares=None)
 
 
 def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
@@ -138,12 +159,12 @@ def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
     most = min(1.0, (tally.in_band + tally.at_crossings + tally.barely_out + unread) / length)
     share = tally.in_band / tally.time
     first, last = recording.extent
-    stated = Value(share, "1", max(share - least, most - share), "maximum")
+    found = Value(share, "1", max(share - least, most - share), "maximum")
     if tally.time < _ENOUGH * (min(last, recording.end) - max(first, recording.start)):
-        stated = Value(math.nan, "1")
+        found = Value(math.nan, "1")
     return {
         "legionella_time": Value(tally.in_band, "s"),
-        "legionella_share": stated,
+        "legionella_share": found,
         "legionella_share_least": Value(least, "1"),
         "legionella_share_most": Value(most, "1"),
         "legionella_longest": Value(tally.stay.length, "s"),

@@ -75,7 +75,7 @@ class FieldReport:
             blocks.append(Paragraph(note))
         return blocks
 
-    def statistics(self) -> Section:
+    def statistics(self, found: Mapping[str, Value]) -> Section:
         rows: list[list[str | Cell]] = []
         for name, tally in self.tallies.items():
             unit = self._unit(name)
@@ -83,7 +83,8 @@ class FieldReport:
             gap = duration_text(tally.longest_gap) if tally.longest_gap > 1e-3 else phrase("none")
             read = Cell(covered(share), "" if share >= 0.99 else "doubt" if share else "bad")
             spread = unit.difference.show(tally.deviation, 3)
-            rows.append([name, read, gap, unit.show(tally.mean), spread, unit.show(tally.low), unit.show(tally.high)])
+            mean = figures.stated(found[f"{name}.mean"], unit)
+            rows.append([name, read, gap, mean, spread, unit.show(tally.low), unit.show(tally.high)])
         note = phrase(
             "From {start} to {end} ({zone}). Each reading counts for the time it stands for. No gap is filled in.",
             start=figures.local(self.recording.utc(self.recording.start), self.zone),
