@@ -117,7 +117,7 @@ def test_a_run_of_format_1_is_issued_unchanged_and_matches_after_a_note(tmp_path
     (pdf,) = issued(run, "--details", "details.toml", "--accept-missing")
     pages = pages_of(pdf)
     assert all(text in pages[0] for text in ("INCOMPLETE", "Kunden", "The test was stopped", "SIMULATED"))
-    assert "Point 1: the steady window" in " ".join(pages)
+    assert "Point 1: the steady window" in text_of(next(tmp_path.rglob("issued/technical-records/*.pdf")))
     assert (run / "run.sqlite").read_bytes() == stored.read_bytes()
     cli("note", run, "Looked at again")
     assert cli("verify", run, printed_fingerprint(pdf)).returncode == 0
