@@ -10,6 +10,10 @@ from rig.steady.precision import UNTIL_PRECISE
 from rig.verdict.results import Certificate, Lack, Results
 
 _MOST_LACKS = 8
+_UNTIL_PRECISE = phrase(
+    "The steady window counts as measurement. Measuring ended when every mean was precise enough, "
+    "or else at the time limit."
+)
 _NOT_ENOUGH = Wording("verdict.not-enough", "The data do not hold all that the method needs. {first}")
 _NOT_FINISHED = Wording("verdict.not-finished", "The test was not finished, and no point was measured.")
 _NO_TIMES = Wording(
@@ -96,7 +100,7 @@ def _complete(results: Results, data: Data) -> None:
     for point in data.checkpoints:
         notes: list[Text] = []
         if point.hold and point.hold.rule.until_precise:
-            results.conditions[phrase("Measuring time")] = UNTIL_PRECISE
+            results.conditions[phrase("Measuring time")] = _UNTIL_PRECISE
             notes.append(UNTIL_PRECISE)
         if accepted := point.accepted:
             notes.append(_ACCEPTED(point.name, why=accepted))

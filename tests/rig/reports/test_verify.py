@@ -7,7 +7,7 @@ import sqlite3
 import pytest
 
 from rig.results.fingerprint import fingerprints
-from tests.rig.reports.warmth import LAB, evaluated, issued, pages_of
+from tests.rig.reports.warmth import LAB, evaluated, issued, pages_of, text_of
 from tests.support import ROOT, cli
 
 TAMPERING = {
