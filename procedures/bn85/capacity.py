@@ -74,7 +74,7 @@ class Calculation:
             raise Unusable(fact, f"{error}; check {' and '.join(roles)}, the unit{gauge}") from None
 
     def _tabled(self, name: str, value: Uncertain) -> Uncertain:
-        """With the error of the property data (§6.2), which is one and the same wherever that property is used."""
+        """Add the error of the property data (§6.2), which is the same wherever that property is used."""
         if name not in self._factors:
             self._factors[name] = bounded(1.0, PROPERTY_ERROR, f"{name} (property)")
         return value * self._factors[name]
@@ -114,7 +114,7 @@ class Calculation:
             self.notes.append(words.GLIDE(fluid.name, glide=glide))
 
     def _leaving(self, dew: Uncertain) -> Uncertain:
-        """The temperature of the vapour that leaves, which is never below its dew point."""
+        """Return the temperature of the vapour that leaves, which is never below its dew point."""
         if self._evaporator != "dry" and "tcw" not in self._readings:
             return dew
         tcw = self._read("tcw")
@@ -150,7 +150,7 @@ class Calculation:
         return self._positive(role) * density
 
     def _heat(self, liquid: fluids.Liquid, flow: str, inlet: str, change: str, sign: int, key: str) -> Uncertain:
-        """What a liquid gives off (`sign` −1) or takes up (+1)."""
+        """Return the heat that a liquid gives off (`sign` −1) or takes up (+1)."""
         t = self._read(inlet)
         dt = self._positive(change)
         with self._from(inlet, change):
@@ -194,7 +194,7 @@ class Calculation:
         return vapour
 
     def _by(self, method: Method, gain: Uncertain, warming: Uncertain) -> tuple[Uncertain, Uncertain]:
-        """The capacity and the vapour flow, from Φ = qmp · gain + warming."""
+        """Return the capacity and the vapour flow, from Φ = qmp · gain + warming."""
         programme = self._programme
         if method.name == "A":
             capacity = self._heat(programme.liquid, method.roles[0], "tzd", method.roles[1], -1, "cpz")
@@ -246,7 +246,7 @@ class Calculation:
             found["vapour_flow"] = sum(vapours[:counted]) / counted
 
     def _counted(self, capacities: Sequence[Uncertain]) -> int:
-        """How many of the two methods make the result (§2.2)."""
+        """Return how many of the two methods make the result (§2.2)."""
         if self._programme.given.result == "main":
             return 1
         errors = [spread(each, "maximum") for each in capacities]
@@ -256,12 +256,12 @@ class Calculation:
         return 1
 
     def _flash(self) -> Uncertain:
-        """J/kg that the surplus liquid gives off as the pressure falls. Table 2 leaves it out."""
+        """Return the J/kg that the surplus liquid gives off as the pressure falls. Table 2 leaves it out."""
         first, last = (propagate(self._fluid.bubble_enthalpy, self.absolute(role)) for role in ("pcd", "pcw"))
         return first - last
 
     def _pump_circuit(self, vapours: Sequence[Uncertain], counted: int) -> None:
-        """The recirculation, and what an exact enthalpy balance makes of the capacity."""
+        """Find the recirculation, and the capacity by an exact enthalpy balance."""
         found = self.found
         methods = self._programme.methods
         feed = self._read("qmc")
@@ -316,6 +316,6 @@ class Calculation:
 
 
 def _beyond(difference: Uncertain, margin: float) -> bool:
-    """Is it above the margin by more than its own error, as far as that is known?"""
+    """Say whether it is above the margin by more than its own error, as far as that is known."""
     error = spread(difference, "maximum")
     return nominal(difference) > margin + (0.0 if math.isnan(error) else error)

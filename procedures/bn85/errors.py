@@ -18,7 +18,7 @@ CHECK_LABELS = {
 
 
 def with_errors(programme: EvaporatorProgramme, means: Mapping[str, float]) -> dict[str, Uncertain]:
-    """Formula (1) for each role that has a reading. An unknown accuracy leaves the error unknown."""
+    """Return each role's reading with its error by formula (1). Without an accuracy, the error is unknown."""
     readings = {}
     data = Data(programme.job)
     for role in programme.in_use():
@@ -38,7 +38,7 @@ def unstated(readings: Mapping[str, Uncertain]) -> list[Text]:
 
 
 def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Uncertain]) -> dict[str, Check]:
-    """They are remarks: §3.7 allows worse instruments as long as the capacity's errors hold."""
+    """Check each instrument against §3. These are remarks, since §3.7 allows worse instruments."""
     limits = programme.limits
     checks = {}
     shares = {
@@ -84,7 +84,7 @@ def worst(checks: list[dict[str, Check]]) -> dict[str, Check]:
 
 
 def capacity_checks(programme: EvaporatorProgramme, values: Mapping[str, Value]) -> dict[str, Check]:
-    """The limits of §6.3 on each method's maximum error."""
+    """Check each method's maximum error against §6.3."""
     checks = {}
     for which, limit in (("main", programme.limits.main_error), ("confirming", programme.limits.confirming_error)):
         if (capacity := values.get(f"capacity_{which}")) and capacity.value > 0:
@@ -95,6 +95,6 @@ def capacity_checks(programme: EvaporatorProgramme, values: Mapping[str, Value])
 
 
 def largest_source(value: Value) -> str:
-    """The instrument that contributes most to a maximum error, with its share; nothing if that is unknown."""
+    """Return the instrument that contributes most to a maximum error, with its share; nothing if that is unknown."""
     instruments = [(name, share) for name, share in (value.shares or {}).items() if not name.endswith("(property)")]
     return f"{instruments[0][0]} ({instruments[0][1] * 100:.0f} %)" if instruments else ""

@@ -18,7 +18,7 @@ _FLUX = 1000.0
 
 
 def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, None]) -> dict[str, float]:
-    """The readings of an evaporator that is in this state. What the job does not tell is noted in `assumed`."""
+    """Return the readings of an evaporator that is in this state. What the job does not tell is noted in `assumed`."""
 
     def take(key: str, usual: float, text: str) -> float:
         if key not in state.conditions:

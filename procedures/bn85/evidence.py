@@ -13,7 +13,7 @@ from rig.method import Data, Lack, Needs, Point, Text, join
 
 
 def needs(programme: EvaporatorProgramme) -> Needs:
-    """The states are not among them: their conditions are derived values, which `lacking_states` looks at."""
+    """Return the readings that a pass needs. `lacking_states` checks the states, whose conditions are derived."""
     roles = [role for role, need in programme.roles().items() if need.required]
     count, length = SPARSE_READINGS
     return Needs(roles=roles, sampling=dict.fromkeys(roles, length / (count - 1)), accuracies=roles)

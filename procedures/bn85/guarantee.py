@@ -100,7 +100,7 @@ def _reaches(capacity: Uncertain, guaranteed: float, **more: str) -> Check:
 
 
 def _extra_doubt(programme: EvaporatorProgramme, dt_max: Uncertain) -> float:
-    """The error of Δtmax that must not be what meets a guarantee: a blend's model, and instruments worse than §3's."""
+    """Return the error of Δtmax that counts against a guarantee: a blend's model, and instruments beyond §3."""
     of_instruments = spread(dt_max, "maximum") - programme.boiling_error
     allowed = FINE_TEMPERATURES["tzd"] + programme.limits.saturation
     return programme.boiling_error + max(of_instruments - allowed, 0.0)

@@ -48,7 +48,7 @@ def optimum(
         return [root.real for root in found if abs(root.imag) < 1e-9 and first < root.real < last]
 
     def located(at: float, doubtful: Array) -> Value:
-        """`doubtful` are all the places where it could be."""
+        """Return a place on the curve, with an uncertainty that reaches all the `doubtful` places."""
         reach = float(np.abs(doubtful - at).max(initial=0.0)) + (x[1] - x[0])
         shift = _EXPANDED * float(np.linalg.norm(x_errors[:, np.abs(fit.x - at).argmin()]))
         return Value(at, "K", float(reach + shift), "k2")

@@ -93,7 +93,7 @@ class EvaporatorProgramme:
                 yield f"instruments.{role}", f"bn85 has no such role; {suggest(role, QUANTITIES)}"
 
     def _needed(self) -> dict[str, str]:
-        """The roles without which there is no result, and who asks for each."""
+        """Return the roles without which there is no result, each with the reason for it."""
         always = ["tzd", self.feed, *(("pcd", "pcw") if self.evaporator != "flooded" else ())]
         needed = dict.fromkeys(always, clause("5.1.1"))
         if self.evaporator == "dry":
@@ -119,7 +119,7 @@ class EvaporatorProgramme:
         return role in self.job.channels
 
     def check(self) -> None:
-        """Once the roles have their channels."""
+        """Report the job's faults that show once the roles have their channels."""
         job = self.job
         given = self.given
         document = self.job.document
@@ -141,7 +141,7 @@ class EvaporatorProgramme:
                     self._describe(role)
 
     def _alternatives(self) -> list[str]:
-        """What is missing although one of two ways to measure it would do."""
+        """Return the roles that are missing together with their alternatives."""
         pressure = self.evaporator != "flooded" or self.has("pcp") or (self.has("pcd") and self.has("pcw"))
         drop = self.has("dtz") or self.has("tzw")
         return [role for role, measured in (("pcp", pressure), ("dtz", drop)) if not measured]
@@ -162,7 +162,7 @@ class EvaporatorProgramme:
         )
 
     def in_use(self) -> list[str]:
-        """The roles that this test records. A rig may have more, for the methods that it is not using."""
+        """Return the roles that this test records. A rig may have more, for the methods that it is not using."""
         wanted = {*self._needed(), *self._expected(), "dtz", "qmc", *standard.EVAPORATOR_PRESSURES}
         wanted -= {"pcp"} if self.evaporator != "flooded" else set()
         return [role for role in QUANTITIES if role in wanted and self.has(role)]

@@ -17,7 +17,7 @@ _READING = 60.0  # s either side of its time, over which a reading is averaged
 
 
 def derived(programme: EvaporatorProgramme) -> list[Channel]:
-    """What §2.5 limits but the rig may not measure as such."""
+    """Return channels for the quantities that §2.5 limits, and that the rig does not measure directly."""
     channels = [Channel(f"{role}_absolute", "MPa", expression=f"{role} + pb") for role in programme.given.gauge]
     if not programme.has("dtz"):
         channels.append(Channel("liquid_drop", "K", expression="tzd - tzw"))
@@ -45,7 +45,7 @@ def drop(programme: EvaporatorProgramme) -> str:
 
 
 def schedule(programme: EvaporatorProgramme, spacing: float) -> tuple[int, float]:
-    """How many readings, and the time from the first to the last, for scans that are `spacing` apart."""
+    """Return the number of readings, and the time that they span, for scans that are `spacing` apart."""
     continuous = programme.given.continuous and spacing <= _CONTINUOUS
     return programme.limits.readings if continuous else standard.SPARSE_READINGS
 

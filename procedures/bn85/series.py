@@ -50,7 +50,7 @@ class StateSeries:
 
 
 def _grouped(programme: EvaporatorProgramme, points: list[Point]) -> list[StateSeries]:
-    """The largest first."""
+    """Group the points by their fixed conditions, with the largest group first."""
     allowed = tolerances(programme)
     groups = list[StateSeries]()
 

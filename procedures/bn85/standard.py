@@ -93,7 +93,7 @@ SECOND_INSTRUMENTS = Method(
 
 
 def main_methods(test: Kind, evaporator: Evaporator) -> tuple[str, ...]:
-    """§2.3."""
+    """Return the methods that §2.3 allows as the main one."""
     if evaporator != "pumped":
         return "A", "B"
     return ("A", "B3") if test == "laboratory" else ("A", "B1", "B2", "B3")

@@ -23,7 +23,7 @@ class State:
 
 
 def states(programme: EvaporatorProgramme) -> list[State]:
-    """With no dt_max there is one, at whatever pressure the plant is found. ValueError if a fluid cannot be so."""
+    """Return the job's states. Without dt_max there is one. Raise ValueError if a fluid cannot be so."""
     given = programme.given
     fixed = {
         "tzd": given.liquid_inlet,
@@ -64,7 +64,7 @@ def _density(programme: EvaporatorProgramme) -> float:
 
 
 def tolerances(programme: EvaporatorProgramme) -> dict[str, Bound]:
-    """How far a state may be from its conditions. The standard gives no figures, so these are heatrig's."""
+    """Return how far a state may be from its conditions. The standard gives no figures, so these are heatrig's."""
     own = Bound(programme.given.tolerance)
     flows = {"liquid_flow": Bound(relative=0.03), "recirculation": Bound(relative=0.1)}
     return {"tzd": own, "dt_max": own, "superheat": Bound(1.0), programme.feed: Bound(2.0), **flows}
@@ -101,7 +101,7 @@ def shown(programme: EvaporatorProgramme, key: str, value: float, base: str, dig
 def set_values(
     programme: EvaporatorProgramme, state: State, air: float | None = None
 ) -> dict[str, tuple[float, Bound]]:
-    """By role, each in its channel's terms, with how close a hand must bring it. `air` is the barometer's reading."""
+    """Return each role's set value and tolerance, in its channel's terms. `air` is the barometer's reading."""
     job = programme.job
     fluid = programme.refrigerant
     conditions = state.conditions

@@ -66,7 +66,7 @@ class SensorGroup:
         return np.asarray(np.array(rows) / self.readings.to_own)
 
     def _allowed(self) -> Array:
-        """The largest correction that is no fault."""
+        """Return the largest correction that is no fault."""
         readings = self.readings
         columns = []
         for index, (role, sensor) in enumerate(readings.sensors.items()):
@@ -89,14 +89,14 @@ class SensorGroup:
         return np.asarray(np.maximum(self._own + self._shared(by_all=True), 1e-12))
 
     def _weights(self) -> Array:
-        """By the inverse square of each sensor's accuracy, so that a calibrated sensor leads."""
+        """Weight each sensor by the inverse square of its accuracy, so that a calibrated sensor leads."""
         flows = abs(self._judged_at / self.readings.to_own)
         sizes = self._bounds / np.maximum(flows, 1e-12) if self.kind == "flow" else self._bounds
         weights = self.trusted / sizes.mean(axis=0) ** 2
         return np.asarray(weights / weights.sum())
 
     def _common(self) -> Array:
-        """The weighted mean; or the nearest value to it that is within every sensor's accuracy."""
+        """Return the weighted mean; or the nearest value to it that is within every sensor's accuracy."""
         values = self.readings.before[:, self.trusted]
         allowed = self.allowed[:, self.trusted]
         mean = self.readings.before @ self._weights()
@@ -132,7 +132,7 @@ class SensorGroup:
         return np.asarray(np.hypot(K * readings.scatter, known[:, None]))
 
     def in_terms(self, sizes: Array) -> Array:
-        """As they are shown: for a flow, as shares of it. `sizes` has an entry for each point."""
+        """Return sizes, one for each point, as they are shown: for a flow, as shares of it."""
         return sizes / np.maximum(abs(self.common), 1e-12) if self.kind == "flow" else sizes
 
     @property
@@ -143,7 +143,7 @@ class SensorGroup:
         return self.kind == "zero" and not self._stated_at_zero(self.roles[index])
 
     def check(self, index: int) -> Check:
-        """Of the point that comes off worst."""
+        """Return the sensor's check at the point that comes off worst."""
         label = phrase("{sensor}: correction", sensor=self.roles[index])
         checks = []
         origin = phrase("the limit for a zero") if self.goes_by_zero_limit(index) else phrase("its stated accuracy")
@@ -156,7 +156,7 @@ class SensorGroup:
         return max(checks, key=lambda check: (check.passed is False, check.passed is None, check.value / check.limit))
 
     def line(self, index: int) -> Polynomial:
-        """The correction as a function of the reading: a straight line, or a constant for a zero."""
+        """Return the correction as a function of the reading: a straight line, or a constant for a zero."""
         values = self.readings.before[:, index]
         corrections = self.corrections[:, index]
         if self.kind == "zero" or not np.ptp(values):
@@ -187,7 +187,10 @@ class SensorGroup:
         return np.asarray(K * np.linalg.norm(list(self.budget(index).values()), axis=0))
 
     def shared_error(self, source: str) -> SharedError:
-        """The error of the common value. Sensors of one make may all err alike, so their bounds add up in full."""
+        """Return the error of the common value.
+
+        Sensors of one make may all err alike, so their bounds add up in full.
+        """
         if self.readings.known is not None:
             return SharedError({source: Bound(relative=EXPANDED * self.readings.accuracy)}, {})
         weights = self._weights()
@@ -210,7 +213,7 @@ class SensorGroup:
         return SharedError({name: Bound(size) for name, size in largest.items()}, dict(slopes))
 
     def drift(self, index: int) -> float | None:
-        """How much more it reads than at its last cross-check, where that is most. None if it has had none."""
+        """Return how much more it reads than at its last cross-check, where that is most. None if it has had none."""
         earlier = np.array([sensor.cross_checked_on is not None for sensor in self.readings.sensors.values()])
         if not earlier[index]:
             return None

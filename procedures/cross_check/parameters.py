@@ -111,7 +111,7 @@ class Parameters(Options):
 
     @property
     def steps(self) -> list[CheckStep]:
-        """From cold to hot. The levels have the highest flow, at which the water loses least on its way."""
+        """The steps go from cold to hot. The levels have the highest flow, at which the water cools least."""
         coldest = min(self.levels, default=None)
         most = max(self.flows, default=None)
         levels = [CheckStep(f"level {n}", "level", t, most) for n, t in enumerate(sorted(self.levels), 1)]

@@ -33,7 +33,7 @@ class GroupReadings:
 
 
 def read_group(kind: Kind, data: Data) -> GroupReadings | None:
-    """None if no point has a reading of every sensor."""
+    """Return one kind of sensors' readings, or None if no point has a reading of every sensor."""
     settings: Parameters = data.job.parameters
     sensors = {role: calibrating.KnownSensor(data, role) for role in settings.roles_at(kind)}
     points = [point for point in data.points if kind_of(point.name) == kind and is_whole(point, data)]
@@ -70,7 +70,7 @@ def _collected_accuracy(points: list[Measured], data: Data) -> float:
 
 
 def is_whole(point: Measured, data: Data) -> bool:
-    """Does it have all that its comparison needs? BadInput if its name does not say which that is."""
+    """Say whether a point has all that its comparison needs. Raise BadInput if its name gives no kind."""
     settings: Parameters = data.job.parameters
     if (kind := kind_of(point.name)) is None:
         remedy = 'begin its name with level, flow or zero, like "level 1"'
@@ -131,7 +131,7 @@ def _as_collected(point: Measured, data: Data) -> tuple[float, str, float]:
 
 
 def _collected(point: Measured, data: Data) -> tuple[float, float]:
-    """The volume, and the time that it took."""
+    """Return the volume, and the time that it took."""
     amount, base, seconds = _as_collected(point, data)
     if base == "kg":
         amount *= (1 - _AIR / _WEIGHTS) / (_density(point, data) - _AIR)

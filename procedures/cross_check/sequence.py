@@ -15,7 +15,7 @@ _NEAR_FLOW = Bound(relative=0.03)
 
 
 def _leader(job: Job, roles: tuple[str, ...]) -> str:
-    """The role that is given the set value: the first that the rig can set by itself, or else the first."""
+    """Return the role that is given the set value: the first that the rig can set by itself, or else the first."""
     rig = job.rig
     automatic = (
         role for role in roles if rig and (rig.output_for(job.name_for(role)) or rig.loop_for(job.name_for(role)))
@@ -24,7 +24,7 @@ def _leader(job: Job, roles: tuple[str, ...]) -> str:
 
 
 def targets(job: Job, step: CheckStep) -> dict[str, float]:
-    """The flow comes before the heat."""
+    """Return a step's set values by role. The flow is set before the heat."""
     settings: Parameters = job.parameters
     values = {}
     if step.flow is not None:
@@ -137,7 +137,7 @@ def _temperature(typed: str) -> float | None:
 
 
 def _amount(typed: str) -> tuple[float, str] | None:
-    """The number, and its base unit."""
+    """Return the number, and its base unit."""
     for base in ("m3", "kg"):
         try:
             amount = units.quantity(typed.strip('"'), base)

@@ -85,7 +85,7 @@ def budget_of(
 
 
 def _readout(sensor: str, found: BlockReadings, job: Job, t: Array) -> Array:
-    """The accuracy of a channel in ohms is the meter's. In degrees it is the sensor's, which is what is sought."""
+    """Return the meter's error in K. A channel's accuracy is the meter's only if it is in ohms."""
     channel = job.channels[sensor]
     r0 = found.nominal.get(sensor, 100.0)
     if channel.unit.base != "ohm" or channel.accuracy is None:
@@ -95,5 +95,5 @@ def _readout(sensor: str, found: BlockReadings, job: Job, t: Array) -> Array:
 
 
 def slope(t: Array, r0: float) -> Array:
-    """Ohms for each kelvin, on the standard curve."""
+    """Return the ohms for each kelvin, on the standard curve."""
     return platinum.resistance(t + 0.5, r0) - platinum.resistance(t - 0.5, r0)

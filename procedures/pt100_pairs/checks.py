@@ -46,7 +46,7 @@ def _check(t: float, deviation: float, uncertainty: float, limit: Bound, origin:
 
 
 def best_class(curve: Curve) -> str | None:
-    """The tightest class that it is shown to meet."""
+    """Return the tightest class that it is shown to meet."""
     return next((name for name, limit in CLASSES.items() if _against(curve, limit, name).passed), None)
 
 

@@ -47,7 +47,7 @@ class Curve:
         self._moves = {source: self._solve @ (sizes * slope(t, self.nominal)) for source, sizes in budget.items()}
 
     def error(self, t: Array) -> Array:
-        """What the sensor reads on the standard curve, less `t`."""
+        """Return what the sensor reads on the standard curve, less `t`."""
         return platinum.temperature(platinum.resistance(t, self.r0, self.a, self.b), self.nominal) - t
 
     def effects(self, t: Array) -> Effects:
@@ -58,7 +58,7 @@ class Curve:
         return expanded(self.effects(t))
 
     def constant_uncertainties(self) -> list[float | None]:
-        """Of R0, A and B; None for one that was not fitted."""
+        """Return the uncertainties of R0, A and B, with None for one that was not fitted."""
         slopes = np.array([[self.r0, 0, 0], [-self.a, 1, 0], [-self.b, 0, 1]]) / self.r0
         sizes = expanded({source: slopes @ move for source, move in self._moves.items()})
         return [float(size) if index < self.constants else None for index, size in enumerate(sizes)]
@@ -67,7 +67,7 @@ class Curve:
         return np.linspace(self.t[0], self.t[-1], count)
 
     def for_record(self) -> tuple[float, float]:
-        """Expanded uncertainties that hold over the whole range: the sensor's own, and what its block shares.
+        """Return two expanded uncertainties for the whole range: the sensor's own, and what its block shares.
 
         The reference's is in neither. Only what is the same at every temperature cancels in a difference. So each
         sensor takes as its own half the variance that the block's errors leave between any two temperatures.
@@ -82,12 +82,12 @@ class Curve:
         return K * math.sqrt(left + alone), K * math.sqrt(shared)
 
     def overall_uncertainty(self) -> float:
-        """Of a temperature that is read with its constants, as its record states it."""
+        """Return the uncertainty of a temperature that is read with its constants, as its record states it."""
         of_reference = (EXPANDED * float(each.max()) for each in self.reference.bounds.values())
         return math.hypot(*self.for_record(), *of_reference)
 
     def good_range(self, limit: float) -> tuple[float, float] | None:
-        """The longest stretch in which it is within the limit as found, by more than the uncertainty."""
+        """Return the longest stretch in which it is within the limit as found, by more than the uncertainty."""
         t = self.measured_range(round(10 * float(np.ptp(self.t))) + 1)
         good = np.concatenate([[0], abs(self.error(t)) + self.uncertainty(t) <= limit, [0]])
         stretches = np.flatnonzero(np.diff(good)).reshape(-1, 2)

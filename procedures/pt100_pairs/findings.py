@@ -140,7 +140,7 @@ class Calibration:
         return next(each for each in self.blocks if sensor in each.block.sensors)
 
     def roles_for(self, sensors: Sequence[str]) -> list[str]:
-        """These sensors, with their blocks' displays and thermometers."""
+        """Return these sensors, with their blocks' displays and thermometers."""
         blocks = [self.block_of(sensor).block for sensor in sensors]
         around = dict.fromkeys(role for block in blocks for role in (block.name, block.reference))
         return [*sensors, *(role for role in around if role and role in self.job.channels)]
@@ -166,7 +166,7 @@ class Calibration:
         return left
 
     def swap_checks(self, sensor: str, level: int) -> dict[str, Check]:
-        """Did the swap go as it should? Nothing for a level that had none."""
+        """Return the checks of this sensor's swap at one level. A level without a swap has none."""
         swap = self.swaps.get(sensor)
         if swap is None or self.block_of(sensor).levels[level].shift is None:
             return {}
@@ -199,13 +199,13 @@ class Calibration:
 
     @cached_property
     def as_found(self) -> dict[str, Curve]:
-        """Against the thermometer or the display."""
+        """These are the sensors' curves against the thermometer or the display."""
         measured = [each for each in self.blocks if each.levels]
         return {s: c for each in measured for s, c in self._curves(each, reference.as_read(each, self.job)).items()}
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
-        """What the pairs are judged on, and the records hold. Against a display, the sensors are matched."""
+        """The pairs are judged on these curves, and the records hold them. Against a display, they are matched."""
         curves = dict(self.as_found)
         for each in self.blocks:
             if each.levels and self.is_matched(each.block.sensors[0]):
@@ -233,7 +233,7 @@ class Calibration:
 
     @cached_property
     def changes(self) -> dict[str, Change]:
-        """Of each sensor that has been calibrated before."""
+        """This holds the change of each sensor that has been calibrated before."""
         changes = {}
         for sensor in self.curves:
             if self.is_plan or self.unsound(sensor) or not self.serial(sensor):

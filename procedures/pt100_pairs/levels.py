@@ -140,7 +140,7 @@ def _read_point(found: BlockReadings, point: Measured, data: Data) -> Level | No
 
 
 def _signal(sensor: str, point: Measured, data: Data) -> tuple[Array, Array]:
-    """Times, and ohms or degrees, whatever calibration the channel had."""
+    """Return the times, and the ohms or degrees without the channel's calibration."""
     channel = data.job.channels[sensor]
     if point.start is None or point.end is None:
         t = np.zeros(1)
@@ -154,7 +154,7 @@ def _signal(sensor: str, point: Measured, data: Data) -> tuple[Array, Array]:
 def _as_found(
     found: BlockReadings, sensor: str, reference: float, signal: tuple[Array, Array], job: Job
 ) -> tuple[Array, Array]:
-    """Times, and temperatures on the standard curve."""
+    """Return the times, and the temperatures on the standard curve."""
     channel = job.channels[sensor]
     (t, values) = signal
     if channel.curve:
@@ -166,7 +166,7 @@ def _as_found(
 
 
 def _of_mean(values: Array) -> float:
-    """The standard uncertainty of a mean. Readings that follow each other's lead count as fewer."""
+    """Return the standard uncertainty of a mean. Correlated readings count as fewer."""
     rest = values - values.mean()
     if (squares := float(rest @ rest)) < 1e-18:
         return 0.0

@@ -14,7 +14,7 @@ Two = tuple[str, str]  # the warmer sensor first
 
 
 def proposed_pairs(found: Calibration, unfit: Collection[str]) -> list[Pair]:
-    """For each block that leaves a choice. `unfit` are the sensors that fail on their own."""
+    """Return the best pairs of each block that leaves a choice. `unfit` sensors fail on their own."""
     proposed = []
     for readings in found.blocks:
         free = tuple(sensor for sensor in readings.block.sensors if sensor not in readings.block.singles)

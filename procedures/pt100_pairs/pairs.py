@@ -93,7 +93,7 @@ class Pair:
         return effects | {ErrorSource(label): np.array([size]) for label, size in self._terms.items()}
 
     def effects(self, index: int) -> Effects:
-        """On the difference, at one combination."""
+        """Return each error's effect on the difference, at one combination of temperatures."""
         return self._effects_between(float(self.warm[index]), float(self.cold[index]))
 
     def _deciding_index(self) -> int:
@@ -121,7 +121,7 @@ class Pair:
         return check.with_guard_band(expanded(self._effects_between(t, t)).item())
 
     def good_up_to(self) -> float | None:
-        """The highest temperature of the warmer sensor up to which the pair is within the limit."""
+        """Return the highest temperature of the warmer sensor up to which the pair is within the limit."""
         doubtful = self.warm[abs(self.error) + self.uncertainty > self.limit]
         good = self.warm[self.warm < doubtful.min(initial=math.inf)]
         return float(good.max()) if good.size else None

@@ -202,7 +202,7 @@ class Parameters(Options):
 
     @property
     def temperatures(self) -> list[float]:
-        """Rising. By default the ends of the range, and a round figure in its middle."""
+        """These rise. By default they are the ends of the range, and a round figure in its middle."""
         low, high = self.temperature_range
         middle = (low + high) / 2
         middle = 5.0 * math.floor(middle / 5) if high - low >= 30 else middle
@@ -232,7 +232,7 @@ class Parameters(Options):
         return blocks
 
     def schedule(self, *, swapped: bool) -> dict[str, float]:
-        """The points before, or after, the swap: each name with its temperature."""
+        """Return the points before, or after, the swap: each name with its temperature."""
         named = {f"{t:zg} °C": t for t in self.temperatures}
         again = {next(iter(named)) + AGAIN: self.temperatures[0]} if self.repeat_first else {}
         if not self.swap:

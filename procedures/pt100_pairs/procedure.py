@@ -136,7 +136,7 @@ class Pt100Pairs(Procedure):
         return Needs(roles=roles)
 
     def find_points(self, data: Data) -> list[Checkpoint]:
-        """In a recording, every period that is steady for long enough."""
+        """Return every period of a recording that is steady for long enough."""
         points = data.steady_points(sequence.steadiness(self.job, None), self.parameters.measure_for)
         sensor = self.parameters.tested[0]
         means = np.array([data.mean(sensor, each.start or 0.0, each.end or 0.0) for each in points])
@@ -181,7 +181,7 @@ class Pt100Pairs(Procedure):
         return f"{text}; it is set by hand, at a prompt." if by_hand else f"{text}."
 
     def _expected(self) -> Calibration:
-        """What perfect sensors would give in a perfectly steady block."""
+        """Return what perfect sensors would give in a perfectly steady block."""
         settings = self.parameters
         blocks = []
         for block in settings.layout:

@@ -36,13 +36,13 @@ class Reference:
 
 
 def mark_of(found: BlockReadings) -> str:
-    """Tells this calibration from every other."""
+    """Return a mark that tells this calibration from every other."""
     numbers = [found.block.sensors, *(level.deviation.round(6).tolist() for level in found.levels)]
     return hashlib.sha256(repr(numbers).encode()).hexdigest()[:8]
 
 
 def as_read(found: BlockReadings, job: Job) -> Reference:
-    """The thermometer, or else the display."""
+    """Return the errors of the thermometer, or else of the display."""
     role = found.reference_role
     t = found.temperatures
     channel = job.channels.get(role)
@@ -73,7 +73,7 @@ def _steepest(bounds: Array, t: Array) -> float:
 def matched(
     found: BlockReadings, display: Reference, data: Data, unsound: Collection[str]
 ) -> tuple[BlockReadings, Reference]:
-    """The same readings against the sensors' own mean, so that they do not take over the display's error.
+    """Return the same readings against the sensors' own mean, so that they do not take over the display's error.
 
     The display only bounds that mean: it is moved no further than into the display's accuracy.
     """

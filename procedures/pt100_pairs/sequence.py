@@ -18,7 +18,7 @@ _KELVINS_IN_R0 = 300  # near enough, to turn kelvins into a share of a resistanc
 
 
 def thermometers(job: Job) -> list[str]:
-    """Every role that is read in a block."""
+    """Return every role that is read in a block."""
     blocks: list[DryBlock] = job.parameters.layout
     return [role for b in blocks for role in (b.name, b.reference, *b.sensors) if role and role in job.channels]
 
@@ -120,7 +120,7 @@ class BlockSequence:
         self._swapped = True
 
     def _untouchable(self) -> list[str]:
-        """The roles that read too hot or too cold; or all, if none has a reading."""
+        """Return the roles that read too hot or too cold; or all, if none has a reading."""
         readings = {role: self._test.value(role) for role in thermometers(self._job)}
         known = {role: value for role, value in readings.items() if value == value}
         beyond = [

@@ -23,12 +23,12 @@ class Swap:
 
     @property
     def shows_nothing(self) -> NDArray[np.bool_]:
-        """True at each level where scatter, or a change in one sensor alone, would explain all that was seen."""
+        """This is true at each level where scatter, or a change in one sensor alone, explains all that was seen."""
         return self.wells <= np.maximum(NO_DIFFERENCE, 2 * self.doubt) + self.mismatch
 
 
 def swaps_in(found: BlockReadings) -> dict[str, Swap]:
-    """Empty if nothing was swapped."""
+    """Return each sensor's swap. The result is empty if nothing was swapped."""
     sensors = found.block.sensors
     if all(level.shift is None for level in found.levels):
         return {}
@@ -53,7 +53,7 @@ def swaps_in(found: BlockReadings) -> dict[str, Swap]:
 
 
 def _partner(sensor: str, shifts: dict[str, Array], found: BlockReadings) -> str:
-    """The other of its pair. For a spare, or a pair that was formed afterwards in one well, the one that fits best."""
+    """Return the other sensor of its pair. For a spare, or a pair from one well, return the one that fits best."""
     for pair in found.block.pairs:
         if sensor in pair and abs(shifts[pair[0]] - shifts[pair[1]]).max() > 2 * NO_DIFFERENCE:
             return pair[1 - pair.index(sensor)]

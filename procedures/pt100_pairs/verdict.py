@@ -17,7 +17,7 @@ _MOST_LACKS = 10  # results.json has them all
 
 
 def judge(found: Calibration, sensors: Sequence[str], *, for_record: bool = False) -> Results:
-    """Of these sensors and their pairs alone. A record is sound without an earlier one to hold it against."""
+    """Judge these sensors and their pairs alone. For a record, no earlier calibration is needed."""
     lacking = found.lacks_of(sensors)
     sensors = [sensor for sensor in sensors if sensor in found.curves]
     pairs = found.pairs_of(sensors)
@@ -84,7 +84,7 @@ def _faults_of_the_set_up(results: Results, found: Calibration, sensors: Sequenc
 
 
 def new_records(found: Calibration) -> list[calibrating.NewRecord]:
-    """None from an unsound measurement: a file that looks like a calibration would be copied and used one day."""
+    """Return the sensors' records. An unsound measurement gives none, since somebody would use them one day."""
     records = []
     for sensor, curve in found.curves.items():
         item = found.settings.item_of(sensor)
@@ -110,7 +110,7 @@ def _lacks_only_a_thermometer(results: Results) -> bool:
 
 
 def points_of(found: Calibration, sensors: Sequence[str]) -> list[Point]:
-    """With the values and checks of these sensors alone."""
+    """Return the points with the values and checks of these sensors alone."""
     sensors = [sensor for sensor in sensors if sensor in found.curves]
     points = [found.data.point(point, "k2") for point in found.data.points]
     for point in points:
@@ -124,7 +124,7 @@ def points_of(found: Calibration, sensors: Sequence[str]) -> list[Point]:
 
 
 def unfit(results: Results, found: Calibration) -> list[str]:
-    """The sensors that fail on their own, whatever their partner."""
+    """Return the sensors that fail on their own, whatever their partner."""
     limits = {sensor: checks.limits_of(sensor, results.checks).values() for sensor in found.curves}
     return [sensor for sensor, own in limits.items() if any(check.passed is False for check in own)]
 
