@@ -199,7 +199,8 @@ def _with_margins(points: Sequence[Point]) -> list[Block]:
     ]
     about = phrase(
         "The margins are calculated from the instruments' accuracies as in the standard's example (F:109 §5.2). They "
-        "decide the result, and differ from the expanded uncertainties above."
+        "decide the result, and differ from the expanded uncertainties above. Only a part of them is granted if the "
+        "instruments are less accurate than the example's, or the maker's figures had to be corrected."
     )
     return [Table(headings, rows), Paragraph(about)] if rows else []
 
