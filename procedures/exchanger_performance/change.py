@@ -25,7 +25,7 @@ class SensorErrors:
         return self._sources[name, run]
 
     def _error(self, name: str, later: bool) -> Uncertain:
-        """In bounds."""
+        """Returns this input's error as a multiple of its error bound."""
         if not later:
             return self._source(name, "first")
         if self._drift is None:
@@ -53,7 +53,7 @@ class SensorErrors:
 
 @dataclass(frozen=True)
 class Change:
-    """The second less the first."""
+    """The later measurement's figures less the first one's."""
 
     ua: Uncertain
     effectiveness: Uncertain

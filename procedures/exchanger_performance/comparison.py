@@ -45,7 +45,7 @@ def _usable(point: Point) -> bool:
 
 
 def _operation(point: Point) -> Operation:
-    """Without errors, which would make the search for partners slow."""
+    """Returns the point's operation without its errors, which would make the search for partners slow."""
     keys = "t11", "t12", "t21", "t22", "capacity_rate_primary"
     t11, t12, t21, t22, rate1 = (point.values[key].value for key in keys)
     metered = point.values.get("capacity_rate_secondary")
@@ -59,13 +59,13 @@ def _distance(one: Point, other: Point) -> float:
 
 
 def _partner(point: Point, candidates: Sequence[Point]) -> Point | None:
-    """Among those at the same flows: the one with the same name, or else the nearest."""
+    """Returns the candidate at the same flows that has the same name, or else the nearest one."""
     near = [each for each in candidates if _distance(point, each) <= math.log1p(SAME_FLOW)]
     return min(near, key=lambda each: (each.name != point.name, _distance(point, each)), default=None)
 
 
 def _pairs(runs: Sequence[ComparedRun], warnings: list[Text]) -> dict[str, list[tuple[Point, Point]]]:
-    """By what is compared with the first run. The points of a single run are compared with its first at their flow."""
+    """Returns the pairs of points for each later run. In a single run, a point is paired with the first at its flow."""
     usable = [[point for point in run.points if _usable(point)] for run in runs]
     for run, points in zip(runs, usable, strict=True):
         warnings += [words.NO_RESULT(run.label, point=p.name) for p in run.points if not any(p is q for q in points)]

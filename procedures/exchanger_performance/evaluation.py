@@ -97,7 +97,7 @@ def _without(measured: Measured, roles: Collection[str]) -> Measured:
 
 
 def _could_be_swapped(point: Point) -> bool:
-    """At equal capacity rates the balance also closes with t12 and t22 swapped. The warmer is then read as t12."""
+    """Says whether t12 and t22 may be swapped. At equal capacity rates, the balance closes either way."""
     t11, t12, t21, t22 = (point.values[role].value for role in TEMPERATURES)
     return t12 > t22 and abs((t22 - t21) / (t11 - t12) - 1) <= _MIRRORED
 

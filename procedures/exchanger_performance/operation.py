@@ -52,7 +52,7 @@ class Operation:
 
     @cached_property
     def lmtd(self) -> Uncertain:
-        """Near a pinch, its error is raised to what the sensors' worst errors would do to UA."""
+        """The LMTD. Near a pinch, its error is raised to what the sensors' worst errors would do to UA."""
         mean = propagate(exchanger.lmtd, self.t11, self.t12, self.t21, self.t22)
         if not self.is_nearly_pinched:
             return mean
@@ -70,7 +70,7 @@ class Operation:
 
     @property
     def pinched(self) -> bool:
-        """At one end the two sides are closer than the sensors can tell, so UA may have any size."""
+        """Says whether the two sides are closer at one end than the sensors can tell. UA may then have any size."""
         working = all(nominal(each) > 0 for each in (self.cooling, self.t22 - self.t21, self.rate1, self.rate2))
         possible = all(size >= -error for size, error in self._ends)
         return working and possible and any(size <= error for size, error in self._ends)
@@ -82,7 +82,7 @@ class Operation:
 
     @property
     def sound(self) -> bool:
-        """The readings can be those of a working counterflow exchanger."""
+        """Says whether the readings can be those of a working counterflow exchanger."""
         differences = self.cooling, self.t22 - self.t21, self.t11 - self.t22, self.t12 - self.t21
         return all(nominal(each) > 0 for each in (*differences, self.rate1, self.rate2))
 

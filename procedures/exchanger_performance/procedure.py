@@ -81,7 +81,7 @@ class ExchangerPerformance(Procedure):
                     self.points[name][role] = flow
 
     def rule(self, targets: dict[str, float]) -> Steadiness:
-        """With no flows among the targets, any steady flow will do."""
+        """Returns the rule for steady state. With no flows among the targets, any steady flow will do."""
         job = self.parameters
         criteria = [
             Criterion("t11", "target", Bound(job.t11_tolerance), job.t11),
@@ -140,7 +140,7 @@ class ExchangerPerformance(Procedure):
         return diagnose_balance(results.points)
 
     def usual_plant(self) -> dict[str, object]:
-        """Of the usual effectiveness at the largest flows."""
+        """Returns a simulated exchanger that has the usual effectiveness at the largest flows."""
         job = self.parameters
         flows = {}
         for circuit in self.circuits():

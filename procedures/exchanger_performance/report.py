@@ -80,7 +80,7 @@ def statement(
 
 
 def against_flow(runs: Mapping[str, Sequence[Point]], keys: Mapping[str, str]) -> list[Block]:
-    """A chart for each key, which is given with its title, and in it a line for each run."""
+    """Returns a chart for each key, with a line for each run. `keys` holds each chart's title."""
     charts: list[Block] = []
     for key, title in keys.items():
         drawn = {

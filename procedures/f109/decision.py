@@ -33,12 +33,12 @@ LEAST_PROVEN = 0.8  # of the rated kA. Near the pinch, the standard's linear err
 
 
 def known(error: float | None) -> float:
-    """An unknown uncertainty allows nothing."""
+    """Returns the uncertainty, or zero if it is unknown."""
     return 0.0 if error is None or math.isnan(error) else error
 
 
 def guarded(check: Check, band: float) -> Check:
-    """The standard compares plainly. A value within this band of its limit is unresolved all the same."""
+    """Returns the standard's plain check, but unresolved if the value is within `band` of its limit."""
     with_band = check.with_guard_band(band)
     return with_band if with_band.passed is None and band > 1e-6 * abs(check.limit) else check
 
@@ -147,7 +147,7 @@ class PowerTest:
 
     @property
     def near_pinch(self) -> bool:
-        """So near that the standard's own rig might not resolve it. Worse sensors do not widen this."""
+        """Says whether the standard's rig might not resolve this point. Worse sensors do not widen the test."""
         return self.cold_end <= NEAR_PINCH * min(self.own.cold_end, self.standard.cold_end)
 
     @property
@@ -207,9 +207,9 @@ def conclude(results: Results, tests: Sequence[tuple[str, Point, PowerTest]]) ->
 
 
 def withdraw_credit(results: Results, tests: Sequence[tuple[str, Point, PowerTest]]) -> None:
-    """A wide heat balance may come from an instrument that is outside its accuracy, and must not help an exchanger.
+    """Adds a check, which never fails, that the full-load point with the best resolution of kA needs no credit.
 
-    So the full-load point that resolves kA best must then meet its power without credit. This check never fails.
+    A wide heat balance may come from an instrument that is outside its accuracy, and must not help an exchanger.
     """
     full_load = [test for number, _, test in tests if number in f109.FULL_LOAD and not math.isnan(test.let_through)]
     if not full_load:
@@ -223,7 +223,7 @@ def withdraw_credit(results: Results, tests: Sequence[tuple[str, Point, PowerTes
 
 
 def _proven_check(proven: float) -> Check:
-    """That too little is proven says nothing against the exchanger, so this check never fails."""
+    """Returns the check of the proven kA. It never fails, since missing proof says nothing against an exchanger."""
     label = phrase("Proven heat transfer at full load")
     check = Check.at_least(proven, LEAST_PROVEN, "1", OWN_RULE, label=label)
     if check.passed:

@@ -70,7 +70,7 @@ class Drops:
                 self.point.checks[f"{role}_drift"] = check.with_benefit_of_doubt(course.drift_noise)
 
     def compare(self, rated: Rated, own: Margins, standard: Margins, *, is_first: bool) -> None:
-        """Point 1 has the largest flows, so a gauge is at its best there."""
+        """Adds the checks against the rating. The gauges are checked at point 1, where the flows are largest."""
         for side, role in enumerate(ROLES):
             self.point.values[f"{role}_rated"] = Value(rated.drops[side], "Pa", label=f"Rated {role}")
             self.point.checks[role] = self._against_rating(side, rated, own, standard)

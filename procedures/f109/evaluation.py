@@ -67,7 +67,7 @@ class Evaluator:
         return HeatBalance.of(self.primary, [self.secondary], readings, over="mean")
 
     def calculated(self, readings: Mapping[str, Uncertain]) -> dict[str, Value]:
-        """§5.2. Its worked example shows which kind of uncertainty goes with each figure."""
+        """Returns the figures of §5.2, each with the kind of uncertainty that the worked example gives it."""
         t11, t12, t21, t22 = (readings[role] for role in ("t11", "t12", "t21", "t22"))
         p1 = self.primary.power(readings)
         p2 = self.secondary.power(readings)
@@ -93,7 +93,7 @@ class Evaluator:
         }
 
     def margins(self, readings: Mapping[str, Uncertain]) -> tuple[Margins, Margins]:
-        """This rig's, and those that the standard's own rig would have with the same readings."""
+        """Returns this rig's margins, and those that the standard's rig would have with the same readings."""
         standard = self.primary.on_standard_rig(readings) | self.secondary.on_standard_rig(readings)
         return Margins.of(readings, self.primary, self.secondary), Margins.of(standard, self.primary, self.secondary)
 
@@ -188,12 +188,10 @@ class Evaluator:
         for role, value in target.targets(self.secondary).items():
             off = abs(means.get(role, math.nan) - value)
             label = phrase("{quantity}, distance from its set value", quantity=QUANTITIES[role])
-            size = (
-                (off / value, self.job.flow_tolerance, "1", JOB)
-                if role == "q2"
-                else (off, f109.TEMPERATURE_TOLERANCE, "K", f109.SET_VALUES)
-            )
-            checks[f"{role}_set"] = Check.at_most(*size, of="measurement", label=label)
+            check = Check.at_most(off, f109.TEMPERATURE_TOLERANCE, "K", f109.SET_VALUES, of="measurement", label=label)
+            if role == "q2":
+                check = Check.at_most(off / value, self.job.flow_tolerance, "1", JOB, of="measurement", label=label)
+            checks[f"{role}_set"] = check
         return checks
 
 
@@ -229,7 +227,7 @@ def _wants_better_rating(point: Point, test: PowerTest, *, pinched: bool) -> boo
 
 
 def compare(drops: Drops, rated: Rated, own: Margins, standard: Margins, number: str) -> PowerTest:
-    """§5.3 and §5.4: adds the checks of the power and the pressure drops against the maker's figures."""
+    """Adds the checks of the power and the pressure drops against the maker's figures (§5.3 and §5.4)."""
     point = drops.point
     power, lmtd, cold_end = (point.values[key].value for key in ("power", "lmtd", "return_difference"))
     test = PowerTest(power, lmtd, cold_end, rated, own, standard)

@@ -81,7 +81,7 @@ def _rated(evaluator: Evaluator, point: SetPoint, t12: float) -> Rated | None:
 
 
 def _rated_return(evaluator: Evaluator, point: SetPoint) -> float | None:
-    """The t12 of an exchanger that is exactly as the maker says; None without the maker's figures."""
+    """Returns the t12 of an exchanger that is exactly as rated, or None without the maker's figures."""
     low = point.t21 + 1e-6
     high = (point.t11 + point.t22) / 2
     for _ in range(30):
@@ -89,7 +89,10 @@ def _rated_return(evaluator: Evaluator, point: SetPoint) -> float | None:
         if (rated := _rated(evaluator, point, t12)) is None:
             return None
         passes = rated.ka * exchanger.lmtd(point.t11, t12, point.t21, point.t22)
-        low, high = (t12, high) if passes < _power(evaluator, point) else (low, t12)
+        if passes < _power(evaluator, point):
+            low = t12
+        else:
+            high = t12
     return high
 
 
@@ -128,7 +131,7 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
 
 
 def usual_plant(evaluator: Evaluator, first: SetPoint) -> dict[str, object]:
-    """An exchanger that meets the maker's figures at point 1, or else a sound one of the job's size."""
+    """Returns a simulated exchanger that meets the maker's figures at point 1, or else a sound one of that size."""
     power = _power(evaluator, first)
     t12 = _rated_return(evaluator, first)
     rated = None if t12 is None else _rated(evaluator, first, t12)

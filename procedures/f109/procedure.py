@@ -102,7 +102,7 @@ class F109(Procedure):
         return texts
 
     def _set_point(self, measured: Measured) -> SetPoint | None:
-        """By its number, or else by its set values."""
+        """Returns the programme's point with this number, or else the one whose set values are kept."""
         named = [point for point in self._points if point.name == point_key(measured.name)]
         checks = {point: self._evaluator.set_value_checks(measured.means, point).values() for point in self._points}
         return next(iter(named or [point for point, each in checks.items() if all(c.passed for c in each)]), None)

@@ -49,7 +49,7 @@ class SetPoint:
     mass_flow: float  # secondary
 
     def targets(self, secondary: Circuit) -> dict[str, float]:
-        """Flow first: it has priority. t22 is reached by adjusting q1."""
+        """Returns the set values, with the flow first because it has priority. t22 is reached by adjusting q1."""
         flow = self.mass_flow / secondary.density(self.t21, self.t22)
         return {"q2": flow, "t11": self.t11, "t21": self.t21, "t22": self.t22}
 

@@ -205,7 +205,7 @@ def _program_row(row: Mapping[str, float], by_mass: Mapping[str, bool], pressure
 
 
 def _contradiction(row: ProgramRow, pressure: float) -> str:
-    """kA comes from the row's power, so a power in the wrong unit would lower the bar unseen."""
+    """Returns how the row's power contradicts its flows, if it does. A wrong unit would lower the rated kA."""
     sides = ("primary", row.flows[0], row.t11, row.t12), ("secondary", row.flows[1], row.t22, row.t21)
     for side, flow, warm, cold in sides:
         carried = flow * (water.enthalpy(warm, pressure) - water.enthalpy(cold, pressure))
@@ -218,7 +218,7 @@ def _contradiction(row: ProgramRow, pressure: float) -> str:
 
 
 def _films(m1: float, m2: float, exponent: float) -> float:
-    """In proportion to the two films' resistance."""
+    """Returns a number that is proportional to the two films' resistance."""
     return math.pow(m1, -exponent) + math.pow(m2, -exponent)
 
 

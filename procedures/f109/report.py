@@ -213,7 +213,7 @@ def _measured_row(point: Point) -> ProgramRow:
 
 
 def _modelled_row(measured: ProgramRow, ka: float, drops: tuple[float, float], pressure: float) -> ProgramRow:
-    """What the model gives for the measured flows and inlet temperatures."""
+    """Returns what the model gives for the measured flows and inlet temperatures."""
     rates = [flow * water.specific_heat(t, pressure) for flow, t in zip(measured.flows, measured.means, strict=True)]
     weak, strong = sorted(rates)
     power = exchanger.effectiveness(ka / weak, weak / strong) * weak * (measured.t11 - measured.t21)

@@ -16,7 +16,7 @@ _MOST_CAUSES = 3
 
 
 def diagnose(points: Sequence[Point]) -> str:
-    """The last of the points is invalid."""
+    """Returns advice for the operator, when the last of these points is invalid."""
     points = [point for point in points if math.isfinite(point.values["balance"].value)]
     if not points:
         return "The primary side shows no power: check q1, t11 and t12."

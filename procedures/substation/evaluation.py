@@ -145,7 +145,7 @@ def _peaks(points: Sequence[Point], cases: Sequence[Case], job: Parameters) -> l
 
 
 def _against_model(deviation: Uncertain, tolerance: float, balance: Check) -> Check:
-    """A distance fails if it is beyond the tolerance by three standard deviations. It gets no credit for them."""
+    """Returns the check of a deviation. It passes within the tolerance, and fails three standard deviations beyond."""
     uncertainty = spread(deviation, "rss")
     doubt = min(math.sqrt(3) * uncertainty, spread(deviation, "maximum"))
     check = Check.at_most(abs(nominal(deviation)), tolerance, "K", JOB, label=phrase("Deviation from the model"))

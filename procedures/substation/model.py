@@ -75,7 +75,7 @@ class Exchanger:
         return float(2 * self.ka / films)
 
     def transfer(self, primary: float, secondary: float) -> float:
-        """W for each kelvin between the two inlets."""
+        """Returns the power for each kelvin between the two inlets, in W/K."""
         least, most = sorted((primary, secondary))
         if least <= 0:
             return 0.0
@@ -84,7 +84,7 @@ class Exchanger:
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """NaN where the load cannot be met. With no load there is no flow, and so no return temperature."""
+    """The model's solution. It is NaN if the load cannot be met. With no load there is no return temperature."""
 
     return_temperature: float
     radiator_flow: float  # primary, in kg/s
@@ -105,7 +105,7 @@ class OperatingPoint:
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    """NaN if it is still below zero at `high`."""
+    """Returns the function's root, or NaN if the function is still below zero at `high`."""
     from scipy.optimize import brentq
 
     if not rising(high) >= 0:
@@ -114,7 +114,7 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _rate_for(delivered: Callable[[float], float], load: Load, supply: float) -> float:
-    """The primary rate at which the load's power is delivered. It is sought as a logarithm: it has no upper bound."""
+    """Returns the primary rate that delivers the load. It has no upper bound, so its logarithm is sought."""
     if load.power == 0:
         return 0.0
     if not supply > load.warm > load.cold:
@@ -125,7 +125,7 @@ def _rate_for(delivered: Callable[[float], float], load: Load, supply: float) ->
 
 
 class Model:
-    """ValueError if the exchangers cannot carry the reference load."""
+    """A substation by R68. Making one raises ValueError if its exchangers cannot carry the reference load."""
 
     def __init__(self, layout: Layout, reference: ReferenceCase) -> None:
         self.layout = layout
@@ -155,7 +155,7 @@ class Model:
         self._pre_heater = sized(self._pre_heater, state.primary_flow, tap)
 
     def radiators(self, load: float) -> Load:
-        """At constant flow the drop goes with the load, and the log-mean excess over the room with a root of it."""
+        """Returns the radiators' load. Their cooling is proportional to it, and their excess temperature to a root."""
         ref = self.reference
         if load == 0:
             return Load(0.0, ref.room, ref.room)
@@ -198,7 +198,7 @@ class Model:
         )
 
     def _two_stages(self, supply: float, first: float, radiator_power: float, tap: Load) -> tuple[float, float]:
-        """The after-heater's primary rate, and the temperature of the pre-heated water."""
+        """Returns the after-heater's primary rate, and the temperature of the pre-heated water."""
         if not supply > tap.warm > tap.cold:
             return math.nan, math.nan
         offered = supply - radiator_power / first - tap.cold if first else 0.0
@@ -221,7 +221,7 @@ class Model:
         return second, math.nan if math.isnan(second) else tap.cold + powers(second)[0] / tap.rate
 
     def lowest_supply(self, radiators: Load, tap: Load) -> float:
-        """Below this no flow meets the loads. With an endless primary flow, the primary side does not cool."""
+        """Returns the supply temperature below which even an endless primary flow does not meet the loads."""
         heaters = [self._heater] if self.layout == "parallel" else [self._heater, self._pre_heater]
         limits = []
         for load, exchangers in ((radiators, [self._radiator]), (tap, heaters)):

@@ -10,7 +10,7 @@ from rig.method import Value, figures, join, phrase
 
 @dataclass(frozen=True)
 class Peak:
-    """Of one hot-water load. `rival` is another point whose flow lies within the uncertainty of this one's."""
+    """The largest flow at one hot-water load. `rival` is a point whose flow is the same within the uncertainty."""
 
     case: Case
     flow: Value
@@ -25,7 +25,7 @@ class Peak:
 
 
 def peaks(flows: Sequence[tuple[Case, Value]], cases: Sequence[Case], knees: Sequence[float]) -> list[Peak]:
-    """The highest hot-water load comes first. One that lacks a point of the sweep has no peak: it may lie there."""
+    """Returns the peaks, from the highest hot-water load down. A load with a missing point has no known peak."""
     found = []
     for load in sorted({case.hot_water_load for case in cases}, reverse=True):
         ours = [(case, flow) for case, flow in flows if case.hot_water_load == load and math.isfinite(flow.value)]

@@ -257,7 +257,7 @@ def _settings(points: Sequence[Point], cases: Sequence[Case]) -> list[tuple[Poin
 
 
 def _charts(settings: Sequence[tuple[Point, Setting]], model: Model, axis: int, family: int) -> list[Block]:
-    """A chart for each value of the third quantity. Beside the main axis, only its highest value is drawn."""
+    """Returns a chart for each value of the third quantity along the hot-water load, and else for its highest."""
     fixed = 3 - axis - family
     charts = list[Block]()
     reach = [setting[axis] for _, setting in settings]

@@ -22,7 +22,7 @@ def by_model(state: OperatingPoint, tap_power: float, prefix: str = "") -> dict[
 
 
 def as_measured(readings: Mapping[str, Uncertain], primary: Circuit, tap: Circuit) -> dict[str, Value]:
-    """By the pre-heated water's temperature, or else by the primary side's. Nothing if neither is measured."""
+    """Returns the split between the stages, from `t_preheated` or else `t_mixed`. It is empty without them."""
     cold, hot, back = (readings.get(role, math.nan) for role in ("t31", "t32", "t12"))
     if not nominal(tap_power := tap.power(readings)) > 0:
         return {}

@@ -81,7 +81,7 @@ class Parameters(Options):
         return self
 
     def supply_at(self, radiator_load: float) -> float:
-        """By the curve: straight between its points, and level below the first."""
+        """Returns the supply on the curve, which is straight between its points and level below the first."""
         loads, supplies = zip(*((point.radiator_load, point.supply) for point in self.supply_curve), strict=True)
         return float(np.interp(radiator_load, loads, supplies))
 
@@ -97,7 +97,7 @@ class Parameters(Options):
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
-        """The default exchangers are those of a 300 kW substation, and must not pass for another's."""
+        """Refuses the default exchangers, which are a 300 kW substation's, with any other reference power."""
         ref = self.reference
         usual = ReferenceCase()
         heaters = ["water_heater_ka"] if self.layout == "parallel" else ["after_heater_ka", "pre_heater_ka"]
@@ -124,7 +124,7 @@ class Case:
 
 
 def case_of(point: Point, sweep: Sequence[Case]) -> Case | None:
-    """By its name, or for a table of points by what was measured."""
+    """Returns the sweep's case for a point: by its name, or for a table of points by what was measured."""
     if point.start is not None:
         return next((case for case in sweep if case.name == point.name), None)
     measured = [point.values[key].value for key in ("supply", "radiator_load", "hot_water_load")]
@@ -137,7 +137,7 @@ def case_of(point: Point, sweep: Sequence[Case]) -> Case | None:
 
 
 def cases(job: Parameters, model: Model) -> list[Case]:
-    """The slowest quantity changes least often. With neither load there is nothing to measure."""
+    """Returns the sweep's cases that have a load, ordered so that the slowest quantity changes least often."""
     if job.supply_curve:  # the flow may peak at a knee, so each is a point
         settings = [(round(job.supply_at(load), 1), load) for load in sorted({*job.radiator_loads, *job.knees})]
     else:
