@@ -1,7 +1,7 @@
 """The maker's figures for a measured point (§5.3), and the sheet that asks for them."""
 
 import math
-import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -157,21 +157,20 @@ def _rows_of(table: MappedTable, specimen: str, rating: JobTable) -> list[int]:
     named = list(dict.fromkeys(filter(None, names)))
     if not named:
         return list(range(len(names)))
-    ours = [name for name in named if name.casefold() == specimen.casefold()]
-    ours = ours or [name for name in named if _plain_letters(name) == _plain_letters(specimen)]
-    if len(ours) == 1:
-        return [index for index, name in enumerate(names) if name in ours]
+    if rows := [index for index, name in enumerate(names) if _spelling(name) == _spelling(specimen)]:
+        return rows
     if rating.file.stored and len(named) == 1:  # An earlier release did not read this column.
         return list(range(len(names)))
     raise BadInput(
         f"{rating.file.name}: these figures are for {', '.join(map(repr, named[:10]))}, but the job's specimen is "
-        f"'{specimen}'; name the right file or sheet, or correct the column of specimens"
+        f"'{specimen}'; name the right file or sheet, or correct the name. If its letters are garbled, set "
+        "parameters.rating.encoding"
     )
 
 
-def _plain_letters(name: str) -> str:
-    """Returns a name without its spaces, and without the letters that another code page would garble."""
-    return re.sub(r"[^!->@-~]", "", name).casefold()
+def _spelling(name: str) -> str:
+    """Returns a name in a form that ignores spaces, letter case and how its accents are encoded."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _rounding(table: MappedTable, columns: Mapping[str, Array]) -> dict[str, float]:

@@ -72,6 +72,7 @@ def test_the_makers_answer_serves_only_the_specimen_that_it_names(tmp_path):
     assert asked["specimen"] == "Växlare 30"
     headings, blank = (tmp_path / "out/rating-blank.csv").read_text("utf-8").splitlines()
     answer = blank.replace("example" + "," * 9, "example,99.3,62.7,59.3,80.7,2.642,4.528,15.4,27,406.3")
+    answer = answer.replace("Växlare 30", "VÄXLARE\xa030")
     other = "example,98.8,62.2,59.3,80.7,2.642,4.528,15.4,27,406.3,Växlare 60"
     (tmp_path / "answer.csv").write_text(f"{headings}\n{other}\n{answer}\n", "cp1252")
     assert rated_ka(write_job(tmp_path, 'rating = "answer.csv"\n')) == pytest.approx(45_400, rel=0.002)
