@@ -97,7 +97,7 @@
       block(shown(it.text))
       pdf.attach(it.name, read(it.file, encoding: none), relationship: "supplement", mime-type: "application/pdf", description: it.text)
     } else {
-      block(breakable: false, {
+      block(breakable: false, above: 4mm * scale, {
         block(below: 1mm, text(size: small, strong(shown(it.caption))))
         image(it.file, width: 100% * calc.min(scale * scale, 1), alt: if it.caption == "" { report.title } else { it.caption })
       })
