@@ -1,5 +1,6 @@
 """From a recording to its figures, in bounded memory."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -98,7 +99,8 @@ def evaluate(data: Data, chosen: Selection) -> Results:
         return Results("incomplete", phrase("There is no reading to analyse."))
     relations = lags.relations(recording, chosen.pairs, tallies, job.max_lag)
     results = Results(summary={"duration": Value(length, "s")})
-    every_channel = Data(replace(data.job, channels=channels), data.run)
+    every_channel = copy.copy(data)  # in which each channel has a role, and so an uncertainty
+    every_channel.job = replace(data.job, channels=channels)
     first_day, last_day = (_day(recording, t, zone) for t in (recording.start, recording.end - 1))
     results.conditions["date_of_test"] = join(" – ", dict.fromkeys([first_day, last_day]))
     for name, tally in tallies.items():
