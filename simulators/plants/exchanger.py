@@ -16,26 +16,39 @@ _LOOK_EVERY = 15.0  # s between an operator's touches of a valve
 
 
 class ExchangerDesign(Options):
-    ka: fields.Conductance = default("38 kW/K")  # clean, at the two flows below
+    ka: fields.Conductance = default("38 kW/K")
+    """The conductance when clean, at the two flows below."""
     q1: fields.MassFlow = default("2.0 kg/s")
     q2: fields.MassFlow = default("4.8 kg/s")
+    """The design flows."""
     dp1: fields.Pressure = default("6 kPa")
     dp2: fields.Pressure = default("22 kPa")
+    """The pressure drops at those flows."""
     ka_exponent: float = 0.7
     dp_exponent: float = 1.8
+    """The exponents by which the conductance and the pressure drops follow the flows."""
     area: Annotated[float, in_unit("m2"), Field(gt=0)] = default("8 m2")
     fouling: Annotated[float, in_unit("m2*K/W"), Field(ge=0)] = default("0 m2*K/W")
-    heat_capacity: Annotated[float, in_unit("J/K"), Field(gt=0)] = default("120 kJ/K")  # plates and water
-    valve_margin: Annotated[fields.Ratio, Field(gt=0)] = default("160 %")  # of q1 and q2, when fully open
+    """The area, and the fouling resistance on it."""
+    heat_capacity: Annotated[float, in_unit("J/K"), Field(gt=0)] = default("120 kJ/K")
+    """The heat capacity of the plates and the water."""
+    valve_margin: Annotated[fields.Ratio, Field(gt=0)] = default("160 %")
+    """The flow through a fully open valve, as a share of `q1` or `q2`."""
     valve_lag: fields.Duration = default("8 s")
+    """The time constant of a valve."""
     valve_dead_time: fields.Delay = default("0 s")
+    """The time before a valve begins to move."""
     heater_lag: fields.Duration = default("3 min")
     cooler_lag: fields.Duration = default("2 min")
+    """The time constants of the two supply temperatures."""
     room: fields.Temperature = default("20 degC")
-    supply_swing: fields.Kelvin = default("0 K")  # a boiler that hunts
+    """The room's temperature."""
+    supply_swing: fields.Kelvin = default("0 K")
     supply_period: fields.Duration = default("7 min")
+    """The swing and period of a boiler that hunts."""
     q1_at: Literal["inlet", "outlet"] = "outlet"
     q2_at: Literal["inlet", "outlet"] = "inlet"
+    """Where each volume flow is sensed: `inlet` or `outlet`."""
 
 
 class ExchangerRig(Plant):
