@@ -334,6 +334,8 @@ class Run:
                     self.phase = "start sequence"
                 await rig.take_charge()
         except (Aborted, BadInput) as error:
+            if rig.outputs.driving:  # the start sequence has failed, so only a person may try it again
+                self._may_restart = False
             rig.outputs.make_safe()
             if not rig.tripped:
                 rig.set_alarm("outputs", f"not started, so this only records: {error}")

@@ -1,5 +1,7 @@
 """Outputs that are not as heatrig left them, and the order of a stop, as the campaign's plant sees them."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -202,3 +204,14 @@ def test_a_loop_reads_the_pumps_own_drive_before_it_turns_the_heat_up(tmp_path):
     case = Case(acts=(Act((Fault("pump falls", 9.8, 11),), "stop", 20),), plc=Plc(1.0, watchdog=8), has_drive=True)
     (diary,) = play(case, tmp_path)
     assert said(diary, "TRIPPED: pump is not as it was left") and not diary.heated, diary.story()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="a reboot is played in a forked process")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_start_sequence_that_failed_is_not_tried_again_after_a_reboot(tmp_path):
+    first = Act((Fault("sleep", 5, 39),), "reboot", 50, cut_at=140)
+    second = Act((), "stop", 20, begins="boot")
+    case = Case(acts=(first, second), plc=Plc(watchdog=8), automatic_restart=True, proves_flow=True)
+    before, after = play(case, tmp_path)
+    assert said(before, "not started") and after.has_run
+    assert not times(after, "pump", on=True, since=0)
