@@ -1,4 +1,4 @@
-"""Sends one device's requests over a Modbus line that other devices may share.
+"""This module sends one device's requests over a Modbus line that other devices may share.
 
 A TCP reply carries the number of its request. An RTU reply carries nothing of the kind, so after a request has gone
 unanswered the line is left quiet, and the device is then sent a marker: a read whose reply is unlike any other.
@@ -42,7 +42,7 @@ class Rejected(Refused):
 
     def __init__(self, code: int) -> None:
         super().__init__(f"{_EXCEPTIONS.get(code, 'the device refuses the request')} (Modbus exception {code})")
-        self.lasting = code <= 3  # about the request, not about the device's present state
+        self.lasting = code <= 3  # These codes are about the request, and not the device's present state.
 
 
 class _SleptThrough(Exception):
@@ -57,7 +57,7 @@ class _Line:
     port_settings: dict[str, Any]
     transaction: int = 0
     echoes: bool = False
-    heard: float = -math.inf  # run time of the last reply
+    last_heard: float = -math.inf  # run time of the last reply
     devices: set[int] = field(default_factory=set)
     silent: set[int] = field(default_factory=set)  # since the last reply from any of them
 
@@ -117,12 +117,14 @@ class Client:
 
     async def close(self) -> None:
         self._open = False
-        async with self._link.turn:  # or another device could open the port while it is still closing
+        async with self._link.turn:  # Another device must not open the port while it is still closing.
             await self._link.close(self)
 
     async def ask(self, request: ModbusRequest, *, patiently: bool = True) -> bytes:
         """Return the data of a read. Raise `Rejected` if the device refuses, and `Busy` if it keeps asking for time."""
-        deadline = self._clock.now() + (_BUSY_FOR if patiently else 0.0)
+        deadline = self._clock.now()
+        if patiently:
+            deadline += _BUSY_FOR
         may_sleep = True
         while True:
             try:
@@ -145,7 +147,8 @@ class Client:
             if self._reply_owed and request.is_read:  # a write is never held up: its reply names its address
                 await self._exchange(self._marker(), may_sleep)
                 await self._link.discard(0.05 + self._pause)
-                self._reply_owed = self._in_step = False
+                self._reply_owed = False
+                self._in_step = False
             owed = self._reply_owed
             self._reply_owed = not self._tcp
             reply = await self._exchange(request, may_sleep)
@@ -162,7 +165,7 @@ class Client:
     async def _exchange(self, request: ModbusRequest, may_sleep: bool) -> bytes:
         """Send the request, and connect again if need be. Many devices close a connection that is idle."""
         link = self._link
-        if (due := max(link.quiet_until, self._line.heard + self._pause)) > self._clock.now():
+        if (due := max(link.quiet_until, self._line.last_heard + self._pause)) > self._clock.now():
             await self._clock.sleep_until(due)
         try:
             if self._tcp:
@@ -179,11 +182,12 @@ class Client:
         clock = self._clock
         transaction = None
         if self._tcp:
-            transaction = line.transaction = line.transaction % 65535 + 1
+            line.transaction = line.transaction % 65535 + 1
+            transaction = line.transaction
         sent = frame(request, self._device, transaction)
         deadline = clock.now() + self._timeout + (len(sent) + request.reply_size + 3) * self._byte_time
         if not self._tcp:
-            link.quiet_until = deadline + self._timeout  # stands if we time out or are cancelled
+            link.quiet_until = deadline + self._timeout  # This remains after a timeout or a cancellation.
         may_sleep = may_sleep and clock.now() - self._answered_at > _AWAKE_FOR
         await link.write(sent)
         received = b""
@@ -199,12 +203,15 @@ class Client:
                 raise await self._unanswered(answer, echoed=line.echoes and sent in received)
             received += data
             line.echoes |= request.is_read and not self._tcp and sent in received
-            answer = received.partition(sent)[2] if line.echoes else received
+            if line.echoes:
+                answer = received.partition(sent)[2]
+            else:
+                answer = received
             reply = find_reply(answer, request, self._device, transaction)
             if reply is None and transaction is not None:
                 self._refuse_another_device(answering_device(answer, request, transaction))
         self._answered_at = clock.now()
-        line.heard = clock.now()
+        line.last_heard = clock.now()
         link.quiet_until = clock.now() + self._pause
         line.silent.clear()
         if reply[0] > 0x80 and reply[1] in _GATEWAY_FAULTS:
@@ -220,10 +227,13 @@ class Client:
     async def _unanswered(self, received: bytes, echoed: bool) -> NoReply | BadReply:
         line = self._line
         line.silent.add(self._device)
-        if line.silent == line.devices:  # then the fault may be the port's, and its users would never all let go
+        if line.silent == line.devices:  # The port may be at fault, and its other users would keep it open.
             line.silent.clear()
             await self._link.reset()
-        check = "that it speaks Modbus TCP" if self._tcp else "the wiring, baud and parity"
+        if self._tcp:
+            check = "that it speaks Modbus TCP"
+        else:
+            check = "the wiring, baud and parity"
         if received:
             return BadReply(f"what came is not a reply from device {self._device}; check {check}")
         silence = f"no reply from device {self._device} within {self._timeout:.3g} s"

@@ -1,4 +1,4 @@
-"""The base of every Modbus driver reads its points in as few requests as the device allows."""
+"""This module has the base of every Modbus driver. It reads the points in as few requests as the device allows."""
 
 import contextlib
 import math
@@ -43,7 +43,7 @@ class ChannelOptions(PointOptions):
 
 
 class ModbusDevice(Driver):
-    """A subclass with a register map overrides `locate`."""
+    """The base of the Modbus drivers. A subclass with a register map overrides `locate`."""
 
     addresses = "tcp://HOST:502", "COM4", "socket://HOST:PORT"
     Settings: ClassVar[type[Options]] = ModbusSettings
@@ -161,7 +161,10 @@ class ModbusDevice(Driver):
         return [*map(self.locate, self.setup.outputs), *filter(None, [self.serial_number()])]
 
     def _marker(self) -> ModbusRequest:
-        """Return a read whose reply cannot be mistaken for the data of any other read."""
+        """Return a read whose reply cannot be mistaken for the data of any other read.
+
+        It may reach a few registers past a scanned address.
+        """
         others = [request for _, request in self._reads]
         others += [read_request(point.table, point.address, point.size) for point in self._asked_singly()]
         for table in TABLES:  # neighbouring outputs are read back together

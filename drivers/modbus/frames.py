@@ -1,4 +1,4 @@
-"""Modbus requests, and the search for their replies. pymodbus does the coding; nothing here waits or keeps time."""
+"""This module builds Modbus requests, and finds their replies. pymodbus does the coding, and nothing here waits."""
 
 import struct
 from dataclasses import dataclass
@@ -36,19 +36,25 @@ class ModbusRequest:
 
 def read_request(table: str, address: int, count: int) -> ModbusRequest:
     pdu = _encode(_READS[table](address=address, count=count))
-    size = (count + 7) // 8 if table in BIT_TABLES else 2 * count
+    if table in BIT_TABLES:
+        size = (count + 7) // 8
+    else:
+        size = 2 * count
     return ModbusRequest(pdu, bytes([pdu[0], size]), 2 + size)
 
 
 def write_request(point: DataPoint, data: bytes, multiple: bool = False) -> ModbusRequest:
     """Use function 05 or 06 for a single bit or register, unless `multiple` asks for 15 or 16."""
-    if point.type == "bit":
-        coils = bits.WriteMultipleCoilsRequest if multiple else bits.WriteSingleCoilRequest
-        pdu = _encode(coils(address=point.address, bits=[bool(data[0])]))
+    if point.type == "bit" and multiple:
+        pdu = _encode(bits.WriteMultipleCoilsRequest(address=point.address, bits=[bool(data[0])]))
+    elif point.type == "bit":
+        pdu = _encode(bits.WriteSingleCoilRequest(address=point.address, bits=[bool(data[0])]))
     else:
-        single = point.size == 1 and not multiple
-        kind = registers.WriteSingleRegisterRequest if single else registers.WriteMultipleRegistersRequest
-        pdu = _encode(kind(address=point.address, registers=struct.unpack(f">{point.size}H", data)))
+        words = struct.unpack(f">{point.size}H", data)
+        if point.size == 1 and not multiple:
+            pdu = _encode(registers.WriteSingleRegisterRequest(address=point.address, registers=words))
+        else:
+            pdu = _encode(registers.WriteMultipleRegistersRequest(address=point.address, registers=words))
     return ModbusRequest(pdu, pdu[:5], 5)
 
 
@@ -65,6 +71,7 @@ def frame(request: ModbusRequest, device: int, transaction: int | None) -> bytes
 
 def find_reply(received: bytes, request: ModbusRequest, device: int, transaction: int | None) -> bytes | None:
     """Return the reply or exception that answers the request. Noise and replies to other requests are skipped."""
+    framer = _RTU if transaction is None else _TCP  # Only TCP has transaction numbers.
     for start, size in _reply_forms(request):
         if transaction is None:
             head = bytes([device]) + start
@@ -78,7 +85,7 @@ def find_reply(received: bytes, request: ModbusRequest, device: int, transaction
                 if size > 2 and at == 0:
                     return None  # the reply is arriving: its data must not be searched for an exception
                 break
-            if pdu := (_RTU if transaction is None else _TCP).decode(received[at : at + length])[3]:
+            if pdu := framer.decode(received[at : at + length])[3]:
                 return pdu
             at = received.find(head, at + 1)
     return None

@@ -1,4 +1,4 @@
-"""The `modbus` driver: a PLC or I/O module, with inputs and outputs by register address."""
+"""The `modbus` driver reads and writes a PLC or an I/O module by register address."""
 
 import math
 from collections.abc import Hashable, Iterable, Sequence

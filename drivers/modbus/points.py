@@ -1,4 +1,4 @@
-"""Where a value lies in a Modbus device, how it is coded, and which values one request can fetch together."""
+"""This module says where a value lies in a Modbus device, how it is coded, and which values one request can read."""
 
 import math
 import re
@@ -29,12 +29,15 @@ class DataPoint:
 
     @cached_property
     def _code(self) -> struct.Struct:
-        return struct.Struct(("<" if self.swap_bytes else ">") + _CODES[self.type])
+        byte_order = "<" if self.swap_bytes else ">"  # struct's little-endian and big-endian
+        return struct.Struct(byte_order + _CODES[self.type])
 
     @cached_property
     def size(self) -> int:
-        """In registers or bits."""
-        return 1 if self.type == "bit" else self._code.size // 2
+        """Returns the number of registers or bits that the value takes."""
+        if self.type == "bit":
+            return 1
+        return self._code.size // 2
 
     @property
     def cells(self) -> list[tuple[str, int] | tuple[str, int, int]]:
@@ -44,30 +47,40 @@ class DataPoint:
 
     @property
     def span(self) -> int | None:
-        """How many values an integer register can hold."""
-        return 1 << 16 * self.size if "int" in self.type and self.bit is None else None
+        """Returns how many values an integer register can hold, or None for any other type."""
+        if "int" in self.type and self.bit is None:
+            return 1 << 16 * self.size
+        return None
 
     def decode(self, data: bytes, offset: int = 0) -> float:
-        """The value that starts `offset` registers or bits into the data of a reply. A whole number stays exact."""
+        """Returns the value that starts `offset` registers or bits into a reply. A whole number stays exact."""
         if self.type == "bit":
             return data[offset >> 3] >> (offset & 7) & 1
-        value = self._code.unpack(self._reorder(data[2 * offset : 2 * (offset + self.size)]))[0]
-        number: float = value if self.bit is None else value >> self.bit & 1
-        return number
+        value: float = self._code.unpack(self._reorder(data[2 * offset : 2 * (offset + self.size)]))[0]
+        if self.bit is None:
+            return value
+        return int(value) >> self.bit & 1
 
     def encode(self, value: float) -> bytes:
-        """An integer register takes the nearest whole number. ValueError if the value does not fit."""
+        """Returns the value's bytes, rounded for an integer register. Raises ValueError if it does not fit."""
         if self.type == "bit" or self.bit is not None:
             if value not in (0, 1):
                 raise ValueError(f"a bit is 0 or 1, and cannot take {value:g}")
             return bytes([int(value)])
         try:
+            if math.isfinite(value) and self.span:
+                return self._reorder(self._code.pack(round(value)))
             if math.isfinite(value):
-                return self._reorder(self._code.pack(round(value) if self.span else value))
+                return self._reorder(self._code.pack(value))
         except (struct.error, OverflowError):
             pass
-        low = -(self.span // 2) if self.span and self.type.startswith("int") else 0
-        holds = f", which holds {low} to {low + self.span - 1}" if self.span else ""
+        holds = ""
+        if self.span:
+            if self.type.startswith("int"):
+                low = -(self.span // 2)
+            else:
+                low = 0
+            holds = f", which holds {low} to {low + self.span - 1}"
         raise ValueError(f"the raw value {value:g} does not fit {self.type}{holds}; check the type, scale and offset")
 
     def _reorder(self, data: bytes) -> bytes:
@@ -77,7 +90,7 @@ class DataPoint:
 
 
 def parse_point(text: str, low_word_first: bool = False, swap_bytes: bool = False) -> DataPoint:
-    """ValueError unless the text is like "holding:10:float32" or "coil:3"."""
+    """Parses text such as "holding:10:float32" or "coil:3". Raises ValueError for anything else."""
     parts = [part.strip() for part in text.lower().split(":")]
     if len(parts) not in (2, 3):
         raise ValueError(f'write \'{text}\' as table, address and type, like "holding:10:float32" or "coil:3"')
@@ -98,7 +111,11 @@ def parse_point(text: str, low_word_first: bool = False, swap_bytes: bool = Fals
         kind = "uint16"
     elif kind not in _CODES:
         raise ValueError(f"there is no register type '{kind}'; choose from: {', '.join(_CODES)}, or bit0 to bit15")
-    point = DataPoint(table, int(number, 16 if "x" in number else 10), kind, low_word_first, swap_bytes, bit)
+    if number.startswith("0x"):
+        address = int(number, 16)
+    else:
+        address = int(number)
+    point = DataPoint(table, address, kind, low_word_first, swap_bytes, bit)
     if point.address + point.size > 65536:
         raise ValueError(f"'{text}' lies beyond address 65535; register 400001 of a manual is \"holding:0\"")
     return point
@@ -106,7 +123,7 @@ def parse_point(text: str, low_word_first: bool = False, swap_bytes: bool = Fals
 
 @dataclass
 class ReadBlock:
-    """What one request reads."""
+    """A block is the range of addresses that one request reads."""
 
     table: str
     address: int
@@ -114,19 +131,28 @@ class ReadBlock:
     points: list[tuple[int, DataPoint]] = field(default_factory=list)  # each with its place in the caller's list
 
     def __str__(self) -> str:
-        return f"{self.table}:{self.address}" + (f" to {self.address + self.count - 1}" if self.count > 1 else "")
+        if self.count > 1:
+            return f"{self.table}:{self.address} to {self.address + self.count - 1}"
+        return f"{self.table}:{self.address}"
 
 
 def plan_blocks(points: Iterable[DataPoint], most: int, readable: Container[tuple[str, int]] = ()) -> list[ReadBlock]:
     """Joins neighbours, up to `most` registers. A gap is only read across where it is known to be `readable`."""
     blocks: list[ReadBlock] = []
     for index, point in sorted(enumerate(points), key=lambda item: (item[1].table, item[1].address)):
-        last = blocks[-1] if blocks else None
+        if blocks:
+            last = blocks[-1]
+        else:
+            last = None
         end = point.address + point.size
+        if point.type == "bit":
+            longest = MOST_BITS
+        else:
+            longest = most
         if not (
             last
             and last.table == point.table
-            and end - last.address <= (MOST_BITS if point.type == "bit" else most)
+            and end - last.address <= longest
             and all((point.table, gap) in readable for gap in range(last.address + last.count, point.address))
         ):
             last = ReadBlock(point.table, point.address, 0)

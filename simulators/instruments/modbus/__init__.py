@@ -1,4 +1,4 @@
-"""Simulated Modbus devices, written from the protocol's description and without pymodbus."""
+"""This package simulates Modbus devices. It is written from the protocol's description, without pymodbus."""
 
 from simulators.instruments.modbus.plc import Modbus
 from simulators.instruments.modbus.registers import Coding

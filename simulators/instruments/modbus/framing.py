@@ -1,4 +1,4 @@
-"""Cuts a byte stream into Modbus requests, and wraps the replies."""
+"""This module cuts a byte stream into Modbus requests, and wraps the replies."""
 
 
 def _crc_of_byte(value: int) -> int:
@@ -11,7 +11,7 @@ _CRC = [_crc_of_byte(value) for value in range(256)]
 
 
 def crc(data: bytes) -> int:
-    """0 over a frame that ends in its own CRC."""
+    """Returns the CRC. It is 0 for a frame that ends in its own CRC."""
     value = 0xFFFF
     for byte in data:
         value = value >> 8 ^ _CRC[(value ^ byte) & 0xFF]
@@ -23,7 +23,7 @@ class TcpFraming:
         self._pending = b""
 
     def feed(self, data: bytes) -> list[tuple[bytes, bytes]]:
-        """Each whole request: its header, which ends in the device's id, and its PDU."""
+        """Returns the header and the PDU of each whole request. The header ends in the device's id."""
         pending = self._pending + data
         requests = []
         while len(pending) >= 8:
@@ -54,9 +54,15 @@ class RtuFraming:
         start = 0
         while start + 4 <= len(pending):
             rest = pending[start:]
-            length = 8 if rest[1] <= 6 else len(rest)
+            if rest[1] <= 6:
+                length = 8
+            else:
+                length = len(rest)
             if rest[1] in (15, 16):
-                length = 9 + rest[6] if len(rest) > 6 else 9
+                if len(rest) > 6:
+                    length = 9 + rest[6]
+                else:
+                    length = 9
             if length <= len(rest) and crc(rest[:length]) == 0:
                 requests.append((rest[:1], rest[1 : length - 2]))
                 pending = rest[length:]

@@ -1,4 +1,4 @@
-"""A simulated PLC, with an ordinary one's habits: it works in cycles, keeps set values in steps, and has a watchdog."""
+"""This module simulates an ordinary PLC: it works in cycles, keeps set values in steps, and has a watchdog."""
 
 import asyncio
 import math
@@ -48,7 +48,10 @@ class _Latch:
 
     def in_steps(self, value: float, steps: int | None) -> float:
         if steps is None:
-            steps = 0 if self.coding.is_float else _USUAL_STEPS
+            if self.coding.is_float:
+                steps = 0
+            else:
+                steps = _USUAL_STEPS
         if not (steps and self.output.limits and math.isfinite(value)):
             return value
         low, high = self.output.limits
@@ -75,7 +78,8 @@ class Modbus(ModbusServer):
         for output in wiring.outputs:  # last, so that a channel on an output's register reads that output
             name = output.wire.name
             table, address, coding = place_of(output.wire, wiring.settings)
-            latch = self._latches[name] = _Latch(output, coding, coding.pack(options.power_on.get(name, output.safe)))
+            latch = _Latch(output, coding, coding.pack(options.power_on.get(name, output.safe)))
+            self._latches[name] = latch
             self.place(table, address, coding.words, latch.get)
             self._writable.update({(table, address + word): (name, 2 * word) for word in range(coding.words)})
         for name in (*options.stuck, *options.power_on, *filter(None, [options.watchdog])):
@@ -131,7 +135,10 @@ class Modbus(ModbusServer):
             name, start = self._writable[cell]
             written.setdefault(name, bytearray(self._latches[name].content))[start : start + 2] = words[at : at + 2]
         now = asyncio.get_running_loop().time()
-        delay = SLOW_WRITE if self.has_fault("slow-write") else self.wiring.options.delay
+        if self.has_fault("slow-write"):
+            delay = SLOW_WRITE
+        else:
+            delay = self.wiring.options.delay
         for name, content in written.items():
             if now - self._began < self.stuck.get(name, math.inf):
                 self._queue.append((now + delay, name, self._latches[name].coding.unpack(bytes(content))))

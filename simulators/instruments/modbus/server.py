@@ -1,4 +1,4 @@
-"""A Modbus device that answers reads. The address in the rig file decides between TCP and RTU."""
+"""This module simulates a Modbus device that answers reads. The rig file's address decides between TCP and RTU."""
 
 import asyncio
 import math
@@ -16,7 +16,7 @@ BAD_VALUE = 3
 FAILURE = 4
 BUSY = 6
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
-_THINKING = 0.004  # s
+_REPLY_DELAY = 0.004  # s
 
 Source = Callable[[], bytes]
 
@@ -38,7 +38,7 @@ class LineHabits(Options):
 
 
 class ModbusServer(Simulator):
-    """Only what has been placed exists: any other address is refused."""
+    """The base of the simulated Modbus devices. It refuses any address at which nothing has been placed."""
 
     Settings: ClassVar[type[Options]] = LineHabits
     protocol_faults: ClassVar[Collection[str]] = ("busy", "other-id")
@@ -88,7 +88,11 @@ class ModbusServer(Simulator):
     async def serve(self, peer: Peer) -> None:
         settings = self.wiring.settings
         tcp = self.wiring.address.lower().startswith("tcp://")
-        framing, byte_time = (TcpFraming(), 0.0) if tcp else (RtuFraming(), 11 / settings.baud)
+        framing: TcpFraming | RtuFraming = TcpFraming()
+        byte_time = 0.0
+        if not tcp:
+            framing = RtuFraming()
+            byte_time = 11 / settings.baud
         habits = self.wiring.options
         loop = asyncio.get_running_loop()
         deaf_until = -math.inf
@@ -107,7 +111,7 @@ class ModbusServer(Simulator):
                     reply = self._reply_to(request)
                     if tcp and self.has_fault("other-id"):
                         header = header[:-1] + bytes([header[-1] ^ 0xFF])
-                    await asyncio.sleep(_THINKING + (len(request) + len(reply) + 6) * byte_time)
+                    await asyncio.sleep(_REPLY_DELAY + (len(request) + len(reply) + 6) * byte_time)
                     peer.send(framing.wrap(header, reply))
                     deaf_until = loop.time() + self.rest
                     if habits.closes_after_reply:
@@ -128,7 +132,8 @@ class ModbusServer(Simulator):
         if len(data) != 4:
             raise Rejection(BAD_VALUE)
         address, count = struct.unpack(">HH", data)
-        if not 1 <= count <= (2000 if function <= 2 else self.most_registers):
+        most = 2000 if function <= 2 else self.most_registers  # Functions 1 and 2 read bits.
+        if not 1 <= count <= most:
             raise Rejection(BAD_VALUE)
         content = self.read(_TABLES[function], address, count)
         if function <= 2:
