@@ -1,1 +1,1 @@
-"""heatrig from a lab's own scripts and notebooks."""
+"""Implements the Python API for a lab's own scripts and notebooks."""

@@ -1,4 +1,4 @@
-"""A run as numpy arrays, for a lab's own scripts."""
+"""Reads a run as numpy arrays, for a lab's own scripts."""
 
 import json
 import math
@@ -29,7 +29,10 @@ class Readings:
 
 
 class StoredRun:
-    """It holds no file open, so there is nothing to close, and each call sees what a live run has stored since."""
+    """A run that can be read.
+
+    It holds no file open, so there is nothing to close, and each call sees the newest data of a live run.
+    """
 
     def __init__(self, path: Path) -> None:
         with RunFile(path) as run:
@@ -50,7 +53,10 @@ class StoredRun:
         return results
 
     def read(self, channel: str, *, unit: str | None = None, point: str | None = None) -> Readings:
-        """In the channel's own unit, unless `unit` names another. With `point`, only what was measured there."""
+        """Returns a channel's readings, in its own unit or in `unit`.
+
+        With `point`, it returns only those measured at that point.
+        """
         with RunFile(self._path) as run:
             wanted = _unit_for(run, channel, unit)
             seconds, values = run.series(channel, *_stretch(run, point))
@@ -69,7 +75,12 @@ class StoredRun:
         There is a row for each time at which any of them was read. A channel that was not read then has NaN.
         """
         with RunFile(self._path) as run:
-            names = list(run.channels if channels is None else [channels] if isinstance(channels, str) else channels)
+            if channels is None:
+                names = list(run.channels)
+            elif isinstance(channels, str):
+                names = [channels]
+            else:
+                names = list(channels)
             for name in units or ():
                 run.channel(name)
             wanted = {name: _unit_for(run, name, (units or {}).get(name)) for name in names}
@@ -103,7 +114,9 @@ def _read(run: RunFile, stream: Stream, names: list[str], start: float, end: flo
 def _unit_for(run: RunFile, channel: str, text: str | None) -> Unit:
     own = run.channel(channel).unit
     try:
-        return own if text is None or text == own.text else unit_named(text).into(own.base)
+        if text is None or text == own.text:
+            return own
+        return unit_named(text).into(own.base)
     except ValueError as error:
         raise BadInput(f"{channel}: {error}") from None
 
@@ -129,5 +142,5 @@ def _stretch(run: RunFile, point: str | None) -> tuple[float, float]:
 
 
 def open_run(folder: str | os.PathLike[str]) -> StoredRun:
-    """A test, a recording or an import, finished or not."""
+    """Opens a test, a recording or an import, finished or live."""
     return StoredRun(Path(folder))

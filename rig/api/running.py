@@ -41,9 +41,15 @@ def register_procedure(name: str, procedure: type[Procedure]) -> None:
 def run_job(
     job: PathLike, out: PathLike | None = None, *, simulate: bool = False, speed: float | None = None, yes: bool = False
 ) -> StoredRun:
-    """Returns once the rig is safe and the report written, whatever the verdict. Aborted if the run went wrong."""
+    """Runs a job, and returns when the rig is safe and the report is written, whatever the verdict.
+
+    It raises Aborted if the run went wrong.
+    """
     procedure = load_job(Path(job))
-    how = Launch(None if out is None else Path(out), simulate, speed, yes)
+    folder = None
+    if out is not None:
+        folder = Path(out)
+    how = Launch(folder, simulate, speed, yes)
     return _conduct(lambda how: launch.run_test(procedure, how), how)
 
 
@@ -56,7 +62,10 @@ def _conduct(begin: Callable[[Launch], Run], how: Launch) -> StoredRun:
     with promising_results() as promise:
         companions: list[Companion] = [promise, lambda run: PlainLines(run).showing()]
         how = replace(how, attended=at_terminal(), tell=say, companions=companions)
-        run = _on_a_thread(begin, how) if _loop_is_running() else begin(how)
+        if _loop_is_running():
+            run = _on_a_thread(begin, how)
+        else:
+            run = begin(how)
         conclude(run)
     # A script must not carry on to its next job after Ctrl-C, or with a heater left on.
     if trouble := _trouble(run):
@@ -73,7 +82,9 @@ def _trouble(run: Run) -> str:
     if run.rig.tripped:
         return f"the rig is tripped: {run.rig.tripped}"
     writer = run.log.writer
-    return "the run file could not be written to the end" if writer and (writer.error or writer.dropped) else ""
+    if writer and (writer.error or writer.dropped):
+        return "the run file could not be written to the end"
+    return ""
 
 
 def _loop_is_running() -> bool:
@@ -85,12 +96,19 @@ def _loop_is_running() -> bool:
 
 
 def _on_a_thread(begin: Callable[[Launch], Run], how: Launch) -> Run:
-    """A notebook has an event loop of its own on this thread. Its interrupt is passed on, so the rig is made safe."""
+    """Runs on another thread, because a notebook has its own event loop on this one.
+
+    An interrupt is passed on, so that the rig is made safe.
+    """
     interrupts: list[StopSignal] = []
 
     @contextlib.contextmanager
     def listening(run: Run) -> Iterator[None]:
-        run.rig.on_tick.append(lambda now: run.stop(interrupts.pop()) if interrupts else None)
+        def stop_if_interrupted(now: float) -> None:
+            if interrupts:
+                run.stop(interrupts.pop())
+
+        run.rig.on_tick.append(stop_if_interrupted)
         yield
 
     with ThreadPoolExecutor(1, "run") as thread:

@@ -1,1 +1,1 @@
-"""Calibration records, and what they do to a rig's channels."""
+"""Reads calibration records, and applies them to a rig's channels."""

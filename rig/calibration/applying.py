@@ -13,8 +13,8 @@ def recalibrate(run: RunFile, path: Path, present: Mapping[str, Channel]) -> lis
     """Gives each run the records of its own sensors, and returns what the report must say about that."""
     notes: list[Text] = []
     for part in run.parts:
-        changed, said = recalibrated(part.run, path, present)
+        changed, part_notes = recalibrated(part.run, path, present)
         part.run.redefine(changed.values())
-        notes += said
+        notes += part_notes
     run.redefine([])
     return each_once(notes)

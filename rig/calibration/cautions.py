@@ -1,4 +1,4 @@
-"""What a user must be told about the calibrations in use."""
+"""Finds the warnings about the calibrations in use."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,7 @@ def is_caution(text: Text) -> TypeGuard[Message]:
 
 
 def not_about(warnings: Iterable[Text], channels: Iterable[Channel]) -> list[Text]:
-    """All but the cautions about these channels."""
+    """Returns the warnings, without the cautions about these channels."""
     names = {channel.name for channel in channels}
     return [each for each in warnings if not (is_caution(each) and each.subject in names)]
 
@@ -30,7 +30,10 @@ def without_record(channels: Mapping[str, Channel], folder: Path) -> list[Text]:
 
 
 def postdated(records: Iterable[Record], today: date) -> list[Text]:
-    """A mistyped year would outrank every calibration to come. A day's grace allows for time zones."""
+    """Warns of records dated in the future.
+
+    A mistyped year would outrank every later calibration. One day is allowed for time zones.
+    """
     return [
         words.POSTDATED(file=str(each.file), date=f"{each.table.date:%Y-%m-%d}")
         for each in records
@@ -39,7 +42,10 @@ def postdated(records: Iterable[Record], today: date) -> list[Text]:
 
 
 def about(channels: Mapping[str, Channel], day: date) -> list[Text]:
-    """Records that are overdue on this day, doubtful or simulated, and pairs that are split. `channels` are by role."""
+    """Warns of records that are overdue on this day, doubtful, failed or simulated, and of split pairs.
+
+    `channels` are keyed by role.
+    """
     texts: list[Text] = []
     for role, channel in channels.items():
         if record := channel.calibration:
@@ -51,18 +57,20 @@ def about(channels: Mapping[str, Channel], day: date) -> list[Text]:
                 texts.append(words.FAILED(channel.name, serial=channel.serial, date=record["date"]))
             if record["simulated"]:
                 texts.append(words.SIMULATED(channel.name, serial=channel.serial, file=record["file"]))
-            if split := _split(role, channel, channels):
+            if split := _split_pair(role, channel, channels):
                 texts.append(split)
     return texts
 
 
 def _circuit(role: str) -> str | None:
-    """t11 and t12 are the two ends of circuit 1, and so on."""
+    """Returns the number of a role's circuit: t11 and t12 are the two ends of circuit 1, and so on."""
     found = re.fullmatch(r"t(\d)[12]", role.lower())
-    return found[1] if found else None
+    if found:
+        return found[1]
+    return None
 
 
-def _split(role: str, channel: Channel, channels: Mapping[str, Channel]) -> Message | None:
+def _split_pair(role: str, channel: Channel, channels: Mapping[str, Channel]) -> Message | None:
     if not (partner := (channel.calibration or {}).get("pair")) or not (circuit := _circuit(role)):
         return None
     places = [name for name, each in channels.items() if each.serial and serial_key(each.serial) == serial_key(partner)]
@@ -76,11 +84,14 @@ def _split(role: str, channel: Channel, channels: Mapping[str, Channel]) -> Mess
 
 
 def outside_range(channel: Channel, *readings: float, planned: bool = False) -> list[Text]:
-    """At most one caution, about the reading that is furthest outside the calibrated range."""
+    """Returns at most one caution, about the reading that is furthest outside the calibrated range."""
     record = channel.calibration
     if not record or not (outside := [value for value in readings if beyond_range(record, value)]):
         return []
     furthest = max(outside, key=lambda value: beyond_range(record, value))
     worst, low, high = (Quantity(value, channel.unit.text) for value in (furthest, *record["range"]))
-    wording = words.WILL_READ_OUTSIDE if planned else words.READ_OUTSIDE
+    if planned:
+        wording = words.WILL_READ_OUTSIDE
+    else:
+        wording = words.READ_OUTSIDE
     return [wording(channel.name, serial=channel.serial, reading=worst, low=low, high=high)]

@@ -1,4 +1,4 @@
-"""Puts records to use on the channels that name their sensors."""
+"""Applies records to the channels that name their sensors."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ AS_BOUND = math.sqrt(3) / 2  # the rectangular bound with the standard uncertain
 
 
 def uncalibrated(channel: Channel) -> Channel:
-    """As the rig file alone describes it."""
+    """Returns the channel as the rig file alone describes it."""
     if not channel.calibration:
         return channel
     curve = channel.curve and standard_curve(channel.curve.nominal)
@@ -25,24 +25,38 @@ def uncalibrated(channel: Channel) -> Channel:
 
 
 def record_of(channel: Channel) -> Record | None:
-    """The record that it uses."""
-    return parse_record(channel.calibration["file"], channel.calibration["text"]) if channel.calibration else None
+    """Returns the record that the channel uses, if any."""
+    if channel.calibration:
+        return parse_record(channel.calibration["file"], channel.calibration["text"])
+    return None
 
 
 def calibrated(channel: Channel, record: Record) -> Channel:
-    """With this record in place of any other. BadInput if it is that of another kind of sensor."""
+    """Returns the channel with this record in place of any other.
+
+    It raises BadInput if the record is for another kind of sensor.
+    """
     channel = uncalibrated(channel)
     table = record.table
-    kind = f"pt{record.curve.nominal:g}" if record.curve else None
+    if record.curve:
+        kind = f"pt{record.curve.nominal:g}"
+    else:
+        kind = None
     if record.unit.base != channel.unit.base or kind not in (None, channel.sensor):
-        needs = f'sensor = "{kind}"' if kind else f"a unit like {record.unit.text}"
+        if kind:
+            needs = f'sensor = "{kind}"'
+        else:
+            needs = f"a unit like {record.unit.text}"
         remedy = "check the serial number, or correct the record"
         raise BadInput(f"{record.file}: it is for a channel with {needs}, which {channel.name} is not; {remedy}")
     if channel.sensor == "pt25" and not record.curve:
         raise BadInput(f"{record.file}: a pt25 has no standard curve to correct; give rtpw and its ITS-90 coefficients")
     own = record.own
-    more = record.allowance
-    known = Bound(own.absolute * AS_BOUND, own.relative * AS_BOUND) if own else channel.accuracy
+    allowance = record.allowance
+    if own:
+        known = Bound(own.absolute * AS_BOUND, own.relative * AS_BOUND)
+    else:
+        known = channel.accuracy
     due = table.due and table.due.date().isoformat()
     stated = record.uncertainty_text and f"{record.uncertainty_text} (k = 2)"
     about = [table.date.date().isoformat(), due and f"due {due}", record.range_text, stated, record.origin]
@@ -52,7 +66,7 @@ def calibrated(channel: Channel, record: Record) -> Channel:
         channel,
         curve=record.curve or channel.curve,
         polynomial=record.polynomial,
-        accuracy=known and Bound(known.absolute + more.absolute, known.relative + more.relative),
+        accuracy=known and Bound(known.absolute + allowance.absolute, known.relative + allowance.relative),
         shared_errors=tuple((source, part * AS_BOUND) for source, part in record.shared.items()),
         calibration={
             "summary": ", ".join(text for text in about if text),
@@ -72,7 +86,7 @@ def calibrated(channel: Channel, record: Record) -> Channel:
 
 
 def with_records(channels: Mapping[str, Channel], records: Mapping[str, Record]) -> dict[str, Channel]:
-    """Those of the channels that have one of these records, which are by `serial_key`."""
+    """Returns the channels that have one of these records, calibrated. `records` are keyed by `serial_key`."""
     users: dict[str, str] = {}
     for name, channel in channels.items():
         if channel.serial and (key := serial_key(channel.serial)) in records and users.setdefault(key, name) != name:
@@ -82,5 +96,5 @@ def with_records(channels: Mapping[str, Channel], records: Mapping[str, Record])
 
 
 def folder_of(beside: Path, name: str) -> Path:
-    """The folder of records that a rig file in `beside` names."""
+    """Returns the folder of records that is named by a rig file in the folder `beside`."""
     return beside / name.replace("\\", "/")

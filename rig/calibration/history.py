@@ -1,4 +1,4 @@
-"""A sensor's calibrations in their order, and how far it has drifted from each one to the next."""
+"""Lists a sensor's calibrations in order, with its drift from each one to the next."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rig.calibration.folder import in_order
 from rig.calibration.record import Record, serial_key
 
-_GRACE = 0.02  # of the earlier range: a point at 60.2 °C repeats one at 60 °C
+_MARGIN = 0.02  # of the earlier range: a point at 60.2 °C repeats one at 60 °C
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,10 @@ def history(records: Iterable[Record], serial: str) -> list[HistoryEntry]:
     entries = []
     for record in listed:
         since = previous(listed, record)
-        entries.append(HistoryEntry(record, since, drifts(since, record) if since else ()))
+        if since:
+            entries.append(HistoryEntry(record, since, drifts(since, record)))
+        else:
+            entries.append(HistoryEntry(record, None, ()))
     return entries
 
 
@@ -46,7 +49,10 @@ def previous(records: Sequence[Record], later: Record) -> Record | None:
     cross-check, but with the calibration on which that builds.
     """
     for record in reversed(records):
-        earlier = record.base if record.table.cross_check and not later.table.cross_check else record
+        if record.table.cross_check and not later.table.cross_check:
+            earlier = record.base
+        else:
+            earlier = record
         if earlier is None or earlier.table.date >= later.table.date or earlier.verdict == "invalid":
             continue
         if (later.table.simulated or not earlier.table.simulated) and _are_of_one_kind(earlier, later):
@@ -61,8 +67,8 @@ def _are_of_one_kind(first: Record, second: Record) -> bool:
 
 def covers(record: Record, at: float) -> bool:
     low, high = record.range or (-math.inf, math.inf)
-    grace = _GRACE * max(high - low, abs(high))
-    return low - grace <= at <= high + grace
+    margin = _MARGIN * max(high - low, abs(high))
+    return low - margin <= at <= high + margin
 
 
 def drifts(earlier: Record, later: Record) -> tuple[Drift, ...]:
@@ -72,7 +78,7 @@ def drifts(earlier: Record, later: Record) -> tuple[Drift, ...]:
 
 
 def _uncertainty(earlier: Record, later: Record, at: float) -> float:
-    """An error that both records name, such as that of one reference, cancels."""
+    """Returns the uncertainty of a drift. An error that both records name, such as that of one reference, cancels."""
     if earlier.own is None or later.own is None:
         return math.nan
     then = _shared(earlier, at)

@@ -1,4 +1,4 @@
-"""Calibrations and stored runs: which to evaluate a run with, and what to warn of."""
+"""Chooses the calibrations with which a stored run is evaluated, and finds the warnings about them."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from rig.storage.reader import RunFile
 
 
 def recalibrated(run: RunFile, path: Path, present: Mapping[str, Channel]) -> tuple[dict[str, Channel], list[Text]]:
-    """The run's channels that have a record at `path`, with that record; and what the report must say about it.
+    """Returns the run's channels that have a record at `path`, calibrated with it, and notes for the report.
 
     A channel that named no sensor in the run takes the serial number that it has among the `present` channels.
     """
@@ -29,9 +29,10 @@ def recalibrated(run: RunFile, path: Path, present: Mapping[str, Channel]) -> tu
     serials = sorted({each.serial for each in channels.values() if each.serial})
     changed = with_records(channels, newest(read_records(path, serials)))
     if not changed:
-        remedy = (
-            f"its sensors are {', '.join(serials)}" if serials else "give each channel its `serial` in the rig file"
-        )
+        if serials:
+            remedy = f"its sensors are {', '.join(serials)}"
+        else:
+            remedy = "give each channel its `serial` in the rig file"
         raise BadInput(f"--calibrations: {path} has no record for a sensor of {run.folder}; {remedy}")
     if not run.state.simulated and any((each.calibration or {})["simulated"] for each in changed.values()):
         raise BadInput(f"--calibrations: {path} has simulated records, and {run.folder} is a real run; give real ones")
@@ -42,7 +43,10 @@ def recalibrated(run: RunFile, path: Path, present: Mapping[str, Channel]) -> tu
 
 
 def warnings_for(run: RunFile, channels: Mapping[str, Channel], stretches: Iterable[tuple[float, float]]) -> list[Text]:
-    """As things stood when the run ended. `channels` are by role, and readings count only within the `stretches`."""
+    """Returns the calibration warnings that held when the run ended.
+
+    `channels` are keyed by role, and only readings within the `stretches` count.
+    """
     texts = cautions.about(channels, run.when(run.span()[1]).date())
     stretches = list(stretches)
     for channel in channels.values():
@@ -54,13 +58,13 @@ def warnings_for(run: RunFile, channels: Mapping[str, Channel], stretches: Itera
 
 
 def still_true(run: RunFile) -> list[Text]:
-    """The warnings that a run logged as it began, less those that `warnings_for` works out anew."""
+    """Returns the warnings that a run logged as it began, except those that `warnings_for` computes again."""
     logged = each_once(event.message for event in run.events() if event.kind == "setup")
     return cautions.not_about(logged, [channel for channel in run.channels.values() if channel.calibration])
 
 
 def of_recording(run: RunFile, extremes: Mapping[str, Iterable[float]]) -> list[Text]:
-    """The warnings of a morning summary, which has each channel's lowest and highest reading already."""
+    """Returns the warnings for a recording's summary. `extremes` has each channel's lowest and highest reading."""
     texts = [*still_true(run), *warnings_for(run, run.channels, ())]
     for name, channel in run.channels.items():
         texts += cautions.outside_range(channel, *extremes.get(name, ()))

@@ -1,1 +1,1 @@
-"""Rig and job files: reading them, and refusing them with every fault named."""
+"""Reads rig and job files. A faulty file is refused with a list of all its faults."""

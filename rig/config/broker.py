@@ -1,4 +1,4 @@
-"""Where the broker is and how to get in: the rig file's [mqtt] table, and the environment."""
+"""Reads the MQTT broker's address from the rig file's [mqtt] table, and its login from the environment."""
 
 import os
 import re
@@ -15,7 +15,7 @@ PASSWORD = "HEATRIG_MQTT_PASSWORD"
 
 class _Socket(ssl.SSLSocket):
     def do_handshake(self, block: bool = False) -> None:
-        """paho would leave the socket of a failed handshake open, one for each attempt."""
+        """Closes the socket if the handshake fails. paho would leave one open for each attempt."""
         try:
             super().do_handshake(block)
         except OSError:
@@ -36,11 +36,14 @@ class Broker:
         return f"the MQTT broker at {self.host}, port {self.port}"
 
     def tls(self) -> ssl.SSLContext | None:
-        """The broker's certificate and name are always verified."""
+        """Returns the TLS context, if TLS is used. It always verifies the broker's certificate and name."""
         if not (self._table.tls or self._table.ca_file):
             return None
         name = self._table.ca_file
-        context = ssl.create_default_context() if name is None else self._trusting(self._files.read(name))
+        if name is None:
+            context = ssl.create_default_context()
+        else:
+            context = self._trusting(self._files.read(name))
         context.sslsocket_class = _Socket
         return context
 
@@ -65,7 +68,7 @@ class Broker:
 def check(table: MqttTable, document: Document) -> None:
     """Adds the table's faults to those of its rig file."""
     if not document.data.get("name"):
-        document.fault("name", "is missing, and tells this rig from the others on the MQTT broker; add one")
+        document.fault("name", "is missing; add one, since it identifies this rig on the MQTT broker")
     if not re.fullmatch(r"[\w.-]+|[\da-fA-F]*:[\da-fA-F]*:[\w:.%]*", table.host):
         remedy = f"the port goes in `port`, and credentials in {USERNAME} and {PASSWORD}"
         document.fault("mqtt.host", f"should be a host name or an IP address alone; {remedy}")

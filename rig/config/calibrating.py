@@ -9,7 +9,7 @@ from rig.config.rig import Rig
 
 
 def calibrate_rig(rig: Rig, today: date) -> None:
-    """Gives each channel the newest record of its sensor. What is wrong goes to the rig's faults and warnings."""
+    """Gives each channel the newest record of its sensor. Problems are added to the rig's faults and warnings."""
     named = [channel.serial for channel in rig.channels.values() if channel.serial]
     if rig.document.files.folder is None:
         return

@@ -15,12 +15,19 @@ _LEAST_SILENCE = 1.0  # s
 
 
 def lookup(rig: Rig, kind: Literal["instruments", "channels", "outputs"], name: object, place: str) -> Any:
-    """The entry that `name` refers to, or None. One that is there but faulty has been reported already."""
+    """Returns the entry that `name` refers to, or None.
+
+    An unknown name is reported as a fault. An entry that exists but is faulty has been reported already.
+    """
     data = rig.document.data
-    written = [*data.get(kind, ()), *(data.get("derived", ()) if kind == "channels" else ())]
-    if isinstance(name, str) and name not in written:
+    written = list(data.get(kind, ()))
+    if kind == "channels":
+        written += data.get("derived", ())
+    if not isinstance(name, str):
+        return None
+    if name not in written:
         rig.document.fault(place, f"there is no {kind[:-1]} '{name}'; {suggest(name, written)}")
-    return getattr(rig, kind).get(name) if isinstance(name, str) else None
+    return getattr(rig, kind).get(name)
 
 
 def read_control(rig: Rig, top: RigTables) -> None:
@@ -42,12 +49,15 @@ def read_control(rig: Rig, top: RigTables) -> None:
     rig.safety = document.validate(tables.SafetyTable, top.safety, "safety") or rig.safety
     if rig.safety.guard_after < _LEAST_SILENCE:
         document.fault(
-            "safety.guard_after", f"a sound run can be silent for so long; give {_LEAST_SILENCE:g} s or more"
+            "safety.guard_after", f"a healthy run can be silent that long; give {_LEAST_SILENCE:g} s or more"
         )
 
 
 def _span(rig: Rig, output: Output) -> tuple[float, ...]:
-    """Return the values that the output's range must include. A bare number may be a code, with no zero to it."""
+    """Returns the values that the output's range must include.
+
+    A number without a unit may be a code, so its range need not include zero.
+    """
     values = [*(output.limits or ())]
     values += [limit for loop in rig.loops if loop.output == output.name for limit in loop.limits]
     if output.unit.text != "1":
@@ -76,15 +86,21 @@ def _read_heartbeat(rig: Rig, table: tables.HeartbeatTable) -> None:
 
 
 def unprotected(rig: Rig) -> list[str]:
-    """What `rig check` warns of."""
+    """Returns the warnings of `rig check` about outputs that lack protection."""
     outputs = [output for output in rig.outputs.values() if not (rig.heartbeat and rig.heartbeat.output == output.name)]
     warnings = []
     if outputs and not rig.interlocks:
         names = ", ".join(output.name for output in outputs)
         warnings.append(f"no interlock guards {names}: no reading can switch them off; add [interlocks.NAME]")
-    watched = rig.outputs[rig.heartbeat.output].instrument if rig.heartbeat else None
+    if rig.heartbeat:
+        watched = rig.outputs[rig.heartbeat.output].instrument
+    else:
+        watched = None
     if names := ", ".join(output.name for output in outputs if output.instrument != watched):
-        remedy = f"the heartbeat goes only to {watched}" if watched else "add [heartbeat], and a watchdog in the PLC"
+        if watched:
+            remedy = f"the heartbeat goes only to {watched}"
+        else:
+            remedy = "add [heartbeat], and a watchdog in the PLC"
         warnings.append(f"no heartbeat guards {names}: if this PC fails, what is on stays on; {remedy}")
     if names := ", ".join(output.name for output in outputs if not output.read_back):
         warnings.append(f"read_back is off for {names}: a change or an ignored write goes unnoticed")
@@ -111,8 +127,10 @@ def _read_loop(rig: Rig, name: str, table: tables.LoopTable) -> None:
         band = units.quantity(table.band, channel.unit.difference.base)
         if band <= 0 or low >= high:
             raise ValueError("the band must be above zero, and the lower limit must come first")
-        gain = (high - low) / band * (1 if table.action == "raise" else -1)
-        target = None if table.set_value is None else units.quantity(table.set_value, channel.unit.base)
+        gain = (high - low) / band
+        if table.action != "raise":
+            gain = -gain
+        target = _amount(table.set_value, channel.unit.base)
         tuning = gain, table.integral_time, (low, high)
         rig.loops.append(Loop(name, channel.name, output.name, *tuning, target, table.at_limit_for))
 
@@ -123,11 +141,14 @@ def _read_start(rig: Rig, top: RigTables) -> None:
         step = rig.document.validate(tables.StartStep, given, place)
         if step and (output := lookup(rig, "outputs", step.output, f"{place}.output")):
             with rig.document.at(place):
-                value = output.start if step.value is None else output_value(step.value, output.unit)
+                if step.value is None:
+                    value = output.start
+                else:
+                    value = output_value(step.value, output.unit)
                 if value is None:
                     raise ValueError(f"give this step a value, or {output.name} a start")
                 rig.start.append(_read_step(rig, step, value, place))
-    # What the sequence does not name starts after it and stops before it: a forgotten heater never runs dry.
+    # An output that the sequence does not name starts after it and stops before it, so a heater never runs dry.
     named = {step.output for step in rig.start}
     rig.start += [Step(o.name, o.start) for o in rig.outputs.values() if o.start is not None and o.name not in named]
 
@@ -142,7 +163,10 @@ def _read_stop(rig: Rig, top: RigTables) -> None:
 
 
 def _add_unnamed_stops(rig: Rig, sequenced: list[str]) -> None:
-    """An output that no stop step names goes first, unless [[start]] has it running before one that is named."""
+    """Adds a stop step for each output that has none.
+
+    Such an output stops first, unless [[start]] starts it before an output that has a stop step.
+    """
     named = [step.output for step in rig.stop]
     started = list(dict.fromkeys(step.output for step in rig.start))
     first = []
@@ -152,16 +176,19 @@ def _add_unnamed_stops(rig: Rig, sequenced: list[str]) -> None:
         if name in named:
             continue
         step = Step(name, rig.outputs[name].safe)
-        after_it = started[started.index(name) + 1 :] if name in sequenced else []
+        if name in sequenced:
+            after_it = started[started.index(name) + 1 :]
+        else:
+            after_it = []
         if sequenced[:1] == [name] and ends_waiting and named[-1] not in started:
-            after_it.append(named[-1])  # a loop or a procedure starts that, and its wait is for something to run on
+            after_it.append(named[-1])  # a loop or a procedure starts that output; its wait is a run-on
         follows = next((each for each in reversed(named) if each in after_it), None)
         if follows is None:
             first.append(step)
         elif follows == named[-1]:
             last.append(step)
             rig.warnings.append(f"{name} has no [[stop]] step, so it stops last, after {follows}; add one to be sure")
-        else:  # it may be a second heater or a pump, so it neither goes before the heater nor waits
+        else:  # It may be a second heater or a pump, so it stops directly after the heater, without the wait.
             index = max(index for index, each in enumerate(rig.stop) if each.output == follows)
             before = rig.stop[index]
             rig.stop[index : index + 1] = Step(follows, before.value), replace(before, output=name, value=step.value)
@@ -184,11 +211,15 @@ def _read_step(rig: Rig, table: tables.StopStep, value: float, place: str) -> St
                 if above is not None and below is not None and above >= below:
                     raise ValueError("it can never be met; `until` waits for a value above `above` and below `below`")
                 return Step(table.output, value, table.wait, Condition(channel.name, above, below), table.timeout)
-    return Step(table.output, value, max(table.wait, table.timeout or 0.0))  # `rig safe` runs on in spite of a fault
+    return Step(
+        table.output, value, max(table.wait, table.timeout or 0.0)
+    )  # `rig safe` waits even if the file is faulty
 
 
 def _amount(text: str | None, base: str) -> float | None:
-    return None if text is None else units.quantity(text, base)
+    if text is None:
+        return None
+    return units.quantity(text, base)
 
 
 def _read_limit(rig: Rig, name: str, table: tables.InterlockTable | tables.AlarmTable, place: str) -> list[Limit]:
@@ -211,7 +242,7 @@ def _read_limit(rig: Rig, name: str, table: tables.InterlockTable | tables.Alarm
             limit = replace(limit, rises_by=rise, falls_by=fall, within=table.within or 0.0)
             limit = replace(limit, stuck_for=table.stuck_for, stuck_band=band or 0.0)
             if isinstance(table, tables.InterlockTable):
-                # A limit on a dead sensor protects nothing, so an interlock always minds that too.
+                # A limit on a dead sensor protects nothing, so an interlock also acts on missing readings.
                 blind = table.missing_for or _blind_time(rig, table.channel)
                 return [replace(limit, missing_for=blind, run_on=table.run_on)]
             return [replace(limit, hysteresis=abs(_amount(table.hysteresis or None, step) or 0.0))]
@@ -219,8 +250,10 @@ def _read_limit(rig: Rig, name: str, table: tables.InterlockTable | tables.Alarm
 
 
 def _blind_time(rig: Rig, channel: str) -> float:
-    own = rig.instruments.get(rig.channels[channel].instrument)
-    intervals = [instrument.table.interval for instrument in ([own] if own else rig.instruments.values())]
+    if own := rig.instruments.get(rig.channels[channel].instrument):
+        intervals = [own.table.interval]
+    else:
+        intervals = [instrument.table.interval for instrument in rig.instruments.values()]
     return max(60.0, 5 * max(intervals, default=0.0))
 
 
@@ -244,12 +277,21 @@ def read_output(rig: Rig, name: str, given: dict[str, Any]) -> None:
         limits = table.limits and (output_value(table.limits[0], unit), output_value(table.limits[1], unit))
         if limits and limits[0] >= limits[1]:
             raise ValueError("give the lower limit first")
-        start = None if table.start is None else output_value(table.start, unit)
+        if table.start is None:
+            start = None
+        else:
+            start = output_value(table.start, unit)
         safe = output_value(table.safe, unit)
         wire = Wire(name, table.output, "value", unit, options)
         rest = table.scale, table.offset, table.sets, table.read_back
-        delay = USUAL_DELAY if table.delay is None else table.delay
-        resolution = None if table.resolution is None else output_value(table.resolution, unit.difference)
+        if table.delay is None:
+            delay = USUAL_DELAY
+        else:
+            delay = table.delay
+        if table.resolution is None:
+            resolution = None
+        else:
+            resolution = output_value(table.resolution, unit.difference)
         if resolution is not None and resolution < 0:
             raise ValueError("the resolution cannot be below zero")
         output = Output(name, table.instrument, wire, unit, safe, start, limits, *rest, delay, resolution)

@@ -1,4 +1,4 @@
-"""The example rigs and jobs that come with heatrig."""
+"""Finds and copies the example rigs and jobs that come with heatrig."""
 
 import json
 import re
@@ -17,11 +17,11 @@ class Example:
     folder: Path
     about: str
     record_for: str | None = None  # for a recording
-    # Runs of the job to compare, by name. Each gives new values for keys of the rig file that stand on one line only.
+    # These runs of the job are compared. Each sets new values for keys that occur exactly once in the rig file.
     compare: dict[str, dict[str, object]] = field(default_factory=dict)
 
     def copy_to(self, target: Path) -> list[Path]:
-        """Never overwrites."""
+        """Copies the example's files to a folder, and returns the copies. It never overwrites a file."""
         files = sorted(file for file in self.folder.rglob("*") if file.is_file() and file.name != "demo.toml")
         copies = [target / file.relative_to(self.folder) for file in files]
         if taken := [copy for copy in copies if copy.exists()]:
@@ -48,7 +48,10 @@ class Example:
 
 def examples() -> dict[str, Example]:
     # A wheel has them inside the package, and a checkout beside it.
-    root = _HERE / "_examples" if (_HERE / "_examples").is_dir() else _HERE.parent / "config"
+    if (_HERE / "_examples").is_dir():
+        root = _HERE / "_examples"
+    else:
+        root = _HERE.parent / "config"
     files = sorted(root.glob("*/demo.toml"))
     return {file.parent.name: Example(file.parent, **tomllib.loads(file.read_text("utf-8"))) for file in files}
 

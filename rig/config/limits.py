@@ -7,7 +7,7 @@ from rig.channels.channel import Channel
 from rig.channels.formula import Formula
 from rig.ground import units
 
-_COLDEST = -100.0  # °C. A limit in K below this is a difference that somebody took the channel for.
+_COLDEST = -100.0  # °C. A limit in K that is colder than this was meant as a difference.
 
 
 class MixedScales(ValueError):
@@ -36,7 +36,7 @@ def level(text: str, channel: Channel, formula: Formula | None = None) -> float:
 
 
 def levels_in(data: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """Yields the place, the channel and the text of each value that a rig file holds a channel against."""
+    """Yields the place, the channel and the text of each value that a rig file compares with a channel."""
     for kind in ("interlocks", "alarms", "loops"):
         for name, table in data.get(kind, {}).items():
             yield from _levels_of(f"{kind}.{name}", table)

@@ -1,4 +1,7 @@
-"""The rig file's [notices] table, and the addresses. Those hold passwords, so they never go through `Files`."""
+"""Reads the rig file's [notices] table, and the addresses.
+
+Addresses hold passwords, so they never go through `Files`, which would store them with the run.
+"""
 
 import os
 import re
@@ -25,7 +28,9 @@ def _file_name(name: str) -> str:
 
 def _time_of_day(given: Any) -> time:
     try:
-        hour, minute = (given.hour, given.minute) if isinstance(given, time) else map(int, str(given).split(":"))
+        if isinstance(given, time):
+            return time(given.hour, given.minute)
+        hour, minute = map(int, str(given).split(":"))
         return time(hour, minute)
     except ValueError:
         raise ValueError('should be a time of day, like "07:00"') from None
@@ -56,7 +61,7 @@ class Addresses:
 
 
 def read_addresses(table: NoticesTable, folder: Path) -> Addresses:
-    """Those of the environment, then those of the file, which is named relative to `folder`."""
+    """Returns the addresses from the environment, then those from the file, whose name is relative to `folder`."""
     found = Addresses(_words(os.environ.get(NOTIFY, "")), _words(os.environ.get(PING, "")))
     if table.file is not None:
         _add_file(found, folder / os.path.expanduser(table.file))
@@ -69,7 +74,10 @@ def _add_file(found: Addresses, path: Path) -> None:
     try:
         lines = [_words(line) for line in decode(path.read_bytes()).rstrip("\x1a").splitlines()]
     except (OSError, ValueError) as error:
-        why = error.strerror if isinstance(error, OSError) else "not a file name"
+        if isinstance(error, OSError):
+            why = error.strerror
+        else:
+            why = "not a file name"
         found.problems.append(f"notices.file: cannot read {path} ({why}), so its addresses get nothing; check the path")
         return
     if not any(lines):
@@ -82,7 +90,10 @@ def _add_file(found: Addresses, path: Path) -> None:
 
 
 def _words(line: str) -> list[str]:
-    """Up to a comment. Windows' `set` keeps the quotes around a value, and people put commas between addresses."""
+    """Returns the words of a line, up to a comment.
+
+    Windows' `set` keeps the quotes around a value, and people put commas between addresses.
+    """
     words = []
     for word in re.split(r"[,;]?\s+|[,;](?=\w+://|$)", line):
         if word.startswith("#"):

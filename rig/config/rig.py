@@ -1,4 +1,4 @@
-"""A rig, checked and converted: every quantity is a float in its base unit."""
+"""Describes a rig after it has been checked. Every quantity is a float in its base unit."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -29,7 +29,7 @@ class Instrument:
     outputs: list[Wire] = field(default_factory=list)
 
     def build(self, **context: Any) -> Driver:
-        """`context` is the rest of a `Setup`: folder, clock, lines, log, memory."""
+        """Creates the driver. `context` has the other fields of its `Setup`: folder, clock, lines, log and memory."""
         table = self.table
         common = self.name, table.address, table.interval, table.timeout
         return self.driver(Setup(*common, self.settings, self.inputs, self.outputs, **context))
@@ -54,7 +54,7 @@ class Output:
 
     @property
     def shows_within(self) -> float:
-        """Seconds after which a write that does not read back has failed."""
+        """The number of seconds after which a write that does not read back has failed."""
         return 2 * self.delay + 2.0
 
     def from_raw(self, raw: float) -> float:
@@ -67,17 +67,21 @@ class Output:
         return float(f"{(self.unit.from_base(value) - self.offset) / self.scale:.12g}")
 
     def check(self, value: float) -> None:
-        """The safe value may lie outside the limits; nothing else may."""
+        """Raises ValueError for a value outside the limits. Only the safe value may lie outside them."""
         if value != self.safe and self.limits and not self.limits[0] <= value <= self.limits[1]:
             low, high = map(self.unit.show, self.limits)
             raise ValueError(f"{self.unit.show(value)} is outside the limits of {self.name}, {low} to {high}")
 
 
 def output_value(given: object, unit: Unit) -> float:
-    """A bare number is in the output's own unit."""
-    text = str(int(given) if isinstance(given, bool) else given)
+    """Returns an output's value in the base unit. A number without a unit is in the output's own unit."""
+    if isinstance(given, bool):
+        given = int(given)
+    text = str(given)
     number, name = units.split({"on": "1", "off": "0"}.get(text.lower(), text))
-    return units.quantity(text, unit.base) if name else unit.to_base(number)
+    if name:
+        return units.quantity(text, unit.base)
+    return unit.to_base(number)
 
 
 @dataclass(frozen=True)
@@ -104,8 +108,8 @@ class Step:
     output: str
     value: float
     wait: float = 0.0
-    until: Condition | None = None  # is waited for after `wait`
-    timeout: float = 0.0  # for both together
+    until: Condition | None = None  # the step waits for this after `wait`
+    timeout: float = 0.0  # for `wait` and `until` together
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,10 @@ class Limit:
 
 @dataclass(frozen=True)
 class JobRoles:
-    """What a job makes of the rig. A simulation needs it where the rig file does not describe the plant."""
+    """The roles that a job gives to the rig's channels and outputs.
+
+    A simulation needs them if the rig file does not describe the plant.
+    """
 
     roles: Mapping[str, str] = field(default_factory=dict)  # by the name of the channel or output
     usual_plant: Callable[[], dict[str, object] | None] = lambda: None
@@ -164,7 +171,10 @@ class Rig:
 
     @property
     def has_sound_channels(self) -> bool:
-        """Even if the file has other faults, every channel is read and wired, so its scan rate is known."""
+        """True if every channel was read and wired, so that its scan rate is known.
+
+        The file may still have other faults.
+        """
         data = self.document.data
         wired = [wire for each in self.instruments.values() for wire in each.inputs]
         if len(wired) < len(data.get("channels", ())) or len(self.derived) < len(data.get("derived", ())):
@@ -177,7 +187,7 @@ class Rig:
 
     @property
     def folder(self) -> Path:
-        """What the paths in the rig file are relative to."""
+        """The folder to which the paths in the rig file are relative."""
         return self.document.files.folder or Path()
 
     def streams(self, mean: float | None = None) -> list[Stream]:

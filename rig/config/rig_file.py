@@ -31,7 +31,10 @@ MOST_ROUTES = 10_000  # ways from a derived channel down to a measured one
 
 
 def load_rig(path: Path, *, calibrated: bool = True, also: Callable[[Rig], object] = lambda rig: None) -> Rig:
-    """`also` may add faults of its own to the rig's document."""
+    """Returns the rig in a file, or raises BadInput with all its faults.
+
+    `also` may add faults of its own to the rig's document.
+    """
 
     def load(read: Reader) -> Rig:
         also(rig := read_rig(read(path), calibrated=calibrated))
@@ -42,9 +45,9 @@ def load_rig(path: Path, *, calibrated: bool = True, also: Callable[[Rig], objec
 
 
 def read_rig(document: Document, *, calibrated: bool = True) -> Rig:
-    """As much of the rig as is sound. The caller must look at the document's faults.
+    """Returns as much of the rig as is valid. The caller must check the document's faults.
 
-    Without `calibrated` no calibration record is read, so a faulty one cannot be in the way.
+    Without `calibrated`, no calibration record is read, so a faulty record cannot block the rig.
     """
     if "procedure" in document.data:
         document.fault("", "this is a job file; give the rig file that it names")
@@ -78,7 +81,8 @@ def read_rig(document: Document, *, calibrated: bool = True) -> Rig:
     for instrument in rig.instruments.values():
         _ask_driver(rig, instrument)
     rig.mean = (document.validate(tables.RecordingTable, top.recording, "recording") or tables.RecordingTable()).mean
-    rig.mqtt = None if top.mqtt is None else document.validate(tables.MqttTable, top.mqtt, "mqtt")
+    if top.mqtt is not None:
+        rig.mqtt = document.validate(tables.MqttTable, top.mqtt, "mqtt")
     if rig.mqtt:
         from rig.config.broker import check
 
@@ -96,13 +100,19 @@ def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
         known = plugins.names("driver")
         given = given | {"driver": respelt(str(given["driver"]), known)}
         near = nearest(given["driver"], known, 0.5)
-        with document.at(f"{place}.driver", Mend(f"{place}.driver", near) if near else None):
+        fix = None
+        if near:
+            fix = Mend(f"{place}.driver", near)
+        with document.at(f"{place}.driver", fix):
             driver = plugins.find("driver", given["driver"])
     if driver and not isinstance(given.get("address"), str):
-        _fault_address(document, place, driver, "must be text, in quotes" if "address" in given else "is missing")
+        if "address" in given:
+            _fault_address(document, place, driver, "must be text, in quotes")
+        else:
+            _fault_address(document, place, driver, "is missing")
         document.validate_both(tables.InstrumentTable, driver.Settings, given | {"address": ""}, place)
         return
-    table, settings = document.validate_both(tables.InstrumentTable, driver.Settings if driver else None, given, place)
+    table, settings = document.validate_both(tables.InstrumentTable, driver and driver.Settings, given, place)
     if table and driver and settings:
         if driver.usual_interval and "interval" not in table.model_fields_set:
             table = table.model_copy(update={"interval": driver.usual_interval})
@@ -118,26 +128,40 @@ def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
 
 
 def _any_address(place: str, driver: type[Driver]) -> Mend | None:
-    return Mend(f"{place}.address", driver.addresses[0]) if driver.addresses else None
+    if driver.addresses:
+        return Mend(f"{place}.address", driver.addresses[0])
+    return None
 
 
 def _fault_address(document: Document, place: str, driver: type[Driver], problem: str) -> None:
-    like = f', like address = "{driver.addresses[0]}"' if driver.addresses else ""
+    if driver.addresses:
+        like = f', like address = "{driver.addresses[0]}"'
+    else:
+        like = ""
     document.fault(f"{place}.address", f"{problem}; add it{like}", _any_address(place, driver))
 
 
 def _check_calibrations_folder(rig: Rig) -> None:
-    """Or the sensors would be read on the standard curve, while the lab trusts their calibrations."""
+    """Reports a named folder of records that does not exist.
+
+    Otherwise the sensors would be read on the standard curve, while the lab trusts their calibrations.
+    """
     folder = rig.folder / rig.calibrations.replace("\\", "/")
     if rig.document.files.folder is None or rig.calibrations == "calibrations" or os.path.exists(folder):
         return
-    beside = [each.name for each in folder.parent.glob("*") if each.is_dir()] if os.path.isdir(folder.parent) else []
-    near = f" ({suggest(folder.name, beside)})" if nearest(folder.name, beside) else ""
+    if os.path.isdir(folder.parent):
+        beside = [each.name for each in folder.parent.glob("*") if each.is_dir()]
+    else:
+        beside = []
+    if nearest(folder.name, beside):
+        near = f" ({suggest(folder.name, beside)})"
+    else:
+        near = ""
     rig.document.fault("calibrations", f"there is no folder {folder}; correct the name{near}, or make the folder")
 
 
-def _suppose(document: Document, place: str, value: str | None) -> None:
-    """Gives the fault that has just been found at a place its likeliest cure."""
+def _suggest_fix(document: Document, place: str, value: str | None) -> None:
+    """Suggests a value as the likeliest fix for the fault that was just found at this place."""
     if value:
         document.mends += [
             (fault, Mend(place, value)) for fault in document.faults[-20:] if document.places.get(fault) == place
@@ -152,10 +176,13 @@ def _read_channel(rig: Rig, name: str, given: dict[str, Any]) -> None:
     table, options = document.validate_both(tables.ChannelTable, theirs, given, place)
     if instrument is None:
         written = list(document.data.get("instruments", ()))
-        near = written[0] if len(written) == 1 else nearest(str(given.get("instrument")), written)
-        _suppose(document, f"{place}.instrument", near)
+        if len(written) == 1:
+            near = written[0]
+        else:
+            near = nearest(str(given.get("instrument")), written)
+        _suggest_fix(document, f"{place}.instrument", near)
     if table is None or not known_unit(document, table.unit, place):
-        _suppose(document, f"{place}.unit", usual_unit(given.get("sensor")))
+        _suggest_fix(document, f"{place}.unit", usual_unit(given.get("sensor")))
         return
     channel = Channel.plain(name, table.unit, table.instrument)
     built = False
@@ -166,8 +193,10 @@ def _read_channel(rig: Rig, name: str, given: dict[str, Any]) -> None:
     if table.wraps_at is not None:
         with document.at(f"{place}.wraps_at"):
             channel = _wrapping(channel, table.wraps_at)
-    # A channel that could not be built may lack its range for that reason alone.
-    _add_channel(rig, channel if built else replace(channel, range=(0.0, 1.0)), table.accuracy, place)
+    if not built:
+        # The range may be missing only because the channel could not be built. That must not give a second fault.
+        channel = replace(channel, range=(0.0, 1.0))
+    _add_channel(rig, channel, table.accuracy, place)
     if instrument and options:
         instrument.inputs.append(Wire(name, table.input, *signal_of(table), options, table.sensor))
 
@@ -180,7 +209,10 @@ def _wrapping(channel: Channel, top: str) -> Channel:
 
 
 def _check_dimensions(rig: Rig, top: tables.RigTables) -> None:
-    """A stored run must still open. Its wrong channel is missing, so an interlock on it lets nothing be driven."""
+    """Reports expressions and limits that mix different kinds of quantity.
+
+    A stored run must still open. There the wrong channel is withheld, so an interlock on it lets nothing be driven.
+    """
     document = rig.document
     found = formulas(rig.channels.values())
     for name, formula in found.items():
@@ -221,7 +253,10 @@ def _read_all_derived(rig: Rig, given: dict[str, dict[str, Any]]) -> None:
                 chain = 1 + max(behind[each][0] for each in inputs)
                 routes = sum(behind[each][1] for each in inputs)
         if (chain > LONGEST_CHAIN or routes > MOST_ROUTES) and not document.stored:
-            limit = f"{LONGEST_CHAIN} in a chain" if chain > LONGEST_CHAIN else f"{MOST_ROUTES} routes to the sensors"
+            if chain > LONGEST_CHAIN:
+                limit = f"{LONGEST_CHAIN} in a chain"
+            else:
+                limit = f"{MOST_ROUTES} routes to the sensors"
             document.fault(place, f"rests on too many derived channels ({limit} at most); use the measured ones")
             return
         behind[name] = chain, routes
@@ -240,7 +275,7 @@ def _add_channel(rig: Rig, channel: Channel, accuracy: str | None, place: str) -
 
 
 def _ask_driver(rig: Rig, instrument: Instrument) -> None:
-    """Lets the driver judge its address, terminals and output values. It does no I/O for that."""
+    """Lets the driver check its address, terminals and output values, which needs no I/O."""
     document = rig.document
     place = f"instruments.{instrument.name}"
     with document.at(place, _any_address(place, instrument.driver)):
@@ -262,11 +297,11 @@ def _claim(
     document: Document, wires: list[Wire], claims: Callable[[Wire], Iterable[Hashable]], place: str
 ) -> list[Wire]:
     owners: dict[Hashable, str] = {}
-    sound = []
+    accepted = []
     for wire in wires:
         with document.at(place.format(wire.name)):
             for claim in claims(wire):
                 if (owner := owners.setdefault(claim, wire.name)) != wire.name:
                     raise ValueError(f"{wire.terminal} is already used by '{owner}'; give each its own")
-            sound.append(wire)
-    return sound
+            accepted.append(wire)
+    return accepted

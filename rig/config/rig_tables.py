@@ -1,4 +1,4 @@
-"""The tables of a rig file, as written. `rig_file` checks them against each other."""
+"""Defines the tables of a rig file, as written. `rig_file` checks them against each other."""
 
 import re
 from collections.abc import Sequence
@@ -21,10 +21,12 @@ FaultKind = Literal[
 
 
 def two_ends(given: object) -> Sequence[object]:
-    """A range may be written as on a type plate: "0-25 kPa", "-50 to 150 degC"."""
+    """Returns the two ends of a range. It may be written as on a type plate: "0-25 kPa" or "-50 to 150 degC"."""
     if isinstance(given, list) and len(given) == 2:
         low, high = given
-        return [f"{low} {units.split(high)[1]}", high] if type(low) in (int, float) and isinstance(high, str) else given
+        if type(low) in (int, float) and isinstance(high, str):
+            return [f"{low} {units.split(high)[1]}", high]
+        return given
     ends = r"\s*([-−+]?[\d.,]*\d)\s*([^\s.…–-]*?)\s*(?:to|\.{2,3}|…|–|-)\s*([-−+]?[\d.,]+)\s*(.*?)\s*"
     if isinstance(given, str) and len(given) < 80 and (found := re.fullmatch(ends, given)):
         return [f"{found[1]} {found[2] or found[4]}", f"{found[3]} {found[4]}"]
@@ -153,7 +155,10 @@ class SimulationTable(Options):
 
 
 class RigTables(Options):
-    """The top level. Named entries stay raw here, so that a fault in one does not hide the others'."""
+    """The top level of a rig file.
+
+    Named entries are not validated here, so that a fault in one does not hide the faults in others.
+    """
 
     name: str = ""
     calibrations: str = "calibrations"

@@ -1,4 +1,4 @@
-"""What each kind of sensor puts on the wire, and how that becomes the channel's value."""
+"""Describes the signal that each kind of sensor gives, and how it becomes the channel's value."""
 
 from dataclasses import replace
 
@@ -30,12 +30,14 @@ _ONLY_FOR = {
 
 
 def signal_of(table: ChannelTable) -> tuple[Signal, Unit]:
-    signal, raw = SIGNALS[table.sensor] if table.sensor else ("value", table.unit)
+    if not table.sensor:
+        return "value", units.unit(table.unit)
+    signal, raw = SIGNALS[table.sensor]
     return signal, units.unit(raw)
 
 
 def usual_unit(sensor: object) -> str | None:
-    """What such a sensor's channel is most often shown in, where the sensor tells."""
+    """Returns the usual unit for this kind of sensor, if it has one."""
     if sensor in _PULSES:
         return "m3/h"
     if sensor in (*curves.SENSORS, "thermocouple"):
@@ -44,7 +46,10 @@ def usual_unit(sensor: object) -> str | None:
 
 
 def build_channel(name: str, table: ChannelTable) -> Channel:
-    """ValueError if the keys do not fit the sensor. The accuracy is left to the caller."""
+    """Returns the channel that a table describes, without its accuracy.
+
+    It raises ValueError if the keys do not fit the sensor.
+    """
     unit = units.unit(table.unit)
     raw = signal_of(table)[1]
     sensor = table.sensor
@@ -54,10 +59,13 @@ def build_channel(name: str, table: ChannelTable) -> Channel:
     if table.scale == 0:
         raise ValueError("a scale of 0 would make every reading the same")
     span = table.range and _pair(table.range, unit.base)
+    resolution = None
+    if table.resolution is not None:
+        resolution = units.quantity(table.resolution, unit.difference.base)
     channel = Channel(
         name, table.unit, table.instrument, scale=table.scale, offset=table.offset, refresh=table.refresh,
         input=table.input, sensor=sensor, serial=table.serial, range=span, description=table.description,
-        resolution=None if table.resolution is None else units.quantity(table.resolution, unit.difference.base),
+        resolution=resolution,
     )  # fmt: skip
 
     def expect(base: str, example: str) -> None:
@@ -76,14 +84,26 @@ def build_channel(name: str, table: ChannelTable) -> Channel:
         channel = replace(channel, gain=1e-3 / table.pulses_per_litre, saturation=table.saturation, wrap=table.wrap)
         if sensor == "pulse-count":
             return replace(channel, kind="count")
-        return replace(channel, valid=(0.0, SATURATED * table.saturation) if table.saturation else None)
+        if table.saturation:
+            return replace(channel, valid=(0.0, SATURATED * table.saturation))
+        return channel
     if sensor == "4-20mA" or table.signal_range:
         if span is None:
             raise ValueError(f'give the values at the two ends of the signal: range = ["0 {unit.text}", "…"]')
-        low, high = _pair(table.signal_range, raw.base) if table.signal_range else (4.0, 20.0)
+        if table.signal_range:
+            low, high = _pair(table.signal_range, raw.base)
+        else:
+            low = 4.0
+            high = 20.0
         gain = (span[1] - span[0]) / (high - low)
-        return replace(channel, gain=gain, zero=span[0] - gain * low, valid=_LIVE_LOOP if sensor == "4-20mA" else None)
-    otherwise = "" if sensor == "thermocouple" else ", or give range and signal_range"
+        channel = replace(channel, gain=gain, zero=span[0] - gain * low)
+        if sensor == "4-20mA":
+            return replace(channel, valid=_LIVE_LOOP)
+        return channel
+    if sensor == "thermocouple":
+        otherwise = ""
+    else:
+        otherwise = ", or give range and signal_range"
     expect(raw.base, f'use unit = "{raw.text}"{otherwise}')
     return replace(channel, gain=raw.gain, zero=raw.offset)
 

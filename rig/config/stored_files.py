@@ -1,4 +1,4 @@
-"""The rig and job files as they were run, kept in the run file with every file that they name."""
+"""Stores the rig and job files in the run file, with every file that they name, and reads them back."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from rig.storage.reader import RunFile
 
 
 def pack(document: Document, kind: str) -> dict[str, bytes]:
-    """`kind` is rig or job."""
+    """Returns the files to store for a document, by name. `kind` is "rig" or "job"."""
     named = {f"{kind}/{name}": content for name, content in document.files.contents.items()}
     return {f"{kind}.toml": document.text.encode("utf-8", "replace"), **named}
 
@@ -22,12 +22,21 @@ def earlier_rigs(run: RunFile) -> list[Document]:
 
 
 def unpack(run: RunFile, kind: str) -> Document:
-    """A file that was not stored is looked for where the original stood, if that folder is still there."""
+    """Returns the stored rig or job file.
+
+    A named file that was not stored is looked for in the original folder, if that still exists.
+    """
     files = run.files()
-    path = run.state.rig_path if kind == "rig" else run.state.job_path
+    if kind == "rig":
+        path = run.state.rig_path
+    else:
+        path = run.state.job_path
     original = Path(path or f"{kind}.toml")
     named = {name.removeprefix(f"{kind}/"): content for name, content in files.items() if name.startswith(f"{kind}/")}
-    folder = original.parent if original.is_absolute() and original.parent.is_dir() else None
+    if original.is_absolute() and original.parent.is_dir():
+        folder = original.parent
+    else:
+        folder = None
     name = f"{original.name} (as stored in {run.folder})"
     document = Document(name, files[f"{kind}.toml"].decode(), Files(folder, named, stored=True))
     document.stored = True

@@ -1,4 +1,4 @@
-"""pydantic's complaints about a table, in the words of someone who writes TOML."""
+"""Rewords pydantic's validation errors for someone who writes TOML."""
 
 import re
 from collections.abc import Mapping
@@ -25,7 +25,9 @@ _WORDING = {
 
 
 def choices_of(problem: Mapping[str, Any]) -> list[str]:
-    return re.findall(r"'([^']*)'", problem["ctx"]["expected"]) if problem["type"] == "literal_error" else []
+    if problem["type"] == "literal_error":
+        return re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+    return []
 
 
 def wording(problem: Mapping[str, Any]) -> str:

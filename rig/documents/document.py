@@ -27,12 +27,15 @@ def decode(content: bytes) -> str:
 
 @dataclass(frozen=True)
 class Mend:
-    """The likeliest cure for a fault, to look for the faults behind it: another value, another name, or no such key."""
+    """The likeliest fix for a fault: another value, another name, or no such key.
+
+    It is applied only to find the faults that this one hides.
+    """
 
     place: str
     value: object = None
     rename: str | None = None
-    unknown: bool = False  # the key means nothing, so nothing can miss it
+    unknown: bool = False  # the key is unknown, so its removal cannot cause another fault
 
 
 class Document:
@@ -42,10 +45,10 @@ class Document:
         self.files = files
         self.stored = False  # read from a run, so it must open as it did then
         self.faults: list[str] = []
-        self.places: dict[str, str] = {}  # of each fault
-        self.mends: list[tuple[str, Mend]] = []  # by fault
+        self.places: dict[str, str] = {}  # the place of each fault
+        self.mends: list[tuple[str, Mend]] = []  # each fault that has a likely fix, with that fix
         self._layout: list[tuple[type[BaseModel], str]] = []  # each table that has been checked, and its place
-        self._strays: dict[str, str] = {}  # by fault: the unknown keys for which no table has been found yet
+        self._misplaced: dict[str, str] = {}  # by fault: the unknown keys for which no table has been found yet
         self.data = toml_text.parse(name, text)
         version = self.version = self.data.pop("format", FORMAT)
         if type(version) is not int:
@@ -64,15 +67,17 @@ class Document:
         return cls(str(path), decode(content), Files(path.parent), newest=newest)
 
     def fault(self, place: str, message: str, mend: Mend | None = None) -> None:
-        text = with_unseen_named(f"{place}: {message}" if place else message)
-        self.faults.append(fault := f"{self.name}: {text}")
+        if place:
+            message = f"{place}: {message}"
+        fault = f"{self.name}: {with_unseen_named(message)}"
+        self.faults.append(fault)
         self.places[fault] = place
         if mend:
             self.mends.append((fault, mend))
 
     @contextmanager
     def at(self, place: str, mend: Mend | None = None) -> Iterator[None]:
-        """A ValueError raised inside becomes a fault at this place, and checking goes on after the block."""
+        """Turns a ValueError raised in the block into a fault at this place. Checking goes on after the block."""
         try:
             yield
         except ValueError as error:
@@ -81,17 +86,22 @@ class Document:
             self.faults += error.faults
 
     def locate(self, place: str) -> tuple[dict[str, Any], str] | None:
-        """The table that has the key at a place such as `start[2].wait`, or would have it; and that key."""
+        """Returns the table that has, or would have, the key at a place such as `start[2].wait`, and that key."""
         table: Any = self.data
         while isinstance(table, dict):
             within = [key for key in table if place.startswith((f"{key}.", f"{key}["))]
             if place in table or not within:
-                return (table, place) if place in table or "." not in place else None
+                if place in table or "." not in place:
+                    return table, place
+                return None
             table = table[key := max(within, key=len)]
             place = place.removeprefix(key)
             while place.startswith("[") and isinstance(table, list):
                 number, _, place = place[1:].partition("]")
-                table = table[int(number) - 1] if number.isdecimal() and int(number) <= len(table) else None
+                if number.isdecimal() and int(number) <= len(table):
+                    table = table[int(number) - 1]
+                else:
+                    table = None
             place = place.removeprefix(".")
         return None
 
@@ -100,20 +110,20 @@ class Document:
             raise BadInput(*dict.fromkeys(self.faults))
 
     def validate(self, model: type[Model], table: Any, place: str, also: Sequence[str] = ()) -> Model | None:
-        """The table as a model. Unknown keys are faults, but do not stop the rest from being checked."""
+        """Returns the table as a model, or None. Unknown keys are faults, but the rest is still checked."""
         self._layout.append((model, place))
-        self._direct_strays()
+        self._direct_misplaced_keys()
         try:
             return model.model_validate(table, context=self.files)
         except ValidationError as error:
             problems = error.errors()
         cleaned = copy.deepcopy(table)
-        told = set()
+        reported = set()
         for problem in problems:
             path = _as_written(table, problem["loc"], problem["type"] == "missing")
-            if path in told and path != problem["loc"]:
+            if path in reported and path != problem["loc"]:
                 continue  # each form that a key may take has its own complaint
-            told.add(path)
+            reported.add(path)
             at = _place(place, path)
             if problem["type"] == "extra_forbidden":
                 key = str(path[-1])
@@ -129,17 +139,20 @@ class Document:
             return None
 
     def unknown_key(self, place: str, key: str, message: str, mend: Mend | None = None) -> None:
-        """Report the fault. If the key belongs in another table, also one that is checked later, it says which."""
-        self.fault(place, message, mend)
-        self._strays[self.faults[-1]] = key
-        self._direct_strays()
+        """Reports an unknown key.
 
-    def _direct_strays(self) -> None:
-        for fault, key in list(self._strays.items()):
+        If the key belongs in another table, even one that is checked later, the fault names that table.
+        """
+        self.fault(place, message, mend)
+        self._misplaced[self.faults[-1]] = key
+        self._direct_misplaced_keys()
+
+    def _direct_misplaced_keys(self) -> None:
+        for fault, key in list(self._misplaced.items()):
             homes = list(dict.fromkeys(home for model, place in self._layout for home in _homes_of(key, model, place)))
             if not homes or fault not in self.faults:
                 continue
-            headings = [f"under [{home}]" if home else "at the top of the file, before any table" for home in homes]
+            headings = [_under(home) for home in homes]
             place = self.places[fault]
             directed = f"{self.name}: {place}: unknown key here; it belongs {' or '.join(headings[:2])}"
             self.faults[self.faults.index(fault)] = directed
@@ -147,18 +160,23 @@ class Document:
             self.mends = [
                 (directed, replace(mend, rename=None)) if text == fault else (text, mend) for text, mend in self.mends
             ]
-            del self._strays[fault]
+            del self._misplaced[fault]
 
     def _meant(self, place: str, key: str, known: Iterable[str]) -> str | None:
-        """The key that an unknown one stands for, unless that has a value already."""
+        """Returns the key that an unknown one probably stands for, unless that key has a value already."""
         near = nearest(key, known, 0.75)
         table = (self.locate(place) or ({}, ""))[0]
-        return near if near and isinstance(table.get(near, {}), dict) else None
+        if near and isinstance(table.get(near, {}), dict):
+            return near
+        return None
 
     def validate_both(
         self, ours: type[Model], theirs: type[BaseModel] | None, table: dict[str, Any], place: str
     ) -> tuple[Model | None, Any]:
-        """A table that holds the core's keys and a plug-in's, which is None when that was not found."""
+        """Validates a table that holds both the core's keys and a plug-in's.
+
+        `theirs` is None if the plug-in was not found.
+        """
         own = {key: value for key, value in table.items() if key in ours.model_fields}
         rest = {key: value for key, value in table.items() if key not in own}
         if theirs is None:  # that may be because the key that names the plug-in is misspelt
@@ -169,28 +187,32 @@ class Document:
 
 
 def read_toml(file: AttachedFile) -> dict[str, Any]:
-    """The tables of a TOML file that a rig file names. BadInput if it is not TOML."""
+    """Returns the tables of a TOML file that a rig file names. It raises BadInput if the file is not TOML."""
     return Document(file.name, decode(file.content), Files(None)).data
 
 
 def read_options(
     file: AttachedFile, model: type[Model], faults: Callable[[Model], Iterable[tuple[str, str]]] = lambda read: ()
 ) -> Model:
-    """Such a file as a model. BadInput names every fault, with those that `faults` gives as (key, problem)."""
+    """Returns a TOML file that a rig file names, as a model.
+
+    BadInput lists every fault, including those that `faults` gives as (key, problem).
+    """
     document = Document(file.name, decode(file.content), Files(None))
     read = document.validate(model, document.data, "")
-    for place, problem in faults(read) if read else ():
-        document.fault(place, problem)
+    if read:
+        for place, problem in faults(read):
+            document.fault(place, problem)
     document.refuse_if_faulty()
     assert read is not None
     return read
 
 
 def _as_written(table: Any, path: Sequence[str | int], missing: bool) -> tuple[str | int, ...]:
-    """Without the steps that pydantic adds for the branches of a union."""
+    """Returns an error's path without the steps that pydantic adds for the branches of a union."""
     written = []
     for number, step in enumerate(path, 1):
-        if step in (table if isinstance(table, dict) else range(len(table)) if isinstance(table, list) else ()):
+        if _has_step(table, step):
             written.append(step)
             table = table[step]
         elif number == len(path) and (missing or (isinstance(table, dict) and not written)):
@@ -198,18 +220,39 @@ def _as_written(table: Any, path: Sequence[str | int], missing: bool) -> tuple[s
     return tuple(written)
 
 
+def _has_step(table: Any, step: str | int) -> bool:
+    if isinstance(table, list):
+        return step in range(len(table))
+    return isinstance(table, dict) and step in table
+
+
+def _under(heading: str) -> str:
+    if heading:
+        return f"under [{heading}]"
+    return "at the top of the file, before any table"
+
+
 def _place(table: str, path: Sequence[str | int]) -> str:
-    return (table + "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)).lstrip(".")
+    place = table
+    for step in path:
+        if isinstance(step, int):
+            place += f"[{step + 1}]"
+        else:
+            place += f".{step}"
+    return place.lstrip(".")
 
 
 def _mend_for(model: type[BaseModel], table: str, path: Sequence[str | int], problem: Any) -> Mend | None:
-    """The nearest choice, or else to do without the key, where that is allowed."""
+    """Returns the likeliest fix: the nearest choice, or else to remove the key if that is allowed."""
     if near := nearest(str(problem["input"]), choices_of(problem)):
         return Mend(_place(table, path), near)
-    field = model.model_fields.get(str(path[0])) if path else None
-    if field is None or field.is_required() or isinstance(field.default_factory, type):
-        return Mend(_place(table, path)) if field and len(path) > 1 else None  # one entry of a table of names
-    return Mend(_place(table, path[:1]))
+    if not path or (field := model.model_fields.get(str(path[0]))) is None:
+        return None
+    if not field.is_required() and not isinstance(field.default_factory, type):
+        return Mend(_place(table, path[:1]))
+    if len(path) > 1:
+        return Mend(_place(table, path))  # one entry of a table of names
+    return None
 
 
 def models_in(annotation: Any) -> list[type[BaseModel]]:
@@ -239,11 +282,13 @@ def _homes_of(key: str, model: type[BaseModel], place: str, seen: tuple[type, ..
 
 
 def _tables_in(annotation: Any, suffix: str = "") -> Iterator[tuple[type[BaseModel], str]]:
-    """A table of named tables adds ".NAME" to the heading."""
+    """Yields each model in an annotation, with a suffix for its heading. Named tables get the suffix ".NAME"."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation, suffix
+    if get_origin(annotation) is dict:
+        suffix += ".NAME"
     for argument in get_args(annotation):
-        yield from _tables_in(argument, f"{suffix}.NAME" if get_origin(annotation) is dict else suffix)
+        yield from _tables_in(argument, suffix)
 
 
 def _remove(table: Any, path: Sequence[str | int]) -> None:

@@ -1,6 +1,6 @@
 """Finds the faults that hide behind other faults.
 
-A misspelt driver hides all that only the driver can judge. So a file is read again as if each fault had been mended
+A misspelt driver hides all that only the driver can judge. So a file is read again as if each fault had been fixed
 in the likeliest way. Those drafts only give faults: a file with any fault is refused, and no guess reaches a rig.
 """
 
@@ -14,29 +14,30 @@ from rig.ground.errors import BadInput
 
 T = TypeVar("T")
 Reader = Callable[[Path], Document]
-_MOST_DRAFTS = 10
-_MOST_FAULTS = 200
+_MAX_DRAFTS = 10
+_MAX_FAULTS = 200
 
 
 def with_every_fault(load: Callable[[Reader], T], read: Reader = Document.read) -> T:
-    """What `load` gives, or one BadInput for all the files that it reads with the reader it is given."""
+    """Returns the result of `load`, or raises one BadInput with the faults of all the files that it reads."""
     drafts = _Drafts(read)
     first = None
-    for _ in range(_MOST_DRAFTS):
+    for _ in range(_MAX_DRAFTS):
         try:
             loaded = load(drafts.read)
             left = []
-            if not drafts.mended:
+            if not drafts.fixed:
                 return loaded
         except BadInput as error:
             left = list(error.faults)
-        first = set(left) if first is None else first
+        if first is None:
+            first = set(left)
         left = [fault for fault in left if fault in first or not drafts.follows_from_a_guess(fault)]
-        if len(left) > _MOST_FAULTS or not drafts.mend(set(left)):
+        if len(left) > _MAX_FAULTS or not drafts.mend(set(left)):
             break
-    faults = list(dict.fromkeys([*drafts.mended, *left]))
-    if len(faults) > _MOST_FAULTS:
-        faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more; fix these first"]
+    faults = list(dict.fromkeys([*drafts.fixed, *left]))
+    if len(faults) > _MAX_FAULTS:
+        faults[_MAX_FAULTS:] = [f"and {len(faults) - _MAX_FAULTS} more; fix these first"]
     raise BadInput(*faults)
 
 
@@ -45,7 +46,7 @@ class _Drafts:
         self._read = read
         self._documents: dict[Path, Document] = {}
         self._guessed: set[tuple[str, str]] = set()  # file and place
-        self.mended: list[str] = []  # the faults that the drafts no longer have
+        self.fixed: list[str] = []  # the faults that the drafts no longer have
 
     def read(self, path: Path) -> Document:
         if path not in self._documents:
@@ -55,22 +56,22 @@ class _Drafts:
     def follows_from_a_guess(self, fault: str) -> bool:
         return any((each.name, each.places.get(fault)) in self._guessed for each in self._documents.values())
 
-    def mend(self, told: set[str]) -> bool:
-        """Makes the next drafts. False if they would be the same."""
+    def mend(self, reported: set[str]) -> bool:
+        """Makes the next drafts, and returns False if they are the same as the last."""
         changed = False
         for path, document in self._documents.items():
             draft = self._documents[path] = Document(document.name, "", document.files)
             draft.data = copy.deepcopy(document.data)
-            mends = [(fault, mend) for fault, mend in document.mends if fault in told]
+            mends = [(fault, mend) for fault, mend in document.mends if fault in reported]
             # Names come first, since a key that is misspelt also seems to be missing.
             for fault, mend in [(fault, mend) for fault, mend in mends if mend.rename] or mends:
                 if (applied := self._apply(draft, mend)) is not None:
                     changed |= applied
-                    self.mended.append(fault)
+                    self.fixed.append(fault)
         return changed
 
     def _apply(self, draft: Document, mend: Mend) -> bool | None:
-        """Whether it changed anything; None if the place is not in the file."""
+        """Applies a fix, and returns whether it changed anything. It returns None if the place is not in the file."""
         if (found := draft.locate(mend.place)) is None:
             return None
         table, key = found
@@ -78,7 +79,10 @@ class _Drafts:
             moved = table.pop(key, None)
             there = table.get(mend.rename)
             if moved is not None:
-                table[mend.rename] = moved | there if isinstance(moved, dict) and isinstance(there, dict) else moved
+                if isinstance(moved, dict) and isinstance(there, dict):
+                    table[mend.rename] = moved | there
+                else:
+                    table[mend.rename] = moved
             return moved is not None
         self._guessed.add((draft.name, mend.place))
         if mend.value is None:

@@ -1,4 +1,4 @@
-"""The one place where heatrig asks which encoding a user's file has."""
+"""Finds the encoding of a user's file. No other module does that."""
 
 import re
 
@@ -15,6 +15,11 @@ def encoding_of(content: bytes, code_page: str = WESTERN) -> str:
     import chardet
 
     line = _DECIDING_LINE.search(content)
-    sample = content[: line.end()] if line else content
+    if line:
+        sample = content[: line.end()]
+    else:
+        sample = content
     found = chardet.detect(sample, include_encodings=[*_UNICODE, WESTERN], compat_names=False, max_bytes=len(sample))
-    return found["encoding"] if found["encoding"] in _UNICODE else code_page
+    if found["encoding"] in _UNICODE:
+        return found["encoding"]
+    return code_page

@@ -1,4 +1,4 @@
-"""The building blocks of every table in a rig or job file."""
+"""Defines the field types of the tables in rig and job files."""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -38,7 +38,7 @@ class Options(BaseModel):
 
 
 def literals(annotation: Any) -> list[Any]:
-    """The choices of a key that is one of a few words or numbers."""
+    """Returns the choices of a key that is one of a few words or numbers."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     if get_origin(annotation) in (Union, UnionType) and str not in get_args(annotation):
@@ -53,12 +53,15 @@ def _choices(model: type[Options]) -> dict[str, dict[str, Any]]:
 
 
 def in_unit(base: str) -> BeforeValidator:
-    """For `Annotated[float, in_unit("W")]`: text with a unit becomes a float in that base unit."""
+    """Returns a validator that converts text with a unit to a float in this base unit.
+
+    Use it as `Annotated[float, in_unit("W")]`.
+    """
     return BeforeValidator(lambda given: units.quantity(given, base))
 
 
 def default(text: object) -> Any:
-    """A default that is validated like user input: `window: Duration = default("10 min")`."""
+    """Marks a default that is validated like user input: `window: Duration = default("10 min")`."""
     return text
 
 
@@ -85,7 +88,10 @@ def _zone(name: str) -> str:
         ZoneInfo(name)
     except (LookupError, ValueError, OSError):
         near = suggest(name, available_timezones())
-        remedy = near if near.startswith("did") else 'write it like "Europe/Stockholm" or "UTC"'
+        if near.startswith("did"):
+            remedy = near
+        else:
+            remedy = 'write it like "Europe/Stockholm" or "UTC"'
         raise ValueError(f"'{name}' is not a time zone; {remedy}") from None
     return name
 
@@ -95,7 +101,7 @@ ZoneName = Annotated[str, AfterValidator(_zone)]
 
 @dataclass
 class Files:
-    """The files that a rig or job file names. What is read is kept, so that a run can store it and do without them."""
+    """Reads the files that a rig or job file names. It keeps their contents, so that a run can store them."""
 
     folder: Path | None
     contents: dict[str, bytes] = field(default_factory=dict)

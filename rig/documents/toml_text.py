@@ -36,12 +36,19 @@ def parse(name: str, text: str) -> dict[str, Any]:
 
 
 def _refuse_if_deep(name: str, text: str) -> None:
-    """Before the parser sees it: that recurses on brackets, and takes quadratic memory over a dotted key."""
-    depth = dots = 0
+    """Refuses deep nesting before the parser sees it.
+
+    The parser recurses on brackets, and needs quadratic memory for a dotted key.
+    """
+    depth = 0
+    dots = 0
     bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
     for mark in re.finditer(r"[][{}.=,\n]", bare):
         depth = max(0, depth + {"[": 1, "{": 1, "]": -1, "}": -1}.get(mark[0], 0))
-        dots = dots + 1 if mark[0] == "." else 0
+        if mark[0] == ".":
+            dots += 1
+        else:
+            dots = 0
         if max(depth, dots) > DEEPEST:
             line = bare.count("\n", 0, mark.start()) + 1
             raise BadInput(f"{name}: line {line}: nested more than {DEEPEST} deep; close each bracket, or flatten it")

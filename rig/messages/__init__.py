@@ -1,1 +1,1 @@
-"""What a run tells the world while it goes on."""
+"""Sends messages about a live run: to an MQTT broker, and as notices to people."""

@@ -1,1 +1,1 @@
-"""The typed record of a run. Nothing here reads or writes a file."""
+"""Defines the typed record of a run. Nothing here reads or writes a file."""

@@ -1,4 +1,4 @@
-"""What happens during a run, other than scans: its events, and the gaps in its readings."""
+"""Defines a run's events, and the gaps in its readings."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -34,7 +34,10 @@ class Gap:
 
     def followed_by(self, cause: Message) -> "Gap":
         """Returns the gap, open again, with its first cause and this latest one."""
-        first = self.cause.figures["first"] if words.GAP_THEN.made(self.cause) else self.cause
+        if words.GAP_THEN.made(self.cause):
+            first = self.cause.figures["first"]
+        else:
+            first = self.cause
         if cause == first:
             return replace(self, end=None)
         return replace(self, end=None, cause=words.GAP_THEN(first=first, then=cause))

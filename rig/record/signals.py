@@ -1,4 +1,4 @@
-"""The signals that stop a run. A run stores the member's name, and shows its value."""
+"""Lists the signals that stop a run. A run stores the member's name, and shows its value."""
 
 from collections.abc import Collection
 from enum import Enum, StrEnum, auto
@@ -19,13 +19,13 @@ SHUTDOWNS = (StopSignal.SIGTERM, StopSignal.SHUTDOWN)
 
 
 def is_shutdown(causes: Collection[StopSignal | str]) -> bool:
-    """Says whether only the PC has asked for the stop. systemd sends SIGHUP too, and either may come first."""
+    """Returns True if only the PC has asked for the stop. systemd sends SIGHUP too, and either may come first."""
     others = set(causes) - {StopSignal.SIGHUP}
     return bool(others) and others <= set(SHUTDOWNS)
 
 
 class Restart(Enum):
-    """How the boot command may take up a run."""
+    """Says how the boot command may resume a run."""
 
     NOT_AT_ALL = auto()
     RECORDING = auto()

@@ -1,4 +1,4 @@
-"""How a live run stands at this moment, for the console, `rig status` and the viewer. Values are in base units."""
+"""Defines the current state of a live run, for the console, `rig status` and the viewer. Values are in base units."""
 
 from dataclasses import dataclass, field
 
@@ -64,7 +64,7 @@ class Settling:
 
 @dataclass(frozen=True)
 class Band:
-    """A set value that the operator is to reach by hand, and how near is near enough."""
+    """A set value that the operator is to reach by hand, with its tolerance."""
 
     target: float
     limit: float
@@ -113,5 +113,8 @@ class Snapshot:
 
     def alarm_text(self, name: str) -> str:
         """Returns the alarm's name and cause, and who has acknowledged it."""
-        seen = f" (acknowledged by {self.acknowledged[name]})" if name in self.acknowledged else ""
+        if name in self.acknowledged:
+            seen = f" (acknowledged by {self.acknowledged[name]})"
+        else:
+            seen = ""
         return f"{name}{seen}: {self.alarms[name]}"

@@ -1,4 +1,4 @@
-"""What a run is, and how far it has come."""
+"""Defines a run's stored state: what kind of run it is, and how far it has come."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +11,17 @@ from rig.record.wording import guard, run
 
 Kind = Literal["test", "recording", "import"]
 Outcome = Literal["finished", "stopped", "aborted"]
-# For a channel, the start and the end of each time in which it was not in the rig file. None is the run's own.
+# For a channel, the start and the end of each time in which it was not in the rig file. None is the run's start or end.
 Absences = Mapping[str, Sequence[Sequence[float | None]]]
 
 
 @dataclass(frozen=True)
 class Identity:
-    """Must not change while the same instrument stays at the address. Leave empty what cannot be asked."""
+    """Identifies an instrument.
+
+    It must not change while the same instrument stays at the address. Leave a field empty if the instrument cannot
+    report it.
+    """
 
     model: str
     serial: str = ""
@@ -45,7 +49,7 @@ class Download:
 
 @dataclass(frozen=True)
 class RunState:
-    """Times are run times. To change the state of a live run, give `Log.remember` a copy."""
+    """The state of a run, with all times as run times. To change it in a live run, give `Log.remember` a copy."""
 
     kind: Kind = "recording"
     name: str = ""
@@ -64,7 +68,7 @@ class RunState:
     download: Download | None = None
     has_outputs: bool = True
     pc: str = ""  # identifies the PC that last ran it; empty in a simulated run, and in one of an earlier release
-    folder_id: int | None = None  # tells its folder on that PC from a copy
+    folder_id: int | None = None  # distinguishes its folder on that PC from a copy
     outputs: Mapping[str, str] = field(default_factory=dict)  # those whose values are stored, each with its unit
 
     # How the run has ended. The outcome is None while it runs, and after a crash.
@@ -98,8 +102,13 @@ class RunState:
 
     @property
     def title(self) -> Message:
-        title = run.TEST(self.name) if self.kind == "test" else run.RECORDING(self.name)
-        return run.SIMULATED(run=title) if self.simulated else title
+        if self.kind == "test":
+            title = run.TEST(self.name)
+        else:
+            title = run.RECORDING(self.name)
+        if self.simulated:
+            return run.SIMULATED(run=title)
+        return title
 
     @property
     def was_recorded(self) -> bool:
@@ -111,12 +120,12 @@ class RunState:
 
     @property
     def was_cut_short(self) -> bool:
-        """A recording may be stopped at any time, but a test that is stopped is not done."""
+        """True if the run was aborted, or is a test that was stopped. A recording may be stopped at any time."""
         return self.outcome == "aborted" or (self.outcome == "stopped" and self.kind == "test")
 
     @property
     def was_interrupted(self) -> bool:
-        """Says whether it was cut off, or is a recording that a shutdown of the PC has stopped."""
+        """True if the run was cut off, or is a recording that a shutdown of the PC has stopped."""
         by_shutdown = self.outcome == "stopped" and self.signal in [each.name for each in SHUTDOWNS]
         return self.outcome is None or (by_shutdown and self.kind == "recording")
 

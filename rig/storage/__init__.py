@@ -1,1 +1,1 @@
-"""The run file."""
+"""Writes and reads the run file, and the other files in a run's folder."""

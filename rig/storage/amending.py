@@ -18,7 +18,7 @@ from rig.storage.writer import Writer
 def add_event(
     folder: Path, kind: str, message: Message, change: Callable[[RunState], RunState] = lambda state: state
 ) -> None:
-    """The event is filed at the run's last moment, so that it does not make the run look longer."""
+    """Adds an event at the run's last moment, so that it does not make the run look longer."""
     with run_lock.holding_run(folder), RunFile(folder) as run:
         try:
             writer = Writer(folder)

@@ -1,4 +1,4 @@
-"""Fills a new run file that nobody reads yet. It syncs once, at the end, so it is no use for a live run."""
+"""Fills a new run file that nobody reads yet. It syncs only at the end, so it must not be used for a live run."""
 
 import os
 import sqlite3
@@ -21,7 +21,7 @@ class BulkWriter:
         self._database.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF; BEGIN")
 
     def scans(self, stream: int, t: Array, raw: Array, missing: Sequence[str | None]) -> None:
-        """`missing` has the JSON of each row's reasons."""
+        """Stores a stream's scans. `missing` has the JSON of each row's reasons."""
         blobs = np.ascontiguousarray(raw, dtype="<f8").view(f"V{8 * raw.shape[1]}").ravel()
         # An empty text is bound far quicker than None is.
         cells: list[object] = [""] * (3 * len(t))

@@ -1,4 +1,7 @@
-"""Each channel's figures for each of the lab's days. A day lasts from midnight to midnight: 23, 24 or 25 hours."""
+"""Computes each channel's figures for each day.
+
+A day lasts from midnight to midnight in the lab, so it has 23, 24 or 25 hours.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from rig.storage.reader import RunFile
 from rig.storage.thinning import in_periods
 from rig.storage.totals import Bookmark, Used, used_in
 
-_SLIVER = 1.0  # s; a run that ends so soon after midnight has no further day
+_SHORTEST_DAY = 1.0  # s; a run that ends so soon after midnight has no further day
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Level:
 @dataclass(frozen=True)
 class Day:
     date: date
-    length: float  # s of it that the run lasted
+    length: float  # the seconds of this day that the run covered
     levels: dict[str, Level]
     used: dict[str, Used]  # of the totals and counters
 
@@ -51,8 +54,13 @@ def days_of(
 ) -> list[Day]:
     """Returns the days of the whole run, or of the stretch between two run times."""
     first, last = run.extent()
-    start = first if start is None else max(start, first)
-    dates, edges = _edges(run, start, last if end is None else end)
+    if start is None:
+        start = first
+    else:
+        start = max(start, first)
+    if end is not None:
+        last = end
+    dates, edges = _edges(run, start, last)
     ordinary = [name for name in names if not run.tally(name)]
     thinned = in_periods(run, ordinary, np.array(edges), with_end=end is None)
     used = {name: used_in(run, name, edges, bookmarks) for name in names if run.tally(name)}
@@ -71,19 +79,25 @@ def days_of(
 
 
 def coverage(run: RunFile, name: str, readings: float, start: float, end: float, from_means: Sequence[str]) -> float:
-    """Returns the share of the readings due between two run times. A channel worked out from means has one for each."""
+    """Returns the share of the due readings that were taken between two run times.
+
+    A channel that is computed from means is due once for each mean.
+    """
     length = presence.time_present(run.state, name, start, end)
     stream = run.stream_of(name)
-    step = stream.spacing if name in from_means else stream.interval
+    if name in from_means:
+        step = stream.spacing
+    else:
+        step = stream.interval
     return min(1.0, readings / max(1.0, length // step))
 
 
 def _edges(run: RunFile, start: float, end: float) -> tuple[list[date], list[float]]:
-    """A day that the PC's clock has stepped over is left out."""
+    """Returns the days, and the run times at their edges. A day that the PC's clock has stepped over is left out."""
     dates = [date_at(run, start)]
     edges = [start]
     day = dates[0]
-    while (t := midnight(run, day := day + timedelta(days=1))) < end - _SLIVER:
+    while (t := midnight(run, day := day + timedelta(days=1))) < end - _SHORTEST_DAY:
         if t > edges[-1]:
             dates.append(day)
             edges.append(t)

@@ -1,4 +1,4 @@
-"""Adds the derived channels to a piece of a stored run: as they were stored, or worked out a column at a time."""
+"""Adds the derived channels to a piece of a stored run, from stored values or by computing whole columns."""
 
 import math
 from collections import deque
@@ -20,7 +20,7 @@ VALUE, LOW, HIGH, COUNT = range(4)
 
 
 class Scans(Protocol):
-    """What is needed of the run file."""
+    """The part of the run file's interface that this module needs."""
 
     def stream_of(self, name: str) -> Stream: ...
 
@@ -55,7 +55,7 @@ def latest(run: Scans, stream: Stream, names: Sequence[str], times: Array, age: 
 
 
 class Derived:
-    """The derived channels of a run. It keeps no hold of the run file, so each piece is freed as soon as it is used.
+    """The derived channels of a run. It keeps no reference to the run file, so each piece is freed after use.
 
     `places` has the place in a stored row of each channel whose stored values still apply.
     `widths` has the number of derived values in a stored row of each stream.
@@ -96,7 +96,10 @@ class Derived:
 
 
 class PieceWithDerived:
-    """Widens one piece, whose columns are the `measured` channels. `behind` has all that the wanted ones rest on."""
+    """Adds derived columns to one piece of the `measured` channels.
+
+    `behind` lists every channel on which the wanted ones depend.
+    """
 
     def __init__(
         self,
@@ -116,7 +119,10 @@ class PieceWithDerived:
         self._measured = {name: column for column, name in enumerate(measured)}
         self._behind = behind
         self._values: dict[str, Array] = {}
-        self._stored = stored_figures(stream, rows, derived.widths[stream.name]) if any(rows.derived) else None
+        if any(rows.derived):
+            self._stored = stored_figures(stream, rows, derived.widths[stream.name])
+        else:
+            self._stored = None
         self._readings: Array | None = None  # how many went into each row of means
         if stream.mean:
             self._readings = matrix(rows.spread, len(stream.channels))[2::3].max(axis=1).clip(1)
@@ -173,13 +179,18 @@ class PieceWithDerived:
         if name in self._derived.state.absences:
             is_absent = presence.is_absent(self._derived.state, name, t, self._stream.mean or 0.0)
             columns = {each: np.where(is_absent, np.nan, column) for each, column in columns.items()}
-        read = None if self._readings is None else self._readings * self._stream.interval
+        if self._readings is None:
+            read = None
+        else:
+            read = self._readings * self._stream.interval
         carried = self._derived.carried_to(self._run, name, float(t[0]))
         values, carried = derivation.of_columns(t, columns, carried, self._stream, read)
         self._derived.mark(name, float(t[-1]), carried)
         if name in self._derived.state.absences:
             values = np.where(is_absent, np.nan, values)
-        return np.where(stored[0], stored[1][VALUE], values) if stored else values
+        if stored:
+            return np.where(stored[0], stored[1][VALUE], values)
+        return values
 
     def _fetch(self, home: Stream) -> None:
         """Reads every input that is needed from another instrument, in one pass."""

@@ -1,4 +1,4 @@
-"""Finds runs and evaluations in a folder, and the run that is meant when its folder is not spelled out."""
+"""Finds runs and evaluations in a folder, and finds the run that the user means by a short name."""
 
 import contextlib
 import os
@@ -15,8 +15,8 @@ from rig.storage.run_lock import is_running
 EVALUATION = "evaluation.json"
 _MOST_NAMED = 8
 _DEPTH = 6  # of folders below the one that is searched
-_TELLING = (schema.FILE, f"{schema.FILE}-wal", EVALUATION, "results.json", "details.toml", "issued")
-_OWN = ("issued", "calibrations", "inbox")  # a run's own folders, which hold no other
+_VERSIONED_FILES = (schema.FILE, f"{schema.FILE}-wal", EVALUATION, "results.json", "details.toml", "issued")
+_RUN_SUBFOLDERS = ("issued", "calibrations", "inbox")  # these hold no other runs
 _MOUNT_POINT = 0xA0000003  # Windows' tag for a junction
 
 
@@ -25,7 +25,7 @@ def is_run(path: Path) -> bool:
 
 
 def runs_in(folder: Path) -> list[Path]:
-    """Those directly in it, and those in its `runs`."""
+    """Returns the runs directly in the folder, and those in its `runs`."""
     found = []
     for place in (folder, folder / "runs"):
         with contextlib.suppress(OSError, ValueError):
@@ -34,12 +34,15 @@ def runs_in(folder: Path) -> list[Path]:
 
 
 def candidates(given: Path | None) -> list[Path]:
-    """The runs that `given` may stand for: a run, a folder of runs, or words from the name of a run here."""
+    """Returns the runs that `given` may mean. It is a run, a folder of runs, or words from the name of a run here."""
     place = given or Path()
     if is_run(place) or os.path.isfile(place):
         return [place]
     if os.path.isdir(place):
-        return runs_in(place) or ([place] if given else [])
+        found = runs_in(place)
+        if given and not found:
+            return [place]
+        return found
     nearby = runs_in(place.parent)
     # Whole words only: `rig stop test1` must never stop test10.
     words = re.compile(rf"(?<![^\W_]){re.escape(place.name.replace(' ', '-'))}(?![^\W_])", re.IGNORECASE)
@@ -48,7 +51,7 @@ def candidates(given: Path | None) -> list[Path]:
 
 
 def find_run(given: Path | None, *, or_newest: bool) -> Path:
-    """The only candidate, or the only live one. With `or_newest`, the one that ran last will do if none is live.
+    """Returns the only candidate, or the only live one. With `or_newest`, it takes the latest if none is live.
 
     A path that fits no run is returned as it is, for the reader to refuse.
     """
@@ -63,12 +66,18 @@ def find_run(given: Path | None, *, or_newest: bool) -> Path:
     if or_newest and not live:
         return max(found, key=_last_stored)
     names = [f"  {run}" for run in (live or found)[-_MOST_NAMED:]]
-    problem = f"{len(live)} runs are live" if live else f"none of the {len(found)} runs is live"
+    if live:
+        problem = f"{len(live)} runs are live"
+    else:
+        problem = f"none of the {len(found)} runs is live"
     raise BadInput("\n".join([f"{problem}; say which you mean, by its folder or a word from its name:", *names]))
 
 
 def _last_stored(folder: Path) -> tuple[bool, float]:
-    """Real runs rank above simulated and imported ones, whose times may lie anywhere."""
+    """Returns a key that sorts runs by age.
+
+    Real runs rank above simulated and imported ones, whose times may lie anywhere.
+    """
     from rig.storage.reader import RunFile
 
     with contextlib.suppress(BadInput), RunFile(folder) as run:
@@ -94,15 +103,18 @@ def folders_under(root: Path) -> Iterator[Folder]:
         try:
             with os.scandir(path) as listing:
                 entries = {each.name: each for each in listing if not each.is_symlink()}
-            versions = [(key, entries[key].stat()) for key in _TELLING if key in entries]
+            versions = [(key, entries[key].stat()) for key in _VERSIONED_FILES if key in entries]
         except OSError:  # it has just been moved, or is another account's
             continue
         is_found = schema.FILE in entries or EVALUATION in entries
         if is_found:
             version = " ".join(f"{key}:{each.st_mtime_ns}:{each.st_size}" for key, each in versions)
             yield Folder(name, path, schema.FILE in entries, version)
-        for key, entry in entries.items() if depth else ():
-            if entry.is_dir() and not (key.startswith(".") or (is_found and key in _OWN) or _is_junction(entry)):
+        if not depth:
+            continue
+        for key, entry in entries.items():
+            is_skipped = key.startswith(".") or (is_found and key in _RUN_SUBFOLDERS)
+            if entry.is_dir() and not is_skipped and not _is_junction(entry):
                 waiting.append((f"{name}/{key}" if name else key, entry.path, depth - 1))
 
 
@@ -111,19 +123,25 @@ def _is_junction(entry: os.DirEntry[str]) -> bool:
 
 
 def find_data(evaluation: Path, stored: Path, measurements: Sequence[str]) -> Path:
-    """Returns where the run is that an evaluation rests on. One that was moved is looked for near the evaluation."""
+    """Returns the path of the run that an evaluation was made from.
+
+    A run that has been moved is looked for near the evaluation.
+    """
     from rig.storage.identity import measurement_of
 
-    def is_it(path: Path) -> bool:
+    def is_that_run(path: Path) -> bool:
         with contextlib.suppress(BadInput):
             return measurement_of(path) in measurements
         return False
 
-    if is_it(stored):
+    if is_that_run(stored):
         return stored
     for root in evaluation.resolve().parents[:2]:
         for folder in folders_under(root):
-            if folder.is_run and is_it(Path(folder.path)):
+            if folder.is_run and is_that_run(Path(folder.path)):
                 return Path(folder.path)
-    problem = "holds another run by now" if stored.exists() else "is no longer there"
+    if stored.exists():
+        problem = "now holds another run"
+    else:
+        problem = "is no longer there"
     raise BadInput(f"{stored}, which {evaluation} was made from, {problem}; put that run back, or beside {evaluation}")

@@ -1,4 +1,4 @@
-"""The identity of a measurement. It stays the same when the data are moved, copied or evaluated again."""
+"""Finds the identity of a measurement. It stays the same when the data are moved, copied or evaluated again."""
 
 import hashlib
 from collections.abc import Sequence
@@ -25,7 +25,10 @@ def digest_of(file: Path) -> bytes:
 
 
 def measurement_of(path: Path) -> str:
-    """A run stores its identity. That of a log or a table of points follows from its content."""
+    """Returns the identity of these data.
+
+    A run stores its own, and that of a log or a table of points is a digest of its content.
+    """
     if is_run_path(path):
         with RunFile(path, read_only=True) as run:
             return run.state.measurement

@@ -27,15 +27,19 @@ def open_runs(paths: Sequence[Path], *, read_only: bool = False) -> RunFile:
     """Opens one run, or several in any order as one."""
     with contextlib.ExitStack() as stack:
         runs = [stack.enter_context(RunFile(path, read_only=read_only)) for path in paths]
-        opened = runs[0] if len(runs) == 1 else JoinedRuns(runs)
+        if len(runs) == 1:
+            opened = runs[0]
+        else:
+            opened = JoinedRuns(runs)
         stack.pop_all()
     return opened
 
 
 class JoinedRuns(RunFile):
-    """Run time counts from the start of the first run. Each run's readings keep that run's own calibration.
+    """Several runs that are read as one. Run time counts from the start of the first run.
 
-    A total carries on from where the run before left it. The time between two runs is a gap.
+    Each run's readings keep that run's own calibration. A total carries on from where the run before left it. The time
+    between two runs is a gap.
     """
 
     def __init__(self, runs: Sequence[RunFile]) -> None:
@@ -73,7 +77,10 @@ class JoinedRuns(RunFile):
             run.close()
 
     def redefine(self, channels: Iterable[Channel]) -> None:
-        """Each run takes only what is changed of a channel. To calibrate, redefine each of the `parts` first."""
+        """Applies to each run only the fields that are changed in a channel.
+
+        To calibrate, redefine each of the `parts` first.
+        """
         wanted = list(channels)
         for run in self._runs:
             own = dict(run.channels)
@@ -103,7 +110,9 @@ class JoinedRuns(RunFile):
 
     def events(self, last: int = -1) -> list[Event]:
         found = [replace(each, t=each.t + offset) for run, offset in self._parts for each in run.events(last)]
-        return found[-last:] if last > 0 else found
+        if last > 0:
+            return found[-last:]
+        return found
 
     def last_event(self, wording: Wording, subject: str = "") -> float | None:
         times = [t + offset for run, offset in self._parts if (t := run.last_event(wording, subject)) is not None]
@@ -135,11 +144,14 @@ class JoinedRuns(RunFile):
         ]
 
     def output_series(self, name: str, start: float = -math.inf, end: float = math.inf) -> Series:
-        """Between two runs, an output's value is not known."""
+        """Returns an output's values in all the runs. Between two runs, its value is not known."""
         rows = [np.empty((2, 0))]
         for run, offset in self._parts:
             t, values = run.output_series(name, start - offset, end - offset)
-            over = math.inf if run is self._runs[-1] else math.nextafter(run.span()[1] + offset, math.inf)
+            if run is self._runs[-1]:
+                over = math.inf
+            else:
+                over = math.nextafter(run.span()[1] + offset, math.inf)
             if len(t) and over > start:
                 rows.append(np.array([t + offset, values]))
                 if math.isfinite(over) and over <= end:
@@ -153,7 +165,9 @@ class JoinedRuns(RunFile):
             for own in run.streams
             if own.name == stream.name and (t := run._edge(which, own)) is not None
         ]
-        return (min if which == "min" else max)(map(float, times), default=None)
+        if which == "min":
+            return min(map(float, times), default=None)
+        return max(map(float, times), default=None)
 
     def span(self) -> tuple[float, float]:
         return self._runs[0].span()[0], self._runs[-1].span()[1] + self._parts[-1].offset
@@ -164,15 +178,21 @@ class JoinedRuns(RunFile):
     def pieces(
         self, stream: Stream, start: float = -math.inf, end: float = math.inf, *, only: Sequence[str] | None = None
     ) -> Iterator[Piece]:
-        """A channel is missing throughout a run that does not have it."""
-        names = [channel.name for channel in stream.channels] if only is None else list(only)
+        """Yields the pieces of all the runs. A channel is missing throughout a run that does not have it."""
+        if only is None:
+            names = [channel.name for channel in stream.channels]
+        else:
+            names = list(only)
         for number, (run, offset) in enumerate(self._parts):
             own = next((each for each in run.streams if each.name == stream.name), None)
             present = [name for name in names if name in run.channels]
             if own is None or not present or (number and end < offset):
                 continue
             # The margins make up for the rounding of the offset.
-            first = -math.inf if number and start <= offset else start - offset - 1e-6
+            if number and start <= offset:
+                first = -math.inf
+            else:
+                first = start - offset - 1e-6
             for piece in run.pieces(own, first, end - offset + 1e-6, only=present):
                 t = _joined_time(piece.t, offset)
                 wanted = slice(np.searchsorted(t, start), np.searchsorted(t, end, side="right"))
@@ -185,7 +205,10 @@ class JoinedRuns(RunFile):
             return 0.0
         for earlier, run in enumerate(self._runs[:number]):
             if (earlier, name) not in self._gained:
-                self._gained[earlier, name] = _gained(run, name) if name in run.channels else 0.0
+                if name in run.channels:
+                    self._gained[earlier, name] = _gained(run, name)
+                else:
+                    self._gained[earlier, name] = 0.0
         return sum(self._gained[earlier, name] for earlier in range(number))
 
     def sources_of(self, name: str) -> list[str]:
@@ -218,14 +241,23 @@ def _can_derive(channel: Channel, own: dict[str, Channel], known: dict[str, Chan
 
 
 def _joined_time(t: Any, offset: float) -> Any:
-    """A run's first mean begins on a round time. In a later run, that may lie within the run before."""
-    return np.maximum(t, 0.0) + offset if offset else t
+    """Converts a run's own time to joined time.
+
+    A run's first mean begins on a round time, which may lie within the run before, so it is moved to the run's start.
+    """
+    if offset:
+        return np.maximum(t, 0.0) + offset
+    return t
 
 
 def _moved(gaps: Sequence[Gap], offset: float, run_end: float | None) -> list[Gap]:
-    return [
-        replace(gap, start=gap.start + offset, end=run_end if gap.end is None else gap.end + offset) for gap in gaps
-    ]
+    moved = []
+    for gap in gaps:
+        end = run_end
+        if gap.end is not None:
+            end = gap.end + offset
+        moved.append(replace(gap, start=gap.start + offset, end=end))
+    return moved
 
 
 def _moved_point(point: Checkpoint, offset: float) -> Checkpoint:
@@ -259,7 +291,10 @@ def _gained(run: RunFile, name: str) -> float:
             if (read := np.flatnonzero(~np.isnan(piece.values[:, 0]))).size:
                 means = [means[-1], *piece.values[read[-2:], 0]]
                 # The last reading within a stored mean is the extreme towards which the total was moving.
-                extremes = piece.high if means[-1] >= means[-2] else piece.low
+                if means[-1] >= means[-2]:
+                    extremes = piece.high
+                else:
+                    extremes = piece.low
                 final = float(np.nan_to_num(extremes[read[-1], 0], nan=means[-1]))
         if not math.isnan(final):
             return final - at_zero

@@ -1,4 +1,4 @@
-"""Where each channel's values stand in the rows of a run file.
+"""Says where each channel's values are in the rows of a run file.
 
 A layout only grows. A channel that a reload adds gets a new column at the end, and one that is removed keeps its
 column, which is empty from then on. So a row means the same under every later layout, and is only too short.
@@ -32,7 +32,7 @@ class Layout:
         return Layout(list(streams.values()), _merged(self.derived, present.derived))
 
     def columns_for(self, present: "Layout") -> dict[str, "Columns"]:
-        """Returns where the values go that each of the present instruments gives."""
+        """Returns the columns for the values of each instrument that is now in the rig file."""
         stored = self._names()
         numbers = {name: number for number, name in enumerate(stored)}
         return {name: Columns(numbers[name], stored[name], names) for name, names in present._names().items()}
@@ -88,9 +88,9 @@ def _spread(values: Array, places: list[int], width: int) -> Array:
 
 
 def fitted(blobs: list[bytes | None], width: int, fillers: Sequence[float]) -> list[bytes | None]:
-    """Returns stored rows with `width` columns in each layer. `fillers` has what a new column holds in each.
+    """Returns stored rows with `width` columns in each layer. `fillers` has each layer's value for a new column.
 
-    A row is shorter if it is older than a reload, and longer if the reader is.
+    A row is too short if it was stored before a reload, and too long if the reader was opened before one.
     """
     size = 8 * width * len(fillers)
     if set(map(len, filter(None, blobs))) <= {size}:

@@ -1,4 +1,4 @@
-"""What happens during a run, other than scans: stored if there is a run file, and told to whoever listens."""
+"""Logs everything in a run but its scans. It is stored if there is a run file, and passed on to the listeners."""
 
 from collections import UserDict
 from collections.abc import Callable
@@ -38,23 +38,25 @@ class Log:
             listener(event)
 
     def output(self, name: str, value: float | None) -> None:
-        """From now on the output has this value, in its base unit. None means that it is not known."""
+        """Stores that the output has this value from now on, in its base unit. None means that it is not known."""
         if self.writer:
             self.writer.output(name, self.clock.now(), value)
 
     def still_running(self) -> None:
-        """While no scan is stored, this is how the run file knows how long the run has lasted."""
+        """Stores that the run is alive, so that the run file has its length even while no scan is stored."""
         if (now := self.clock.now()) >= self._alive + _ALIVE_EVERY:
             self._alive = now
             self.remember(replace(self.state, alive=now))
 
     def when(self, t: float | None = None) -> datetime:
-        """The lab's time, now or at a recent run time."""
-        utc = self.clock.utc() + (0.0 if t is None else t - self.clock.now())
+        """Returns the lab's time, now or at a recent run time."""
+        utc = self.clock.utc()
+        if t is not None:
+            utc += t - self.clock.now()
         return datetime.fromtimestamp(round(utc, 3), ZoneInfo(self.state.timezone))
 
     def remember(self, state: RunState) -> None:
-        """Takes this as the run's state. All that has changed is stored in one transaction."""
+        """Sets the run's state. All the changes are stored in one transaction."""
         if self.writer:
             self.writer.state(state, self.state)
         self.state = state
@@ -65,12 +67,14 @@ class Log:
         return RunFile(self.writer.folder())
 
     async def flush(self) -> bool:
-        """True once all that was given so far is on disk."""
-        return await self.clock.blocking(self.writer.flush) if self.writer else True
+        """Waits until everything so far is on disk, and returns whether it is."""
+        if self.writer:
+            return await self.clock.blocking(self.writer.flush)
+        return True
 
 
 class Memory(UserDict[str, Any]):
-    """What an instrument's driver keeps in the run's state. Each change is stored."""
+    """Holds what an instrument's driver keeps in the run's state. Each change is stored."""
 
     def __init__(self, log: Log, instrument: str) -> None:
         self.data = deepcopy(dict(log.state.memories.get(instrument, {})))

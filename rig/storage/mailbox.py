@@ -1,4 +1,4 @@
-"""How other terminals reach a run: through files in its folder, so there is no port to guard.
+"""Lets other terminals reach a run through files in its folder, so there is no port to protect.
 
 The run writes `live.json`, and takes orders from `inbox/`. A thread does the disk work, so that no reader, and no slow
 disk, can delay a scan.
@@ -37,7 +37,7 @@ def _put(path: Path, content: dict[str, Any]) -> None:
 
 
 def ask_loop(loop: asyncio.AbstractEventLoop, work: Callable[[], T]) -> T | None:
-    """From another thread. None if the loop does not get to it."""
+    """Does the work on the event loop, from another thread. It returns None if the loop does not do it within 2 s."""
     future: Future[T] = Future()
     try:
         loop.call_soon_threadsafe(lambda: future.set_result(work()))
@@ -53,13 +53,14 @@ def serving(
     obey: Callable[[Order], str | Future[str]],
     flush: Callable[[], object] = lambda: None,
 ) -> Iterator[None]:
-    """`obey` returns why an order was refused, or nothing. It and `snapshot` are called on the running event loop.
+    """Takes orders and writes snapshots while the block lasts.
 
-    `flush` blocks until the run file is on disk: an order is only confirmed once a crash cannot undo it.
+    `obey` returns why an order was refused, or "". It and `snapshot` are called on the running event loop. `flush`
+    blocks until the run file is on disk, so that an order is only confirmed once a crash cannot undo it.
     """
     loop = asyncio.get_running_loop()
     done = threading.Event()
-    tidy(folder)  # what a crash left behind is void, orders included
+    tidy(folder)  # orders and snapshots from before a crash no longer apply
 
     def serve_wherever_it_is(whereabouts: Whereabouts) -> None:
         with whereabouts:
@@ -70,7 +71,7 @@ def serving(
         under_way: dict[str, Future[str]] = {}  # other orders must not wait for these
         while not done.wait(_PAUSE):
             inbox = whereabouts.folder() / "inbox"
-            with contextlib.suppress(OSError, ValueError):  # a full disk; on Windows, a reader in the way
+            with contextlib.suppress(OSError, ValueError):  # the disk is full, or a reader blocks the file on Windows
                 make_like_parent(inbox)  # a boot task may have resumed another account's run
                 for name in sorted(name for name in os.listdir(inbox) if name.endswith(".order")):
                     text = (inbox / name).read_text("utf-8")
@@ -84,7 +85,7 @@ def serving(
                     if order["do"] == "stop":
                         refusal = refusal or ""
                     elif refusal is None:
-                        refusal = "the run is too busy to answer; see whether it took the order"
+                        refusal = "the run is too busy to answer; check in `rig status` whether it was done"
                     else:
                         flush()
                     _put((inbox / name).with_suffix(".reply"), {"refusal": refusal})
@@ -111,7 +112,10 @@ def tidy(folder: Path) -> None:
 
 
 def read_snapshot(folder: Path) -> Snapshot | None:
-    """Returns the last snapshot that the run wrote. A crash leaves it behind: `status_of` knows whether it holds."""
+    """Returns the last snapshot that the run wrote.
+
+    It remains after a crash, so ask `status_of` whether it is current.
+    """
     try:
         return _snapshot_reader()((folder / SNAPSHOT).read_bytes())
     except (OSError, ValueError):
@@ -127,7 +131,7 @@ def _snapshot_reader() -> Callable[[bytes], Snapshot]:
 
 
 def send(folder: Path, order: Order, patience: float = 10.0) -> str:
-    """Blocks until the run has taken the order. Returns why it refused, or nothing."""
+    """Sends an order, and blocks until the run has taken it. It returns why the run refused, or ""."""
     path = folder / "inbox" / f"{time.time_ns()}-{os.getpid()}.order"
     reply = path.with_suffix(".reply")
     deadline = time.monotonic() + patience

@@ -13,34 +13,43 @@ from rig.record.wording.channels import ONLY_IN_SOME, OTHER_INTERVAL, OTHER_SENS
 from rig.storage import presence
 from rig.storage.reader import RunFile
 
-_APART = "take them one at a time, or use `rig compare`"
+_REMEDY = "use them one at a time, or use `rig compare`"
 
 
 def refuse_unless_consecutive(runs: Sequence[RunFile]) -> None:
-    """`runs` are in the order in which they began."""
+    """Raises BadInput unless the runs are of one rig and follow each other.
+
+    `runs` are in the order in which they began.
+    """
     for earlier, later in pairwise(runs):
         both = f"{earlier.folder} and {later.folder}"
         if earlier.state.measurement == later.state.measurement:
             raise BadInput(f"{both} are the same run; give each run once")
         if earlier.state.rig != later.state.rig:
-            rigs = " and ".join(f"'{run.state.rig}'" if run.state.rig else "an import" for run in (earlier, later))
-            raise BadInput(f"{both} are not of one rig, but of {rigs}; {_APART}")
+            rigs = " and ".join(map(_rig_name, (earlier, later)))
+            raise BadInput(f"{both} come from different rigs, {rigs}; {_REMEDY}")
         if earlier.state.simulated != later.state.simulated:
-            raise BadInput(f"only one of {both} is simulated; {_APART}")
+            raise BadInput(f"only one of {both} is simulated; {_REMEDY}")
         if earlier.zone != later.zone:
-            raise BadInput(f"{both} are in different time zones, {earlier.zone} and {later.zone}; {_APART}")
+            raise BadInput(f"{both} are in different time zones, {earlier.zone} and {later.zone}; {_REMEDY}")
         if (overlap := float(earlier.utc(earlier.span()[1]) - later.utc(0.0))) > 0:
-            raise BadInput(f"{both} overlap by {duration_text(overlap)}, so neither follows the other; {_APART}")
+            raise BadInput(f"{both} overlap by {duration_text(overlap)}, so neither follows the other; {_REMEDY}")
+
+
+def _rig_name(run: RunFile) -> str:
+    if run.state.rig:
+        return f"'{run.state.rig}'"
+    return "an import"
 
 
 def channels_of(runs: Sequence[RunFile]) -> dict[str, Channel]:
-    """Returns each channel as the last run with it has it, but with an accuracy that holds for all."""
+    """Returns each channel as defined in the last run that has it, but with an accuracy that holds for all runs."""
     found: dict[str, Channel] = {}
     homes: dict[str, RunFile] = {}
     for run in runs:
         for name, channel in run.channels.items():
             if name in found and (problem := _conflict(name, homes[name], run)):
-                raise BadInput(f"'{name}' {problem} in {homes[name].folder} and {run.folder}; {_APART}")
+                raise BadInput(f"'{name}' {problem} in {homes[name].folder} and {run.folder}; {_REMEDY}")
             found[name] = _with_wider_errors(channel, found.get(name, channel))
             homes[name] = run
     return found
@@ -50,7 +59,7 @@ def _conflict(name: str, earlier: RunFile, later: RunFile) -> str:
     if earlier.channels[name].unit.base != later.channels[name].unit.base or earlier.tally(name) != later.tally(name):
         return "is not the same kind of quantity"
     if (name in earlier.derivations) != (name in later.derivations):
-        return "is not both measured or both derived"
+        return "changes between measured and derived"
     if earlier.stream_of(name).name != later.stream_of(name).name:
         return "is not read from the same instrument"
     if earlier.stream_of(name).mean != later.stream_of(name).mean:
@@ -103,7 +112,10 @@ def _conversion(channel: Channel) -> tuple[object, ...]:
 
 
 def state_of(runs: Sequence[RunFile], streams: Sequence[Stream], offsets: Sequence[float]) -> RunState:
-    """The whole stands as its last run does. It is no test, since no one job has led through all of it."""
+    """Returns the state of the joined runs, which follows that of the last.
+
+    It is never a test, since no single job covers all the runs.
+    """
     last = runs[-1].state
     numbers = {stream.name: number for number, stream in enumerate(streams)}
     last_scans = {

@@ -5,20 +5,28 @@ import sys
 from pathlib import Path, PurePath
 
 # Without locks, and in exclusive mode, SQLite keeps the index of a journal in memory.
-_NO_LOCKS = "win32-none" if sys.platform == "win32" else "unix-none"
+if sys.platform == "win32":
+    _NO_LOCKS = "win32-none"
+else:
+    _NO_LOCKS = "unix-none"
 
 
 def uri_of(file: PurePath) -> str:
-    """Returns the URI by which SQLite opens an absolute path. It takes a server's name only as part of the path."""
+    """Returns the URI by which SQLite opens an absolute path.
+
+    SQLite accepts a server's name only as part of the path.
+    """
     uri = file.as_uri()
-    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+    if uri.startswith("file:///"):
+        return uri
+    return uri.replace("file://", "file:////", 1)
 
 
 def open_to_read(file: Path, *, read_only: bool) -> sqlite3.Connection:
-    """With `read_only`, not even a crash's journal is folded into the file."""
+    """Opens a run file for queries. With `read_only`, even a crash's journal is not merged into the file."""
     try:
         if not read_only:
-            return _connect(file, "mode=rw")  # so that the last one to close folds the journal in
+            return _connect(file, "mode=rw")  # the last connection to close merges the journal into the file
         if _journal(file).exists():  # even an empty one may be a live run's
             return _connect(file, "mode=ro")
     except sqlite3.OperationalError:  # the journal's index cannot be written beside the file

@@ -1,4 +1,4 @@
-"""Stored rows of one stream to values: converted, without what was stored as missing, and with derived channels."""
+"""Converts one stream's stored rows to values, with NaN for readings that were stored as missing."""
 
 import json
 from collections import defaultdict
@@ -21,16 +21,21 @@ class Piece:
     raw: Array  # as stored, also where the value is missing; NaN for a derived channel
     values: Array
     missing: list[str | None]  # for each row, JSON of {place in the stream: reason}
-    # Where a row is a mean: the extremes behind it, and how many readings. Else the values again, and 1 or 0.
+    # For a mean, these are its extremes and its number of readings. For a scan, they are the values and 1 or 0.
     # The extremes are NaN for a derived channel that had to be computed from means.
     low: Array
     high: Array
     count: Array
 
     def signal(self, column: int, channel: Channel) -> Array:
-        """The sensor's signal (ohms, hertz), NaN where the reading is missing. A count stands whatever its rate."""
+        """Returns the sensor's signal (ohms, hertz), with NaN for a missing reading.
+
+        A count is kept even if its rate is missing.
+        """
         signal = self.raw[:, column] * channel.scale + channel.offset
-        return signal if channel.kind == "count" else np.where(np.isnan(self.values[:, column]), np.nan, signal)
+        if channel.kind == "count":
+            return signal
+        return np.where(np.isnan(self.values[:, column]), np.nan, signal)
 
 
 class StoredRows(NamedTuple):
@@ -48,7 +53,7 @@ def matrix(blobs: Iterable[bytes], width: int) -> Array:
 
 
 class Decoder:
-    """For the measured channels at `places` in the stream. Give it the rows oldest first."""
+    """Decodes the measured channels at `places` in the stream. Give it the rows oldest first."""
 
     def __init__(self, stream: Stream, places: list[int]) -> None:
         self._stream = stream
@@ -72,7 +77,10 @@ class Decoder:
         return Piece(t, raw, values, list(rows.missing), low, high, np.where(np.isnan(values), 0.0, count))
 
     def _blank_missing(self, values: Array, missing: Sequence[str | None]) -> None:
-        """A sensor that keeps dropping out leaves plausible numbers, which only their stored reason gives away."""
+        """Sets the readings that were stored as missing to NaN.
+
+        A sensor that keeps dropping out leaves plausible numbers, and only the stored reason shows that they are false.
+        """
         if not any(missing):
             return
         rows_with = defaultdict(list)

@@ -1,4 +1,4 @@
-"""When each channel was in the rig file. A reload may add a channel, remove it, and bring it back."""
+"""Says when each channel was in the rig file. A reload may add a channel, remove it, and bring it back."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -12,7 +12,13 @@ from rig.record.state import Absences, RunState
 
 def _periods(state: RunState, name: str) -> list[tuple[float, float]]:
     stored = state.absences.get(name, ())
-    return [(-math.inf if start is None else start, math.inf if end is None else end) for start, end in stored]
+    return [(_time_or(start, -math.inf), _time_or(end, math.inf)) for start, end in stored]
+
+
+def _time_or(t: float | None, default: float) -> float:
+    if t is None:
+        return default
+    return t
 
 
 def removed_at(state: RunState, name: str) -> float | None:
@@ -45,7 +51,10 @@ def is_absent(state: RunState, name: str, t: Array, length: float) -> NDArray[np
 
 
 def after_reload(state: RunState, stored: Collection[str], present: Collection[str], t: float) -> Absences:
-    """`stored` are the channels that the run has had so far, and `present` those that it has from `t` on."""
+    """Returns the absences after a reload at `t`.
+
+    `stored` are the channels that the run has had so far, and `present` are those that it has from now on.
+    """
     found = {name: [list(period) for period in periods] for name, periods in state.absences.items()}
     for name in present:
         if name not in stored:
@@ -64,6 +73,8 @@ def joined(states: Iterable[RunState], offsets: list[float]) -> Absences:
     for state, offset, following in zip(states, offsets, [*offsets[1:], None], strict=True):
         for name, periods in state.absences.items():
             for start, end in periods:
-                moved = [offset if start is None else start + offset, following if end is None else end + offset]
-                found.setdefault(name, []).append(moved)
+                moved_end = following
+                if end is not None:
+                    moved_end = end + offset
+                found.setdefault(name, []).append([_time_or(start, 0.0) + offset, moved_end])
     return found

@@ -59,8 +59,14 @@ class Part(NamedTuple):
 
 class RunFile:
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
-        """`path` is a run folder, or the file in it. With `read_only`, not even a crash's journal is folded in."""
-        file = path / schema.FILE if path.is_dir() else path
+        """Opens a run folder, or the file in it.
+
+        With `read_only`, even a crash's journal is not merged into the file.
+        """
+        if path.is_dir():
+            file = path / schema.FILE
+        else:
+            file = path
         self.folder = file.parent
         if not file.is_file():
             raise BadInput(f"{path} is not a run: there is no {schema.FILE} in it; give a run's folder")
@@ -128,8 +134,10 @@ class RunFile:
         return 0.0
 
     def redefine(self, channels: Iterable[Channel]) -> None:
-        """Reads on with these in place of the channels of the same names, or besides them if they are new and
-        derived. This is how a later calibration is applied. The file is not changed."""
+        """Replaces the channels of the same names, and adds new derived ones, for all further reading.
+
+        This is how a later calibration is applied. The file is not changed.
+        """
         new = {channel.name: channel for channel in channels}
         self.streams = [replace(s, channels=tuple(new.pop(c.name, c) for c in s.channels)) for s in self.streams]
         self._derived = [*[new.pop(channel.name, channel) for channel in self._derived], *new.values()]
@@ -146,7 +154,10 @@ class RunFile:
         return BadInput(f"{self.folder / schema.FILE} cannot be read ({error}); restore it from a copy")
 
     def stored_rows(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        """Every row as it is stored, with its table's name, events last. A change of format does not alter them."""
+        """Yields every row as it is stored, with its table's name, and the events last.
+
+        A change of format does not alter the rows.
+        """
         present = {name for (name,) in self._all("SELECT name FROM sqlite_master")}
         try:
             for table in (table for table in _ORDERS if table in present):
@@ -157,7 +168,7 @@ class RunFile:
 
     @property
     def format(self) -> int:
-        """Asked each time, since a resume in another process brings an open file up to date."""
+        """The file's format. It is read each time, since a resume in another process upgrades an open file."""
         return int(self._all("PRAGMA user_version")[0][0])
 
     def _table(self, name: str) -> str:
@@ -194,18 +205,24 @@ class RunFile:
         for name, start, end, text, *coded in self._all(
             f"SELECT * FROM {self._table('gaps')} ORDER BY start, instrument"
         ):
-            cause = upgrade.gap(text) if coded[0] is None else record_rows.message_from(text, *coded)
+            if coded[0] is None:
+                cause = upgrade.gap(text)
+            else:
+                cause = record_rows.message_from(text, *coded)
             found.append(Gap(name, start, end, cause))
         return found
 
     def gaps_so_far(self) -> list[Gap]:
-        """The gaps, and an open one for each instrument that is silent in a run that is frozen or cut off."""
+        """Returns the gaps. A run that is frozen or cut off also gets an open gap for each silent instrument."""
         gaps = self.gaps()
         if self.state.outcome:
             return gaps
         now = self.reach()[1]
         away = {gap.instrument for gap in gaps if gap.end is None}
-        cause = GAP_NOT_STORED() if self.status().has_process else GAP_NOT_RUNNING()
+        if self.status().has_process:
+            cause = GAP_NOT_STORED()
+        else:
+            cause = GAP_NOT_RUNNING()
         for number, stream in enumerate(self.streams):
             since = presence.due_since(self.state, [channel.name for channel in stream.channels])
             last = self.state.last_scans.get(number) or self.last_scan(stream) or since or 0.0
@@ -217,12 +234,15 @@ class RunFile:
         return [record_rows.checkpoint_from(*row) for row in self._all("SELECT * FROM points ORDER BY rowid")]
 
     def replaced(self) -> list[Replaced]:
-        """The measurements that were withdrawn, oldest first."""
+        """Returns the measurements that were withdrawn, oldest first."""
         found = self._all(f"SELECT * FROM {self._table('replaced')} ORDER BY rowid")
         return [Replaced(record_rows.checkpoint_from(*row[:5]), *row[5:]) for row in found]
 
     def output_series(self, name: str, start: float = -math.inf, end: float = math.inf) -> Series:
-        """An output's values, each holding until the next. The first is the one in force at `start`, if any was."""
+        """Returns an output's values, each of which holds until the next.
+
+        The first is the one in force at `start`, if there is one.
+        """
         outputs = self._table("outputs")
         earlier = f"SELECT max(t) FROM {outputs} WHERE name = ?1 AND t <= ?2"
         within = f"name = ?1 AND t >= coalesce(({earlier}), ?2) AND t <= ?3"
@@ -231,11 +251,11 @@ class RunFile:
         return Series(np.maximum(t, start), values)
 
     def clock_rows(self) -> list[tuple[float, float]]:
-        """Each run time from which stamps count anew, with its UTC."""
+        """Returns each run time at which the clock was set, with its UTC."""
         return [(t, utc) for t, utc in self._anchors.T.tolist()]
 
     def utc(self, t: Any) -> Any:
-        """Seconds since 1970 at run time `t`, a number or an array."""
+        """Returns the seconds since 1970 at run time `t`, which is a number or an array."""
         which = np.maximum(np.searchsorted(self._anchors[0], t, side="right") - 1, 0)
         return self._anchors[1][which] + (t - self._anchors[0][which])
 
@@ -243,11 +263,14 @@ class RunFile:
         return datetime.fromtimestamp(round(float(self.utc(t)), 3), UTC)
 
     def run_time(self, utc: float) -> float:
-        """A time that the PC's clock has stepped over gives the moment of that step."""
+        """Converts UTC to run time. A time that the PC's clock has stepped over gives the moment of that step."""
         begun = np.flatnonzero(self._anchors[1] <= utc)
-        row = begun[-1] if begun.size else 0
-        t, stamp = self._anchors[:, row]
-        return float(min([t + utc - stamp, *self._anchors[0][row + 1 : row + 2]]))
+        if begun.size:
+            row = begun[-1]
+        else:
+            row = 0
+        t, anchor_utc = self._anchors[:, row]
+        return float(min([t + utc - anchor_utc, *self._anchors[0][row + 1 : row + 2]]))
 
     def first_scan(self, stream: Stream) -> float | None:
         return self._edge("min", stream)
@@ -260,11 +283,13 @@ class RunFile:
         return t
 
     def last_mean(self, stream: Stream) -> tuple[float, Array, Array] | None:
-        """The time, means and spread of the last row, which a crash may have left unfinished.
+        """Returns the time, means and spread of the last row, which a crash may have left unfinished.
 
-        The derived channels that the stream paces follow its own.
+        The derived channels that the stream paces come after its own.
         """
-        rows = self._scans(stream, "ORDER BY t DESC LIMIT 1") if stream.mean else None
+        if not stream.mean:
+            return None
+        rows = self._scans(stream, "ORDER BY t DESC LIMIT 1")
         if rows is None:
             return None
         measured = matrix([rows.raw[0], rows.spread[0]], len(stream.channels))
@@ -272,7 +297,7 @@ class RunFile:
         return rows.t[0], figures[0], figures[1:].ravel()
 
     def span(self) -> tuple[float, float]:
-        """The run times of the first and the last thing stored."""
+        """Returns the run times of the first and the last thing stored."""
         times = [edge(stream) for stream in self.streams for edge in (self.first_scan, self.last_scan)]
         times += [self.state.alive, *self.state.last_scans.values()]
         times += [t for (t,) in self._all("SELECT t FROM events ORDER BY rowid DESC LIMIT 1")]
@@ -280,18 +305,23 @@ class RunFile:
         return min([0.0, *known]), max([0.0, *known])
 
     def reach(self) -> tuple[float, float]:
-        """The span, carried on through the time in which readings were due and nothing was stored.
+        """Returns the span, extended over the time in which readings were due but nothing was stored.
 
-        That is up to now for a live run, and at most up to its set end for one that was cut off.
+        It extends to now for a live run, and at most to the set end for a run that was cut off.
         """
         first, last = self.span()
         if self.state.outcome or not self.state.used_real_rig:
             return first, last
         now = self.run_time(time.time())
-        return first, max(last, now if self.status().has_process else min(now, self.state.until or last))
+        if not self.status().has_process:
+            now = min(now, self.state.until or last)
+        return first, max(last, now)
 
     def extent(self) -> tuple[float, float]:
-        """The run times between which readings were due: the reach, from the run's start to at most its set end."""
+        """Returns the run times between which readings were due.
+
+        That is the reach, limited to the run's start and its set end.
+        """
         first, last = self.reach()
         return max(first, 0.0), min(last, self.state.until or last)
 
@@ -308,14 +338,17 @@ class RunFile:
         return self._sources[self.channel(name).name]
 
     def stream_of(self, name: str) -> Stream:
-        """The stream whose scans give this channel its times."""
+        """Returns the stream whose scans give this channel its times."""
         channel = self.channel(name)
         if channel.kind == "derived":
             return self.derivations[name].stream
         return next(stream for stream in self.streams if stream.name == channel.instrument)
 
     def _scans(self, stream: Stream, clause: str, *arguments: float) -> StoredRows | None:
-        """Each column costs time in every row, so those that this stream leaves empty are not asked for."""
+        """Reads rows of a stream.
+
+        Each column costs time in every row, so it skips those that the stream leaves empty.
+        """
         used = {"t": True, "raw": True, "missing": True, "spread": bool(stream.mean)}
         used["derived"] = bool(self._paced[stream.name])
         names = [name for name in used if used[name]]
@@ -329,19 +362,26 @@ class RunFile:
         if used["spread"]:
             columns["spread"] = fitted(columns["spread"], len(stream.channels), [nan, nan, 0.0])
         if used["derived"]:
-            fillers = [nan, nan, nan, 0.0] if stream.mean else [nan]
+            if stream.mean:
+                fillers = [nan, nan, nan, 0.0]
+            else:
+                fillers = [nan]
             columns["derived"] = fitted(columns["derived"], len(self._paced[stream.name]), fillers)
         return StoredRows(**columns)
 
     def pieces(
         self, stream: Stream, start: float = -math.inf, end: float = math.inf, *, only: Sequence[str] | None = None
     ) -> Iterator[Piece]:
-        """The rows with start ≤ t ≤ end. No read stays open between pieces, so a live run is not held up.
+        """Yields the rows with start ≤ t ≤ end. No read stays open between pieces, so a live run is not delayed.
 
-        The columns are the stream's channels, or `only` these, among which may be derived ones that it paces.
+        The columns are the stream's channels, or those in `only`, which may include derived channels that the stream
+        paces.
         """
         own = [channel.name for channel in stream.channels]
-        names = own if only is None else list(only)
+        if only is None:
+            names = own
+        else:
+            names = list(only)
         behind = list(dict.fromkeys(source for name in names for source in self._sources[name]))
         places = {name: place for place, name in enumerate(own)}
         measured = [name for name in behind if name in places]
@@ -358,7 +398,7 @@ class RunFile:
             start = math.nextafter(rows.t[-1], math.inf)
 
     def _lead_in(self, stream: Stream, start: float) -> StoredRows | None:
-        """Return the rows before `start` that a counter needs: back to where each one last moved, within reason."""
+        """Returns the rows before `start` that the counters need: back to where each last moved, but at most 4096."""
         counters = [place for place, channel in enumerate(stream.channels) if channel.kind == "count"]
         for most in (4, 4096):
             if not (rows := self._scans(stream, "AND t < ? ORDER BY t DESC LIMIT ?", start, most)):
@@ -372,7 +412,7 @@ class RunFile:
         return all(self.channels[each] == self.as_recorded.get(each) for each in self._sources[name])
 
     def derived_from_means(self) -> list[str]:
-        """The derived channels that must be computed from means, in all the run or its first part."""
+        """Returns the derived channels that must be computed from means, in all of the run or in its first part."""
         found = []
         for name, derivation in self.derivations.items():
             if not derivation.is_withheld and any(self.stream_of(each).mean for each in self._sources[name]):
@@ -384,10 +424,12 @@ class RunFile:
         return found
 
     def cautions(self, names: Iterable[str] | None = None) -> list[Message]:
-        """What whoever uses the values of these channels, or of any, must be told."""
+        """Returns the warnings for a user of these channels, or of all channels."""
         wanted = set(self.channels if names is None else names)
         doubtful = [name for name in self.derived_from_means() if name in wanted and not self.channels[name].aliases]
-        found = [FROM_MEANS(channels=doubtful)] if doubtful else []
+        found = []
+        if doubtful:
+            found.append(FROM_MEANS(channels=doubtful))
         if partial := [name for name in self.state.absences if name in wanted]:
             found.append(PART_OF_THE_RUN(channels=partial))
         behind = {source for name in wanted for source in self._sources.get(name, ())}
@@ -406,35 +448,42 @@ class RunFile:
         for stored in self.state.integrals.get(name, ()):
             integral = Integral(*stored)
             since = self.span()[1] - integral.t
-            is_stale = since > stale_after(self.stream_of(name).interval)
-            lost = max(lost, integral.uncovered + (since if is_stale else 0.0))
+            uncovered = integral.uncovered
+            if since > stale_after(self.stream_of(name).interval):
+                uncovered += since
+            lost = max(lost, uncovered)
         return lost
 
     def series_pieces(
         self, name: str, start: float = -math.inf, end: float = math.inf, *, raw: bool = False
     ) -> Iterator[Series]:
-        """With `raw`, the sensor's signal (ohms, hertz) in place of the value."""
+        """Yields a channel's values in pieces. With `raw`, it yields the sensor's signal (ohms, hertz) instead."""
         for piece in self.pieces(self.stream_of(name), start, end, only=[name]):
             yield Series(piece.t, self._column(piece, 0, name, raw))
 
     def _column(self, piece: Piece, column: int, name: str, raw: bool) -> Array:
         channel = self.channels[name]
-        return piece.signal(column, channel) if raw and channel.kind != "derived" else piece.values[:, column]
+        if raw and channel.kind != "derived":
+            return piece.signal(column, channel)
+        return piece.values[:, column]
 
     def by_stream(self, names: Iterable[str]) -> list[tuple[Stream, list[str]]]:
-        """The channels that one pass of `pieces` can read together."""
+        """Groups the channels by stream. One pass of `pieces` can read each group."""
         homes = {name: self.stream_of(name).name for name in names}
         groups = [(stream, [name for name in homes if homes[name] == stream.name]) for stream in self.streams]
         return [(stream, ours) for stream, ours in groups if ours]
 
     def means(self, names: Iterable[str], start: float, end: float, *, raw: bool = False) -> dict[str, float]:
-        """Each channel's mean, NaN if it has no reading. Each reading weighs the same, also within stored means."""
+        """Returns each channel's mean, or NaN if it has no reading.
+
+        All readings have the same weight, also within stored means.
+        """
         return {name: mean for name, (mean, _) in self.counted_means(names, start, end, raw=raw).items()}
 
     def counted_means(
         self, names: Iterable[str], start: float, end: float, *, raw: bool = False
     ) -> dict[str, tuple[float, int]]:
-        """As `means`, each with the number of stored rows in which the channel has a value."""
+        """Returns the same as `means`, each with the number of stored rows in which the channel has a value."""
         found: dict[str, tuple[float, int]] = {}
         for stream, ours in self.by_stream(names):
             total, count, rows = np.zeros((3, len(ours)))
@@ -449,10 +498,11 @@ class RunFile:
         return found
 
     def extremes(self, names: Iterable[str], start: float, end: float) -> dict[str, tuple[float, float]]:
-        """Each channel's lowest and highest stored value, NaN if it has none."""
+        """Returns each channel's lowest and highest stored value, or NaN if it has none."""
         found: dict[str, tuple[float, float]] = {}
         for stream, ours in self.by_stream(names):
-            low = high = np.full(len(ours), np.nan)
+            low = np.full(len(ours), np.nan)
+            high = np.full(len(ours), np.nan)
             for piece in self.pieces(stream, start, end, only=ours):
                 low = np.fmin(low, np.fmin.reduce(piece.values))
                 high = np.fmax(high, np.fmax.reduce(piece.values))
@@ -464,14 +514,16 @@ class RunFile:
         return Series(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def latest(self, name: str, times: Array, age: float) -> Array:
-        """The channel's last reading at each of the rising `times`, or NaN if that is older than `age`."""
+        """Returns the channel's last reading at each of the rising `times`, or NaN if that is older than `age`."""
         return latest(self, self.stream_of(name), [name], times, age)[:, 0]
 
     def tally(self, name: str) -> Tally | None:
         """Says whether a channel is a total or a meter's counter. Its mean and its extremes then say little."""
         if name in self.derivations:
             return self.derivations[name].tally
-        return "counter" if self.channel(name).is_counter else None
+        if self.channel(name).is_counter:
+            return "counter"
+        return None
 
     def used(self, name: str, start: float, end: float) -> Used:
         """Returns what a total or a counter says was used from one run time to another."""

@@ -14,7 +14,7 @@ _JOURNAL = f"{schema.FILE}-wal"
 
 
 class Rescue:
-    """It watches through a handle on the folder, so a folder that was only renamed raises no alarm."""
+    """Watches the run file through a handle on its folder, so a folder that was only renamed raises no alarm."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder.resolve()
@@ -35,8 +35,10 @@ class Rescue:
         return self._folder
 
     def _files(self) -> dict[str, int]:
+        if self._handle is None:
+            return {}
         found = {}
-        for name in (schema.FILE, _JOURNAL) if self._handle is not None else ():
+        for name in (schema.FILE, _JOURNAL):
             with contextlib.suppress(FileNotFoundError):
                 found[name] = os.stat(name, dir_fd=self._handle).st_ino
         return found
@@ -48,7 +50,7 @@ class Rescue:
         return schema.FILE not in self._files()
 
     def put_back(self, database: sqlite3.Connection) -> sqlite3.Connection:
-        """Copies all that the open `database` holds into the run's folder. Gives a connection to the copy."""
+        """Copies everything in the open `database` into the run's folder, and returns a connection to the copy."""
         file = self.folder() / schema.FILE
         draft = file.with_name(f"{schema.FILE}.new")
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -71,8 +73,14 @@ class Rescue:
 
 
 def _set_aside(other: Path, ours: Path) -> None:
-    """Keeps the file that has taken the run's place. Of a sync tool's copies of this run, it keeps the last."""
-    name = "copy" if _beginning(other) == _beginning(ours) else uuid.uuid4().hex[:8]
+    """Renames the file that has taken the run's place.
+
+    If a sync tool makes several copies of this run, only the last is kept.
+    """
+    if _beginning(other) == _beginning(ours):
+        name = "copy"
+    else:
+        name = uuid.uuid4().hex[:8]
     other.replace(other.with_name(f"displaced-{name}.sqlite"))
 
 

@@ -21,7 +21,7 @@ _FIELDS = [each.name for each in fields(RunState)]
 
 
 def valid_text(text: str) -> str:
-    """Text typed in another encoding arrives with lone surrogates, which SQLite refuses."""
+    """Replaces lone surrogates, which SQLite refuses. They come from text typed in another encoding."""
     return text.encode("utf-8", "replace").decode()
 
 
@@ -74,7 +74,10 @@ def of_state(state: RunState, before: RunState | None = None) -> Iterator[tuple[
         if name not in _PREFIXES:
             yield name, _json(value)
             continue
-        earlier = getattr(before, name) if before else {}
+        if before:
+            earlier = getattr(before, name)
+        else:
+            earlier = {}
         for key, entry in value.items():
             if key not in earlier or entry != earlier[key]:
                 yield f"{_PREFIXES[name]}.{key}", _json(entry)
@@ -85,11 +88,13 @@ def of_last_scan(stream: int, t: float) -> tuple[str, str]:
 
 
 def _json(value: Any) -> str:
-    return json.dumps(asdict(value) if is_dataclass(value) and not isinstance(value, type) else value)
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    return json.dumps(value)
 
 
 def state_from(stored: Mapping[str, Any]) -> RunState:
-    """`stored` has the value of each row, by its key."""
+    """Returns the state that is stored in these rows. `stored` has each row's value by its key."""
     values = {name: stored[name] for name in _FIELDS if name in stored}
     for name, prefix in _PREFIXES.items():
         own = (key for key in stored if key.startswith(f"{prefix}."))

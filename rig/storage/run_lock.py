@@ -1,4 +1,4 @@
-"""Tells a live run from a dead one. The system frees a lock when its holder dies."""
+"""Distinguishes a live run from a dead one by a lock. The system frees a lock when its holder dies."""
 
 import contextlib
 import sys
@@ -29,7 +29,10 @@ def holding_run(folder: Path) -> Iterator[None]:
 
 
 def is_running(folder: Path) -> bool:
-    """Only reads the lock file, so that another account, or a viewer of a read-only folder, gets the same answer."""
+    """Returns True if a process holds the run.
+
+    It only reads the lock file, so it also works for another account or a read-only folder.
+    """
     try:
         file = (folder / "run.lock").open("rb")
     except OSError:

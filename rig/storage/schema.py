@@ -1,4 +1,4 @@
-"""The layout of run.sqlite. docs/run-format.md describes it for users."""
+"""Defines the layout of run.sqlite. docs/run-format.md describes it for users."""
 
 import json
 import sqlite3
@@ -34,12 +34,15 @@ CREATE TABLE points (name TEXT PRIMARY KEY, start REAL, end REAL, state TEXT NOT
 
 def check_format(file: Path, found: int) -> None:
     if not 1 <= found <= FORMAT:
-        remedy = "upgrade heatrig" if found > FORMAT else "it was not written by heatrig"
+        if found > FORMAT:
+            remedy = "upgrade heatrig"
+        else:
+            remedy = "it was not written by heatrig"
         raise BadInput(f"{file} has format {found}, and this heatrig reads up to {FORMAT}; {remedy}")
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """For writing. A file of an earlier format is brought up to this one, whole or not at all."""
+    """Opens a run file for writing. A file of an earlier format is upgraded in one transaction."""
     database = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=10)
     try:
         database.execute("PRAGMA journal_mode=WAL")
@@ -95,7 +98,7 @@ def create(
 
 
 def before_reload(number: int) -> str:
-    """Returns what stands before the names of the rig's files that this reload has replaced. The first is 1."""
+    """Returns the prefix for the names of the rig's files that this reload replaced. The first reload is number 1."""
     return f"before-reload-{number}/"
 
 

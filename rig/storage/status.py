@@ -17,7 +17,11 @@ SILENT_AFTER = 5.0  # s; a live run writes its snapshot twice a second
 
 @dataclass(frozen=True)
 class Status:
-    """A silent run has a process that is frozen or cannot write. A run that was cut off has no process or outcome."""
+    """Says whether a run is going.
+
+    A silent run has a process that is frozen or cannot write. A run that was cut off has neither a process nor an
+    outcome.
+    """
 
     standing: Literal["live", "silent", "cut off", "ended"]
     snapshot: Snapshot | None = None  # the last one of a live or silent run; a run that is starting has none yet

@@ -1,4 +1,4 @@
-"""Many readings become one row for each slot of time. Every plot, mean and day's figure is thinned here."""
+"""Reduces many readings to one row for each slot of time. All plots, means and daily figures use it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -47,16 +47,25 @@ def whole(rows: Thinned) -> tuple[float, float, float, float]:
 
 
 def in_periods(run: RunFile, names: Iterable[str], edges: Array, *, with_end: bool = True) -> dict[str, Thinned]:
-    """Returns each channel with a row for each period between the rising run times. It reads once, in flat memory."""
+    """Returns each channel with a row for each period between the rising run times.
+
+    It reads the run once, in bounded memory.
+    """
     from_means = run.derived_from_means()
-    end = edges[-1] + _EARLY if with_end else edges[-1] - _EARLY
+    if with_end:
+        end = edges[-1] + _EARLY
+    else:
+        end = edges[-1] - _EARLY
     found: dict[str, Thinned] = {}
     for stream, ours in run.by_stream(names):
         table = np.full((4, len(edges) - 1, len(ours)), np.nan)
         table[3] = 0.0
         once = [i for i, name in enumerate(ours) if name in from_means]  # each of their rows is one reading
         # A run's first mean begins on a round time, before the run does.
-        start = edges[0] - _EARLY if edges[0] > 0 else -np.inf
+        if edges[0] > 0:
+            start = edges[0] - _EARLY
+        else:
+            start = -np.inf
         for piece in run.pieces(stream, start, end, only=ours):
             rows = Thinned(piece.values, piece.low, piece.high, piece.count)
             if once:

@@ -1,4 +1,4 @@
-"""What a total or a meter's counter says was used between two times, across gaps, wraps and resets."""
+"""Computes what a total or a meter's counter has used between two times, across gaps, wraps and resets."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from rig.storage.reader import RunFile
 
 Flags = NDArray[np.bool_]
-_FASTER = 2.0  # a step is believed if it is at most so many times as fast as the fastest before it
-_LEAP = 1000.0  # a counter that more than doubles, so many times too fast, is another meter or a false reading
+_FASTER = 2.0  # a step is believed if it is at most this many times as fast as the fastest before it
+_LEAP = 1000.0  # a counter that more than doubles, this many times too fast, is another meter or a false reading
 _JITTER = 1e-3  # of the reading: a counter that falls by less has run backwards, and was not reset
 
 
@@ -44,17 +44,21 @@ def used_in(
 ) -> list[Used]:
     """Returns what was used between each of the rising run times and the next, from one pass in bounded memory.
 
-    A counter is read from its beginning, so that a fall is judged alike whichever times are asked for. Whoever asks
-    about ever later times can spare that, by passing the same `bookmarks` each time.
+    A counter is read from its beginning, so that a fall is judged alike whichever times are asked for. A caller who
+    asks about later and later times can avoid that, by passing the same `bookmarks` each time.
     """
-    bookmarks = {} if bookmarks is None else bookmarks
+    if bookmarks is None:
+        bookmarks = {}
     is_counter = run.tally(name) == "counter"
     if is_counter and name in run.derivations:
         return _of_several_counters(run, name, edges, bookmarks)
     stream = run.stream_of(name)
     ledger = _Ledger(np.array(edges, dtype=float), stale_after(stream.interval))
     counter = _Counter(run.channels[name])
-    start = -math.inf if is_counter else edges[0] - stale_after(stream.spacing)
+    if is_counter:
+        start = -math.inf
+    else:
+        start = edges[0] - stale_after(stream.spacing)
     last = np.empty((3, 0))
     mark = bookmarks.get(name)
     if mark and mark.t <= edges[0] and mark.counter.channel == counter.channel:
@@ -76,7 +80,10 @@ def used_in(
 def _of_several_counters(
     run: "RunFile", name: str, edges: Sequence[float], bookmarks: dict[str, Bookmark]
 ) -> list[Used]:
-    """A sum of counters cannot show that one of them has wrapped, so each is followed on its own."""
+    """Returns what a channel derived from counters has used.
+
+    A sum cannot show that one counter has wrapped, so each is followed separately.
+    """
     formula = run.derivations[name]
     at_zero = formula.when_steady(dict.fromkeys(formula.inputs, 0.0), 0.0)
     found = []
@@ -93,7 +100,8 @@ def _of_several_counters(
 def _readings(
     run: "RunFile", name: str, start: float, last: Array, is_counter: bool
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Yields times and values, beginning with the last of those before; and the unread seconds of each step.
+    """Yields times, values and the unread seconds of each step. Each block begins with the last reading of the block
+    before.
 
     `last` has a column for the reading before `start`, if that is known.
     """
@@ -103,22 +111,32 @@ def _readings(
         stream = part.stream_of(name)
         carried = run.carried(number, name)
         # A mean may lack one reading by the jitter of its scans.
-        longest = 1.5 * stream.interval if stream.mean else stale_after(stream.interval)
+        if stream.mean:
+            longest = 1.5 * stream.interval
+        else:
+            longest = stale_after(stream.interval)
         last_scan = part.state.last_scans.get(part.streams.index(stream), math.inf)
         for piece in part.pieces(stream, start - offset, only=[name]):
             is_read = ~np.isnan(piece.values[:, 0])
             if is_counter:
-                is_read &= ~_false_zeros(np.fmin(piece.low, piece.values)[:, 0], last[1, -1] if last.size else 0.0)
+                previous = 0.0
+                if last.size:
+                    previous = last[1, -1]
+                is_read &= ~_false_zeros(np.fmin(piece.low, piece.values)[:, 0], previous)
             if not is_read.any():
                 continue
             if stream.mean:
-                before = last[1, -1] - carried if last.size else math.nan
+                if last.size:
+                    before = last[1, -1] - carried
+                else:
+                    before = math.nan
                 rows = _ends_of_means(piece, is_read, stream, before, is_counter)
                 # The first mean begins before the run, and the last ends after it.
                 rows[0] = rows[0].clip(0.0, last_scan) + np.resize([0.0, 1e-6], rows.shape[1])
             else:
                 rows = np.array([piece.t, piece.values[:, 0], np.zeros(len(piece.t))])[:, is_read]
-            t, values, read = joined = np.hstack([last, rows + np.array([[offset], [carried], [0.0]])])
+            joined = np.hstack([last, rows + np.array([[offset], [carried], [0.0]])])
+            t, values, read = joined
             last = joined[:, -1:]
             unread = np.diff(t) - read[1:]
             if len(t) > 1:
@@ -126,7 +144,10 @@ def _readings(
 
 
 def _false_zeros(lowest: Array, before: float) -> Flags:
-    """A meter that starts up may read 0 for a while. After any other reading, what follows shows what happened."""
+    """Marks the zeros that follow a positive reading, since a meter that starts up may read 0 for a while.
+
+    Other falls are judged by the readings that follow.
+    """
     has_counted = np.maximum.accumulate(lowest > 0) | (before > 0)
     is_false: Flags = (lowest == 0) & has_counted
     return is_false
@@ -168,9 +189,9 @@ class _Steps(NamedTuple):
 
 
 class _Counter:
-    """Tells a wrap from a reset, a new meter and a false reading. Give it the readings oldest first.
+    """Distinguishes a wrap from a reset, a new meter and a false reading. Give it the readings oldest first.
 
-    The yardstick is the fastest that the counter has run so far.
+    Each step is compared with the fastest rate of the counter so far.
     """
 
     def __init__(self, channel: Channel) -> None:
@@ -221,7 +242,10 @@ class _Counter:
             steps.is_wrap[index] = True
             return
         # What it counted before the reset is lost. A reading too high to be new is that of another meter.
-        steps.amounts[index] = after if 0 <= after <= likely else 0.0
+        if 0 <= after <= likely:
+            steps.amounts[index] = after
+        else:
+            steps.amounts[index] = 0.0
         steps.is_lost[index] = True
         steps.is_reset[index] = True
 
@@ -229,7 +253,9 @@ class _Counter:
         """Returns the reading at which the counter began again from zero, if that explains a fall."""
         channel = self.channel
         if top := channel.wraps_at:
-            return top if 0 <= top - before + after <= (likely or top / 8) else None
+            if 0 <= top - before + after <= (likely or top / 8):
+                return top
+            return None
         if before <= 0:
             return None
         shown = channel.unit.from_base(before)
@@ -256,7 +282,7 @@ class _Ledger:
         self._unknown += self._shared(t, unknown)
 
     def add_counted(self, t: Array, is_gap: Flags, steps: _Steps) -> None:
-        """A meter counts on through a gap. Only where an edge cuts the gap is it unknown what belongs to each side."""
+        """Adds a counter's steps. A meter counts on through a gap, so a gap is only uncovered if an edge cuts it."""
         period = np.searchsorted(self._edges, t[1:], side="left") - 1  # in which each step ends
         is_cut = np.searchsorted(self._edges, t[:-1], side="right") - 1 != period
         self.add(t, steps.amounts, np.where(steps.is_lost | (is_gap & is_cut), np.diff(t), 0.0))

@@ -51,13 +51,17 @@ _NO_RECORD = re.compile(r"there is no record in (.*), so the standard curve is u
 def table(name: str, found: int) -> str:
     """Returns what to select from, for a table with today's columns in a file of the format that was found."""
     since, stand_in = _STAND_INS[name]
-    return name if found >= since else f"({stand_in})"
+    if found >= since:
+        return name
+    return f"({stand_in})"
 
 
 def as_first_stored(name: str, row: tuple[Any, ...]) -> tuple[Any, ...]:
     """Returns a table's row without the empty columns that a later format has added to it."""
     width = _FIRST_WIDTHS.get(name, len(row))
-    return row if any(cell is not None for cell in row[width:]) else row[:width]
+    if any(cell is not None for cell in row[width:]):
+        return row
+    return row[:width]
 
 
 def state(

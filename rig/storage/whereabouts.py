@@ -7,7 +7,7 @@ from typing import Self
 
 
 class Whereabouts:
-    """It keeps the run's lock file open, and asks the system where that is now."""
+    """Finds a live run's folder. It keeps the run's lock file open, and asks the system where that file is now."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -24,7 +24,7 @@ class Whereabouts:
             self._handle = None
 
     def folder(self) -> Path:
-        """The last known place, if it has been deleted."""
+        """Returns where the folder is now, or its last known place if it has been deleted."""
         if self._handle is not None and self._has_moved(self._handle):
             import psutil
 

@@ -1,1 +1,1 @@
-"""Thermal calculations that more than one procedure needs."""
+"""Holds the thermal calculations that more than one procedure needs."""

@@ -1,4 +1,4 @@
-"""The two forms of a platinum sensor's curve. Each has `nominal`, `temperature(ohms)` and `resistance(t)`."""
+"""Defines the two forms of a platinum sensor's curve. Each has `nominal`, `temperature(ohms)` and `resistance(t)`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -35,7 +35,9 @@ Curve = CallendarVanDusen | Its90
 
 def standard_curve(nominal: float) -> Curve:
     """Return the curve of IEC 60751. A Pt25 has none, and gets a stand-in until its record is read."""
-    return Its90(_USUAL_SPRT) if nominal == 25 else CallendarVanDusen(nominal)
+    if nominal == 25:
+        return Its90(_USUAL_SPRT)
+    return CallendarVanDusen(nominal)
 
 
 def curve_from_json(stored: Any) -> Curve | None:

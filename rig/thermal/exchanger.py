@@ -1,13 +1,15 @@
-"""Counterflow heat exchangers. 11 and 12 are primary in and out, 21 and 22 secondary in and out."""
+"""Calculates counterflow heat exchangers. 11 and 12 are primary in and out, and 21 and 22 are secondary in and out."""
 
 import math
 
 
 def log_mean(a: float, b: float) -> float:
-    """NaN unless both differences are positive."""
+    """Returns the logarithmic mean of two differences, or NaN unless both are positive."""
     if not (a > 0 and b > 0):
         return math.nan
-    return (a + b) / 2 if abs(a - b) < 1e-6 * a else (a - b) / math.log(a / b)
+    if abs(a - b) < 1e-6 * a:
+        return (a + b) / 2
+    return (a - b) / math.log(a / b)
 
 
 def lmtd(t11: float, t12: float, t21: float, t22: float) -> float:
@@ -15,7 +17,7 @@ def lmtd(t11: float, t12: float, t21: float, t22: float) -> float:
 
 
 def effectiveness(ntu: float, capacity_ratio: float) -> float:
-    """`capacity_ratio` is the smaller heat capacity rate over the larger."""
+    """Returns the effectiveness. `capacity_ratio` is the smaller heat capacity rate divided by the larger."""
     if abs(1 - capacity_ratio) < 1e-7:
         return ntu / (1 + ntu)
     rise = -math.expm1(-ntu * (1 - capacity_ratio))

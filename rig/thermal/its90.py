@@ -1,4 +1,4 @@
-"""Platinum resistance thermometers by the International Temperature Scale of 1990, from −189 to 660 °C."""
+"""Converts a platinum thermometer's resistance by the International Temperature Scale of 1990, from −189 to 660 °C."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -62,7 +62,7 @@ def reference_temperature(ratio: Array) -> Array:
         below = 273.16 * polyval((w ** (1 / 6) - 0.65) / 0.35, _B) - _KELVIN
         return np.where(w < 1, below, polyval((w - 2.64) / 1.64, _D))
 
-    # The scale's inverses are off by up to 0.1 mK. Going there and back shows by how much.
+    # The scale's inverses are off by up to 0.1 mK. Converting back to a ratio and again shows by how much.
     first = approximate(ratio)
     return np.asarray(2 * first - approximate(reference_ratio(first)))
 

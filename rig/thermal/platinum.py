@@ -1,4 +1,4 @@
-"""Platinum resistance thermometers by IEC 60751."""
+"""Converts between a platinum thermometer's resistance and temperature by IEC 60751."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _HOTTEST = np.array(3.9049)
 
 
 def resistance(t: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> Array:
-    """Ohms at `t` °C. Every argument is a number or an array."""
+    """Returns the resistance in ohms at `t` °C. Every argument is a number or an array."""
     t = np.asarray(t, dtype=float)
     return np.asarray(r0 * (1 + a * t + b * t**2 + np.where(t < 0, c * (t - 100) * t**3, 0.0)))
 
@@ -28,7 +28,7 @@ def temperature(ohms: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) 
 
 
 class Inverse:
-    """Gives `temperature` for fixed constants. It prepares what it can, since it converts every scan."""
+    """Computes `temperature` for fixed constants. It prepares what it can in advance, since it converts every scan."""
 
     def __init__(self, r0: Any, a: Any, b: Any, c: Any) -> None:
         self._r0 = r0
@@ -59,5 +59,5 @@ class Inverse:
 
 
 def nominal_resistance(r0: float) -> float:
-    """That of the usual kind of platinum sensor which is nearest."""
+    """Returns the nominal resistance of the nearest usual kind of platinum sensor."""
     return min((25.0, 100.0, 200.0, 500.0, 1000.0), key=lambda usual: abs(usual - r0))

@@ -8,13 +8,16 @@ import numpy as np
 from rig.ground.units import Array
 
 _NODES = np.array([0, 1 / 3, 2 / 3, 1])
-_TRIAL = 1 / 6  # where in its step each piece is held against the function
+_TRIAL = 1 / 6  # where in its step each piece is compared with the function
 _TOLERANCE = 1e-12  # of the function's largest value
-_FEW = 16  # values, which are quicker to work out than to look up
+_FEW = 16  # this many values are quicker to compute than to look up
 
 
 class Tabulated:
-    """The function itself answers outside the table, and wherever a piece would be wrong, as at a boiling point."""
+    """A function with a lookup table.
+
+    The function itself is called outside the table, and where a piece would be wrong, as at a boiling point.
+    """
 
     def __init__(self, function: Callable[[float], float], low: float, high: float, step: float) -> None:
         self._function = function

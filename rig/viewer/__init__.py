@@ -1,1 +1,4 @@
-"""`rig view`: runs in a browser. It only reads. docs/viewer.md describes it, and `pages/` is the browser's half."""
+"""Implements `rig view`, which shows runs in a browser and only reads them.
+
+docs/viewer.md describes it, and `pages/` holds the code for the browser.
+"""

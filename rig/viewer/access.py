@@ -1,4 +1,4 @@
-"""Who may look, and what a page may do once it is in the browser."""
+"""Decides who may use the viewer, and limits what its pages may do in the browser."""
 
 import re
 import secrets
@@ -22,7 +22,11 @@ _HEADERS = {
 
 
 class Gate:
-    """Without a token, the Host must be this PC: else a web page could point its own name here, and read the runs."""
+    """Refuses requests without the token.
+
+    If there is no token, the Host must be this PC. Otherwise a web page could point its own name here, and read the
+    runs.
+    """
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app = app
@@ -44,15 +48,18 @@ class Gate:
                 return None
             return PlainTextResponse("This viewer only answers as localhost. For other PCs, start it with --host.", 403)
         cookie = f"heatrig-{request.scope['server'][1]}"  # a browser shares cookies between ports
-        if self._fits(request.query_params.get("token")):
+        if self._is_token(request.query_params.get("token")):
             # The token leaves the address, so that a view that is passed on does not give it away.
             query = request.url.remove_query_params("token").query
-            response = RedirectResponse(f"/{request.url.path.lstrip('/')}{'?' if query else ''}{query}", 303)
+            address = f"/{request.url.path.lstrip('/')}"
+            if query:
+                address += f"?{query}"
+            response = RedirectResponse(address, 303)
             response.set_cookie(cookie, self._token, max_age=30 * 86400, httponly=True, samesite="lax")
             return response
-        if self._fits(request.cookies.get(cookie)):
+        if self._is_token(request.cookies.get(cookie)):
             return None
         return PlainTextResponse("This viewer needs its token. Open the whole address that `rig view` printed.", 403)
 
-    def _fits(self, given: str | None) -> bool:
+    def _is_token(self, given: str | None) -> bool:
         return bool(given and self._token and secrets.compare_digest(given.encode(), self._token.encode()))

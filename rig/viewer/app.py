@@ -1,4 +1,4 @@
-"""The viewer's routes. Each request opens the run file for itself, read-only, and closes it again."""
+"""Defines the viewer's routes. Each request opens the run file for itself, read-only, and closes it again."""
 
 import contextlib
 import functools
@@ -39,7 +39,7 @@ _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; 
 
 
 def application(paths: Sequence[Path], token: str | None) -> ASGIApp:
-    """`paths` are a folder of runs, a run, or several runs that are shown as one."""
+    """Returns the web application. `paths` are a folder of runs, a run, or several runs that are shown as one."""
     viewer = _Viewer(paths)
     if is_run(paths[0]):
         threading.Thread(target=viewer.read_ahead, daemon=True).start()
@@ -68,7 +68,10 @@ def _page(name: str) -> Response:
 
 
 def _plotly(request: Request) -> Response:
-    """The copy that the plotly package carries, since a lab PC is often offline. The package is not imported."""
+    """Serves the copy of plotly.js in the plotly package, since a lab PC is often offline.
+
+    The package is not imported.
+    """
     package = importlib.util.find_spec("plotly")
     assert package and package.origin
     file = Path(package.origin).with_name("package_data") / "plotly.min.js"
@@ -88,7 +91,7 @@ class _Viewer:
         return self._overviews(run.folder, run.state.measurement)
 
     def read_ahead(self) -> None:
-        """Prepares the first plot while the user opens the address. A fault is told when the page asks."""
+        """Prepares the first plot while the user opens the address. An error is reported later, when the page asks."""
         with contextlib.suppress(BadInput), open_runs(self._paths, read_only=True) as run:
             first, last = run.span()
             wanted = traces.choose(run, states.at_first(run))
@@ -102,10 +105,16 @@ class _Viewer:
         return Path(self._runs[name].path)
 
     def _open(self, request: Request) -> RunFile:
-        """A page names the run that it shows, so that it is never given the figures of another in the same place."""
+        """Opens the requested run.
+
+        A page sends its run's identity, so that it never gets the figures of another run in the same place.
+        """
         names = request.query_params.getlist("run") or [""]
-        is_given = names == [""] and len(self._paths) > 1
-        run = open_runs(self._paths if is_given else list(map(self._folder, names)), read_only=True)
+        if names == [""] and len(self._paths) > 1:
+            paths = self._paths
+        else:
+            paths = [self._folder(name) for name in names]
+        run = open_runs(paths, read_only=True)
         if request.query_params.get("identity", run.state.measurement) != run.state.measurement:
             run.close()
             raise HTTPException(409, "Another run has taken the place of this one. Load the page again.")
@@ -131,7 +140,10 @@ class _Viewer:
 
     def run(self, request: Request) -> Response:
         with self._open(request) as run:
-            return _Json(states.details(run) | {"marks": listing.marks_of(run.folder) if run.state.outcome else {}})
+            details = states.details(run) | {"marks": {}}
+            if run.state.outcome:
+                details["marks"] = listing.marks_of(run.folder)
+            return _Json(details)
 
     def marks(self, request: Request) -> Response:
         with self._open(request) as run:
@@ -155,7 +167,7 @@ class _Viewer:
         return StreamingResponse(parts, headers=headers, media_type="text/csv")
 
     def _csv(self, request: Request) -> Iterator[bytes]:
-        """Through a temporary file, so that a slow download does not hold the run open."""
+        """Yields the download through a temporary file, so that a slow client does not hold the run open."""
         with tempfile.TemporaryFile() as file:
             with self._open(request) as run:
                 stretch.write_download(run, *_stretch(request, run), cast(BinaryIO, file))
@@ -166,7 +178,7 @@ class _Viewer:
 
 class _Json(JSONResponse):
     def render(self, content: Any) -> bytes:
-        """In ASCII, since a name typed in another encoding may not be valid Unicode."""
+        """Encodes the JSON as ASCII, since a name typed in another encoding may not be valid Unicode."""
         return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
 
 
@@ -186,7 +198,10 @@ def _stretch(request: Request, run: RunFile) -> tuple[list[Plottable], float, fl
 
 
 def _columns(each: Plottable, rows: Array) -> dict[str, list[float | None]]:
-    columns = {"value": VALUE, "low": LOW, "high": HIGH} if each.stream and each.stream.mean else {"value": VALUE}
+    if each.stream and each.stream.mean:
+        columns = {"value": VALUE, "low": LOW, "high": HIGH}
+    else:
+        columns = {"value": VALUE}
     found: dict[str, list[float | None]] = {"t": np.round(rows[:, T], 6).tolist()}
     for name, column in columns.items():
         found[name] = [x if math.isfinite(x) else None for x in each.unit.from_base(rows[:, column]).tolist()]

@@ -1,4 +1,4 @@
-"""What may be served: the runs under one folder, and their reports. A request only ever picks from these lists."""
+"""Lists what may be served: the runs under one folder, and their reports. A request can only pick from these lists."""
 
 import contextlib
 import os
@@ -8,7 +8,7 @@ from rig.storage.finding import Folder, folders_under
 
 
 def runs_under(root: Path) -> dict[str, Folder]:
-    """The runs and evaluations by their paths from `root`, which is "" for that folder itself."""
+    """Returns the runs and evaluations by their paths from `root`. The path of `root` itself is ""."""
     return {name_of(each.name): each for each in folders_under(root)}
 
 
@@ -17,7 +17,9 @@ def name_of(path: str) -> str:
 
 
 def documents(folder: Path) -> list[str]:
-    """The paths of a run's reports and certificates within it: the report, the issued ones, and the rest."""
+    """Returns the relative paths of a run's reports and certificates: first the report, then the issued ones, then the
+    rest.
+    """
     entries = _entries(folder)
     if (issued := folder / "issued") in entries:
         entries += _entries(issued)
@@ -33,5 +35,5 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _is_own(path: Path) -> bool:
-    """A link, or a Windows junction, may lead out of the runs."""
+    """Returns False for a link or a Windows junction, since it may lead out of the runs."""
     return Path(os.path.realpath(path)) == Path(os.path.realpath(path.parent), path.name)

@@ -1,4 +1,4 @@
-"""The list of runs, with each evaluation under the run that it was made from."""
+"""Makes the list of runs, with each evaluation under the run that it was made from."""
 
 import threading
 from pathlib import Path
@@ -16,16 +16,16 @@ MOST = 200  # a page with thousands of runs is too slow to draw, and too long to
 
 
 class Listing:
-    """It keeps what it has read of each folder for as long as the index says the same of it."""
+    """The list of runs under one folder. It caches each item until the folder's entry in the index changes."""
 
     def __init__(self, root: Path) -> None:
         self._root = root
         self._index = Index(root, keep=False)
         self._items: dict[str, tuple[Entry, Item]] = {}
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     def answer(self, search: Search) -> Item:
-        with self._turn:
+        with self._lock:
             entries = self._index.entries()
             standings = standings_under(self._root, entries)
             fitting = {each.folder for each in search.among(entries)}
@@ -64,7 +64,9 @@ def marks_of(folder: Path) -> dict[str, str]:
     """Returns why each of a run's issued reports no longer holds, by its file."""
     entries = Index(folder, keep=False).entries()
     own = [each for each in entries if not each.folder]
-    return _marks(own[0], standings_under(folder, entries)) if own else {}
+    if own:
+        return _marks(own[0], standings_under(folder, entries))
+    return {}
 
 
 def _marks(entry: Entry, standings: Standings) -> dict[str, str]:
@@ -72,7 +74,7 @@ def _marks(entry: Entry, standings: Standings) -> dict[str, str]:
 
 
 def _grouped(entries: list[Entry]) -> list[list[Entry]]:
-    """Each group is a run with its evaluations, or the evaluations of one file."""
+    """Groups the entries. Each group is a run with its evaluations, or the evaluations of one file."""
     groups = [[each] for each in entries if each.kind != "evaluation"]
     homes = {identity: group for group in reversed(groups) for identity in group[0].measurements}
     for entry in (each for each in entries if each.kind == "evaluation"):

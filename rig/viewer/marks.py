@@ -1,4 +1,7 @@
-"""What is drawn over the plots. Each mark names the channels that it belongs to; with none, it belongs to all."""
+"""Finds the marks that are drawn over the plots.
+
+Each mark names its channels, and one that names none belongs to all.
+"""
 
 import bisect
 import math
@@ -23,7 +26,10 @@ Mark = dict[str, Any]
 
 
 def marks(run: RunFile) -> dict[str, list[Mark]]:
-    """Times are run times, and values are in each channel's own unit. An `end` of None has not come yet."""
+    """Returns a run's marks, with run times and values in each channel's own unit.
+
+    An `end` of None has not come yet.
+    """
     known = plottables(run).values()
     gaps = [
         {
@@ -38,7 +44,10 @@ def marks(run: RunFile) -> dict[str, list[Mark]]:
     events = [{"t": each.t, "level": each.level, "kind": each.kind, "text": each.text} for each in run.events()]
     found: dict[str, list[Mark]] = {"points": [], "bands": [], "limits": [], "alarms": []}
     for part, offset in run.parts:
-        over = None if part is run.parts[-1].run else part.span()[1] + offset
+        if part is run.parts[-1].run:
+            over = None
+        else:
+            over = part.span()[1] + offset
         for kind, own in _of_one_run(part).items():
             found[kind] += [_moved(mark, offset, over) for mark in own]
     return found | {"gaps": [gap for gap in gaps if gap["channels"]], "events": events}
@@ -60,7 +69,10 @@ def _of_one_run(run: RunFile) -> dict[str, list[Mark]]:
 
 
 def _moved(mark: Mark, offset: float, over: float | None) -> Mark:
-    return mark | {"start": mark["start"] + offset, "end": over if mark["end"] is None else mark["end"] + offset}
+    end = over
+    if mark["end"] is not None:
+        end = mark["end"] + offset
+    return mark | {"start": mark["start"] + offset, "end": end}
 
 
 def alarm_channels(run: RunFile) -> dict[str, str]:
@@ -74,12 +86,20 @@ def _alarm_channels(rig: dict[str, Any]) -> dict[str, str]:
 
 
 def _stored_tables(run: RunFile, kind: str) -> dict[str, Any]:
-    """As written, so that a run opens without its drivers and procedure. An imported run has neither file."""
-    return stored_files.unpack(run, kind).data if f"{kind}.toml" in run.files() else {}
+    """Returns the stored rig or job file as written, so that a run opens without its drivers and procedure.
+
+    An imported run has neither file.
+    """
+    if f"{kind}.toml" in run.files():
+        return stored_files.unpack(run, kind).data
+    return {}
 
 
 def _limits_in_force(run: RunFile, rigs: Sequence[dict[str, Any]]) -> list[Mark]:
-    """`rigs` are the rig files that the run has gone by, oldest first."""
+    """Returns each limit with the time in which it applied.
+
+    `rigs` are the rig files that the run has used, oldest first.
+    """
     found: list[Mark] = []
     lasting: dict[str, Mark] = {}
     for rig, since in zip(rigs, [run.span()[0], *run.state.reloads], strict=True):
@@ -104,7 +124,10 @@ def _limits(run: RunFile, rig: dict[str, Any]) -> Iterator[Mark]:
 
 
 def _alarms(events: Sequence[Event], channels: Sequence[dict[str, str]], reloads: Sequence[float]) -> list[Mark]:
-    """`channels` has the alarms' channels before the first reload, and after each."""
+    """Returns the times in which alarms were active.
+
+    `channels` has the alarms' channels before the first reload, and after each.
+    """
     found: list[Mark] = []
     active: dict[str, Mark] = {}
     for event in events:
@@ -123,14 +146,20 @@ def _alarms(events: Sequence[Event], channels: Sequence[dict[str, str]], reloads
 
 
 def _bands(run: RunFile, point: Checkpoint, roles: dict[str, str]) -> Iterator[Mark]:
-    """A band lies where the point was held steady. What a point measures after that, such as a draw, has none."""
+    """Yields the bands over the time in which a point was held steady.
+
+    What it measures after that, such as a draw, has none.
+    """
     if not point.hold:
         return
     start = judged_from(point)
     end = steady_stretch(point)[1]
     for criterion in point.hold.rule.criteria:
         own = f"{run.state.procedure}.{criterion.role}"
-        name = own if own in run.channels else find_name(roles.get(criterion.role, criterion.role), run.channels)
+        if own in run.channels:
+            name = own
+        else:
+            name = find_name(roles.get(criterion.role, criterion.role), run.channels)
         if name and (band := _band(run, name, criterion, start, end)):
             if not point.hold.window and not _fits(run, name, band, start, end, point.hold.rule.block):
                 continue
@@ -139,16 +168,28 @@ def _bands(run: RunFile, point: Checkpoint, roles: dict[str, str]) -> Iterator[M
 
 
 def _fits(run: RunFile, name: str, band: tuple[float, float], start: float, end: float, block: float | None) -> bool:
-    """A run of format 1 does not say when it was steady. Its band is drawn only where the readings bear it out."""
-    edges = np.append(np.arange(start, end, block), end) if block and end > start else np.array([start, end])
+    """Returns True if the readings fit the band.
+
+    A run of format 1 does not say when it was steady, so its band is drawn only then.
+    """
+    if block and end > start:
+        edges = np.append(np.arange(start, end, block), end)
+    else:
+        edges = np.array([start, end])
     rows = in_periods(run, [name], edges)[name]
-    judged = rows.mean if block else np.append(rows.low, rows.high)
+    if block:
+        judged = rows.mean
+    else:
+        judged = np.append(rows.low, rows.high)
     slack = band[1] - band[0]  # the window slides, so a long measurement may wander further than one band
     return not ((judged < band[0] - slack) | (judged > band[1] + slack)).any()
 
 
 def _band(run: RunFile, name: str, criterion: Criterion, start: float, end: float) -> tuple[float, float] | None:
-    """A largest change has no set place, so its band lies about the readings. A drift or a deviation is no band."""
+    """Returns a criterion's band.
+
+    A limit on the span has no target, so its band is centred on the readings. A drift or a deviation has no band.
+    """
     if criterion.target is not None:
         middle = criterion.target
         half = criterion.limit.at(criterion.target)
@@ -157,4 +198,6 @@ def _band(run: RunFile, name: str, criterion: Criterion, start: float, end: floa
         half = criterion.limit.at(middle) / 2
     else:
         return None
-    return None if math.isnan(middle) else (middle - half, middle + half)
+    if math.isnan(middle):
+        return None
+    return middle - half, middle + half

@@ -1,4 +1,4 @@
-"""The rows for a plot of any stretch, in a time that does not grow with the run.
+"""Returns the rows for a plot of any stretch, in a time that does not grow with the run.
 
 A run file has no index of extremes, and the viewer may not write one. So the first wide view reads a channel once, and
 keeps it thinned in memory. Later wide views thin that again, and narrow ones read the few scans that they show.
@@ -15,7 +15,7 @@ import numpy as np
 from rig.ground.units import Array
 from rig.storage.reader import RunFile
 from rig.viewer import traces
-from rig.viewer.thinning import telling_rows
+from rig.viewer.thinning import thin_for_plot
 from rig.viewer.traces import NO_ROWS, Plottable, T
 
 ROWS_A_BLOCK = 32
@@ -31,18 +31,20 @@ class _Thinned:
 
 
 def _spacing(each: Plottable) -> float:
-    return each.stream.spacing if each.stream else _OUTPUT_SPACING
+    if each.stream:
+        return each.stream.spacing
+    return _OUTPUT_SPACING
 
 
 class Overview:
-    """Of one run. It is given the file anew each time, so that it never holds one open."""
+    """The thinned channels of one run. It is given the run file in each call, so that it never holds the file open."""
 
     def __init__(self) -> None:
         self._thinned: dict[str, _Thinned] = defaultdict(_Thinned)
         self._lock = threading.Lock()
 
     def rows(self, run: RunFile, wanted: Sequence[Plottable], start: float, end: float, slots: int) -> dict[str, Array]:
-        """At most five rows for each of `slots` parts of the stretch, and a little beyond its ends."""
+        """Returns at most five rows for each of `slots` parts of the stretch, and a little beyond its ends."""
         width = (end - start) / slots
         found: dict[str, Array] = {}
         groups: dict[float, list[Plottable]] = defaultdict(list)
@@ -59,14 +61,20 @@ class Overview:
         stored_until = run.span()[1]
         for each in wanted:
             breaks = [(gap.start, gap.end) for gap in gaps if gap.instrument in each.instruments]
-            rows = _with_breaks(found[each.key], breaks) if each.stream else _held(found[each.key], stored_until, end)
-            found[each.key] = telling_rows(rows, width)
+            if each.stream:
+                rows = _with_breaks(found[each.key], breaks)
+            else:
+                rows = _held(found[each.key], stored_until, end)
+            found[each.key] = thin_for_plot(rows, width)
         return found
 
     def _from_memory(
         self, run: RunFile, group: Sequence[Plottable], start: float, end: float, block: float
     ) -> dict[str, Array]:
-        """Whole blocks come from memory. The ends are read, or a spike just outside could hide one just inside."""
+        """Takes whole blocks from memory, and reads the ends from the file.
+
+        Otherwise a spike just outside the stretch could hide one just inside.
+        """
         with self._lock:
             self._extend(run, group, block)
             kept = {each.key: self._thinned[each.key].rows for each in group}
@@ -94,17 +102,22 @@ class Overview:
 
 
 def _final_until(run: RunFile, each: Plottable) -> float:
-    """Rows before this will not change. The last mean is still growing, and a logger's memory may yet fill a gap."""
+    """Returns the time before which no row will change.
+
+    The last mean is still growing, and a logger's memory may yet fill a gap.
+    """
     if each.stream is None or run.state.outcome:
         return run.span()[1] - _spacing(each)
     return min(run.last_scan(stream) or 0.0 for stream in run.streams if stream.name in each.instruments)
 
 
 def _read_thinned(run: RunFile, group: Sequence[Plottable], start: float, end: float, width: float) -> dict[str, Array]:
-    """A `width` of zero keeps every row."""
+    """Reads the channels, thinned to slots of `width` seconds. A width of zero keeps every row."""
     parts = {each.key: [NO_ROWS] for each in group}
     for each, rows in traces.read(run, group, start, end):
-        parts[each.key].append(telling_rows(rows, width) if width else rows)
+        if width:
+            rows = thin_for_plot(rows, width)
+        parts[each.key].append(rows)
     return {key: np.concatenate(chunks) for key, chunks in parts.items()}
 
 
@@ -120,7 +133,7 @@ def _with_breaks(rows: Array, gaps: Sequence[tuple[float, float | None]]) -> Arr
 
 
 def _held(rows: Array, stored_until: float, end: float) -> Array:
-    """An output keeps its last value, but only for as long as the run is known to have lasted."""
+    """Extends an output's last value, but only for as long as the run is known to have lasted."""
     rows = rows[rows[:, T] <= stored_until]
     if not len(rows) or rows[-1, T] >= min(end, stored_until):
         return rows

@@ -1,4 +1,4 @@
-"""Listens, and serves until Ctrl-C."""
+"""Runs the viewer's web server until Ctrl-C."""
 
 import contextlib
 import errno
@@ -22,7 +22,7 @@ _USUAL_PORT = 8750
 
 
 def token_for(host: str) -> str | None:
-    """Every address but this PC's own needs one."""
+    """Returns the token for this address, or None for this PC's own addresses, which need none."""
     if host in OWN_ADDRESSES:
         return None
     token = os.environ.get(TOKEN) or secrets.token_urlsafe(18)
@@ -32,13 +32,23 @@ def token_for(host: str) -> str | None:
 
 
 def serve(paths: Sequence[Path], host: str, port: int | None, announce: Callable[[str], None]) -> None:
-    """`announce` gets the address to open. With no `port`, the usual one is taken if it is free, and else any."""
+    """Serves the runs.
+
+    `announce` gets the address to open. Without a `port`, it takes the usual one if that is free, and otherwise any.
+    """
     token = token_for(host)
     with _listening(host, port) as listener:
-        _give_way()
-        name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        _lower_priority()
+        if host in ("0.0.0.0", "::"):
+            name = socket.gethostname()
+        elif ":" in host:
+            name = f"[{host}]"
+        else:
+            name = host
         address = f"http://{name}:{listener.getsockname()[1]}/"
-        announce(f"{address}?token={token}" if token else address)
+        if token:
+            address += f"?token={token}"
+        announce(address)
         config = uvicorn.Config(
             application([path.resolve() for path in paths], token),
             log_level="error",
@@ -53,7 +63,10 @@ def serve(paths: Sequence[Path], host: str, port: int | None, announce: Callable
 
 
 def _listening(host: str, port: int | None) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    if ":" in host:
+        family = socket.AF_INET6
+    else:
+        family = socket.AF_INET
     try:
         if port is None:
             with contextlib.suppress(OSError):
@@ -65,8 +78,8 @@ def _listening(host: str, port: int | None) -> socket.socket:
         raise BadInput(f"--host {host} is not an address of this PC; give one that is, or 0.0.0.0 for all") from None
 
 
-def _give_way() -> None:
-    """A run on the same PC gets the processor first."""
+def _lower_priority() -> None:
+    """Lowers this process's priority, so that a run on the same PC gets the processor first."""
     with contextlib.suppress(psutil.Error, OSError):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

@@ -1,4 +1,4 @@
-"""How a run stands, as the pages show it."""
+"""Describes a run's state for the viewer's pages."""
 
 import math
 from typing import Any, Literal
@@ -18,12 +18,12 @@ _AT_FIRST = 8  # channels that are plotted before any are chosen
 
 
 def summary(run: RunFile) -> dict[str, Any]:
-    """For the list of runs."""
+    """Returns what the list of runs shows of a run."""
     return _summary(run, *_state(run))
 
 
 def details(run: RunFile) -> dict[str, Any]:
-    """For a run's own page."""
+    """Returns what a run's own page shows."""
     state, snapshot = _state(run)
     known = list(plottables(run).values())
     return {
@@ -41,20 +41,27 @@ def details(run: RunFile) -> dict[str, Any]:
 
 
 def _state(run: RunFile) -> tuple[State, Snapshot | None]:
-    """With the snapshot, if the run is live."""
+    """Returns the run's state, with its snapshot if it is live."""
     if not run.state.was_recorded:
         return "imported", None
     status = run.status()
     if status.standing == "ended":
         return run.state.outcome or "finished", None
-    return status.standing, status.snapshot if status.standing == "live" else None
+    if status.standing == "live":
+        return "live", status.snapshot
+    return status.standing, None
 
 
 def _summary(run: RunFile, state: State, snapshot: Snapshot | None) -> dict[str, Any]:
     first, last = run.span()
     if snapshot:
         last = max(last, snapshot.t)
-    ended = state not in ("live", "silent", "cut off")
+        explanation = snapshot.activity
+    else:
+        explanation = _explanation(run, state)
+    reports = []
+    if state not in ("live", "silent", "cut off") and len(run.parts) == 1:
+        reports = documents(run.folder)
     results = stored_results(run)
     return {
         "name": run.state.name,
@@ -63,7 +70,7 @@ def _summary(run: RunFile, state: State, snapshot: Snapshot | None) -> dict[str,
         "simulated": run.state.simulated,
         "zone": run.zone,
         "state": state,
-        "explanation": snapshot.activity if snapshot else _explanation(run, state),
+        "explanation": explanation,
         "span": [first, last],
         "began": float(run.utc(max(first, 0.0))),
         "last": float(run.utc(last)),
@@ -71,37 +78,52 @@ def _summary(run: RunFile, state: State, snapshot: Snapshot | None) -> dict[str,
         "troubles": _troubles(run, snapshot),
         "verdict": results.get("verdict"),
         "statement": results.get("statement"),
-        "documents": documents(run.folder) if ended and len(run.parts) == 1 else [],
+        "documents": reports,
     }
 
 
 def _explanation(run: RunFile, state: State) -> str:
     if state == "silent":
-        return "Its process is there but has stopped reporting. It may be frozen, or its disk full."
+        return "Its process exists, but has stopped reporting. It may be frozen, or its disk may be full."
     if state == "cut off":
-        return f"It was cut off {run.state.how_cut_off()}. `rig resume` goes on with it."
+        return f"It was cut off {run.state.how_cut_off()}. `rig resume` continues it."
     if state == "imported" and not run.state.outcome:
         return "Its download is not finished."
     return run.state.reason
 
 
 def _troubles(run: RunFile, snapshot: Snapshot | None) -> list[dict[str, Any]]:
-    """A cause names the reading that set it off. So each has that moment, and an alarm has the present reading too."""
+    """Returns what is wrong, each with the time of the reading that its cause names.
+
+    An alarm also has the current reading.
+    """
     source = snapshot or run.state
     found = [_trouble(run, f"OUTPUT NOT SAFE: {name}", why) for name, why in source.unsafe.items()]
     if source.tripped:
         found.append(_trouble(run, "TRIPPED", source.tripped, run.last_event(TRIPPED)))
     if not snapshot:
         return found
-    watched = alarm_channels(run) if snapshot.alarms else {}
+    if snapshot.alarms:
+        watched = alarm_channels(run)
+    else:
+        watched = {}
     for name, cause in snapshot.alarms.items():
-        seen = f" (acknowledged by {snapshot.acknowledged[name]})" if name in snapshot.acknowledged else ""
+        if name in snapshot.acknowledged:
+            seen = f" (acknowledged by {snapshot.acknowledged[name]})"
+        else:
+            seen = ""
         found.append(_trouble(run, f"Alarm {name}{seen}", cause, run.last_event(ALARM, name)))
         if channel := run.channels.get(watched.get(name, "")):
-            value = snapshot.values.get(channel.name)
-            found[-1]["now"] = f"Now {channel.name} is {channel.unit.show(math.nan if value is None else value)}."
+            found[-1]["now"] = f"Now {channel.name} is {channel.unit.show(_value(snapshot, channel.name))}."
     away = {name: each.error for name, each in snapshot.instruments.items() if each.error}
     return found + [_trouble(run, f"{name} is away", error) for name, error in away.items()]
+
+
+def _value(snapshot: Snapshot, name: str) -> float:
+    value = snapshot.values.get(name)
+    if value is None:
+        return math.nan
+    return value
 
 
 def _trouble(run: RunFile, title: str, cause: str, since: float | None = None) -> dict[str, Any]:
@@ -121,21 +143,23 @@ def _channel(each: Plottable) -> dict[str, Any]:
 
 
 def _reading(run: RunFile, each: Plottable, snapshot: Snapshot | None) -> dict[str, Any]:
-    """The present reading of a live run. Else the last one stored, with its time."""
+    """Returns the current reading of a live run, or else the last one stored, with its time."""
     if snapshot and each.stream is None:
         return {"reading": snapshot.outputs.get(each.name, "not known")}
     if each.stream and presence.removed_at(run.state, each.name) is not None:
         return {"reading": each.unit.show(math.nan), "why": "removed from the rig file"}
     if snapshot:
-        value = snapshot.values.get(each.name)
-        return {
-            "reading": each.unit.show(math.nan if value is None else value),
-            "why": snapshot.missing.get(each.name),
-        }
-    t = run.last_scan(each.stream) if each.stream else run.span()[1]
+        return {"reading": each.unit.show(_value(snapshot, each.name)), "why": snapshot.missing.get(each.name)}
+    if each.stream:
+        t = run.last_scan(each.stream)
+    else:
+        t = run.span()[1]
     if t is None:
         return {"reading": "none"}
-    values = (run.series(each.name, t, t) if each.stream else run.output_series(each.name, t, t)).values
+    if each.stream:
+        values = run.series(each.name, t, t).values
+    else:
+        values = run.output_series(each.name, t, t).values
     return {"reading": each.unit.show(values[-1] if len(values) else math.nan), "read_at": t}
 
 
@@ -145,7 +169,7 @@ def at_first(run: RunFile) -> list[str]:
 
 
 def _present_bands(run: RunFile, snapshot: Snapshot | None) -> list[dict[str, Any]]:
-    """The set values' bands of the point that is under way."""
+    """Returns the bands around the set values of the current point."""
     if snapshot is None or snapshot.steady is None:
         return []
     began = snapshot.steady.began + run.parts[-1].offset

@@ -1,4 +1,4 @@
-"""Figures and a download for a selected stretch. Both come from every stored row, never from the thinned plot."""
+"""Makes the figures and the download for a selected stretch. Both use every stored row, not the thinned plot."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from rig.storage.reader import RunFile
 from rig.viewer import traces
 from rig.viewer.traces import COUNT, HIGH, LOW, VALUE, Plottable, T
 
-_SLICES = 200  # a download is put together in so many parts, to bound the memory
+_SLICES = 200  # a download is put together in this many parts, to bound the memory
 _LATE = 1.5  # intervals after the last row, when the next one is taken to be missing
 
 
@@ -34,21 +34,21 @@ class _Moments:
 
     def add(self, rows: Array, weights: Array) -> None:
         self.missing += int(np.isnan(rows[:, VALUE]).sum())
-        sound = ~np.isnan(rows[:, VALUE]) & (weights > 0)
-        if not sound.any():
+        usable = ~np.isnan(rows[:, VALUE]) & (weights > 0)
+        if not usable.any():
             return
-        values = rows[sound, VALUE]
-        weights = weights[sound]
+        values = rows[usable, VALUE]
+        weights = weights[usable]
         weight = float(weights.sum())
         mean = float(values @ weights) / weight
         step = mean - self.mean
         total = self.weight + weight
         self.squares += float((values - mean) ** 2 @ weights) + step**2 * self.weight * weight / total
         self.mean += step * (weight / total)
-        self.rows = self.rows + len(values)
+        self.rows += len(values)
         self.weight = total
-        self.low = min(self.low, float(np.nanmin(rows[sound][:, [VALUE, LOW]])))
-        self.high = max(self.high, float(np.nanmax(rows[sound][:, [VALUE, HIGH]])))
+        self.low = min(self.low, float(np.nanmin(rows[usable][:, [VALUE, LOW]])))
+        self.high = max(self.high, float(np.nanmax(rows[usable][:, [VALUE, HIGH]])))
 
 
 class _AbsentRows:
@@ -71,11 +71,16 @@ class _AbsentRows:
 
     def until(self, end: float) -> int:
         steps = (end - self._last) / self._spacing
-        return self._count + (int(steps) if steps > _LATE else 0)
+        if steps > _LATE:
+            return self._count + int(steps)
+        return self._count
 
 
 def figures(run: RunFile, wanted: Sequence[Plottable], start: float, end: float) -> list[dict[str, Any]]:
-    """A stored mean counts for its readings, and an output's value for the time that it held."""
+    """Returns each channel's statistics.
+
+    A stored mean is weighted by its readings, and an output's value by the time that it held.
+    """
     first, last = run.span()
     due_until = min(end, max(last, run.extent()[1]))
     start = max(start, first)
@@ -83,9 +88,11 @@ def figures(run: RunFile, wanted: Sequence[Plottable], start: float, end: float)
     moments = {each.key: _Moments() for each in wanted}
     absent = {each.key: _AbsentRows(each.stream.spacing, start) for each in wanted if each.stream}
     for each, rows in traces.read(run, wanted, start, end):
-        moments[each.key].add(rows, rows[:, COUNT] if each.stream else np.diff(rows[:, T], append=end))
         if each.stream:
+            moments[each.key].add(rows, rows[:, COUNT])
             absent[each.key].add(rows[:, T])
+        else:
+            moments[each.key].add(rows, np.diff(rows[:, T], append=end))
     for key, counted in absent.items():
         moments[key].missing += counted.until(due_until)
     return [_figures(each, moments[each.key]) | _used(run, each, start, end) for each in wanted]
@@ -103,23 +110,29 @@ def _figures(each: Plottable, moments: _Moments) -> dict[str, Any]:
         found |= {name: each.unit.from_base(getattr(moments, name)) for name in ("mean", "low", "high")}
     if each.stream is None and moments.rows:
         found["deviation"] = math.sqrt(moments.squares / moments.weight) / each.unit.gain
-    elif moments.rows > 1:  # a sample's
+    elif moments.rows > 1:  # the standard deviation of a sample
         variance = moments.squares / moments.weight * moments.rows / (moments.rows - 1)
         found["deviation"] = math.sqrt(variance) / each.unit.gain
     return found
 
 
 def write_download(run: RunFile, wanted: Sequence[Plottable], start: float, end: float, file: BinaryIO) -> None:
-    """As `rig export` writes CSV."""
-    headings = [f"{each.name}{'' if each.stream else ' output'} [{each.unit.text}]" for each in wanted]
+    """Writes the stretch in the same CSV format as `rig export`."""
+    headings = [_heading(each) for each in wanted]
     first, last = run.span()
     blocks = _blocks(run, wanted, max(start, first), min(end, last))
     fine = any(each.stream and each.stream.spacing < 0.01 for each in wanted)
     write_csv(Sheet(headings, blocks, zone_of(run), "us" if fine else "ms", False), file)
 
 
+def _heading(each: Plottable) -> str:
+    if each.stream:
+        return f"{each.name} [{each.unit.text}]"
+    return f"{each.name} output [{each.unit.text}]"
+
+
 def _blocks(run: RunFile, wanted: Sequence[Plottable], start: float, end: float) -> Iterator[tuple[Array, Array]]:
-    """A row for each scan and each change of an output. An output's cell has the value in force."""
+    """Yields a row for each scan and each change of an output. An output's cell has the value in force."""
     channels = [each for each in wanted if each.stream]
     steps = dict(traces.read(run, [each for each in wanted if not each.stream], start, end))
     edges = np.linspace(start, math.nextafter(end, math.inf), _SLICES + 1).tolist()

@@ -1,4 +1,4 @@
-"""Fewer rows that draw the same picture. Every row that is kept is a real one, at its own time."""
+"""Reduces rows to fewer that draw the same picture. Every row that is kept is a real one, at its own time."""
 
 import numpy as np
 
@@ -7,10 +7,11 @@ from rig.storage.thinning import Thinned, thin
 from rig.viewer.traces import HIGH, LOW, VALUE, T
 
 
-def telling_rows(rows: Array, width: float) -> Array:
-    """Of each `width` seconds: the first, last, lowest and highest row, and the first that is missing.
+def thin_for_plot(rows: Array, width: float) -> Array:
+    """Keeps the first, last, lowest and highest row of each `width` seconds, and the first missing one.
 
-    So a spike of one scan survives, and so does a break in the line. Thinning thinned rows more coarsely keeps that.
+    A spike of one scan therefore survives, and so does a break in the line. They also survive thinning again more
+    coarsely.
     """
     if len(rows) < 2:
         return rows
@@ -18,7 +19,8 @@ def telling_rows(rows: Array, width: float) -> Array:
     starts, extremes = thin(slots, Thinned(*rows[:, VALUE:].T))
     lengths = np.diff(starts, append=len(rows))
     keep = np.zeros(len(rows), dtype=bool)
-    keep[starts] = keep[starts + lengths - 1] = True
+    keep[starts] = True
+    keep[starts + lengths - 1] = True
     for marked in (
         rows[:, LOW] == np.repeat(extremes.low, lengths),
         rows[:, HIGH] == np.repeat(extremes.high, lengths),

@@ -1,4 +1,4 @@
-"""Channels and outputs in one shape: rows of time, value, lowest, highest and count, in base units."""
+"""Reads channels and outputs in one shape: rows of time, value, lowest, highest and count, in base units."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ def choose(run: RunFile, keys: Sequence[str]) -> list[Plottable]:
 
 
 def read(run: RunFile, wanted: Sequence[Plottable], start: float, end: float) -> Iterator[tuple[Plottable, Array]]:
-    """The rows with start ≤ t ≤ end, in chunks of bounded size. Each stream is read once."""
+    """Yields the rows with start ≤ t ≤ end, in chunks of bounded size. Each stream is read once."""
     for stream in run.streams:
         if group := [each for each in wanted if each.stream is stream]:
             for chunk in _chunks(run, stream, [each.name for each in group], start, end):
@@ -65,7 +65,7 @@ def read(run: RunFile, wanted: Sequence[Plottable], start: float, end: float) ->
 
 
 def _chunks(run: RunFile, stream: Stream, names: list[str], start: float, end: float) -> Iterator[Array]:
-    """Each is indexed by channel, row and column."""
+    """Yields arrays that are indexed by channel, row and column."""
     parts = []
     rows = 0
     for piece in run.pieces(stream, start, end, only=names):

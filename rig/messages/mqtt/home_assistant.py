@@ -41,12 +41,15 @@ class Device:
 
     @property
     def _identifier(self) -> str:
-        return f"heatrig_{_plain(self.name, self.root)}"
+        return f"heatrig_{_safe_id(self.name, self.root)}"
 
     def config(
         self, channels: Mapping[str, Sequence[Channel]], intervals: Mapping[str, float], in_order: Iterable[Channel]
     ) -> Fields:
-        """`channels` and `intervals` are by instrument. `in_order` has each derived channel after its inputs."""
+        """Returns the discovery payload.
+
+        `channels` and `intervals` are keyed by instrument. `in_order` has each derived channel after its inputs.
+        """
         derived = formulas(in_order)
         components = {}
         for instrument, group in channels.items():
@@ -54,9 +57,9 @@ class Device:
                 tally: Tally | None = "counter" if channel.is_counter else None
                 if channel.name in derived:
                     tally = derived[channel.name].tally
-                components[_plain(channel.name, channel.name)] = {
+                components[_safe_id(channel.name, channel.name)] = {
                     "platform": "sensor",
-                    "unique_id": f"{self._identifier}_{_plain(channel.name, channel.name)}",
+                    "unique_id": f"{self._identifier}_{_safe_id(channel.name, channel.name)}",
                     "name": channel.name,
                     "state_topic": f"{self.root}/readings/{level(instrument)}",
                     # `value_json.values` would be the method of a dictionary.
@@ -72,7 +75,10 @@ class Device:
             "value_template": "{{ value_json.alarms | length + value_json.unsafe | length "
             "+ (1 if value_json.tripped else 0) }}",
         }
-        name = f"{self.name} (simulated)" if self.simulated else self.name
+        if self.simulated:
+            name = f"{self.name} (simulated)"
+        else:
+            name = self.name
         return {
             "device": {"identifiers": [self._identifier], "name": name},
             "origin": {"name": "heatrig", "sw_version": version("heatrig")},
@@ -81,14 +87,17 @@ class Device:
         }
 
 
-def _plain(name: str, whole: str) -> str:
-    """Returns an ID of the few characters that are allowed. The digest keeps two names apart that look alike then."""
+def _safe_id(name: str, whole: str) -> str:
+    """Returns an ID with only the allowed characters. A digest separates names that would otherwise get the same ID."""
     digest = hashlib.sha256(whole.encode("utf-8", "surrogatepass")).hexdigest()[:8]
     return f"{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}_{digest}"
 
 
 def _kind(channel: Channel, tally: Tally | None) -> Fields:
-    """A total begins anew in each run, and a meter may be reset. `total_increasing` allows for both."""
+    """Returns a sensor's classes and unit.
+
+    A total restarts in each run, and a meter may be reset. `total_increasing` allows for both.
+    """
     unit = channel.unit
     device_class, allowed = _CLASSES.get(unit.base, ("", ()))
     same = [text for text in allowed if (units.unit(text).gain, units.unit(text).offset) == (unit.gain, unit.offset)]

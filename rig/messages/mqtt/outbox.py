@@ -1,4 +1,7 @@
-"""What waits to be sent. The run puts things in and never waits; the sender's thread takes them out and words them."""
+"""Holds the messages that wait to be sent.
+
+The run adds them and never waits. The sender's thread takes them out and encodes them.
+"""
 
 import json
 import math
@@ -31,7 +34,7 @@ class Message:
     retain: bool
 
 
-def stamp(utc: float) -> str:
+def timestamp(utc: float) -> str:
     return datetime.fromtimestamp(round(utc, 3), UTC).isoformat(timespec="milliseconds")
 
 
@@ -65,12 +68,12 @@ class _Readings:
                 missing[name] = reasons.get(index, "no value")
             else:
                 values[name] = tidy(value, offset / gain)
-        return {"time": stamp(utc), "instrument": self.instrument, "values": values, "missing": missing}
+        return {"time": timestamp(utc), "instrument": self.instrument, "values": values, "missing": missing}
 
 
 class Outbox:
     def __init__(self, root: str, common: Fields, channels: Mapping[str, Sequence[Channel]]) -> None:
-        """`common` goes into every payload."""
+        """The fields in `common` go into every payload."""
         self.root = root
         self._common = {"format": FORMAT, **common}
         self._readings: dict[str, _Readings] = {}
@@ -82,7 +85,7 @@ class Outbox:
         self._foreign: dict[str, Fields] = {}
 
     def arrange(self, channels: Mapping[str, Sequence[Channel]]) -> None:
-        """The scans have these channels from now on. Those that still wait had others, and are dropped."""
+        """Sets the channels that scans have from now on. Waiting scans had other channels, and are dropped."""
         self._readings = {instrument: _Readings(instrument, each) for instrument, each in channels.items()}
 
     def put_scan(self, instrument: str, utc: float, values: Sequence[float], reasons: Mapping[int, str]) -> None:
@@ -97,7 +100,7 @@ class Outbox:
         self._retained[topic] = fields
 
     def retain_as_it_is(self, topic: str, fields: Fields) -> None:
-        """For another program's topic and payload, which get neither the root nor the common fields."""
+        """Retains another program's topic and payload, without the root or the common fields."""
         self._foreign[topic] = fields
 
     @property
@@ -109,7 +112,10 @@ class Outbox:
         return Message(f"{self.root}/{topic}", payload.encode(), qos, retain)
 
     def due(self, sent: dict[str, Fields]) -> Iterator[Message]:
-        """One turn's messages. Asking for the next confirms the last. `sent` is what this connection has retained."""
+        """Yields the messages of one turn.
+
+        Asking for the next message confirms the last. `sent` holds what this connection has retained.
+        """
         for topic, fields in self._retained.copy().items():
             if sent.get(topic) is not fields:
                 yield self.message(topic, fields, retain=True)
@@ -123,7 +129,7 @@ class Outbox:
                 if not self._events:
                     break
                 number, utc, about = self._events.popleft()
-                self._unconfirmed = self.message("events", {"time": stamp(utc), "number": number, **about})
+                self._unconfirmed = self.message("events", {"time": timestamp(utc), "number": number, **about})
             yield self._unconfirmed
             self._unconfirmed = None
         for instrument, readings in self._readings.items():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from rig.channels.channel import Channel
 from rig.config.broker import Broker
 from rig.messages.mqtt import home_assistant, topics
-from rig.messages.mqtt.outbox import Fields, Outbox, stamp, tidy
+from rig.messages.mqtt.outbox import Fields, Outbox, tidy, timestamp
 from rig.messages.mqtt.sender import Sender
 from rig.record.events import Event
 from rig.record.wording import sending as words
@@ -17,7 +17,7 @@ from rig.record.wording import sending as words
 if TYPE_CHECKING:
     from rig.engine.run import Run
 
-_LOOK_EVERY = 1.0  # real seconds, also in a simulation
+_REFRESH_EVERY = 1.0  # real seconds, also in a simulation
 REPEAT_EVERY = 10.0  # an unchanged state is sent again: a sign of life, and a test of the connection
 
 
@@ -45,9 +45,10 @@ class _Publisher:
         self._is_discoverable = rig.mqtt.home_assistant
         self._sender = Sender(self._broker, self._outbox)
         self._retained: dict[str, Fields] = {}
-        self._looked = self._repeated = -math.inf
+        self._refreshed = -math.inf
+        self._repeated = -math.inf
         self._away: set[str] = set()
-        self._told: str | None = None
+        self._logged_trouble: str | None = None
 
     def _announce(self) -> None:
         run = self._run
@@ -71,7 +72,7 @@ class _Publisher:
     def begin(self) -> None:
         run = self._run
         self._announce()
-        self._look()
+        self._refresh()
         run.rig.on_reload.append(self._announce)
         run.rig.live.on_scan.append(self._scan)
         run.log.listeners.append(self._event)
@@ -82,11 +83,17 @@ class _Publisher:
 
     def end(self) -> None:
         ending = self._run.ending
-        self._look()
-        how = {"outcome": ending.outcome, "reason": ending.reason} if ending else {"outcome": "aborted", "reason": ""}
+        self._refresh()
+        if ending:
+            how = {"outcome": ending.outcome, "reason": ending.reason}
+        else:
+            how = {"outcome": "aborted", "reason": ""}
         self._sender.close({"status": "ended", **how})
-        if self._sender.trouble != "":
-            self._tell("it does not answer" if self._sender.trouble is None else self._sender.trouble)
+        trouble = self._sender.trouble
+        if trouble is None:
+            self._log_trouble("it does not answer")
+        elif trouble:
+            self._log_trouble(trouble)
 
     def _utc(self, t: float) -> float:
         clock = self._run.log.clock
@@ -102,23 +109,23 @@ class _Publisher:
         self._alarms()
 
     def _tick(self, now: float) -> None:
-        if time.monotonic() - self._looked >= _LOOK_EVERY:
-            self._look()
-            self._tell(self._sender.trouble)
+        if time.monotonic() - self._refreshed >= _REFRESH_EVERY:
+            self._refresh()
+            self._log_trouble(self._sender.trouble)
 
-    def _tell(self, trouble: str | None) -> None:
-        if trouble is not None and trouble != self._told:
-            self._told = trouble
+    def _log_trouble(self, trouble: str | None) -> None:
+        if trouble is not None and trouble != self._logged_trouble:
+            self._logged_trouble = trouble
             log = self._run.log
             if trouble:
                 log.event("mqtt", words.CANNOT_PUBLISH(broker=str(self._broker), trouble=trouble), "warning")
             else:
                 log.event("mqtt", words.PUBLISHING(broker=str(self._broker), root=self._outbox.root))
 
-    def _look(self) -> None:
-        self._looked = time.monotonic()
-        if self._looked - self._repeated >= REPEAT_EVERY:
-            self._repeated = self._looked
+    def _refresh(self) -> None:
+        self._refreshed = time.monotonic()
+        if self._refreshed - self._repeated >= REPEAT_EVERY:
+            self._repeated = self._refreshed
             self._retained.pop("state", None)
         self._retain("state", self._state())
         self._alarms()
@@ -140,7 +147,7 @@ class _Publisher:
             "name": run.log.state.name,
             "phase": run.phase,
             "activity": activity(run),
-            "until": stamp(round(self._utc(until))) if until else None,
+            "until": timestamp(round(self._utc(until))) if until else None,
             "points": {name: run.progress.state(name) for name in run.progress.names},
             "question": run.prompts.open.text if run.prompts.open else None,
             "away": {name: str(poller.error) for name, poller in rig.pollers.items() if poller.error},
@@ -162,4 +169,4 @@ class _Publisher:
     def _retain(self, topic: str, fields: Fields) -> None:
         if fields != self._retained.get(topic):
             self._retained[topic] = fields
-            self._outbox.retain(topic, {"time": stamp(self._run.log.clock.utc()), **fields})
+            self._outbox.retain(topic, {"time": timestamp(self._run.log.clock.utc()), **fields})

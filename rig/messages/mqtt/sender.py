@@ -1,4 +1,4 @@
-"""Empties an outbox to the broker, for ever, on a thread and an event loop of its own, in real time."""
+"""Sends an outbox's messages to the broker. It has a thread and an event loop of its own, and runs in real time."""
 
 import asyncio
 import contextlib
@@ -22,13 +22,16 @@ _TURN = 0.1
 
 class _Loop(asyncio.SelectorEventLoop):
     def run_in_executor(self, executor: Any, func: Callable[..., Any], *args: Any) -> "asyncio.Future[Any]":  # type: ignore[override]
-        """aiomqtt connects on a pool thread, which Python's exit would wait for. This loop may just as well block."""
+        """Runs the function at once, which blocks this loop.
+
+        aiomqtt would connect on a pool thread, and Python's exit would wait for that.
+        """
         future = self.create_future()
         future.set_result(func(*args))
         return future
 
     def default_exception_handler(self, context: dict[str, Any]) -> None:
-        """A broken connection also fails the next publish, and is reported from there."""
+        """Ignores the error. A broken connection also fails the next publish, and is reported from there."""
 
 
 class Sender:
@@ -57,7 +60,7 @@ class Sender:
             try:
                 with asyncio.Runner(loop_factory=_Loop) as runner:
                     return runner.run(self._connection())
-            except Exception as error:  # whatever it is, the run is told, and goes on
+            except Exception as error:  # the run logs any error, and goes on
                 self.trouble = _explain(error)
             if last_try:
                 return
@@ -81,7 +84,7 @@ class Sender:
             username=broker.username,
             password=broker.password,
             tls_context=broker.tls(),
-            # The same for every run of a rig, so that a dead run's will cannot follow its successor's "online".
+            # Every run of a rig has the same ID, so that a dead run's will cannot follow the next run's "online".
             identifier="heatrig" + hashlib.sha256(outbox.root.encode()).hexdigest()[:16],
             will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain),
             keepalive=KEEP_ALIVE,
@@ -92,7 +95,7 @@ class Sender:
         async def send(message: Message) -> None:
             await client.publish(message.topic, message.payload, message.qos, message.retain)
 
-        # Not `async with`: it takes leave after an error too, which makes the broker forget the will.
+        # `async with` would disconnect cleanly after an error too, and the broker would then discard the will.
         try:
             await client.__aenter__()
             await send(self._status({"status": "online"}))
@@ -122,6 +125,8 @@ def _explain(error: Exception) -> str:
         return f"it refuses the login; check {USERNAME} and {PASSWORD}"
     if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"its certificate is not trusted; check host and ca_file ({text})"
-    return {"Operation timed out": "it does not answer"}.get(
-        text, "the connection broke" if "publish" in text else text
-    )
+    if text == "Operation timed out":
+        return "it does not answer"
+    if "publish" in text:
+        return "the connection broke"
+    return text

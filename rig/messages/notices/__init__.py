@@ -1,1 +1,1 @@
-"""Tells people at home what happens on a rig, by e-mail, push message or chat. docs/notices.md describes it."""
+"""Notifies people of what happens on a rig, by e-mail, push message or chat. See docs/notices.md."""

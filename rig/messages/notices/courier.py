@@ -16,7 +16,7 @@ NOT_UNDERSTOOD = 2  # exit status
 
 
 class _Complaints(logging.Handler):
-    """Words apprise's warnings anew, because they may quote the address."""
+    """Turns apprise's warnings into reasons of our own, because the warnings may quote the address."""
 
     reason = "it was not accepted"
 
@@ -42,12 +42,13 @@ def main() -> None:
         # As TEXT, apprise escapes it for the services that take HTML.
         sent = sender.notify(body, title, apprise.NotifyType(tone), apprise.NotifyFormat.TEXT)
         if not sent and len(title) + len(body) > service.body_maxlen:
-            # Else it might be refused for ever, and keep every later notice behind it.
+            # Without splitting, it might be refused for ever and block every later notice.
             service.overflow_mode = apprise.OverflowMode.SPLIT
             sent = sender.notify(body, title, apprise.NotifyType(tone), apprise.NotifyFormat.TEXT)
-        print(json.dumps("" if sent else complaints.reason), flush=True)
         if not sent:
+            print(json.dumps(complaints.reason), flush=True)
             return
+        print(json.dumps(""), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Gets notices to their addresses. Each has a thread, so a dead server holds up neither a run nor the others."""
+"""Delivers notices. Each address has a thread, so a dead server delays neither the run nor the other addresses."""
 
 import contextlib
 import json
@@ -17,9 +17,9 @@ from rig.messages.notices.notice import Notice, bundle
 FIRST_PAUSE = 2.0
 LONGEST_PAUSE = 120.0
 _LONGEST_TRY = 60.0
-_MOST_APART = 5  # more than so many waiting notices go as one message
+_MAX_SENT_SINGLY = 5  # if more notices are waiting, they are sent as one message
 
-# Gets a sentence for the log, and whether it tells of trouble. It is called from other threads.
+# A reporter takes a sentence for the log, and whether it describes a problem. It is called from other threads.
 Reporter = Callable[[str, bool], None]
 
 
@@ -35,10 +35,13 @@ class Recipient:
         self._address = address
         self._process: subprocess.Popen[bytes] | None = None
         scheme = re.match(r"([a-z0-9]{2,20})://", address)
-        self.label = f"address {number} ({scheme[1]})" if scheme else f"address {number}"
+        if scheme:
+            self.label = f"address {number} ({scheme[1]})"
+        else:
+            self.label = f"address {number}"
 
     def deliver(self, notices: Sequence[Notice]) -> SendResult:
-        """One try. With no notices it only checks the address's form."""
+        """Tries once to send the notices. With no notices, it only checks the form of the address."""
         order = {"address": self._address, "messages": [[each.title(), each.body(), each.tone] for each in notices]}
         try:
             status, output = self._call_courier(json.dumps(order).encode())
@@ -53,13 +56,16 @@ class Recipient:
         return SendResult(sent, next(filter(None, answers), "no answer"))
 
     def _call_courier(self, order: bytes) -> tuple[int, bytes]:
-        """The address goes through a pipe, since anyone can read a command line."""
+        """Runs the sending process, and returns its exit status and output.
+
+        The address goes through a pipe, since anyone can read a command line.
+        """
         with subprocess.Popen(
             [sys.executable, "-P", courier.__file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,  # a Ctrl-C that stops the run must not stop the news of it
+            start_new_session=True,  # a Ctrl-C that stops the run must not stop the notice about it
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         ) as process:
             self._process = process
@@ -82,9 +88,10 @@ class _Queue:
     def __init__(self, recipient: Recipient, report: Reporter) -> None:
         self._recipient = recipient
         self._report = report
-        self._waiting: list[Notice] = []  # added to at the end, and taken from by the thread alone
+        self._waiting: list[Notice] = []  # others append to it, and only the thread removes from it
         self._wake = threading.Event()
-        self._closing = self._abandoned = False
+        self._closing = False
+        self._abandoned = False
         self.thread = threading.Thread(target=self._work, name="notices", daemon=True)
         self.thread.start()
 
@@ -102,7 +109,7 @@ class _Queue:
         self._wake.set()
         self._recipient.give_up()
         self.thread.join(2)
-        if lost := "; ".join(each.what for each in self._waiting[-_MOST_APART:]):
+        if lost := "; ".join(each.what for each in self._waiting[-_MAX_SENT_SINGLY:]):
             self._report(f"{self._recipient.label} never got {len(self._waiting)} of its notices: {lost}", True)
 
     def _work(self) -> None:
@@ -118,7 +125,10 @@ class _Queue:
                 if not (failing or self._abandoned):
                     self._report(f"a notice to {label} failed: {delivery.problem}. Trying again.", True)
                 failing = True
-                self._wake.wait(FIRST_PAUSE if self._closing else pause)
+                if self._closing:
+                    self._wake.wait(FIRST_PAUSE)
+                else:
+                    self._wake.wait(pause)
                 self._wake.clear()
                 pause = min(2 * pause, LONGEST_PAUSE)
                 continue
@@ -134,7 +144,7 @@ class _Queue:
 
     def _try(self) -> SendResult:
         notices = self._waiting[:]
-        if len(notices) <= _MOST_APART:
+        if len(notices) <= _MAX_SENT_SINGLY:
             delivery = self._recipient.deliver(notices)
             del self._waiting[: delivery.sent]
         else:
@@ -154,7 +164,10 @@ class Dispatcher:
         self.send_to(addresses)
 
     def send_to(self, addresses: Sequence[str]) -> None:
-        """An address that is no longer among these gets nothing more. One that has given up is tried again."""
+        """Sets the addresses.
+
+        One that is no longer listed gets nothing more, and one that had failed for good is tried again.
+        """
         earlier = self._present
         self._present = {}
         for number, address in enumerate(addresses, 1):
@@ -168,12 +181,12 @@ class Dispatcher:
             threading.Thread(target=queue.abandon, name="notices", daemon=True).start()
 
     def send(self, notice: Notice) -> None:
-        """Returns at once."""
+        """Queues the notice for every address, and returns at once."""
         for queue in self._present.values():
             queue.put(notice)
 
     def close(self, patience: float) -> None:
-        """Waits so many seconds for what is unsent, or until Ctrl-C, and reports what is lost."""
+        """Waits up to `patience` seconds for unsent notices, or until Ctrl-C, and reports those that are lost."""
         deadline = time.monotonic() + patience
         for queue in self._queues:
             queue.close()

@@ -1,4 +1,4 @@
-"""What a notice says: which rig, what, when, and what the rig is doing."""
+"""Defines a notice. It says which rig it is from, what happened and when, and what the rig is doing."""
 
 import time
 from collections.abc import Sequence
@@ -28,21 +28,25 @@ class Notice:
 
     def title(self) -> str:
         line = " ".join(printable(f"{self._name()}: {self.what}").split())
-        return line if len(line) <= _LONGEST_TITLE else f"{line[: _LONGEST_TITLE - 1]}…"
+        if len(line) <= _LONGEST_TITLE:
+            return line
+        return f"{line[: _LONGEST_TITLE - 1]}…"
 
     def body(self) -> str:
-        """It stands by itself, since a text message has no title."""
+        """Returns the text, which is complete without the title, since an SMS has none."""
         lines = [f"{self._name()}, {self.when:%Y-%m-%d %H:%M:%S %Z}", self.what, self.details, self.doing]
         if (age := time.monotonic() - self.made) > _HELD_UP:
-            lines.append(f"This message was held up for {duration_text(age)}; the rig may be in another state by now.")
+            lines.append(f"This message was delayed by {duration_text(age)}; the rig may be in another state by now.")
         return printable("\n".join(filter(None, lines)))
 
     def _name(self) -> str:
-        return f"[SIMULATED] {self.rig}" if self.simulated else self.rig
+        if self.simulated:
+            return f"[SIMULATED] {self.rig}"
+        return self.rig
 
 
 def bundle(notices: Sequence[Notice]) -> Notice:
-    """Many as one. The first failure heads it, and no failure is left out."""
+    """Combines several notices into one. The first failure is its heading, and no failure is left out."""
     newest = notices[-1]
     failures = [each for each in notices if each.tone == "failure"]
     first_listed = len(notices) - _MOST_LINES
@@ -50,7 +54,10 @@ def bundle(notices: Sequence[Notice]) -> Notice:
     lines = [f"{each.when:%Y-%m-%d %H:%M:%S}  {each.what} {each.details}".rstrip() for each in listed]
     if len(listed) < len(notices):
         lines.append(f"{len(notices) - len(listed)} earlier ones are only in the run's log.")
-    head = failures[0] if failures else newest
+    if failures:
+        head = failures[0]
+    else:
+        head = newest
     what = f"{len(notices)} notices, among them: {head.what}"
     return Notice(
         newest.rig, newest.simulated, what, newest.when, head.tone, "\n".join(lines), newest.doing, newest.made

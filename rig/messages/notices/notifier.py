@@ -27,7 +27,7 @@ PATIENCE = 30.0  # for the last notices, once the run is over
 
 @dataclass(frozen=True)
 class _Wording:
-    """Of a condition that begins and ends. Each text has a place for its name."""
+    """The texts for a condition that begins and ends. `{}` stands for the condition's name."""
 
     subject: str
     begun: str
@@ -72,7 +72,7 @@ class Notifier:
         run.rig.on_tick.append(self._tick)
 
     def configure(self, addresses: Addresses) -> None:
-        """Goes by these addresses, and by the rig's present [notices] table."""
+        """Applies these addresses, and the rig's current [notices] table."""
         self._dispatcher.send_to(addresses.notify)
         self._take_settings(addresses)
 
@@ -95,14 +95,14 @@ class Notifier:
         self.reports.append((text, trouble))
 
     def _pass_on_acknowledgement(self, event: Event) -> None:
-        """Those who were told of the alarm learn that somebody has seen to it."""
+        """Notifies those who were sent an alarm that somebody has acknowledged it."""
         if ACKNOWLEDGED.made(event.message) and "alarm" not in self._settings.leave_out:
             self._news.append((event.t, f"alarm {event.text}", "info", ""))
 
     def _tick(self, now: float) -> None:
         self._compare(now)
         self._digest(now)
-        self._mind_question(now)
+        self._check_question(now)
         if self._summary and (summary := self._summary.take()):
             self._news.append((now, "daily summary", "info", summary))
         self._send_news()
@@ -113,14 +113,17 @@ class Notifier:
             self._run.log.event("notice", DELIVERY(text=text), "warning" if trouble else "info")
 
     def _conditions(self, now: float) -> Iterator[tuple[_Condition, str]]:
-        """All that is wrong at present, with its cause."""
+        """Yields everything that is wrong now, with its cause."""
         rig = self._run.rig
         if rig.tripped:
             yield ("trip", ""), rig.tripped
         for name, problem in rig.outputs.unsafe.items():
             yield ("unsafe", name), problem
         for name, cause in rig.alarms.items():
-            yield ("disk" if name == "disk" else "alarm", name), cause
+            if name == "disk":
+                yield ("disk", name), cause
+            else:
+                yield ("alarm", name), cause
         for name, poller in rig.pollers.items():
             since = poller.failing_since
             if poller.error and since is not None and now - since >= self._settings.instrument_away:
@@ -138,7 +141,7 @@ class Notifier:
                 self._changed(condition, now)
 
     def _changed(self, condition: _Condition, now: float) -> None:
-        (topic, name) = condition
+        topic, name = condition
         active = condition in self._active
         if self._summary and active and topic == "alarm":
             self._summary.alarms += 1
@@ -151,7 +154,10 @@ class Notifier:
         wording = _WORDINGS[topic]
         if not flaps.change(now, active):
             return
-        details = "It keeps coming and going, so further changes come as a digest." if flaps.holding_back else ""
+        if flaps.holding_back:
+            details = "It keeps coming and going, so further changes come as a digest."
+        else:
+            details = ""
         if active:
             self._news.append((now, f"{wording.begun.format(name)}: {self._active[condition]}", wording.tone, details))
         else:
@@ -161,14 +167,17 @@ class Notifier:
         for (topic, name), flaps in self._filters.items():
             if digest := flaps.digest(now, ending=ending):
                 wording = _WORDINGS[topic]
-                what = f"digest: {wording.subject.format(name)} is {'ACTIVE' if digest.active else 'clear'} now"
+                subject = wording.subject.format(name)
                 details = (
                     f"Times raised since {self._run.log.when(digest.since):%H:%M}: {digest.raised}. "
                     f"The last cause: {self._last_cause[topic, name]}"
                 )
-                self._news.append((now, what, wording.tone if digest.active else "info", details))
+                if digest.active:
+                    self._news.append((now, f"digest: {subject} is ACTIVE now", wording.tone, details))
+                else:
+                    self._news.append((now, f"digest: {subject} is clear now", "info", details))
 
-    def _mind_question(self, now: float) -> None:
+    def _check_question(self, now: float) -> None:
         prompt = self._run.prompts.open
         if prompt is None or "question" in self._settings.leave_out:
             return
@@ -184,7 +193,10 @@ class Notifier:
             )
 
     def _send_news(self) -> None:
-        """A moment after the event, so that the notice can say what the rig did about it."""
+        """Sends the waiting notices.
+
+        This is done a moment after the event, so that a notice can say what the rig did about it.
+        """
         run = self._run
         news = self._news
         self._news = []
@@ -196,14 +208,14 @@ class Notifier:
             )
 
     def flush(self) -> None:
-        """Starts all that is held back on its way, since no tick will follow."""
+        """Sends everything that is held back, since no tick will follow."""
         now = self._run.log.clock.now()
         self._compare(now)
         self._digest(now, ending=True)
         self._send_news()
 
     def end(self, results: "Results | None") -> None:
-        """Tells of the end, and waits for the sending. `results` is None if there is no evaluation."""
+        """Sends the notice of the run's end, and waits for the sending. `results` is None if there is no evaluation."""
         run = self._run
         if "end" not in self._settings.leave_out:
             self._news.append((run.log.clock.now(), *_ending(run, results)))
@@ -212,10 +224,20 @@ class Notifier:
 
 
 def _ending(run: Run, results: "Results | None") -> tuple[str, Tone, str]:
-    outcome, reason = (run.ending.outcome, run.ending.reason) if run.ending else ("aborted", "an error in heatrig")
-    subject = f"test '{run.log.state.name}'" if run.procedure else "the recording"
+    if run.ending:
+        outcome = run.ending.outcome
+        reason = run.ending.reason
+    else:
+        outcome = "aborted"
+        reason = "an error in heatrig"
+    if run.procedure:
+        subject = f"test '{run.log.state.name}'"
+    else:
+        subject = "the recording"
     what = f"{subject} is {outcome}"
-    details = [f"Reason: {reason}"] if reason else []
+    details = []
+    if reason:
+        details.append(f"Reason: {reason}")
     if results is None:
         details.append(f"There is no evaluation. To make one: rig report {quoted(run.folder.absolute())}")
     elif run.procedure:
@@ -230,7 +252,9 @@ def _ending(run: Run, results: "Results | None") -> tuple[str, Tone, str]:
         what = f"TRIPPED; {what}"
     if run.log.writer and run.log.writer.dropped:
         details.append(f"{run.log.writer.dropped} scans could not be stored.")
-    tone: Tone = "success" if results and results.verdict in ("pass", "none") else "warning"
+    tone: Tone = "warning"
     if outcome == "aborted" or run.rig.tripped or run.rig.outputs.unsafe:
         tone = "failure"
+    elif results and results.verdict in ("pass", "none"):
+        tone = "success"
     return what, tone, "\n".join(details)

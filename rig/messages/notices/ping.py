@@ -1,4 +1,7 @@
-"""A regular sign of life to a service that raises the alarm when it stops, since a dead PC sends nothing."""
+"""Pings a monitoring service regularly.
+
+The service raises an alarm when the pings stop, since a dead PC cannot send a notice.
+"""
 
 import base64
 import math
@@ -13,7 +16,10 @@ _RETRY_AFTER = 15.0
 
 
 def ping(address: str, *, simulated: bool = False) -> str:
-    """One GET. Returns why it failed, or nothing. An error's own text is never used: it may quote the address."""
+    """Sends one GET, and returns why it failed, or "".
+
+    An error's own text is never used, because it may quote the address.
+    """
     import http.client
     import urllib.error
     import urllib.request
@@ -41,7 +47,7 @@ def ping(address: str, *, simulated: bool = False) -> str:
 
 
 class Pinger:
-    """It pings only when the run's own loop calls `tick`, so a frozen run falls silent too."""
+    """Pings one address. It does so only when the run's own loop calls `tick`, so a frozen run stops pinging too."""
 
     def __init__(self, number: int, address: str, every: float, simulated: bool, report: Reporter) -> None:
         self._label = f"ping address {number}"
@@ -65,4 +71,7 @@ class Pinger:
         elif self._failing and not problem:
             self._report(f"{self._label} is reached again", False)
         self._failing = bool(problem)
-        self._due = began + (min(self._every, _RETRY_AFTER) if problem else self._every)
+        wait = self._every
+        if problem:
+            wait = min(wait, _RETRY_AFTER)
+        self._due = began + wait

@@ -1,4 +1,4 @@
-"""How a live run stands, in words for someone who is not there."""
+"""Describes the state of a live run to someone who is not there."""
 
 import asyncio
 from datetime import datetime, time, timedelta
@@ -14,7 +14,7 @@ from rig.storage.totals import Bookmark
 
 
 def standing(run: Run, news: str) -> str:
-    """`news` is what the notice tells, which need not be said twice."""
+    """Returns the lines about the rig's state. `news` is the notice's own text, which is not repeated."""
     rig = run.rig
     away = [name for name, poller in rig.pollers.items() if poller.error]
     lines = [f"Now: {activity(run)}. {_outputs(run)}".rstrip()]
@@ -36,12 +36,16 @@ def _outputs(run: Run) -> str:
         return f"NOT SAFE: {', '.join(outputs.unsafe)}. Make the rig safe BY HAND."
     if outputs.driving:
         values = [f"{name} {value}" for name, value in shown_outputs(run).items()]
-        return f"The outputs are driven ({', '.join(values)})." if values else "The outputs are driven."
+        if values:
+            return f"The outputs are driven ({', '.join(values)})."
+        return "The outputs are driven."
     if outputs.at_rest and outputs.unknown:
         return f"The outputs were made safe, but these cannot be read now: {', '.join(outputs.unknown)}."
     if outputs.at_rest:
         return "The outputs are safe."
-    return "The outputs are being made safe." if outputs.stopping else "The outputs have not been set yet."
+    if outputs.stopping:
+        return "The outputs are being made safe."
+    return "The outputs have not been set yet."
 
 
 class DailySummary:
@@ -60,11 +64,13 @@ class DailySummary:
         self._since = log.clock.now()
         self._scans = {name: poller.scans for name, poller in self._run.rig.pollers.items()}
         now = log.when()
-        today = datetime.combine(now.date(), self.at, now.tzinfo)
-        self._due = (today if today.timestamp() > now.timestamp() else today + timedelta(days=1)).timestamp()
+        due = datetime.combine(now.date(), self.at, now.tzinfo)
+        if due.timestamp() <= now.timestamp():
+            due += timedelta(days=1)
+        self._due = due.timestamp()
 
     def take(self) -> str:
-        """Returns the summary once it is due and has been read, and else nothing. It never waits."""
+        """Returns the summary once it is due and has been read, and otherwise "". It never waits."""
         if self._reading and self._reading.done():
             summary = self._reading.result()
             self._reading = None
@@ -92,6 +98,6 @@ class DailySummary:
         try:
             await log.flush()
             days = await log.clock.blocking(lambda: day_lines(log, since, now, readings, self._bookmarks))
-        except Exception as error:  # whatever it is, a summary must not end the run
+        except Exception as error:  # no error in a summary may end the run
             days = [f"The days' figures cannot be read: {error}"]
         return "\n".join([*lines, *days])

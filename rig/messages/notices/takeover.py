@@ -1,4 +1,4 @@
-"""The notices that the guard sends: when it takes over from a dead run, and while it keeps trying."""
+"""Sends the guard's notices: when it takes over from a dead run, and while it keeps trying."""
 
 import threading
 from collections.abc import Mapping
@@ -22,7 +22,10 @@ def _not_safe(unsafe: Mapping[str, str]) -> str:
 
 
 class TakeoverNotice:
-    """Making one neither blocks nor touches the disk: the outputs come first."""
+    """The notice that the guard has taken over.
+
+    Creating it neither blocks nor touches the disk, because the outputs come first.
+    """
 
     def __init__(self, rig: Rig, folder: Path | None, cause: str) -> None:
         self._rig = rig
@@ -32,14 +35,14 @@ class TakeoverNotice:
         self._troubles: list[str] = []
         self._trying_on = False
         self._dispatcher: Dispatcher | None = None
-        self._first_word = threading.Timer(FIRST_WORD_AFTER, self._send, [None])
-        self._first_word.daemon = True
-        self._first_word.start()
+        self._early_notice = threading.Timer(FIRST_WORD_AFTER, self._send, [None])
+        self._early_notice.daemon = True
+        self._early_notice.start()
 
     def finish(self, unsafe: Mapping[str, str], *, trying_on: bool = False) -> list[str]:
-        """Tells how the stop sequence ended, and waits for the sending. Returns the failures, for the run's log."""
-        self._first_word.cancel()
-        self._first_word.join()
+        """Sends how the stop sequence ended, and waits for the sending. It returns the failures, for the run's log."""
+        self._early_notice.cancel()
+        self._early_notice.join()
         self._trying_on = trying_on
         self._send(unsafe)
         if self._dispatcher:
@@ -47,7 +50,7 @@ class TakeoverNotice:
         return self._troubles
 
     def _send(self, unsafe: Mapping[str, str] | None) -> None:
-        """`unsafe` is None while the stop sequence is under way."""
+        """Sends one notice. `unsafe` is None while the stop sequence is under way."""
         rig = self._rig
         if "guard" in rig.notices.leave_out and not unsafe:
             return
@@ -72,11 +75,14 @@ class TakeoverNotice:
 
 
 class RetryNotice:
-    """Tells how the guard's further attempts go. No setting leaves these out."""
+    """Reports on the guard's further attempts. No setting leaves these notices out."""
 
     def __init__(self, rig: Rig, run: str) -> None:
         self._name = rig.name
-        self._details = f"Run: {run}" if run else ""
+        if run:
+            self._details = f"Run: {run}"
+        else:
+            self._details = ""
         self._dispatcher = Dispatcher(read_addresses(rig.notices, rig.folder).notify, lambda text, trouble: None)
 
     def still_unsafe(self, unsafe: Mapping[str, str]) -> None:

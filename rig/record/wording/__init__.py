@@ -1,4 +1,7 @@
-"""The wording of every message that a run stores. Importing any part loads them all, so each event can be shown."""
+"""Holds the wording of every message that a run stores.
+
+Importing any part loads all parts, so that every event can be shown.
+"""
 
 from rig.record.wording import (
     calibration,

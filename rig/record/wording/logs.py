@@ -1,4 +1,7 @@
-"""What an import says about a user's file. The subject is the file, or the place in it, unless a comment says else."""
+"""The wording of an import's messages about a user's file.
+
+The subject is the file, or a place in it, unless a comment says otherwise.
+"""
 
 from rig.record.message import Wording
 

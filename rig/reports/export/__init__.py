@@ -1,1 +1,1 @@
-"""A run as a table, for other programs."""
+"""Exports a run as a table, for other programs."""

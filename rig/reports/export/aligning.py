@@ -1,4 +1,4 @@
-"""A workbook has one row for each time, where the plain table has one for each instrument's scan."""
+"""Aligns scans for a workbook, which has one row for each time. The plain table has one for each instrument's scan."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,7 +10,7 @@ from rig.reports.export.rows import COUNT, VALUE, Rows
 
 
 def aligned(blocks: Iterable[Rows], spacings: Array) -> Iterator[Rows]:
-    """Scans that lie close together share a row, which has the time of the first. No reading is left out or altered.
+    """Puts scans that lie close together in one row, with the time of the first. No reading is lost or altered.
 
     A slower instrument's reading is repeated until its next one is due. `spacings` has each channel's interval.
     """
@@ -35,7 +35,7 @@ def aligned(blocks: Iterable[Rows], spacings: Array) -> Iterator[Rows]:
 
 
 def _whole_rows(blocks: Iterable[Rows], reach: float) -> Iterator[tuple[Rows, list[int]]]:
-    """Yield scans, and the place of the first scan of each row. No row goes on in the next block."""
+    """Yields scans, with the index of each row's first scan. No row continues in the next block."""
     waiting = None
     for block in blocks:
         rows = _joined(waiting, block)

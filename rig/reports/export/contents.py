@@ -1,4 +1,4 @@
-"""What a workbook says besides the readings: the rows of its sheets for results, days, events and channels."""
+"""Makes the rows of a workbook's sheets for results, days, events and channels."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,10 @@ class Headings(tuple[str, ...]):
 
 
 def stored_results(run: RunFile) -> dict[str, Any]:
-    """Nothing for several runs as one, or for one that has not ended: any results beside it are of an earlier part."""
+    """Returns the run's results.json, or an empty dict.
+
+    Joined runs have no results. Nor has a run that has not ended: any results in its folder are from an earlier part.
+    """
     if run.state.outcome and len(run.parts) == 1:
         with suppress(OSError, ValueError):
             if isinstance(found := json.loads((run.folder / "results.json").read_bytes()), dict):
@@ -31,12 +34,15 @@ def stored_results(run: RunFile) -> dict[str, Any]:
     return {}
 
 
-def _wall(moment: datetime, zone: tzinfo) -> datetime:
+def _local_time(moment: datetime, zone: tzinfo) -> datetime:
     return moment.astimezone(zone).replace(tzinfo=None)
 
 
 def results(run: RunFile, zone: tzinfo) -> Iterator[Row]:
-    """Of the whole run, whichever stretch is exported. Several runs have their totals, and then their own results."""
+    """Yields the results of the whole run, whichever stretch is exported.
+
+    Joined runs give their totals, and then each run's results.
+    """
     if len(run.parts) > 1:
         yield from _of_several(run, zone)
         return
@@ -45,8 +51,8 @@ def results(run: RunFile, zone: tzinfo) -> Iterator[Row]:
     if run.state.simulated:
         yield Headings(["SIMULATED", "No real rig was measured."])
     yield "time zone", str(zone)
-    yield "from", _wall(run.when(first), zone)
-    yield "to", _wall(run.when(last), zone)
+    yield "from", _local_time(run.when(first), zone)
+    yield "to", _local_time(run.when(last), zone)
     stored = stored_results(run)
     if not stored:
         yield "results", "There are none: the run has not ended, or `rig report` has not evaluated it."
@@ -94,16 +100,24 @@ def _in_own_unit(run: RunFile, name: str, stored: dict[str, Any]) -> tuple[float
     """Returns a value, its unit and its uncertainty: as the report shows them, or else in the channel's unit."""
     channel = run.channels.get(name) or run.channels.get(name.rpartition(".")[0])
     base = stored.get("unit", "")
-    unit = units.unit(stored.get("shown_in") or (channel.unit_text if channel else base), strict=False)
+    usual = base
+    if channel:
+        usual = channel.unit_text
+    unit = units.unit(stored.get("shown_in") or usual, strict=False)
     value = stored.get("value")
     uncertainty = stored.get("uncertainty")
     if unit.base != base or base == "1":
         return value, base, uncertainty
-    return value if value is None else unit.from_base(value), unit.text, uncertainty and uncertainty / unit.gain
+    if value is not None:
+        value = unit.from_base(value)
+    return value, unit.text, uncertainty and uncertainty / unit.gain
 
 
 def days(run: RunFile, chosen: Sequence[Channel]) -> Iterator[Row]:
-    """A row for each day of the whole run. A total or a counter has what was used, and the time that it leaves out."""
+    """Yields a row for each day of the whole run.
+
+    A total or a counter has what was used, and the time that it leaves out.
+    """
     headings = ["day", "length [h]"]
     for channel in chosen:
         if run.tally(channel.name):
@@ -124,25 +138,33 @@ def days(run: RunFile, chosen: Sequence[Channel]) -> Iterator[Row]:
 
 
 def _parts(stored: dict[str, Any], zone: tzinfo, item: str = "") -> Iterator[tuple[Row, dict[str, Any]]]:
-    """Each with its name, start and end: the run as a whole, its points, and the same of each certificate."""
+    """Yields the run as a whole and each point, with its name, start and end.
+
+    Each certificate's parts follow in the same way.
+    """
     yield (item or "all", None, None), {"values": stored.get("summary", {}), "checks": stored.get("checks", {})}
     for point in stored.get("points", ()):
-        start, end = (point.get(key) and _wall(datetime.fromisoformat(point[key]), zone) for key in ("start", "end"))
+        start, end = (
+            point.get(key) and _local_time(datetime.fromisoformat(point[key]), zone) for key in ("start", "end")
+        )
         yield (f"{item} {point['name']}".strip(), start, end), point
     for certificate in stored.get("certificates", ()):
         yield from _parts(certificate, zone, certificate["name"])
 
 
 def events(run: RunFile, zone: tzinfo) -> Iterator[Row]:
-    """The log, and the gaps."""
+    """Yields the rows of the log and the gaps, in time order."""
     found: list[tuple[float, str, str, str]] = [(each.t, each.level, each.kind, each.text) for each in run.events()]
     for gap in run.gaps_so_far():
-        length = "to the end" if gap.end is None else f"for {duration_text(gap.end - gap.start)}"
+        if gap.end is None:
+            length = "to the end"
+        else:
+            length = f"for {duration_text(gap.end - gap.start)}"
         found.append((gap.start, "warning", "gap", f"no readings from {gap.instrument} {length}: {gap.reason}"))
     yield Headings(["time", "level", "kind", "text"])
     for t, *rest in sorted(found, key=lambda row: row[0]):
         offset = offset_if_repeated(run.when(t).astimezone(zone))
-        yield _wall(run.when(t), zone), *rest, offset and f"UTC{offset}"
+        yield _local_time(run.when(t), zone), *rest, offset and f"UTC{offset}"
 
 
 def channels(run: RunFile, chosen: Sequence[Channel]) -> Iterator[Row]:

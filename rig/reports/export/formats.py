@@ -34,19 +34,29 @@ class Sheet:
 
 
 def write_csv(sheet: Sheet, file: BinaryIO) -> None:
-    separator = ";" if sheet.decimal_comma else ","
+    if sheet.decimal_comma:
+        separator = ";"
+    else:
+        separator = ","
     heading = separator.join(["time", *(_quoted(escape(text)) for text in sheet.headings)]) + "\r\n"
-    # Excel, which the semicolons are for, takes UTF-8 without a mark for the local code page.
-    file.write(heading.encode("utf-8-sig" if sheet.decimal_comma and not heading.isascii() else "utf-8", "replace"))
+    encoding = "utf-8"
+    if sheet.decimal_comma and not heading.isascii():
+        # The semicolons are for Excel, which reads a file without a byte order mark in the local code page.
+        encoding = "utf-8-sig"
+    file.write(heading.encode(encoding, "replace"))
     pattern = f"{separator}%.{DIGITS}g" * len(sheet.headings) + "\r\n"
     for utc, numbers in sheet.blocks:
         text = "".join([pattern % tuple(row) for row in numbers.tolist()]).replace("nan", "")
-        lines = (text.replace(".", ",") if sheet.decimal_comma else text).splitlines(keepends=True)
+        if sheet.decimal_comma:
+            text = text.replace(".", ",")
+        lines = text.splitlines(keepends=True)
         file.write("".join(map(str.__add__, sheet.stamps(utc), lines)).encode("ascii"))
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
+    if set(text) & set(',;"\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def write_parquet(sheet: Sheet, file: BinaryIO) -> None:
@@ -56,13 +66,13 @@ def write_parquet(sheet: Sheet, file: BinaryIO) -> None:
     except ImportError:
         raise BadInput("Parquet needs pyarrow; run: pip install 'heatrig[parquet]', or export to .csv") from None
 
-    stamp = pyarrow.timestamp("us", tz=sheet.zone.key)
-    layout = pyarrow.schema([("time", stamp), *((heading, pyarrow.float64()) for heading in sheet.headings)])
+    time_type = pyarrow.timestamp("us", tz=sheet.zone.key)
+    layout = pyarrow.schema([("time", time_type), *((heading, pyarrow.float64()) for heading in sheet.headings)])
     with pyarrow.parquet.ParquetWriter(file, layout) as writer:
         batches = []
         cells = 0
         for utc, numbers in sheet.blocks:
-            times = pyarrow.array(np.round(utc * 1e6).astype(np.int64), stamp)
+            times = pyarrow.array(np.round(utc * 1e6).astype(np.int64), time_type)
             columns = [pyarrow.array(column, mask=np.isnan(column)) for column in np.ascontiguousarray(numbers.T)]
             batches.append(pyarrow.record_batch([times, *columns], schema=layout))
             if (cells := cells + numbers.size) > 1_000_000:  # small row groups compress badly

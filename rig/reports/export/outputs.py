@@ -1,4 +1,4 @@
-"""The outputs' values, as further columns. Each stored value holds until the next."""
+"""Adds the outputs' values to an export, as further columns. Each stored value holds until the next."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -13,12 +13,12 @@ from rig.storage.reader import RunFile, Series
 
 
 def heading(name: str) -> str:
-    """A channel may have the same name."""
+    """Returns an output's heading, which differs from that of a channel with the same name."""
     return f"{name} output"
 
 
 def _steps(run: RunFile, start: float, end: float) -> list[Series]:
-    """Of every output, in its own unit."""
+    """Returns the values of every output, each in its own unit."""
     found = []
     for name, unit in run.state.outputs.items():
         t, values = run.output_series(name, start, end)
@@ -27,7 +27,7 @@ def _steps(run: RunFile, start: float, end: float) -> list[Series]:
 
 
 def in_force(steps: Series, times: Array) -> Array:
-    """NaN before the first value."""
+    """Returns the value that holds at each time, or NaN before the first value."""
     values: Array = np.append(np.nan, steps.values)[np.searchsorted(steps.t, times, side="right")]
     return values
 
@@ -73,13 +73,19 @@ def with_means(
 
 
 def _over(steps: Series, start: float, end: float) -> tuple[float, float, float, float]:
-    """The mean, lowest and highest value, and no count. Time in which the value is not known is left out."""
+    """Returns the mean, lowest and highest value, and NaN for the count. Time with an unknown value is left out."""
     first = np.searchsorted(steps.t, start, side="right")
     last = np.searchsorted(steps.t, end)
     times = np.append(start, steps.t[first:last])
-    values = np.append(steps.values[first - 1] if first else np.nan, steps.values[first:last])
+    at_start = np.nan
+    if first:
+        at_start = steps.values[first - 1]
+    values = np.append(at_start, steps.values[first:last])
     known = ~np.isnan(values)
     if not known.any():
         return math.nan, math.nan, math.nan, math.nan
-    seconds = np.diff(times, append=end)[known] if end > start else None
+    if end > start:
+        seconds = np.diff(times, append=end)[known]
+    else:
+        seconds = None
     return float(np.average(values[known], weights=seconds)), values[known].min(), values[known].max(), math.nan

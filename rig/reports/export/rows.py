@@ -1,4 +1,4 @@
-"""A run's scans as the rows of one table: merged in time order, and averaged if asked."""
+"""Merges a run's scans into the rows of one table, in time order, and averages them on request."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class ExportColumn:
-    """Of the exported table. `place` and `layer` say where its numbers are in the data of `Rows`."""
+    """A column of the exported table. `place` and `layer` say where its numbers are in the data of `Rows`."""
 
     name: str
     unit: str
@@ -41,11 +41,13 @@ class ExportColumn:
 def unit_of(channel: Channel, raw: bool) -> Unit:
     if raw and channel.sensor in SIGNALS:
         return units.unit(SIGNALS[channel.sensor][1])
-    return units.unit("ohm") if raw and channel.kind == "rtd" else channel.unit
+    if raw and channel.kind == "rtd":
+        return units.unit("ohm")
+    return channel.unit
 
 
 def scans(run: RunFile, channels: Sequence[Channel], start: float, end: float, raw: bool) -> Iterator[Rows]:
-    """A row for each scan of each instrument, with its run time, in the channels' own units."""
+    """Yields a row for each scan of each instrument, with its run time, in the channels' own units."""
     homes = [run.stream_of(channel.name).name for channel in channels]
     places = [[i for i, home in enumerate(homes) if home == stream.name] for stream in run.streams]
     feeds = [
@@ -66,7 +68,10 @@ def scans(run: RunFile, channels: Sequence[Channel], start: float, end: float, r
             place, feed = feeds[n]
             data[:, row : row + count, place] = waiting[n].data[:, :count]
             row += count
-            rest = waiting[n][count:] if count < len(waiting[n].t) else next(feed, None)
+            if count < len(waiting[n].t):
+                rest = waiting[n][count:]
+            else:
+                rest = next(feed, None)
             if rest is None:
                 del waiting[n]
             else:
@@ -83,7 +88,10 @@ def _of_stream(
         for i, channel in enumerate(channels):
             if raw:
                 data[:COUNT, :, i] = signal = piece.signal(i, channel)
-                data[COUNT, :, i] = piece.count[:, i] if stream.mean else ~np.isnan(signal)
+                if stream.mean:
+                    data[COUNT, :, i] = piece.count[:, i]
+                else:
+                    data[COUNT, :, i] = ~np.isnan(signal)
             else:
                 data[:COUNT, :, i] = channel.unit.from_base(data[:COUNT, :, i])
         yield Rows(piece.t, data)
@@ -94,13 +102,17 @@ def in_utc(blocks: Iterable[Rows], run: RunFile) -> Iterator[Rows]:
 
 
 def means(blocks: Iterable[Rows], every: float, zone: tzinfo) -> Iterator[Rows]:
-    """A row for each period that holds a scan, stamped with its start. Each reading weighs the same."""
+    """Yields a row for each period that holds a scan, with the time of its start. All readings have the same weight."""
     unfinished: Rows | None = None
     fixed: float | None = None
     for rows in blocks:
         utc = np.round(rows.t, 3 if every >= 1 else 6)
-        fixed = offsets(utc[:1], zone)[0] if fixed is None else fixed
-        starts = _local_starts(utc, every, zone) if every > 3600 else _floor(utc + fixed, every) - fixed
+        if fixed is None:
+            fixed = offsets(utc[:1], zone)[0]
+        if every > 3600:
+            starts = _local_starts(utc, every, zone)
+        else:
+            starts = _floor(utc + fixed, every) - fixed
         data = rows.data
         if unfinished is not None:
             starts = np.concatenate([unfinished.t, starts])
@@ -115,10 +127,10 @@ def means(blocks: Iterable[Rows], every: float, zone: tzinfo) -> Iterator[Rows]:
 
 
 def period_ends(starts: Array, every: float, zone: tzinfo) -> Array:
-    """Of the periods that `means` makes, in UTC."""
-    return (
-        _walls_in_utc(_floor(starts + offsets(starts, zone), every) + every, zone) if every > 3600 else starts + every
-    )
+    """Returns the ends of the periods that `means` makes, in UTC."""
+    if every > 3600:
+        return _walls_in_utc(_floor(starts + offsets(starts, zone), every) + every, zone)
+    return starts + every
 
 
 def _floor(seconds: Array, every: float) -> Array:
@@ -128,7 +140,10 @@ def _floor(seconds: Array, every: float) -> Array:
 
 
 def _local_starts(utc: Array, every: float, zone: tzinfo) -> Array:
-    """Long periods follow the wall clock, so that a day runs from midnight to midnight all year."""
+    """Returns the start of each time's period.
+
+    Long periods follow the wall clock, so that a day runs from midnight to midnight all year.
+    """
     walls, which = np.unique(_floor(utc + offsets(utc, zone), every), return_inverse=True)
     return _walls_in_utc(walls, zone)[which]
 

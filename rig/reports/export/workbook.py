@@ -1,4 +1,4 @@
-"""A spreadsheet to work in: the readings under real dates, charts of them, and the sheets that explain them."""
+"""Writes a workbook: the readings with real dates, their charts, and the sheets that explain them."""
 
 import math
 import re
@@ -59,7 +59,9 @@ def write_workbook(
 
 
 def _title(run: RunFile) -> str:
-    return f"{run.state.name}{' (SIMULATED)' if run.state.simulated else ''}"
+    if run.state.simulated:
+        return f"{run.state.name} (SIMULATED)"
+    return run.state.name
 
 
 def _clocks_change(run: RunFile, sheet: Sheet) -> bool:
@@ -84,7 +86,10 @@ class _Writer:
         for column, width in enumerate(widths):
             page.set_column(column, column, width)
         for number, row in enumerate(rows):
-            style = self._heading if isinstance(row, Headings) else self._text
+            if isinstance(row, Headings):
+                style = self._heading
+            else:
+                style = self._text
             for column, value in enumerate(row):
                 if isinstance(value, datetime):
                     page.write_datetime(number, column, value, self._date)
@@ -100,18 +105,27 @@ class _Writer:
         return page
 
     def write_data(self, sheet: Sheet, with_offset: bool) -> None:
-        """A spreadsheet's date has no time zone. Where the clocks change, a last column tells the hours apart."""
-        headings = Headings(["time", *sheet.headings, *(["UTC offset [h]"] if with_offset else [])])
+        """Writes the sheet of readings.
+
+        A spreadsheet's date has no time zone, so a last column gives the offset if the clocks change.
+        """
+        names = ["time", *sheet.headings]
+        if with_offset:
+            names.append("UTC offset [h]")
+        headings = Headings(names)
         page = self.write_table("data", [headings], [24, *(max(12, len(text) + 3) for text in headings[1:])])
         page.freeze_panes(1, 1)
-        stamp = self._book.add_format({"num_format": _TIME if sheet.resolution == "s" else f"{_TIME}.000"})
+        time_format = self._book.add_format({"num_format": _TIME if sheet.resolution == "s" else f"{_TIME}.000"})
         for utc, numbers in sheet.blocks:
             east = offsets(utc, sheet.zone)
             days = (utc + east) / 86400 + SPREADSHEET_1970
-            table = np.column_stack([numbers, east / 3600]) if with_offset else numbers
+            if with_offset:
+                table = np.column_stack([numbers, east / 3600])
+            else:
+                table = numbers
             for day, values in zip(days.tolist(), _rounded(table).tolist(), strict=True):
                 self._rows += 1
-                page.write_number(self._rows, 0, day, stamp)
+                page.write_number(self._rows, 0, day, time_format)
                 for column, value in enumerate(values, 1):
                     if not math.isnan(value):
                         page.write_number(self._rows, column, value)
@@ -149,8 +163,10 @@ class _Writer:
         chart.show_blanks_as("gap")
         hours = 24 * (self._last_day - self._first_day)
         axis: dict[str, object] = {"label_position": "low", "num_format": "yyyy-mm-dd hh:mm"}
-        if hours < 24:
-            axis["num_format"] = "hh:mm:ss" if hours < 1 else "hh:mm"
+        if hours < 1:
+            axis["num_format"] = "hh:mm:ss"
+        elif hours < 24:
+            axis["num_format"] = "hh:mm"
         if hours > 0:
             axis |= {"min": float(self._first_day), "max": float(self._last_day)}
         chart.set_x_axis(axis)
@@ -166,6 +182,11 @@ def _rounded(numbers: Array) -> Array:
 
 
 def _storable(text: str) -> str:
-    """XML cannot hold every character, and xlsxwriter takes a text between <r> and </r> for markup."""
+    """Returns text that a cell can hold.
+
+    XML cannot hold every character, and xlsxwriter reads text between <r> and </r> as markup.
+    """
     text = re.sub("[\ufffe\uffff]", "?", printable(text))[: _LONGEST_TEXT - 1]
-    return f" {text}" if text.startswith("<r>") else text
+    if text.startswith("<r>"):
+        return f" {text}"
+    return text

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.browser import viewing
-from rig.viewer.thinning import telling_rows
+from rig.viewer.thinning import thin_for_plot
 from tests.rig.viewer import night
 from tests.rig.viewer.night import LENGTH, SPIKE_AT
 from tests.support import ROOT, cli
@@ -92,7 +92,7 @@ def test_a_spike_of_one_scan_shows_at_every_zoom(address, width, slots):
 @given(st.lists(st.floats(-9, 9) | st.just(np.nan), min_size=1, max_size=60), st.integers(1, 20))
 def test_thinning_keeps_each_slots_extremes_and_breaks(values, width):
     rows = np.array([[t, x, x, x, 1] for t, x in enumerate(values)])
-    kept = telling_rows(rows, width)
+    kept = thin_for_plot(rows, width)
     for slot in range(0, len(values), width):
         before, after = (each[(each[:, 0] >= slot) & (each[:, 0] < slot + width), 1] for each in (rows, kept))
         for figure in (np.fmin.reduce, np.fmax.reduce, lambda x: np.isnan(x).any()):
