@@ -53,10 +53,9 @@ def calibrated(channel: Channel, record: Record) -> Channel:
         raise BadInput(f"{record.file}: a pt25 has no standard curve to correct; give rtpw and its ITS-90 coefficients")
     own = record.own
     allowance = record.allowance
+    known = channel.accuracy
     if own:
         known = Bound(own.absolute * AS_BOUND, own.relative * AS_BOUND)
-    else:
-        known = channel.accuracy
     due = table.due and table.due.date().isoformat()
     stated = record.uncertainty_text and f"{record.uncertainty_text} (k = 2)"
     about = [table.date.date().isoformat(), due and f"due {due}", record.range_text, stated, record.origin]

@@ -1,4 +1,4 @@
-"""A folder of records. Files are only ever added to it."""
+"""Reads a folder of records, and adds to it. No file in it is ever changed or removed."""
 
 import contextlib
 import functools
@@ -20,11 +20,14 @@ _reader: ContextVar[Callable[[Path, frozenset[str] | None], list[Record]]] = Con
 
 
 def read_records(path: Path, serials: Collection[str] | None = None) -> list[Record]:
-    """The records in a folder, a run's folder or one file, oldest first; with `serials`, only those of these sensors.
+    """Returns the records in a folder, a run's folder or one file, oldest first. `serials` selects the sensors.
 
-    A faulty one is BadInput: to pass it over would put an older calibration in its place.
+    A faulty record raises BadInput, because skipping it would put an older calibration in its place.
     """
-    wanted = None if serials is None else frozenset(map(serial_key, serials))
+    if serials is None:
+        wanted = None
+    else:
+        wanted = frozenset(map(serial_key, serials))
     return list(_reader.get(_read)(path, wanted))
 
 
@@ -39,9 +42,15 @@ def reading_once() -> Iterator[None]:
 
 
 def _read(path: Path, wanted: frozenset[str] | None) -> list[Record]:
-    path = path / IN_RESULTS if (path / "results.json").is_file() or (path / "run.sqlite").is_file() else path
+    if (path / "results.json").is_file() or (path / "run.sqlite").is_file():
+        path = path / IN_RESULTS
     try:
-        files = [path] if path.is_file() else sorted(path.iterdir()) if path.exists() else []
+        if path.is_file():
+            files = [path]
+        elif path.exists():
+            files = sorted(path.iterdir())
+        else:
+            files = []
     except OSError as error:
         raise BadInput(f"{path}: cannot be read ({error.strerror}); check the folder's permissions") from None
     records = []
@@ -64,17 +73,20 @@ def by_age(records: Iterable[Record]) -> list[Record]:
 
 
 def _age(record: Record) -> tuple[datetime, int]:
-    """A calibration that was evaluated again in a later format replaces its first record."""
+    """Returns the key for sorting.
+
+    A calibration that was evaluated again in a later format replaces its first record.
+    """
     return record.table.date, record.format
 
 
 def in_order(records: Iterable[Record]) -> list[Record]:
-    """Returns them oldest first, with one record for each calibration, wherever its copies are."""
+    """Returns the records oldest first, with one for each calibration, wherever its copies are."""
     return list({(serial_key(each.table.serial), each.table.date): each for each in by_age(records)}.values())
 
 
 def newest(records: Iterable[Record]) -> dict[str, Record]:
-    """For each sensor, by `serial_key`."""
+    """Returns each sensor's newest record, keyed by `serial_key`."""
     by_sensor: dict[str, list[Record]] = {}
     for record in by_age(records):
         by_sensor.setdefault(serial_key(record.table.serial), []).append(record)
@@ -89,7 +101,7 @@ def newest(records: Iterable[Record]) -> dict[str, Record]:
 
 
 def add(record: Record, folder: Path) -> Path:
-    """Writes it, whole or not at all, under a name that no other record has."""
+    """Writes the record, whole or not at all, under a name that no other record has."""
     content = record.text.encode("utf-8", "replace")
     stem = f"{slug(record.table.serial)}_{record.table.date:%Y-%m-%d}_{hashlib.sha256(content).hexdigest()[:8]}"
     file = folder / f"{stem}.toml"
@@ -103,7 +115,7 @@ def add(record: Record, folder: Path) -> Path:
 
 
 def add_once(record: Record, folder: Path) -> Path:
-    """As `add`, unless the folder has this sensor's record of that very moment, which then stands."""
+    """Does the same as `add`, unless the folder already has this sensor's record of that moment."""
     same = [each for each in read_records(folder, [record.table.serial]) if each.table.date == record.table.date]
     if same and same[-1].format >= record.format:
         return same[-1].file

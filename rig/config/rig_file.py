@@ -112,7 +112,8 @@ def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
             _fault_address(document, place, driver, "is missing")
         document.validate_both(tables.InstrumentTable, driver.Settings, given | {"address": ""}, place)
         return
-    table, settings = document.validate_both(tables.InstrumentTable, driver and driver.Settings, given, place)
+    settings_model = driver.Settings if driver else None
+    table, settings = document.validate_both(tables.InstrumentTable, settings_model, given, place)
     if table and driver and settings:
         if driver.usual_interval and "interval" not in table.model_fields_set:
             table = table.model_copy(update={"interval": driver.usual_interval})

@@ -119,10 +119,9 @@ class PieceWithDerived:
         self._measured = {name: column for column, name in enumerate(measured)}
         self._behind = behind
         self._values: dict[str, Array] = {}
+        self._stored: tuple[NDArray[np.bool_], Array] | None = None
         if any(rows.derived):
             self._stored = stored_figures(stream, rows, derived.widths[stream.name])
-        else:
-            self._stored = None
         self._readings: Array | None = None  # how many went into each row of means
         if stream.mean:
             self._readings = matrix(rows.spread, len(stream.channels))[2::3].max(axis=1).clip(1)

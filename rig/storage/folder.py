@@ -1,4 +1,4 @@
-"""Where runs and results go."""
+"""Makes the folders for runs and results."""
 
 import contextlib
 import itertools
@@ -34,7 +34,7 @@ def new_folder(out: Path | None, name: str) -> Path:
 
 @contextlib.contextmanager
 def filling_new_folder(out: Path | None, name: str) -> Iterator[Path]:
-    """Give a `new_folder`, which is removed again if it was made here and the block leaves it empty."""
+    """Yields a `new_folder`. It is removed again if it was made here and the block leaves it empty."""
     existed = out is not None and out.exists()
     folder = new_folder(out, name)
     try:
@@ -46,7 +46,7 @@ def filling_new_folder(out: Path | None, name: str) -> Iterator[Path]:
 
 
 def local_zone() -> str:
-    """The name of this PC's time zone, which a run stores so that its report shows the lab's time anywhere."""
+    """Returns the name of this PC's time zone. A run stores it, so that its report shows the lab's time anywhere."""
     import tzlocal
 
     try:

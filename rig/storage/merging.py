@@ -27,7 +27,7 @@ def refuse_unless_consecutive(runs: Sequence[RunFile]) -> None:
             raise BadInput(f"{both} are the same run; give each run once")
         if earlier.state.rig != later.state.rig:
             rigs = " and ".join(map(_rig_name, (earlier, later)))
-            raise BadInput(f"{both} come from different rigs, {rigs}; {_REMEDY}")
+            raise BadInput(f"{both} are not of one rig, but of {rigs}; {_REMEDY}")
         if earlier.state.simulated != later.state.simulated:
             raise BadInput(f"only one of {both} is simulated; {_REMEDY}")
         if earlier.zone != later.zone:

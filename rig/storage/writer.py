@@ -25,11 +25,11 @@ _Row = tuple[int, float, bytearray, str, bytes | str, bytes | str]
 _ROW_MARKS = "(?, ?, ?, nullif(?, ''), nullif(?, ''), nullif(?, ''))"
 _Statement = tuple[str, tuple[Any, ...]]
 _ROWS_A_STATEMENT = 150  # each statement hands the interpreter lock over once, however many rows it has
-# after a commit of so many scans, the next ones get this many seconds to gather
+# After a commit of _BUSY scans or more, the next scans are gathered for _GATHER_TIME seconds.
 _BUSY = 8
-_BREATH = 0.02
+_GATHER_TIME = 0.02
 _OVERDUE = 0.04  # s
-_LOOK_EVERY = 0.5  # s between looks at whether the file is still there
+_CHECK_EVERY = 0.5  # s between checks that the file is still there
 BACKLOG_BYTES = 32 << 20
 
 
@@ -39,7 +39,7 @@ class Writer:
     When the disk fails, what is waiting is kept, up to BACKLOG_BYTES, and tried again every second.
     A file that is deleted or replaced meanwhile is put back.
     `on_trouble` is called from the writer's thread with the error, and with None once it has passed.
-    With `gather_for`, it commits only once in so many seconds, unless it is flushed.
+    With `gather_for`, it commits only once in that many seconds, unless it is flushed.
     """
 
     def __init__(
@@ -49,13 +49,14 @@ class Writer:
         self.dropped = 0
         self._database = schema.connect(folder / schema.FILE)
         self._rescue = Rescue(folder)
-        self._next_look = 0.0
+        self._next_check = 0.0
         self._on_trouble = on_trouble
         self.gather_for = gather_for
         self._rows: deque[_Row] = deque()
         self._statements: deque[tuple[_Statement, ...]] = deque()
         self._waiters: deque[threading.Event] = deque()
-        self._bytes_in = self._bytes_out = 0
+        self._bytes_in = 0
+        self._bytes_out = 0
         self._stored_until = time.monotonic()
         self._work = threading.Event()
         self._urgent = threading.Event()
@@ -86,7 +87,10 @@ class Writer:
         spread: Array | None = None,
         derived: Array | None = None,
     ) -> None:
-        """A second row for the same stream and time replaces the first: that is how an unfinished mean grows."""
+        """Queues a row.
+
+        A second row for the same stream and time replaces the first, which is how an unfinished mean grows.
+        """
         if self.backlog > BACKLOG_BYTES:
             self.dropped += 1
             return
@@ -125,7 +129,7 @@ class Writer:
         )
 
     def output(self, name: str, t: float, value: float | None) -> None:
-        """From `t` on the output has this value, in its base unit. None means that it is not known."""
+        """Stores that the output has this value from `t` on, in its base unit. None means that it is not known."""
         self._execute("INSERT OR REPLACE INTO outputs VALUES (?, ?, ?)", name, t, value)
 
     def state(self, state: RunState, before: RunState) -> None:
@@ -150,11 +154,11 @@ class Writer:
         self._execute(rows.INSERT_STATE, *rows.of_last_scan(stream, t))
 
     def anchor(self, t: float, utc: float) -> None:
-        """From run time `t` on, stamps count from `utc`."""
+        """Stores that timestamps count from `utc`, from run time `t` on."""
         self._execute("INSERT OR REPLACE INTO clock VALUES (?, ?)", t, utc)
 
     def flush(self, timeout: float = 30.0) -> bool:
-        """Blocks until what was given so far has been tried. True if it is on disk."""
+        """Blocks until everything so far has been tried, and returns whether it is on disk."""
         waiter = threading.Event()
         self._waiters.append(waiter)
         self._urgent.set()
@@ -179,7 +183,7 @@ class Writer:
         scans: list[_Row] = []
         statements: list[_Statement] = []
         while True:
-            self._work.wait(1.0 if self.error else _LOOK_EVERY)
+            self._work.wait(1.0 if self.error else _CHECK_EVERY)
             self._work.clear()
             self._urgent.clear()
             last = self._closing.is_set()
@@ -193,7 +197,7 @@ class Writer:
                     break
             busy = (self.gather_for or len(scans) >= _BUSY) and not waiters
             if last or waiters:  # whoever has waited for this may open the file next
-                self._next_look = 0.0
+                self._next_check = 0.0
             if (scans or statements or last or self._rescue.is_displaced()) and self._commit(scans, statements):
                 self._bytes_out += sum(map(_size, scans))
                 scans = []
@@ -211,8 +215,8 @@ class Writer:
             if self.error:
                 self._closing.wait(1.0)
             elif busy:
-                breath = self.gather_for or _BREATH
-                self._urgent.wait(max(0.0, began + breath - time.monotonic()))
+                gather_time = self.gather_for or _GATHER_TIME
+                self._urgent.wait(max(0.0, began + gather_time - time.monotonic()))
 
     def _commit(self, scans: list[_Row], statements: list[_Statement]) -> bool:
         try:
@@ -223,7 +227,7 @@ class Writer:
             database.execute("BEGIN IMMEDIATE")
             start = 0
             while start < len(scans):
-                # Few different lengths, so that the prepared statements stay cached and small.
+                # Only a few different lengths are used, so that the prepared statements stay cached.
                 count = min(_ROWS_A_STATEMENT, 1 << ((len(scans) - start).bit_length() - 1))
                 marks = ",".join([_ROW_MARKS] * count)
                 values = list(chain.from_iterable(scans[start : start + count]))
@@ -239,8 +243,8 @@ class Writer:
         return self.error is None
 
     def _put_back_if_displaced(self) -> None:
-        if self.error or time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + _LOOK_EVERY
+        if self.error or time.monotonic() >= self._next_check:
+            self._next_check = time.monotonic() + _CHECK_EVERY
             if self._rescue.is_displaced():
                 if self._rescue.is_deleted():
                     self._set_error("it was deleted while in use, and heatrig is putting it back")

@@ -140,7 +140,8 @@ class _Viewer:
 
     def run(self, request: Request) -> Response:
         with self._open(request) as run:
-            details = states.details(run) | {"marks": {}}
+            details = states.details(run)
+            details["marks"] = {}
             if run.state.outcome:
                 details["marks"] = listing.marks_of(run.folder)
             return _Json(details)

@@ -156,9 +156,8 @@ def _bands(run: RunFile, point: Checkpoint, roles: dict[str, str]) -> Iterator[M
     end = steady_stretch(point)[1]
     for criterion in point.hold.rule.criteria:
         own = f"{run.state.procedure}.{criterion.role}"
-        if own in run.channels:
-            name = own
-        else:
+        name: str | None = own
+        if own not in run.channels:
             name = find_name(roles.get(criterion.role, criterion.role), run.channels)
         if name and (band := _band(run, name, criterion, start, end)):
             if not point.hold.window and not _fits(run, name, band, start, end, point.hold.rule.block):

@@ -1,4 +1,4 @@
-"""A run to a table, in bounded memory."""
+"""Exports a run as a table, in bounded memory."""
 
 import math
 import re
@@ -27,12 +27,12 @@ from rig.reports.export.rows import COUNT, HIGH, LOW, VALUE, ExportColumn, Rows
 from rig.storage.reader import RunFile
 from rig.tables import stamps
 
-_HALF_TICK = 5e-4  # so that a stamp copied from an export, which is rounded to 1 ms, names its own row
+_HALF_TICK = 5e-4  # so that a timestamp copied from an export, which is rounded to 1 ms, selects its own row
 
 
 @dataclass(frozen=True)
 class ExportOptions:
-    """As the user typed them."""
+    """The options of an export, as the user typed them."""
 
     since: str | None = None
     until: str | None = None
@@ -99,7 +99,9 @@ class _Export:
             problem = "its rig has none, or it was imported, or recorded by heatrig 0.1"
             raise BadInput(f"--outputs: {run.folder} holds no output values ({problem}); leave the flag out")
         self.columns = list(self._columns())
-        self._every = self._period(options.every) if options.every is not None else None
+        self._every: float | None = None
+        if options.every is not None:
+            self._every = self._period(options.every)
         # The end is fixed now, so that the export of a live run has one.
         edges = [t for s in self._streams for t in (run.first_scan(s), run.last_scan(s)) if t is not None]
         if not edges:
@@ -127,7 +129,10 @@ class _Export:
             return [channel for channel in known.values() if not (raw and channel.kind == "derived")]
         chosen = {}
         for given in self._options.channels:
-            for name in [given] if given in known else map(str.strip, given.split(",")):
+            names = [given]
+            if given not in known:
+                names = [part.strip() for part in given.split(",")]
+            for name in names:
                 alike = [each for each in known if each.casefold() == name.casefold()]
                 channel = self._run.channel(alike[0] if len(alike) == 1 else name)
                 if raw and channel.kind == "derived":
@@ -149,21 +154,33 @@ class _Export:
         return every
 
     def _moment(self, flag: str, text: str, after: datetime) -> datetime:
-        """A date and time; the next such time of day from `after` on; or a time since the run began."""
-        stamp = stamps.parse(text)
-        if stamp is None:
+        """Parses a date and time, a time of day, or a time since the run began.
+
+        A time of day means the next one from `after` on.
+        """
+        parsed = stamps.parse(text)
+        if parsed is None:
             with suppress(ValueError, OverflowError):
                 return self._run.when(0) + timedelta(seconds=units.quantity(text, "s"))
-        if stamp is None or not (re.match(r"\d{4}", stamp.date) if stamp.date else (stamp.seconds or 0) <= 86400):
+        if parsed is None:
+            is_valid = False
+        elif parsed.date:
+            is_valid = bool(re.match(r"\d{4}", parsed.date))
+        else:
+            is_valid = (parsed.seconds or 0) <= 86400
+        if parsed is None or not is_valid:
             raise BadInput(f"{flag} {text}: write it like 2024-03-14T10:00, 10:00, or 2h for two hours into the run")
         after = after.astimezone(self._zone)
-        day = stamps.days(stamp.date)["ymd"] if stamp.date else (after.date() - date(1970, 1, 1)).days
-        wall = datetime(1970, 1, 1, tzinfo=self._zone) + timedelta(days=day, seconds=stamp.seconds or 0.0)
-        if stamp.offset is not None:
-            wall = wall.replace(tzinfo=UTC) - timedelta(seconds=stamp.offset)
+        if parsed.date:
+            day = stamps.days(parsed.date)["ymd"]
+        else:
+            day = (after.date() - date(1970, 1, 1)).days
+        wall = datetime(1970, 1, 1, tzinfo=self._zone) + timedelta(days=day, seconds=parsed.seconds or 0.0)
+        if parsed.offset is not None:
+            wall = wall.replace(tzinfo=UTC) - timedelta(seconds=parsed.offset)
         # `--from 10:00` on a run that began at 10:05 means that morning, unless the run lasts until the next.
         tomorrow = wall + timedelta(days=1)
-        if not stamp.date and wall < after and (flag == "--to" or tomorrow <= self._run.when(self._end)):
+        if not parsed.date and wall < after and (flag == "--to" or tomorrow <= self._run.when(self._end)):
             return tomorrow
         return wall
 
@@ -176,7 +193,7 @@ class _Export:
             raise BadInput(f"--out {out}: {problem}; use --every, or --from and --to, or export to .csv")
 
     def rows(self) -> Iterator[Rows]:
-        """With their times in UTC."""
+        """Yields the rows of the table, with their times in UTC."""
         run = self._run
         options = self._options
         start = self._start
@@ -187,12 +204,16 @@ class _Export:
             rows = export_rows.means(export_rows.in_utc(rows, run), self._every, self._zone)
             if self._workbook:
                 rows = aligning.with_breaks(rows, spacings, self._every)
-            return outputs.with_means(rows, run, self._every, self._zone, start, end) if options.outputs else rows
+            if options.outputs:
+                return outputs.with_means(rows, run, self._every, self._zone, start, end)
+            return rows
         if self._workbook:
             rows = aligning.with_breaks(aligning.aligned(rows, spacings), spacings)
         elif options.outputs:
             rows = outputs.with_changes(rows, run, start, end)
-        return export_rows.in_utc(outputs.with_values(rows, run) if options.outputs else rows, run)
+        if options.outputs:
+            rows = outputs.with_values(rows, run)
+        return export_rows.in_utc(rows, run)
 
     def _columns(self) -> Iterator[ExportColumn]:
         named = [(channel.name, export_rows.unit_of(channel, self._options.raw).text) for channel in self.channels]
@@ -208,9 +229,11 @@ class _Export:
 
     def sheet(self, step: progress.Step) -> Sheet:
         headings = [f"{column.name} [{column.unit}]" for column in self.columns]
-        resolution: Literal["s", "ms", "us"] = "us" if any(s.spacing < 0.01 for s in self._streams) else "ms"
+        resolution: Literal["s", "ms", "us"] = "ms"
         if self._every and self._every.is_integer():
             resolution = "s"
+        elif any(stream.spacing < 0.01 for stream in self._streams):
+            resolution = "us"
         return Sheet(headings, self._blocks(step), self._zone, resolution, self._options.decimal_comma)
 
     def _blocks(self, step: progress.Step) -> Iterator[tuple[Array, Array]]:

@@ -69,13 +69,11 @@ def scans(run: RunFile, channels: Sequence[Channel], start: float, end: float, r
             data[:, row : row + count, place] = waiting[n].data[:, :count]
             row += count
             if count < len(waiting[n].t):
-                rest = waiting[n][count:]
+                waiting[n] = waiting[n][count:]
+            elif (following := next(feed, None)) is not None:
+                waiting[n] = following
             else:
-                rest = next(feed, None)
-            if rest is None:
                 del waiting[n]
-            else:
-                waiting[n] = rest
         order = np.argsort(t, kind="stable")
         yield Rows(t[order], data[:, order])
 
