@@ -72,7 +72,7 @@ def said(run):
 def patient_on_a_loaded_machine():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sender, "FAREWELL", 60.0)
-        patch.setattr("rig.messages.mqtt.publisher._LOOK_EVERY", 0.0)
+        patch.setattr("rig.messages.mqtt.publisher._REFRESH_EVERY", 0.0)
         yield
 
 
