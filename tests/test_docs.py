@@ -49,7 +49,9 @@ def test_the_file_reference_has_the_keys_of_the_models_and_no_others():
     tables = [*vars(rig_tables).values(), *vars(control_tables).values()]
     models = [each for each in tables if isinstance(each, type) and issubclass(each, Options)]
     keys = keys_of(JobTables, *models)
-    assert keys - quoted(read(DOCS / "files.md", DOCS / "control.md", DOCS / "simulation.md")) == set()
+    assert (
+        keys - quoted(read(DOCS / "files.md", DOCS / "control.md", DOCS / "simulation.md", DOCS / "mqtt.md")) == set()
+    )
     first_cells = re.findall(r"^\|(.*?)\|", read(DOCS / "files.md", DOCS / "control.md"), re.MULTILINE)
     assert quoted(" ".join(first_cells)) - keys == set()
 

@@ -23,19 +23,29 @@ from rig.ground.units import Bound
 
 class JobTables(Options):
     procedure: str
+    """The name of the procedure."""
     rig: str | None = None
+    """The rig file. `plan` and `evaluate` do without it."""
     specimen: dict[str, Any] = Field(default_factory=dict)
+    """A table of any keys, which the report prints. Its `name` also names the run."""
     customer: dict[str, Any] = Field(default_factory=dict)
     conditions: dict[str, Any] = Field(default_factory=dict)
     equipment: dict[str, Any] = Field(default_factory=dict)
     assessments: dict[str, Any] = Field(default_factory=dict)
     attachments: dict[str, ReportAttachment] = Field(default_factory=dict)
+    """These tables are only for the report."""
     language: LanguageCode | None = None
+    """The language of the customer's document."""
     points: tuple[Amount, ...] = ()
+    """The run measures only these points, like `[1, 4]`. The rest can follow on another day."""
     if_invalid: Literal["go on", "repeat", "stop"] = "go on"
+    """What an unattended test does when a point is invalid: `go on`, `repeat` it once, or `stop`."""
     parameters: dict[str, Any] = Field(default_factory=dict)
+    """The procedure's page has these."""
     channels: dict[str, str] = Field(default_factory=dict)
+    """Write `role = "name"` where the rig or the data has another name for a role."""
     accuracy: dict[str, Amount] = Field(default_factory=dict)
+    """Write `role = "0.1 K"` for a channel that has no accuracy, as in data without a rig file."""
 
 
 @dataclass(frozen=True)
