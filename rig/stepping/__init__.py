@@ -1,1 +1,1 @@
-"""A procedure at work: its points, prompts and waits."""
+"""Runs a procedure's points, prompts and waits."""

@@ -1,4 +1,4 @@
-"""On a rig with hand valves, a set value is an instruction that clears by itself."""
+"""Turns the set values of a rig with hand valves into instructions, which clear by themselves."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,7 +16,7 @@ _REMIND_AFTER = 120.0  # s between the simulated operator's looks at the screen
 
 
 @dataclass
-class _Wish:
+class _HandTarget:
     value: float
     tolerance: Bound
     met: bool = False
@@ -29,18 +29,19 @@ class Guidance:
         self._live = live
         self._log = log
         self._follow = follow
-        self._wishes: dict[str, _Wish] = {}
-        self._valves: dict[str, tuple[str, bool]] = {}  # by channel: its name, and whether opening raises the reading
+        self._targets: dict[str, _HandTarget] = {}
+        # For each channel: its valve's name, and whether opening the valve raises the reading.
+        self._valves: dict[str, tuple[str, bool]] = {}
 
     def name_valves(self, channels: Mapping[str, Mapping[str, Any]]) -> None:
-        """From the rig file's tables of channels."""
+        """Takes the names of the valves from the rig file's tables of channels."""
         for name, table in channels.items():
             if table.get("valve"):
                 self._valves[name] = str(table["valve"]), table.get("opening", "raises") == "raises"
 
     def wish(self, channel: str, value: float, tolerance: Bound | None, *, quietly: bool = False) -> None:
         unit = self._live.channels[channel].unit
-        self._wishes[channel] = _Wish(value, tolerance or self._usual_tolerance(channel, value))
+        self._targets[channel] = _HandTarget(value, tolerance or self._usual_tolerance(channel, value))
         if not quietly:
             wanted = Quantity(value, unit.text)
             message = words.BY_HAND(channel, value=wanted)
@@ -56,28 +57,35 @@ class Guidance:
             return Bound(0.5)
         if value:
             return Bound(relative=0.02)
-        # No reading comes within 2 % of zero, so a valve that is to be shut goes by how far open it was.
-        before = self._wishes.get(name)
+        # No reading comes within 2 % of zero, so the tolerance for a shut valve depends on how far open it was.
+        before = self._targets.get(name)
         if before and not before.value:
             return before.tolerance
-        sizes = [channel.accuracy.at(0.0) if channel.accuracy else 0.0, 0.02 * abs(before.value) if before else 0.0]
-        return Bound(max(sizes if math.isnan(reading) else [*sizes, 0.02 * abs(reading)]))
+        sizes = [0.0]
+        if channel.accuracy:
+            sizes.append(channel.accuracy.at(0.0))
+        if before:
+            sizes.append(0.02 * abs(before.value))
+        if not math.isnan(reading):
+            sizes.append(0.02 * abs(reading))
+        return Bound(max(sizes))
 
     def narrow(self, channel: str, tolerance: Bound) -> None:
-        if channel in self._wishes:
-            self._wishes[channel].tolerance = tolerance
+        if channel in self._targets:
+            self._targets[channel].tolerance = tolerance
 
     def clear(self) -> None:
-        """At the end of the run."""
-        if self._wishes:
-            self._log.event("instruction", words.SHUT_DOWN(channels=list(self._wishes)))
-        self._wishes.clear()
+        """Logs what must be shut down by hand at the end of the run, and forgets the set values."""
+        if self._targets:
+            self._log.event("instruction", words.SHUT_DOWN(channels=list(self._targets)))
+        self._targets.clear()
 
     def tick(self, now: float) -> None:
-        for channel, wish in self._wishes.items():
+        for channel, wish in self._targets.items():
             reading = self._live.value(channel)
             # It clears well inside the tolerance, and only comes back near the edge, so that it does not flicker.
-            wish.met = abs(reading - wish.value) <= wish.tolerance.at(wish.value) * (0.9 if wish.met else 0.6)
+            share = 0.9 if wish.met else 0.6
+            wish.met = abs(reading - wish.value) <= wish.tolerance.at(wish.value) * share
             first = wish.reminded == -math.inf
             if self._follow and (first or (not wish.met and now - wish.reminded >= _REMIND_AFTER)):
                 wish.reminded = now
@@ -85,7 +93,7 @@ class Guidance:
 
     def instructions(self) -> list[str]:
         texts = []
-        for channel, wish in self._wishes.items():
+        for channel, wish in self._targets.items():
             unit = self._live.channels[channel].unit
             reading = self._live.value(channel)
             if math.isnan(reading):
@@ -100,9 +108,13 @@ class Guidance:
         present = f"{channel} is {unit.show(reading)}"
         wanted = figure(unit.from_base(value))
         if channel not in self._valves:
-            return f"{present}, {'raise' if too_low else 'lower'} to {wanted}"
+            if too_low:
+                return f"{present}, raise to {wanted}"
+            return f"{present}, lower to {wanted}"
         valve, opening_raises = self._valves[channel]
-        return f"{'open' if too_low == opening_raises else 'close'} {valve}: {present}, wanted {wanted}"
+        if too_low == opening_raises:
+            return f"open {valve}: {present}, wanted {wanted}"
+        return f"close {valve}: {present}, wanted {wanted}"
 
     def bands(self) -> dict[str, Band]:
-        return {name: Band(w.value, w.tolerance.at(w.value)) for name, w in self._wishes.items()}
+        return {name: Band(w.value, w.tolerance.at(w.value)) for name, w in self._targets.items()}

@@ -1,4 +1,4 @@
-"""What an operator may order a test to do, from any terminal."""
+"""Carries out the orders that an operator may give to a test, from any terminal."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,10 @@ from rig.stepping.prompts import Prompts
 
 
 def obey(order: Mapping[str, Any], progress: Progress, prompts: Prompts) -> str:
-    """Returns why the order is refused, or nothing. Its `point` guards against one that comes a moment too late."""
+    """Carries out an order. Returns why it is refused, or an empty text.
+
+    The order names its `point`, so that one that comes a moment too late does not affect the next point.
+    """
     point = order.get("point")
     match order:
         case {"do": "answer", "text": str(text)}:

@@ -1,4 +1,4 @@
-"""Steps through the points: checkpoints each, and pauses, repeats or skips at the operator's word."""
+"""Steps through the points, and stores a checkpoint for each. It pauses, repeats or skips when the operator says so."""
 
 import asyncio
 import getpass
@@ -47,27 +47,28 @@ def operator_name() -> str:
 
 
 class Progress:
-    """Each order is written to the run file as it is taken, so that a resumed run knows of it."""
+    """The state of a test's points. Each order is written to the run file at once, so a resumed run knows of it."""
 
     def __init__(self, log: Log, planned: Sequence[str], stored: Sequence[Checkpoint]) -> None:
         self._log = log
-        # A resumed run has another go at a point that timed out.
+        # A resumed run tries a point that timed out again.
         self.done = {point.name: point for point in stored if point.state != "timed out"}
         self.names = list(dict.fromkeys([*planned, *self.done]))
-        # Of each point that was judged as it ended, today or before a resume.
+        # This has the finding of each point that was judged as it ended, also before a resume.
         self.findings: dict[str, Finding] = {
             name: finding for name, finding in log.state.findings.items() if name in self.done
         }
         self.review: Callable[[Checkpoint], Awaitable[None]] | None = None
         self.current: Attempt | None = None
         self.steadying: Steadying | None = None
-        self.doing: tuple[str, float | None] = "", None  # and the run time at which it should end
+        # A text for the operator, and the run time at which the activity should end.
+        self.doing: tuple[str, float | None] = "", None
         self.paused = False
         self._go = asyncio.Event()
         self._task: asyncio.Future[object] | None = None
         self._repeatable: dict[str, Body] = {}
-        self._again: list[str] = []
-        self._passed_over: list[str] = []
+        self._to_repeat: list[str] = []
+        self._not_measured_today: list[str] = []
 
     async def point(self, name: str, body: Body, repeatable: bool) -> Checkpoint:
         if self.current:
@@ -77,11 +78,11 @@ class Progress:
         if repeatable:
             self._repeatable[name] = body
         if self._is_left_out(name):
-            self._passed_over.append(name)
+            self._not_measured_today.append(name)
         else:
             await self._complete(name, body)
-        while self._again:
-            await self._complete(self._again[0], self._repeatable[self._again[0]])
+        while self._to_repeat:
+            await self._complete(self._to_repeat[0], self._repeatable[self._to_repeat[0]])
         return self.done.get(name) or Checkpoint(name, None, None, "skipped")
 
     async def _complete(self, name: str, body: Body) -> None:
@@ -95,8 +96,8 @@ class Progress:
                 await self._log.flush()
                 if self.review:
                     await self.review(point)
-        if name in self._again:
-            self._again.remove(name)
+        if name in self._to_repeat:
+            self._to_repeat.remove(name)
 
     async def _next_attempt(self, name: str) -> Attempt:
         self.current = Attempt(name, self._log.clock.now())
@@ -108,7 +109,7 @@ class Progress:
         return self.current
 
     async def _attempt(self, attempt: Attempt, body: Body) -> Checkpoint | None:
-        """None if the operator broke it off."""
+        """Runs the point once. Returns None if the operator interrupted it."""
         log = self._log
         name = attempt.name
         log.event("point", words.BEGINS(name))
@@ -141,7 +142,7 @@ class Progress:
         self._log.remember(replace(self._log.state, findings=dict(self.findings)))
 
     def withdraw(self, name: str, by: str, reason: str) -> None:
-        """The point's measurement stays in the run, but counts no longer, whatever comes of the next."""
+        """Withdraws a point's measurement. It stays in the run, but no longer counts, even if the next one fails."""
         self.done.pop(name, None)
         if self.findings.pop(name, None):
             self._log.remember(replace(self._log.state, findings=dict(self.findings)))
@@ -163,14 +164,16 @@ class Progress:
         return name not in self.done and name in (self._log.state.left_out or ())
 
     def finish(self) -> list[str]:
-        """At the procedure's end. Returns the points that are still to be measured, as a resume then will."""
-        unmeasured = [name for name in dict.fromkeys([*self._passed_over, *self._again]) if name not in self.done]
+        """Ends the sequence. Returns the points that are still to be measured, which a resume will then measure."""
+        unmeasured = [
+            name for name in dict.fromkeys([*self._not_measured_today, *self._to_repeat]) if name not in self.done
+        ]
         self.leave_out([])
         self._log.remember(replace(self._log.state, unmeasured=unmeasured))
         return unmeasured
 
     def _break_off(self, point: str | None, what: Callable[[str], Message]) -> str:
-        """Cancels the point under way. Like each order below, it returns why that cannot be done, or nothing."""
+        """Cancels the point under way. Like each order below, it returns why that cannot be done, or an empty text."""
         attempt = self.current
         if attempt is None or attempt.broken_off or point not in (None, attempt.name):
             return "that point is not under way"
@@ -182,7 +185,10 @@ class Progress:
         return ""
 
     def pause(self, point: str | None = None) -> str:
-        since = self.steadying.measuring_since if self.steadying else None
+        if self.steadying:
+            since = self.steadying.measuring_since
+        else:
+            since = None
         what: Callable[[str], Message] = words.PAUSED
         if since is not None:
             what = partial(words.PAUSED_MEASURING, lost=round(self._log.clock.now() - since))
@@ -215,8 +221,8 @@ class Progress:
         if point not in self._repeatable:
             return f"point {point} cannot be repeated out of turn"
         self.withdraw(point, by, reason)
-        if point not in self._again:
-            self._again.append(point)
+        if point not in self._to_repeat:
+            self._to_repeat.append(point)
         return ""
 
     def accept(self, point: str | None = None) -> str:
@@ -226,12 +232,16 @@ class Progress:
 
     def state(self, name: str) -> PointState:
         if self.current and self.current.name == name:
-            return "paused" if self.paused else "running"
+            if self.paused:
+                return "paused"
+            return "running"
         if self._is_left_out(name):
             return "left out"
         if name not in self.done:
             return "waiting"
-        return "accepted" if self.done[name].accepted else self.done[name].state
+        if self.done[name].accepted:
+            return "accepted"
+        return self.done[name].state
 
     def activity(self) -> str:
         if self.paused:
@@ -239,4 +249,6 @@ class Progress:
         if self.steadying:
             return self.steadying.activity()
         text, until = self.doing
-        return f"{text}, {duration_text(max(0, round(until - self._log.clock.now())))} left" if until else text
+        if until:
+            return f"{text}, {duration_text(max(0, round(until - self._log.clock.now())))} left"
+        return text

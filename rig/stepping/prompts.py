@@ -1,4 +1,4 @@
-"""Questions to the operator. Any terminal that watches the run may answer."""
+"""Asks the operator questions. Any terminal that watches the run may answer."""
 
 import asyncio
 from collections.abc import Sequence
@@ -17,7 +17,9 @@ def understand(prompt: Prompt, typed: str) -> str | None:
         return agreement
     meant = [choice for choice in prompt.choices if choice.casefold().startswith(typed.casefold())]
     exact = [choice for choice in meant if choice.casefold() == typed.casefold()]
-    return (exact or meant)[0] if exact or len(meant) == 1 else None
+    if exact or len(meant) == 1:
+        return (exact or meant)[0]
+    return None
 
 
 def _agreement(choices: Sequence[str]) -> str | None:
@@ -30,10 +32,11 @@ class Prompts:
     def __init__(self, log: Log, *, take_defaults: bool) -> None:
         self._log = log
         self.take_defaults = take_defaults
-        self.answered_by_person = False  # the last question, which `--yes` may have answered instead
+        self.answered_by_person = False  # This is False if `--yes` answered the last question.
         self.open: Prompt | None = None
         self._answer: asyncio.Future[str] | None = None
-        self._count = int(log.clock.now() * 10)  # so that an answer from before a crash fits no later question
+        # The numbers start from the run time, so that an answer from before a crash fits no later question.
+        self._count = int(log.clock.now() * 10)
 
     async def ask(self, text: str, choices: Sequence[str], default: str | None, *, paced: bool = True) -> str:
         self.answered_by_person = False
@@ -56,7 +59,7 @@ class Prompts:
             self.open = None
 
     def answer(self, typed: str, number: int | None = None) -> str:
-        """Why the answer was not taken, or nothing."""
+        """Takes an answer. Returns why it was refused, or an empty text."""
         if self.open is None or self._answer is None or self._answer.done() or number not in (None, self.open.number):
             return "that question is not open"
         if (answer := understand(self.open, typed)) is None:

@@ -19,11 +19,11 @@ from rig.steady.judge import Judge, sources_of, too_sparse
 from rig.steady.precision import Scatter
 from rig.storage.log import Log
 
-_LOOKS_A_WINDOW = 20  # at the scatter of the means
+_CHECKS_PER_WINDOW = 20  # The scatter of the means is checked this many times in each window.
 
 
 class NotSteady(Exception):
-    """The time ran out. Left uncaught, it ends the point as timed out, and the sequence goes on."""
+    """A point was not steady in time. If nobody catches this, the point ends as timed out, and the sequence goes on."""
 
     def __init__(self, channel: str, reason: str) -> None:
         super().__init__(reason)
@@ -32,16 +32,19 @@ class NotSteady(Exception):
 
 @dataclass
 class _Unjudged:
-    """What one instrument has read, and the judge has yet to see."""
+    """The readings of one instrument that the judge has not yet seen."""
 
     roles: list[str]
     channels: tuple[str, ...]
     times: "array[float]" = field(default_factory=lambda: array("d"))  # numpy reads it without copying
-    readings: list[float] = field(default_factory=list)  # those of one scan after another
+    readings: list[float] = field(default_factory=list)  # The readings of each scan follow those of the scan before.
 
 
 class Steadying:
-    """`names` has the channel of each of the rule's roles, and `channels` all that the point measures, by role."""
+    """One wait for a steady state, with the measurement that follows it.
+
+    `names` has the channel for each of the rule's roles. `channels` has all that the point measures, by role.
+    """
 
     def __init__(
         self,
@@ -71,13 +74,18 @@ class Steadying:
         self.attempts = 1
         self._until_precise = rule.until_precise and duration > 0
         self._measured = {role: each for role, each in (channels or {}).items() if each.name in live.channels}
-        self._scatter = self._new_scatter() if self._until_precise else None
+        if self._until_precise:
+            self._scatter = self._new_scatter()
+        else:
+            self._scatter = None
         self._holding_since: float | None = None
         self._looked = -math.inf
 
     @property
     def judge(self) -> Judge:
-        """With every reading so far. They wait until someone looks, as a fast source is judged quicker in bursts."""
+        """The judge, with every reading so far. Readings wait until it is needed, because batches are
+        quicker to judge.
+        """
         for waiting in self._unjudged.values():
             if waiting.times:
                 for place, role in enumerate(waiting.roles):
@@ -87,7 +95,7 @@ class Steadying:
         return self._judge
 
     def _new_scatter(self) -> Scatter | None:
-        """None where it cannot be told what is precise enough."""
+        """Returns a new Scatter, or None if the accuracies that define "precise enough" are missing."""
         accuracies = {role: each.accuracy for role, each in self._measured.items() if each.accuracy}
         sensors = [role for role, each in self._measured.items() if not each.expression]
         unknown = [role for role in self.judge.rule.roles if role in sensors and role not in accuracies]
@@ -97,11 +105,14 @@ class Steadying:
         return Scatter(accuracies)
 
     def accept(self) -> str:
-        """Measures from now, whatever the criteria say. Returns why that cannot be done, or nothing."""
+        """Measures from now, whatever the criteria say. Returns why that cannot be done, or an empty text."""
         if self.measuring_since is not None:
             return "the point is being measured already"
         self.accepted = self.judge.holdup(self._log.clock.now())[1]
-        self._holding_since = None if self.accepted else -math.inf  # what already holds needs no more confirming
+        if self.accepted:
+            self._holding_since = None
+        else:
+            self._holding_since = -math.inf  # The criteria hold already, and need no more confirming.
         return ""
 
     @contextlib.contextmanager
@@ -123,7 +134,7 @@ class Steadying:
                 stop()
 
     async def measure(self, timeout: float, label: Message) -> tuple[float, float]:
-        """The run times between which the point was measured. The time limit never cuts a measurement short."""
+        """Returns the run times between which the point was measured. The timeout never cuts a measurement short."""
         clock = self._log.clock
         log = self._log
         pause = max(0.1, min((source.interval for source in self._sources.values()), default=1.0))
@@ -140,7 +151,7 @@ class Steadying:
                         why = broke or judge.holdup(now)[1]
                         log.event("point", words.BROKE(what=label, why=why), "warning")
                         self.measuring_since = None
-                        self.attempts = self.attempts + 1
+                        self.attempts += 1
                 if self.measuring_since is None and (self.accepted or (steady and (late or self._confirmed(now)))):
                     self._begin(now, label)
                 precise = self._precise(now)
@@ -155,7 +166,11 @@ class Steadying:
                     await asyncio.sleep(pause)
 
     def _confirmed(self, now: float) -> bool:
-        """Noise can carry a plant that is still settling inside a limit, so one that is only just inside must stay."""
+        """Says whether the criteria have held long enough.
+
+        Noise can carry a plant that is still settling inside a limit, so one that is only just inside must stay there
+        for a while.
+        """
         if self._holding_since is None:
             self._holding_since = now
         return self.judge.has_room() or now - self._holding_since >= self.judge.confirmation - 1e-6
@@ -163,23 +178,34 @@ class Steadying:
     def _begin(self, now: float, label: Message) -> None:
         self.measuring_since = now
         self._looked = -math.inf
-        message = words.ACCEPTED(what=label, why=self.accepted) if self.accepted else words.IS_STEADY(what=label)
+        if self.accepted:
+            message = words.ACCEPTED(what=label, why=self.accepted)
+        else:
+            message = words.IS_STEADY(what=label)
         if self._scatter and not self.accepted:
             message = words.MEASURING_UNTIL_PRECISE(start=message, length=self.duration)
         elif self.duration:
             message = words.MEASURING(start=message, length=self.duration)
-        self._log.event("point", message, "warning" if self.accepted else "info")
+        if self.accepted:
+            self._log.event("point", message, "warning")
+        else:
+            self._log.event("point", message)
 
     def _start(self, now: float) -> float:
-        """When the measurement began, or would have if the point were accepted now."""
-        since = now if self.measuring_since is None else self.measuring_since
+        """Returns when the measurement began, or when it would begin if the criteria held now."""
+        if self.measuring_since is None:
+            since = now
+        else:
+            since = self.measuring_since
         if self._until_precise and not self.accepted:
             return max(since - self.judge.rule.window, self.began)
         return since
 
     def _precise(self, now: float) -> bool:
-        """Would more readings gain nothing? A point that was accepted though not steady gets its full time."""
-        if self._scatter is None or now - self._looked < self.judge.rule.window / _LOOKS_A_WINDOW:
+        """Says whether more readings would gain nothing. A point that was accepted though not steady gets its full
+        time.
+        """
+        if self._scatter is None or now - self._looked < self.judge.rule.window / _CHECKS_PER_WINDOW:
             return False
         self._looked = now
         self._scatter.forget_before(self._start(now))
@@ -190,7 +216,9 @@ class Steadying:
         if self.measuring_since is None:
             if why := self.judge.holdup(now)[1]:
                 return f"not steady: {why}"
-            return "waiting for the next scan" if self._holding_since is None else "only just steady; making sure"
+            if self._holding_since is None:
+                return "waiting for the next scan"
+            return "only just steady; making sure"
         left = duration_text(max(0, round(self.measuring_since + self.duration - now)))
         if self._scatter and not self.accepted:
             return f"measuring, at most {left} left"

@@ -1,4 +1,4 @@
-"""What a procedure can do with the rig. Names are roles, and every value is in its base unit."""
+"""Defines what a procedure can do with the rig. Names are roles, and every value is in its base unit."""
 
 import asyncio
 import contextlib
@@ -23,11 +23,11 @@ from rig.stepping.prompts import Prompts
 from rig.stepping.steadying import Steadying
 
 T = TypeVar("T")
-PATIENCE = 4 * 3600.0  # for a point to become steady, unless the procedure says otherwise
+PATIENCE = 4 * 3600.0  # A point has this many seconds to become steady, unless the procedure says otherwise.
 
 
 class Test:
-    __test__ = False  # not one of pytest's
+    __test__ = False  # This tells pytest that the class is not a test.
 
     def __init__(
         self,
@@ -47,14 +47,14 @@ class Test:
         self._attend = attend
 
     def now(self) -> float:
-        """Run time, in seconds."""
+        """Returns the run time, in seconds."""
         return self._log.clock.now()
 
     def log(self, text: Text, level: Level = "info") -> None:
         self._log.event("procedure", as_message(text), level)
 
     def value(self, role: str) -> float:
-        """The present reading, or NaN if it is missing."""
+        """Returns the present reading, or NaN if it is missing."""
         return self._rig.live.value(self._job.name_for(role))
 
     async def point(self, name: str, body: Body, *, repeatable: bool = False) -> Checkpoint:
@@ -68,7 +68,7 @@ class Test:
     async def steady_point(
         self, name: str, targets: Mapping[str, float], rule: Steadiness, duration: float, timeout: float = PATIENCE
     ) -> Checkpoint:
-        """The usual point: set, wait until steady, measure."""
+        """Runs the usual point: it sets the targets, waits until the rig is steady, and measures."""
 
         async def body() -> None:
             await self.set(targets)
@@ -79,7 +79,7 @@ class Test:
     async def set(
         self, targets: Mapping[str, float], tolerances: Mapping[str, Bound] | None = None, *, quietly: bool = False
     ) -> None:
-        """Each is met by an output, a control loop, or an instruction to the operator. It does not wait."""
+        """Sets each target through an output, a control loop, or an instruction to the operator. It does not wait."""
         rig = self._rig
         shown = []
         for role, value in targets.items():
@@ -90,7 +90,7 @@ class Test:
             elif output := rig.config.outputs.get(name) or rig.config.output_for(name):
                 for each in rig.controllers.values():
                     if each.loop.output == output.name:
-                        each.set_value = None  # the loop lets go until it is given a set value again
+                        each.set_value = None  # The loop is off until it is given a set value again.
                 await rig.outputs.drive(output.name, value)
                 shown.append(f"{name} {output.unit.show(value)}")
             elif name in rig.live.channels:
@@ -101,17 +101,17 @@ class Test:
             self._log.event("set", words.SET_VALUES(values=shown))
 
     def is_automatic(self, role: str) -> bool:
-        """Is there an output or a loop for it?"""
+        """Says whether an output or a loop sets this role."""
         name = self._job.name_for(role)
         rig = self._rig.config
         return bool(name in rig.outputs or rig.output_for(name) or rig.loop_for(name))
 
     async def wait_until_steady(self, rule: Steadiness, timeout: float = PATIENCE) -> None:
-        """NotSteady if the time runs out."""
+        """Waits until the criteria hold. Raises NotSteady if the time runs out."""
         await self._steady(rule, 0.0, timeout)
 
     async def measure_when_steady(self, rule: Steadiness, duration: float, timeout: float = PATIENCE) -> None:
-        """The criteria stay in force while the point is measured. If they break, it is measured again."""
+        """Measures the point once it is steady. If the criteria break during the measurement, it is measured again."""
         self.measured(*await self._steady(rule, duration, timeout))
 
     async def _steady(self, rule: Steadiness, duration: float, timeout: float) -> tuple[float, float]:
@@ -123,11 +123,15 @@ class Test:
         steadying = self._progress.steadying = Steadying(
             rule, names, duration, self._rig.live, self._log, self._job.channels
         )
-        accepted_before = attempt.hold.accepted if attempt and attempt.hold else ""  # a point may wait more than once
+        label = words.THE_RIG()
+        accepted_before = ""
         if attempt:
+            label = words.POINT(attempt.name)
+            if attempt.hold:  # A point may wait more than once.
+                accepted_before = attempt.hold.accepted
             attempt.hold = Hold(rule, accepted=accepted_before)
         try:
-            window = await steadying.measure(timeout, words.POINT(attempt.name) if attempt else words.THE_RIG())
+            window = await steadying.measure(timeout, label)
         finally:
             self._progress.steadying = None
         if attempt:
@@ -177,13 +181,15 @@ class Test:
     async def ask(
         self, text: str, choices: Sequence[str] = ("done",), default: str | None = None, action: str = ""
     ) -> str:
-        """With no choices, the answer is free text. `--yes` takes the default, if there is one.
+        """Asks the operator. With no choices, the answer is free text. `--yes` takes the default, if there is one.
 
         `action` names something done by hand, which the simulated plant then undergoes. On a real rig `--yes` cannot
         do it, so such a question is always asked.
         """
-        if action:
-            default = next(iter(choices), "done") if self._attend else None
+        if action and self._attend:
+            default = next(iter(choices), "done")
+        elif action:
+            default = None
         answer = await self._prompts.ask(text, choices, default)
         if action and self._attend:
             self._attend(action)
@@ -191,7 +197,7 @@ class Test:
 
     @property
     def answered_by_person(self) -> bool:
-        """False if `--yes` took the last answer, so that a report quotes nobody who did not speak."""
+        """False if `--yes` gave the last answer. A report must then not quote it as a person's."""
         return self._prompts.answered_by_person
 
     @contextlib.contextmanager
@@ -204,21 +210,28 @@ class Test:
             stop()
 
     async def next_reading(self, role: str) -> tuple[float, float]:
-        """The run time and value of the next reading; NaN if it is missing, or does not come."""
+        """Returns the run time and value of the next reading. The value is NaN if it is missing, or does not come."""
         reading: asyncio.Future[tuple[float, float]] = asyncio.get_running_loop().create_future()
-        patience = stale_after(self.interval(role))
-        with self.watching(role, lambda t, _: None if reading.done() else reading.set_result((t, self.value(role)))):
-            await asyncio.wait([reading], timeout=patience)
-        return reading.result() if reading.done() else (self.now(), float("nan"))
+
+        def keep_first(t: float, _: float) -> None:
+            if not reading.done():
+                reading.set_result((t, self.value(role)))
+
+        timeout = stale_after(self.interval(role))
+        with self.watching(role, keep_first):
+            await asyncio.wait([reading], timeout=timeout)
+        if reading.done():
+            return reading.result()
+        return (self.now(), float("nan"))
 
     def interval(self, role: str) -> float:
-        """The present time between readings."""
+        """Returns the present time between readings."""
         live = self._rig.live
         return max(self._rig.pollers[source.instrument].interval for source in live.sources(self._job.name_for(role)))
 
     @contextlib.contextmanager
     def scanning(self, interval: float, roles: Sequence[str]) -> Iterator[None]:
-        """Inside, the instruments behind these roles are scanned at least this often."""
+        """Scans the instruments behind these roles at least this often, during the block."""
         names = {source.instrument for role in roles for source in self._rig.live.sources(self._job.name_for(role))}
         before = {self._rig.pollers[name]: self._rig.pollers[name].interval for name in sorted(names)}
         for poller, usual in before.items():
@@ -231,7 +244,9 @@ class Test:
 
     @contextlib.asynccontextmanager
     async def stored(self) -> AsyncIterator[Data]:
-        """What has been stored so far, for a decision that must agree with the evaluation. It has no `points`."""
+        """Yields what has been stored so far, for a decision that must agree with the evaluation. It has no
+        `points`.
+        """
         await self._log.flush()
         with self._open_stored() as data:
             yield data
