@@ -123,17 +123,24 @@ class MqttTable(Options):
 
 class SimulatedChannel(Options):
     signal: str | None = None
+    """The plant's signal to sense. By default it is that of the channel's name, or else of its role."""
     value: Amount | None = None
+    """A fixed level to sense instead."""
     swing: Amount | None = None
     period: Duration = default("1 h")
     drift_per_hour: Amount | None = None
+    """A sine and a ramp, which are added to the true value."""
     offset: Amount | None = None
     gain: Ratio | None = None
+    """A chosen error instead of the random one. `gain = "-6 %"` reads 6 % low."""
     noise: Amount | None = None
+    """The standard deviation of each reading."""
     r0: float | None = None
     a: float = 3.9083e-3
     b: float = -5.775e-7
+    """A platinum sensor's true curve."""
     open_from: Delay | None = None
+    """The time from which the sensor is broken."""
 
 
 class SimulatedFault(Options):
@@ -145,13 +152,21 @@ class SimulatedFault(Options):
 
 class SimulationTable(Options):
     seed: int = 1
+    """The seed of all random numbers."""
     start: AwareDatetime | None = None
+    """The simulated date and time, with its UTC offset. By default it is now."""
     sensor_errors: bool = True
+    """Each sensor gets noise, and a fixed error drawn evenly from within its `accuracy`."""
     plant: Table | None = None
+    """The physics, chosen by `model`. By default it is the procedure's usual plant."""
     channels: dict[str, SimulatedChannel] = Field(default_factory=dict)
+    """A table for each sensor, such as `t11 = { noise = "0.02 K" }`."""
     outputs: dict[str, str] = Field(default_factory=dict)
+    """`output = "control"`, where the plant's control has another name than the output."""
     instruments: dict[str, Table] = Field(default_factory=dict)
+    """A table for each simulator, with the keys on the instrument's page."""
     faults: tuple[SimulatedFault, ...] = ()
+    """The faults that the instruments will have."""
 
 
 class RigTables(Options):
