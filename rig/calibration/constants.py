@@ -1,4 +1,4 @@
-"""A platinum sensor's constants, under the names that its certificate prints, and the curve that they give."""
+"""Reads a platinum sensor's constants, under the names that its certificate prints, and makes their curve."""
 
 from typing import Annotated
 
@@ -13,8 +13,10 @@ from rig.thermal.its90 import SUB_RANGES, Its90
 
 
 def _in_ohms(given: object) -> object:
-    """A bare number is in ohms, in quotes or not."""
-    return units.quantity(given, "ohm") if isinstance(given, str) and units.split(given)[1] else given
+    """Converts a resistance to ohms. A number without a unit is in ohms, with or without quotes."""
+    if isinstance(given, str) and units.split(given)[1]:
+        return units.quantity(given, "ohm")
+    return given
 
 
 Ohms = Annotated[float, BeforeValidator(_in_ohms), Field(gt=0)]
@@ -23,7 +25,7 @@ Span = tuple[float, float]
 _LOW_SETS = (4, 5)
 _IMPURITY = 0.03  # the most that ΔW may be of W − 1; an industrial sensor has 0.02
 _LARGEST_C = 1e-10  # that of IEC 60751 is −4.183e-12
-_GRACE = 1.0  # K by which a certificate's range may exceed its sub-ranges
+_MARGIN = 1.0  # K by which a certificate's range may exceed its sub-ranges
 
 
 class Constants(Options):
@@ -64,7 +66,7 @@ def curve_of(table: Constants, span: Span | None, *, typed: bool) -> Curve:
     of_its90 = given - {"r0", "a", "b", "c", "alpha", "delta", "beta"}
     if of_its90 and (others := sorted(given - of_its90)):
         raise ValueError(
-            f"{', '.join(others)} cannot stand beside ITS-90 coefficients. Give rtpw, and add the number of the "
+            f"{', '.join(others)} cannot be combined with ITS-90 coefficients. Give rtpw, and add the number of the "
             "sub-range to each coefficient: a4 and b4, say, or a7, b7 and c7"
         )
     if of_its90:
@@ -98,15 +100,21 @@ def _callendar_van_dusen(table: Constants) -> CallendarVanDusen:
         raise ValueError("give both alpha and delta, and beta too if the certificate has it")
     if not 1 < table.delta < 2:
         raise ValueError("delta must be near 1.5, and beta near 0.11; check that they have not changed places")
-    c = platinum.C if table.beta is None else -table.alpha * table.beta / 1e8
+    if table.beta is None:
+        c = platinum.C
+    else:
+        c = -table.alpha * table.beta / 1e8
     return CallendarVanDusen(table.r0, table.alpha * (1 + table.delta / 100), -table.alpha * table.delta / 1e4, c)
 
 
 def _is_plausible(curve: CallendarVanDusen, span: Span, *, typed: bool) -> bool:
-    """A sensor is within twice class B, or 2 K, of IEC 60751. A reference may also be of purer platinum than that."""
+    """Returns True if the curve is within twice class B, or 2 K, of IEC 60751.
+
+    A reference sensor may also be of purer platinum than that.
+    """
     t = np.linspace(*span, 21)
     allowed = np.maximum(2.0, 0.6 + 0.01 * abs(t))
-    r0 = curve.r0 if curve.nominal == 25 else curve.nominal  # a Pt25 may be some per cent off its name
+    r0 = curve.r0 if curve.nominal == 25 else curve.nominal  # a Pt25 may be some per cent off its nominal value
     errors = [platinum.temperature(curve.resistance(t), r0) - t]
     if typed:
         errors.append(Its90(r0).temperature(curve.resistance(t)) - t)
@@ -134,7 +142,7 @@ def _its90(table: Constants, span: Span | None) -> Its90:
     ratios = Its90(1.0).resistance(np.linspace(low, high, 21))
     if np.any(abs(curve.deviation(ratios)) > _IMPURITY * abs(ratios - 1)):
         raise ValueError("these coefficients are too large for a platinum thermometer; check each exponent")
-    if span and (span[0] < low - _GRACE or span[1] > high + _GRACE):
+    if span and (span[0] < low - _MARGIN or span[1] > high + _MARGIN):
         raise ValueError(
             f"these coefficients hold from {low:g} to {high:g} °C, and `range` is wider; add the other set, or check "
             "the number of the sub-range against the certificate's temperatures"

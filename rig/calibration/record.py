@@ -1,4 +1,4 @@
-"""One calibration of one sensor, as a small TOML file that heatrig writes or a person types."""
+"""Reads and writes a calibration record: a small TOML file with one calibration of one sensor."""
 
 import json
 import math
@@ -25,15 +25,21 @@ RecordVerdict = Literal["pass", "fail", "invalid"]
 
 
 def _moment(given: object) -> datetime:
-    """A bare date is its first moment, and a time without a zone is UTC."""
+    """Returns a date or a time as a moment. A date means its start, and a time without a zone is in UTC."""
     try:
-        given = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
+        if isinstance(given, str):
+            given = datetime.fromisoformat(given.strip())
     except ValueError:
         given = None
     if not isinstance(given, date):
         raise ValueError("write a date as year, month and day, like 2026-01-05")
-    moment = given if isinstance(given, datetime) else datetime.combine(given, time())
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    if isinstance(given, datetime):
+        moment = given
+    else:
+        moment = datetime.combine(given, time())
+    if moment.tzinfo:
+        return moment
+    return moment.replace(tzinfo=UTC)
 
 
 Moment = Annotated[datetime, BeforeValidator(_moment)]
@@ -75,7 +81,7 @@ class RecordTable(Constants):
 
 @dataclass(frozen=True)
 class Record:
-    """Every quantity is in the base unit. Uncertainties are expanded, with k = 2."""
+    """One calibration of one sensor. Every quantity is in the base unit, and uncertainties are expanded, with k = 2."""
 
     file: Path
     text: str
@@ -83,10 +89,10 @@ class Record:
     table: RecordTable
     unit: Unit
     range: Span | None
-    points: tuple[float, ...]  # at which it was calibrated; else the ends and the middle of a stated range
+    points: tuple[float, ...]  # where it was calibrated, or else the ends and the middle of a stated range
     curve: Curve | None
     polynomial: tuple[float, ...]
-    uncertainty: Bound | None  # in all
+    uncertainty: Bound | None  # the total
     shared: dict[str, float]  # the parts of it that are one and the same error in every record that names them
     shared_relative: dict[str, float]  # the same, as shares of the reading
     shared_slope: dict[str, float]  # further shared errors, for each unit from the middle of the range
@@ -124,7 +130,7 @@ class Record:
 
     @property
     def is_calibration(self) -> bool:
-        """A cross-check only compares a rig's sensors or sets a zero, but it may build on a calibration."""
+        """False for a cross-check that builds on no calibration, since it only compares sensors or sets a zero."""
         return not self.table.cross_check or self.table.builds_on is not None
 
     @property
@@ -136,7 +142,7 @@ class Record:
 
     @property
     def keys(self) -> dict[str, Any]:
-        """As its file gives them."""
+        """The record's keys, as its file gives them."""
         return {"format": self.format} | _keys_of(Document(str(self.file), self.text, Files(None), newest=FORMAT))
 
     @property
@@ -145,24 +151,34 @@ class Record:
         names = [f"{key} {name}" for key, name in (("certificate", table.certificate), ("run", table.run)) if name]
         origin = ", ".join(names) or self.file.name
         if table.cross_check:
-            origin += f" (cross-check on {base.origin})" if (base := self.base) else " (cross-check)"
+            if base := self.base:
+                origin += f" (cross-check on {base.origin})"
+            else:
+                origin += " (cross-check)"
         if table.matching:
             origin += " (matching)"
-        return f"SIMULATED {origin}" if table.simulated else origin
+        if table.simulated:
+            return f"SIMULATED {origin}"
+        return origin
 
     @property
     def verdict(self) -> RecordVerdict | None:
-        """A cross-check does not clear the doubt about the calibration that it builds on."""
-        return "invalid" if (base := self.base) and base.table.verdict == "invalid" else self.table.verdict
+        """The record's verdict. A cross-check that builds on a doubtful calibration is doubtful too."""
+        if (base := self.base) and base.table.verdict == "invalid":
+            return "invalid"
+        return self.table.verdict
 
     @property
     def finding(self) -> str:
-        """What a listing must say of its verdict."""
+        """The words for a bad verdict in a listing, or ""."""
         return {"fail": "FAILED as found", "invalid": "DOUBTFUL"}.get(self.verdict or "", "")
 
     @property
     def range_text(self) -> str:
-        unit = units.unit("l/h") if self.unit.text == "m3/s" else self.unit
+        if self.unit.text == "m3/s":
+            unit = units.unit("l/h")
+        else:
+            unit = self.unit
         return " to ".join(map(unit.show, self.range or ()))
 
     @property
@@ -174,7 +190,7 @@ class Record:
 
 
 def serial_key(serial: object) -> str:
-    """Letter case and spaces do not tell two serial numbers apart."""
+    """Returns the key by which serial numbers are compared. It ignores letter case and spaces."""
     return "".join(str(serial).split()).casefold()
 
 
@@ -183,7 +199,7 @@ def parse_record(name: str, text: str) -> Record:
 
 
 def _keys_of(document: Document) -> dict[str, Any]:
-    """A certificate prints R0, Rtpw and A7, so letter case does not count."""
+    """Returns the document's keys in lower case, since a certificate prints R0, Rtpw and A7."""
     keys: dict[str, Any] = {}
     for key, value in document.data.items():
         if key.lower() in keys:
@@ -193,7 +209,7 @@ def _keys_of(document: Document) -> dict[str, Any]:
 
 
 def read_record(document: Document) -> Record:
-    """BadInput if it is faulty."""
+    """Returns the record in a document, or raises BadInput if it is faulty."""
     table = document.validate(RecordTable, _keys_of(document), "")
     document.refuse_if_faulty()
     assert table
@@ -207,7 +223,10 @@ def read_record(document: Document) -> Record:
         place = "points"
         points = tuple(units.quantity(each, unit.base) for each in table.points)
         place = "uncertainty"
-        total = None if table.uncertainty is None else units.bound(table.uncertainty, unit.base)
+        if table.uncertainty is None:
+            total = None
+        else:
+            total = units.bound(table.uncertainty, unit.base)
         if total == Bound():
             raise ValueError("cannot be zero; leave it out if it is not known")
         place = "shared"
@@ -221,7 +240,10 @@ def read_record(document: Document) -> Record:
             raise ValueError("is before the date of the calibration; correct one of them")
         place = "polynomial"
         polynomial = _polynomial(table, unit, span)
-        place = "rtpw" if table.rtpw else "r0"
+        if table.rtpw:
+            place = "rtpw"
+        else:
+            place = "r0"
         curve = _curve(table, unit, span)
     except ValueError as error:
         document.fault(place, str(error))
@@ -248,7 +270,7 @@ def _upgraded(record: Record) -> Record:
 
 
 def _shared(table: RecordTable, unit: Unit, total: Bound) -> tuple[dict[str, float], dict[str, float]]:
-    """The absolute parts, and the relative ones."""
+    """Returns the absolute and the relative parts of the shared uncertainty."""
     parts = {name: units.bound(part.strip().lstrip("-"), unit.base) for name, part in table.shared.items()}
     absolute = {name: part.absolute for name, part in parts.items() if part.absolute or not part.relative}
     relative = {name: part.relative for name, part in parts.items() if part.relative}
@@ -271,7 +293,10 @@ def _polynomial(table: RecordTable, unit: Unit, span: Span | None) -> tuple[floa
         raise ValueError('give it with the unit that it works in, like unit = "degC", and without r0, a or b')
     in_base = Polynomial(table.polynomial)(Polynomial([-unit.offset / unit.gain, 1 / unit.gain]))
     in_base = in_base * unit.gain + unit.offset
-    if not 0.5 < in_base.deriv()(sum(span) / 2 if span else unit.offset) < 2:
+    middle = unit.offset
+    if span:
+        middle = sum(span) / 2
+    if not 0.5 < in_base.deriv()(middle) < 2:
         raise ValueError("it must give the corrected value, not the correction: c0, c1, c2…, with c1 near 1")
     return tuple(map(float, in_base.coef))
 
@@ -281,12 +306,15 @@ def _curve(table: RecordTable, unit: Unit, span: Span | None) -> Curve | None:
         return None
     if unit.base != "degC":
         raise ValueError("only a thermometer has such constants; give a polynomial, or leave `unit` out")
-    fitted_by = table.builds_on.get("run") if table.builds_on else table.run
+    if table.builds_on:
+        fitted_by = table.builds_on.get("run")
+    else:
+        fitted_by = table.run
     return curve_of(table, span, typed=not fitted_by)
 
 
 def record_text(keys: Mapping[str, Any], notes: Mapping[str, str]) -> str:
-    """The file for these keys. Those that are None are left out."""
+    """Returns the text of a file with these keys. Keys whose value is None are left out."""
 
     def written(value: Any) -> str:
         if isinstance(value, date):
@@ -296,6 +324,10 @@ def record_text(keys: Mapping[str, Any], notes: Mapping[str, str]) -> str:
         return json.dumps(value, ensure_ascii=False, allow_nan=False).replace("\x7f", "\\u007f")
 
     given = {"format": FORMAT} | {key: value for key, value in keys.items() if value is not None}
-    return "".join(
-        f"{key} = {written(value)}{f'  # {notes[key]}' if key in notes else ''}\n" for key, value in given.items()
-    )
+    lines = []
+    for key, value in given.items():
+        line = f"{key} = {written(value)}"
+        if key in notes:
+            line += f"  # {notes[key]}"
+        lines.append(f"{line}\n")
+    return "".join(lines)

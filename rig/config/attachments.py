@@ -1,4 +1,4 @@
-"""The photos and data sheets that a laboratory attaches to a report."""
+"""Checks and prepares the photos and data sheets that a laboratory attaches to a report."""
 
 import io
 from typing import Annotated
@@ -15,7 +15,10 @@ def is_data_sheet(content: bytes) -> bool:
 
 
 def as_photo(content: bytes) -> bytes:
-    """Returns a small, upright JPEG without the camera's notes, such as its position. ValueError if it is no photo."""
+    """Returns a small, upright JPEG without the camera's metadata, such as its position.
+
+    It raises ValueError if the content is not a photo.
+    """
     from PIL import Image, ImageOps
 
     try:

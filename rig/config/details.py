@@ -1,4 +1,4 @@
-"""What a report says of the customer, the specimen, the room and the equipment. No result depends on any of it."""
+"""Holds a report's details of the customer, the specimen, the room and the equipment. No result depends on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Details:
 
     @classmethod
     def of(cls, document: Document) -> "Details":
-        """From a job file, or from a file that has only these tables."""
+        """Reads the details from a job file, or from a file that has only these tables."""
         tables: dict[str, dict[str, str]] = {}
         for name in TABLES:
             table = document.data.get(name, {})
@@ -50,7 +50,7 @@ class Details:
         return Details(tables)
 
     def changes_to(self, later: "Details") -> "Details":
-        """The corrections that turn these details into `later`."""
+        """Returns the corrections that turn these details into `later`."""
         tables = {}
         for name in TABLES:
             keys = [*self.tables[name], *later.tables[name]]
@@ -71,27 +71,37 @@ NONE = Details({name: {} for name in TABLES})
 
 
 def corrections_in(folder: Path) -> Details:
-    return Details.of(Document.read(folder / FILE)) if (folder / FILE).exists() else NONE
+    if (folder / FILE).exists():
+        return Details.of(Document.read(folder / FILE))
+    return NONE
 
 
 def logged_channel(condition: str) -> str:
     """Returns the name in a condition that was written as `{ channel = "t_room" }`, or nothing."""
-    return condition.removeprefix(_LOGGED) if condition.startswith(_LOGGED) else ""
+    if condition.startswith(_LOGGED):
+        return condition.removeprefix(_LOGGED)
+    return ""
 
 
 def key_of(name: str) -> str:
-    """`Ambient temperature` and `ambient_temperature` are the same key."""
+    """Returns the key by which names are compared, so that `Ambient temperature` equals `ambient_temperature`."""
     return name.strip().casefold().replace(" ", "_").replace("-", "_")
 
 
 def plain(entry: Any) -> str:
-    """A TOML value as one line of text. A table inside another value is in brackets."""
+    """Returns a TOML value as one line of text. A table inside another value is put in brackets."""
     if isinstance(entry, dict):
         return ", ".join(f"{key}: {_inner(value)}" for key, value in entry.items())
     if isinstance(entry, bool):
-        return "yes" if entry else "no"
-    return ", ".join(map(_inner, entry)) if isinstance(entry, list) else str(entry)
+        if entry:
+            return "yes"
+        return "no"
+    if isinstance(entry, list):
+        return ", ".join(map(_inner, entry))
+    return str(entry)
 
 
 def _inner(entry: Any) -> str:
-    return f"({plain(entry)})" if isinstance(entry, dict | list) else plain(entry)
+    if isinstance(entry, dict | list):
+        return f"({plain(entry)})"
+    return plain(entry)

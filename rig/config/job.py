@@ -1,4 +1,4 @@
-"""A job: what to test, and which channel plays which role."""
+"""Describes a job: what to test, and which channel plays which role."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -55,11 +55,13 @@ class Role:
     description: str
     base: str | tuple[str, ...] = ()  # the base unit or units it may have; none for any
     required: bool = True
-    output: bool = False  # an output of the rig, which stored data does without
+    output: bool = False  # it is an output of the rig, and is not needed to evaluate stored data
 
     @property
     def bases(self) -> tuple[str, ...]:
-        return (self.base,) if isinstance(self.base, str) else self.base
+        if isinstance(self.base, str):
+            return (self.base,)
+        return self.base
 
 
 @dataclass
@@ -80,24 +82,33 @@ class Job:
     @property
     def rig_file(self) -> Path | None:
         folder = self.document.files.folder
-        return folder / self.tables.rig.replace("\\", "/") if folder and self.tables.rig else None
+        if folder and self.tables.rig:
+            return folder / self.tables.rig.replace("\\", "/")
+        return None
 
     def name_for(self, role: str) -> str:
-        """The name of the channel or output that plays a role."""
-        return self.channels[role].name if role in self.channels else self.tables.channels.get(role, role)
+        """Returns the name of the channel or output that plays a role."""
+        if role in self.channels:
+            return self.channels[role].name
+        return self.tables.channels.get(role, role)
 
     def accuracy(self, role: str) -> Bound | None:
-        return self.channels[role].accuracy if role in self.channels else None
+        if role in self.channels:
+            return self.channels[role].accuracy
+        return None
 
     def formula(self, role: str) -> Formula | None:
         return self.formulas.get(self.name_for(role))
 
     def level(self, role: str, text: str) -> float:
-        """Returns a limit or a set value for a role, in its base unit. ValueError if it is of another kind."""
+        """Returns a limit or a set value for a role, in its base unit.
+
+        It raises ValueError for a quantity of another kind.
+        """
         return limits.level(text, self.channels[role], self.formula(role))
 
     def interval(self, role: str) -> float | None:
-        """The time between a role's readings on the job's rig. None without a sound rig file."""
+        """Returns the time between a role's readings on the job's rig, or None without a valid rig file."""
         if self.rig is None or not self.rig.has_sound_channels:
             return None
         streams = self.rig.streams()
@@ -134,15 +145,21 @@ class Job:
             self.channels[role] = self._with_accuracy(role, channel)
 
     def assume(self, roles: Mapping[str, Role]) -> None:
-        """For a plan without a rig: every required role, and every role that the job mentions, has a channel."""
+        """Makes up channels for a plan without a rig: one for each role that is required, or that the job mentions."""
         for role, need in roles.items():
             if not need.output and (need.required or role in self.tables.accuracy or role in self.tables.channels):
                 kind = units.unit(unit_in(self.tables.accuracy.get(role, "")), strict=False).base
-                base = kind if kind in need.bases else next(iter(need.bases), kind)
+                if kind in need.bases:
+                    base = kind
+                else:
+                    base = next(iter(need.bases), kind)
                 self.channels[role] = self._with_accuracy(role, Channel.plain(role, base, ""))
 
     def _with_accuracy(self, role: str, channel: Channel) -> Channel:
-        key = role if role in self.tables.accuracy else channel.name
+        if role in self.tables.accuracy:
+            key = role
+        else:
+            key = channel.name
         if key in self.tables.accuracy:
             with self.document.at(f"accuracy.{key}"):
                 stated = read_accuracy(self.tables.accuracy[key], channel)
@@ -150,14 +167,20 @@ class Job:
         return channel
 
     def add_derived(self, derived: Collection[Channel]) -> list[Channel]:
-        """A procedure's derived channels, written in roles, as channels of this rig; not those that lack an input."""
+        """Adds a procedure's derived channels, which are written in roles, and returns them as channels of this rig.
+
+        Those that lack an input are left out.
+        """
         added = []
         self.formulas = formulas(self.available.values())
         known = dict(self.available)
         for given in derived:
             known |= {each.name: each for each in self.channels.values()}
             aliases = tuple((role, each.name) for role, each in self.channels.items())
-            name = f"{self.tables.procedure}.{given.name}" if given.name in self.available else given.name
+            if given.name in self.available:
+                name = f"{self.tables.procedure}.{given.name}"
+            else:
+                name = given.name
             channel = replace(given, name=name, kind="derived", aliases=aliases)
             try:
                 formula = Formula(channel, known, self.formulas)
@@ -179,6 +202,10 @@ class Job:
 
 
 def find_name(wanted: str, names: Collection[str]) -> str | None:
-    """Letter case only matters where two names differ in nothing else."""
+    """Returns the name that matches, or None. Letter case only matters where two names differ in nothing else."""
     alike = [name for name in names if name.casefold() == wanted.casefold()]
-    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+    if wanted in names:
+        return wanted
+    if len(alike) == 1:
+        return alike[0]
+    return None

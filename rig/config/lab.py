@@ -1,4 +1,4 @@
-"""The lab file: who issues reports, how they are numbered, and the wording that they all carry."""
+"""Reads the lab file: who issues reports, how they are numbered, and the wording that they all carry."""
 
 import os
 import re
@@ -43,12 +43,14 @@ more = []                       # further paragraphs, each in quotes
 def _numbering(pattern: str) -> str:
     rest = _NUMBER.sub("", pattern, count=1).replace("{year}", "")
     if not _NUMBER.search(pattern) or re.search(r"[{}\x00-\x1f]", rest) or len(rest) > 24:
-        raise ValueError('needs {number} once, may have {year}, and at most 24 other signs: "TR-{year}-{number:4}"')
+        raise ValueError(
+            'needs {number} once, may have {year}, and at most 24 other characters: "TR-{year}-{number:4}"'
+        )
     return pattern
 
 
 def language_code(typed: str) -> str:
-    """Returns "sv" for "sv", "SV" or "sv-SE". ValueError for anything that is no such code."""
+    """Returns "sv" for "sv", "SV" or "sv-SE". It raises ValueError if the text is not a language code."""
     if not (found := re.fullmatch(r"([a-z]{2,3})([-_]\w+)?", typed.strip().lower())):
         raise ValueError(f"'{typed}' is not the code of a language; give en, sv, de or pl")
     return found[1]
@@ -104,7 +106,7 @@ class Lab:
         return self.file.parent / self.tables.register_folder.replace("\\", "/")
 
     def series(self, year: int) -> str:
-        """What the numbers that count up together have in common."""
+        """Returns the pattern that the numbers of one series have in common."""
         return _NUMBER.sub("{number}", self.tables.numbering).replace("{year}", str(year))
 
     def number(self, year: int, count: int) -> str:
@@ -127,7 +129,10 @@ def read_lab(path: Path) -> Lab:
 
 
 def find_lab(named: Path | None, near: Iterable[Path]) -> Lab:
-    """The file that is named, here or in HEATRIG_LAB; else the nearest in or above these folders; else no lab."""
+    """Reads the lab file that is `named`, or named in HEATRIG_LAB.
+
+    Otherwise it reads the nearest in or above these folders, or returns an empty lab.
+    """
     if file := named or os.environ.get(VARIABLE):
         return read_lab(Path(file))
     for start in near:

@@ -17,7 +17,7 @@ from rig.config.control import known_unit, lookup, read_control, read_output
 from rig.config.notices import NoticesTable
 from rig.config.rig import Instrument, Rig
 from rig.config.sensors import build_channel, signal_of, usual_unit
-from rig.documents.document import Document, Mend
+from rig.documents.document import Document, Fix
 from rig.documents.drafts import Reader, with_every_fault
 from rig.driver.interface import Driver, Wire
 from rig.ground import plugins, units
@@ -102,7 +102,7 @@ def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
         near = nearest(given["driver"], known, 0.5)
         fix = None
         if near:
-            fix = Mend(f"{place}.driver", near)
+            fix = Fix(f"{place}.driver", near)
         with document.at(f"{place}.driver", fix):
             driver = plugins.find("driver", given["driver"])
     if driver and not isinstance(given.get("address"), str):
@@ -128,9 +128,9 @@ def _read_instrument(rig: Rig, name: str, given: dict[str, Any]) -> None:
         rig.instruments[name] = Instrument(name, table, driver, settings)
 
 
-def _any_address(place: str, driver: type[Driver]) -> Mend | None:
+def _any_address(place: str, driver: type[Driver]) -> Fix | None:
     if driver.addresses:
-        return Mend(f"{place}.address", driver.addresses[0])
+        return Fix(f"{place}.address", driver.addresses[0])
     return None
 
 
@@ -164,8 +164,8 @@ def _check_calibrations_folder(rig: Rig) -> None:
 def _suggest_fix(document: Document, place: str, value: str | None) -> None:
     """Suggests a value as the likeliest fix for the fault that was just found at this place."""
     if value:
-        document.mends += [
-            (fault, Mend(place, value)) for fault in document.faults[-20:] if document.places.get(fault) == place
+        document.fixes += [
+            (fault, Fix(place, value)) for fault in document.faults[-20:] if document.places.get(fault) == place
         ]
 
 

@@ -26,7 +26,7 @@ def decode(content: bytes) -> str:
 
 
 @dataclass(frozen=True)
-class Mend:
+class Fix:
     """The likeliest fix for a fault: another value, another name, or no such key.
 
     It is applied only to find the faults that this one hides.
@@ -46,7 +46,7 @@ class Document:
         self.stored = False  # read from a run, so it must open as it did then
         self.faults: list[str] = []
         self.places: dict[str, str] = {}  # the place of each fault
-        self.mends: list[tuple[str, Mend]] = []  # each fault that has a likely fix, with that fix
+        self.fixes: list[tuple[str, Fix]] = []  # each fault that has a likely fix, with that fix
         self._layout: list[tuple[type[BaseModel], str]] = []  # each table that has been checked, and its place
         self._misplaced: dict[str, str] = {}  # by fault: the unknown keys for which no table has been found yet
         self.data = toml_text.parse(name, text)
@@ -66,22 +66,22 @@ class Document:
             raise BadInput(f"{path}: cannot be read ({error.strerror}); {remedy}") from None
         return cls(str(path), decode(content), Files(path.parent), newest=newest)
 
-    def fault(self, place: str, message: str, mend: Mend | None = None) -> None:
+    def fault(self, place: str, message: str, fix: Fix | None = None) -> None:
         if place:
             message = f"{place}: {message}"
         fault = f"{self.name}: {with_unseen_named(message)}"
         self.faults.append(fault)
         self.places[fault] = place
-        if mend:
-            self.mends.append((fault, mend))
+        if fix:
+            self.fixes.append((fault, fix))
 
     @contextmanager
-    def at(self, place: str, mend: Mend | None = None) -> Iterator[None]:
+    def at(self, place: str, fix: Fix | None = None) -> Iterator[None]:
         """Turns a ValueError raised in the block into a fault at this place. Checking goes on after the block."""
         try:
             yield
         except ValueError as error:
-            self.fault(place, str(error), mend)
+            self.fault(place, str(error), fix)
         except BadInput as error:
             self.faults += error.faults
 
@@ -128,22 +128,22 @@ class Document:
             if problem["type"] == "extra_forbidden":
                 key = str(path[-1])
                 known = {*_keys(model, path[:-1]), *also}
-                mend = Mend(at, rename=self._meant(at, key, known), unknown=True)
-                self.unknown_key(at, key, f"unknown key; {suggest(key, known)}", mend)
+                fix = Fix(at, rename=self._meant(at, key, known), unknown=True)
+                self.unknown_key(at, key, f"unknown key; {suggest(key, known)}", fix)
                 _remove(cleaned, path)
             else:
-                self.fault(at, wording(problem), _mend_for(model, place, path, problem))
+                self.fault(at, wording(problem), _fix_for(model, place, path, problem))
         try:
             return model.model_validate(cleaned, context=self.files)
         except ValidationError:
             return None
 
-    def unknown_key(self, place: str, key: str, message: str, mend: Mend | None = None) -> None:
+    def unknown_key(self, place: str, key: str, message: str, fix: Fix | None = None) -> None:
         """Reports an unknown key.
 
         If the key belongs in another table, even one that is checked later, the fault names that table.
         """
-        self.fault(place, message, mend)
+        self.fault(place, message, fix)
         self._misplaced[self.faults[-1]] = key
         self._direct_misplaced_keys()
 
@@ -157,8 +157,8 @@ class Document:
             directed = f"{self.name}: {place}: unknown key here; it belongs {' or '.join(headings[:2])}"
             self.faults[self.faults.index(fault)] = directed
             self.places[directed] = place
-            self.mends = [
-                (directed, replace(mend, rename=None)) if text == fault else (text, mend) for text, mend in self.mends
+            self.fixes = [
+                (directed, replace(fix, rename=None)) if text == fault else (text, fix) for text, fix in self.fixes
             ]
             del self._misplaced[fault]
 
@@ -242,16 +242,16 @@ def _place(table: str, path: Sequence[str | int]) -> str:
     return place.lstrip(".")
 
 
-def _mend_for(model: type[BaseModel], table: str, path: Sequence[str | int], problem: Any) -> Mend | None:
+def _fix_for(model: type[BaseModel], table: str, path: Sequence[str | int], problem: Any) -> Fix | None:
     """Returns the likeliest fix: the nearest choice, or else to remove the key if that is allowed."""
     if near := nearest(str(problem["input"]), choices_of(problem)):
-        return Mend(_place(table, path), near)
+        return Fix(_place(table, path), near)
     if not path or (field := model.model_fields.get(str(path[0]))) is None:
         return None
     if not field.is_required() and not isinstance(field.default_factory, type):
-        return Mend(_place(table, path[:1]))
+        return Fix(_place(table, path[:1]))
     if len(path) > 1:
-        return Mend(_place(table, path))  # one entry of a table of names
+        return Fix(_place(table, path))  # one entry of a table of names
     return None
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from rig.documents.document import Document, Mend
+from rig.documents.document import Document, Fix
 from rig.ground.errors import BadInput
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ def with_every_fault(load: Callable[[Reader], T], read: Reader = Document.read) 
         if first is None:
             first = set(left)
         left = [fault for fault in left if fault in first or not drafts.follows_from_a_guess(fault)]
-        if len(left) > _MAX_FAULTS or not drafts.mend(set(left)):
+        if len(left) > _MAX_FAULTS or not drafts.apply_fixes(set(left)):
             break
     faults = list(dict.fromkeys([*drafts.fixed, *left]))
     if len(faults) > _MAX_FAULTS:
@@ -56,39 +56,39 @@ class _Drafts:
     def follows_from_a_guess(self, fault: str) -> bool:
         return any((each.name, each.places.get(fault)) in self._guessed for each in self._documents.values())
 
-    def mend(self, reported: set[str]) -> bool:
+    def apply_fixes(self, reported: set[str]) -> bool:
         """Makes the next drafts, and returns False if they are the same as the last."""
         changed = False
         for path, document in self._documents.items():
             draft = self._documents[path] = Document(document.name, "", document.files)
             draft.data = copy.deepcopy(document.data)
-            mends = [(fault, mend) for fault, mend in document.mends if fault in reported]
+            fixes = [(fault, fix) for fault, fix in document.fixes if fault in reported]
             # Names come first, since a key that is misspelt also seems to be missing.
-            for fault, mend in [(fault, mend) for fault, mend in mends if mend.rename] or mends:
-                if (applied := self._apply(draft, mend)) is not None:
+            for fault, fix in [(fault, fix) for fault, fix in fixes if fix.rename] or fixes:
+                if (applied := self._apply(draft, fix)) is not None:
                     changed |= applied
                     self.fixed.append(fault)
         return changed
 
-    def _apply(self, draft: Document, mend: Mend) -> bool | None:
+    def _apply(self, draft: Document, fix: Fix) -> bool | None:
         """Applies a fix, and returns whether it changed anything. It returns None if the place is not in the file."""
-        if (found := draft.locate(mend.place)) is None:
+        if (found := draft.locate(fix.place)) is None:
             return None
         table, key = found
-        if mend.rename:
+        if fix.rename:
             moved = table.pop(key, None)
-            there = table.get(mend.rename)
+            there = table.get(fix.rename)
             if moved is not None:
                 if isinstance(moved, dict) and isinstance(there, dict):
-                    table[mend.rename] = moved | there
+                    table[fix.rename] = moved | there
                 else:
-                    table[mend.rename] = moved
+                    table[fix.rename] = moved
             return moved is not None
-        self._guessed.add((draft.name, mend.place))
-        if mend.value is None:
-            if not mend.unknown:  # the table as a whole may need what is taken out
-                self._guessed.add((draft.name, mend.place.removesuffix(key).removesuffix(".")))
+        self._guessed.add((draft.name, fix.place))
+        if fix.value is None:
+            if not fix.unknown:  # the table as a whole may need what is taken out
+                self._guessed.add((draft.name, fix.place.removesuffix(key).removesuffix(".")))
             return table.pop(key, None) is not None
         before = table.get(key)
-        table[key] = mend.value
-        return bool(before != mend.value)
+        table[key] = fix.value
+        return bool(before != fix.value)

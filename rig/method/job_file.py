@@ -9,7 +9,7 @@ from rig.config import details
 from rig.config.job import Job, JobTables, Role
 from rig.config.rig import JobRoles, Rig
 from rig.config.rig_file import read_rig
-from rig.documents.document import Document, Mend
+from rig.documents.document import Document, Fix
 from rig.documents.drafts import Reader, with_every_fault
 from rig.ground import plugins
 from rig.ground.errors import BadInput, suggest
@@ -27,7 +27,7 @@ def read_job(document: Document, rig: Rig | None = None) -> Procedure:
         known = plugins.names("procedure")
         tables = tables.model_copy(update={"procedure": respelt(tables.procedure, known)})
         near = nearest(tables.procedure, known)
-        with document.at("procedure", Mend("procedure", near) if near else None):
+        with document.at("procedure", Fix("procedure", near) if near else None):
             kind: type[Procedure] = plugins.find("procedure", tables.procedure)
             _find_lost_parameters(document, tables, kind)
             if parameters := document.validate(kind.Parameters, tables.parameters, "parameters"):
@@ -44,8 +44,8 @@ def read_job(document: Document, rig: Rig | None = None) -> Procedure:
                 if key not in roles and key not in job.channels.values():
                     place = f"{table}.{key}"
                     free = [role for role in roles if role not in keys]
-                    mend = Mend(place, rename=nearest(key, free, 0.75), unknown=True)
-                    document.unknown_key(place, key, f"{job.procedure} has no such role; {suggest(key, roles)}", mend)
+                    fix = Fix(place, rename=nearest(key, free, 0.75), unknown=True)
+                    document.unknown_key(place, key, f"{job.procedure} has no such role; {suggest(key, roles)}", fix)
     return procedure
 
 

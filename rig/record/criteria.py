@@ -1,4 +1,4 @@
-"""What steady means, as data."""
+"""Defines the criteria of steadiness, as data."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -44,7 +44,7 @@ class Criterion:
 
 @dataclass(frozen=True)
 class Steadiness:
-    """All criteria must hold together for `window` seconds. With `block`, they judge means of so many seconds.
+    """All criteria must hold together for `window` seconds. With `block`, they judge means of that length.
 
     With `until_precise`, the window counts as measurement, and measuring ends once more readings would gain nothing.
     """

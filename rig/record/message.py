@@ -1,4 +1,7 @@
-"""A message is a code, a subject and figures. Its sentence is made when it is shown, so no behaviour rests on it."""
+"""Defines a message as a code, a subject and figures.
+
+Its sentence is made when it is shown, so no behaviour depends on the wording.
+"""
 
 import string
 from collections.abc import Iterable, Mapping
@@ -41,7 +44,10 @@ class Message:
         figures = {"subject": self.subject, **self.figures}
         try:
             wording = WORDINGS[self.code]
-            fact = wording.plural if wording.plural and figures["count"] != 1 else wording.fact
+            if wording.plural and figures["count"] != 1:
+                fact = wording.plural
+            else:
+                fact = wording.fact
             return _FORMATTER.vformat(fact, (), figures), _FORMATTER.vformat(wording.advice, (), figures)
         except KeyError:
             return self.stored or self.code, ""
@@ -132,7 +138,9 @@ _WITH_ADVICE = Wording("text.with-advice", "{fact}", "{advice}")
 
 
 def as_message(text: Text) -> Message:
-    return text if isinstance(text, Message) else PLAIN(text=text)
+    if isinstance(text, Message):
+        return text
+    return PLAIN(text=text)
 
 
 def with_advice(fact: str, advice: str) -> Message:
@@ -141,7 +149,9 @@ def with_advice(fact: str, advice: str) -> Message:
 
 
 def for_customer(text: Text) -> str:
-    return text.for_customer() if isinstance(text, Message) else text
+    if isinstance(text, Message):
+        return text.for_customer()
+    return text
 
 
 def each_once(texts: Iterable[Text]) -> list[Text]:

@@ -1,4 +1,4 @@
-"""The points of a test, as a run stores them."""
+"""Defines the points of a test, as a run stores them."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,7 +13,7 @@ FOUND_INVALID = "the measurement was invalid: "  # begins the stored reason if a
 
 @dataclass(frozen=True)
 class Hold:
-    """How a point was held steady."""
+    """Records how a point was held steady."""
 
     rule: Steadiness
     window: tuple[float, float] | None = None  # when it was steady, if a live run saw that
@@ -23,7 +23,7 @@ class Hold:
 
 @dataclass(frozen=True)
 class Timeout:
-    """Why a point was given up."""
+    """Records why a point was given up."""
 
     channel: str
     reason: str
@@ -43,7 +43,9 @@ class Checkpoint:
 
     @property
     def accepted(self) -> str:
-        return self.hold.accepted if self.hold else ""
+        if self.hold:
+            return self.hold.accepted
+        return ""
 
 
 @dataclass(frozen=True)

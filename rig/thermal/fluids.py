@@ -1,6 +1,6 @@
-"""Refrigerants and brines. Temperatures in °C, pressures in Pa and absolute, enthalpies in J/kg.
+"""Gives the properties of refrigerants and brines, in °C, Pa (absolute) and J/kg.
 
-CoolProp takes seconds to load, so that happens when a fluid is named: make yours before scanning starts.
+CoolProp takes seconds to load, and is loaded when the first fluid is made. Make yours before scanning starts.
 """
 
 import math
@@ -43,11 +43,11 @@ def _plain(name: str) -> str:
 
 @cache
 def _refrigerants() -> dict[str, str]:
-    """The library's name for each name that a user may write."""
+    """Returns the library's name for each name that a user may write."""
     library = _library()
     blends = library.get_global_param_string("predefined_mixtures").split(",")
     names = {blend.removesuffix(".mix"): blend for blend in blends if re.fullmatch(r"R\d+\w?\.mix", blend)}
-    # These come last: where a blend has an equation of its own, that is the quicker and the surer.
+    # These come last: where a blend has an equation of its own, that is quicker and more reliable.
     for fluid in library.get_global_param_string("FluidsList").split(","):
         aliases = library.get_aliases(fluid)
         names |= dict.fromkeys([*(alias for alias in aliases if alias.upper() != fluid.upper()), fluid], fluid)
@@ -63,7 +63,7 @@ def _megapascals(p: float) -> str:
 
 
 class Refrigerant:
-    """ValueError if the name is not known. A property that does not exist raises ImpossibleState."""
+    """A refrigerant. An unknown name raises ValueError, and a state that cannot exist raises ImpossibleState."""
 
     def __init__(self, name: str) -> None:
         known = _refrigerants()
@@ -81,7 +81,10 @@ class Refrigerant:
         self.is_mixture = found.endswith(".mix")
         self.source = f"{_source()}, {self.formula}"
         # A mixture's critical point takes a search, which may fail.
-        self.critical = math.inf if self.is_mixture else float(self._state.T_critical()) - _ZERO
+        if self.is_mixture:
+            self.critical = math.inf
+        else:
+            self.critical = float(self._state.T_critical()) - _ZERO
 
     def _saturate(self, inputs: int, first: float, second: float, where: str) -> Any:
         state = self._state
@@ -100,9 +103,10 @@ class Refrigerant:
                 pass
             if last or not self._trace_envelope():
                 break
-        limit = (
-            "" if self.is_mixture else f" (it does from {_degrees(state.Tmin() - _ZERO)} to {_degrees(self.critical)})"
-        )
+        if self.is_mixture:
+            limit = ""
+        else:
+            limit = f" (it does from {_degrees(state.Tmin() - _ZERO)} to {_degrees(self.critical)})"
         raise ImpossibleState(f"{self.name} does not boil at {where}{limit}")
 
     def _trace_envelope(self) -> bool:
@@ -140,17 +144,20 @@ class Refrigerant:
         return float(self._at_pressure(p, 0.0).hmass())
 
     def boiling_point(self, p: float, enthalpy: float) -> float:
-        """Of liquid and vapour together. It lies between the bubble and dew points, which differ only with glide."""
+        """Returns the temperature of liquid and vapour together.
+
+        It lies between the bubble and dew points, which differ only with glide.
+        """
         liquid = self.bubble_enthalpy(p)
         vapour = self.dew_enthalpy(p)
         return float(self._at_pressure(p, min(max((enthalpy - liquid) / (vapour - liquid), 0.0), 1.0)).T()) - _ZERO
 
     def liquid_enthalpy(self, t: float) -> float:
-        """As in a saturation table: by the temperature alone."""
+        """Returns the liquid's enthalpy from the temperature alone, as a saturation table does."""
         return float(self._at_temperature(t, 0.0).hmass())
 
     def vapour_enthalpy(self, t: float, p: float) -> float:
-        """Always the vapour's, also a hair below the dew point, where the library would answer for the liquid."""
+        """Returns the vapour's enthalpy, even just below the dew point, where the library gives the liquid's."""
         state = self._state
         try:
             state.specify_phase(self._library.iphase_gas)
@@ -163,14 +170,21 @@ class Refrigerant:
 
 
 class Liquid:
-    """Water, or a brine with its concentration by mass, such as "ethylene glycol 30 %". ValueError for any other."""
+    """Water, or a brine with its concentration by mass, such as "ethylene glycol 30 %".
+
+    Any other text raises ValueError.
+    """
 
     def __init__(self, text: str) -> None:
         share = re.search(r"(\d+(?:[.,]\d+)?)\s*%", text)
-        name = (text.replace(share[0], "") if share else text).removeprefix("INCOMP::").strip(" ,-")
+        name = text
+        if share:
+            name = name.replace(share[0], "")
+        name = name.removeprefix("INCOMP::").strip(" ,-")
         self._properties: Callable[[float], tuple[float, float]]
         if _plain(name) == "water" and not share:
-            self.name = self.substance = "water"
+            self.name = "water"
+            self.substance = "water"
             self.fraction = 1.0
             self.source = water.SOURCE
             self.freezing = 0.0
@@ -205,7 +219,10 @@ class Liquid:
     def _at(self, t: float) -> tuple[float, float]:
         found = self._properties(t)
         if math.isnan(found[0]):
-            why = f"it freezes at {self.freezing:.1f} °C" if t < self.freezing else "that is beyond its property data"
+            if t < self.freezing:
+                why = f"it freezes at {self.freezing:.1f} °C"
+            else:
+                why = "that is beyond its property data"
             raise ImpossibleState(f"{self.name} cannot be at {_degrees(t)}: {why}")
         return found
 
@@ -213,5 +230,5 @@ class Liquid:
         return self._at(t)[0]
 
     def specific_heat(self, first: float, second: float) -> float:
-        """J/(kg·K), the mean between two temperatures, by Simpson's rule."""
+        """Returns the mean specific heat between two temperatures in J/(kg·K), by Simpson's rule."""
         return (self._at(first)[1] + self._at(second)[1] + 4 * self._at((first + second) / 2)[1]) / 6

@@ -1,4 +1,4 @@
-"""What is said about derived channels and their limits."""
+"""The wording of messages about derived channels and their limits."""
 
 from rig.record.message import Wording
 
