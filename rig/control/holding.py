@@ -9,6 +9,7 @@ from rig.acquisition.poller import Poller
 from rig.config.rig import Rig
 from rig.control.bank import Bank
 from rig.control.outputs import Outputs
+from rig.control.writing import SLACK
 from rig.ground.errors import Aborted
 
 ALARM = "no evidence"
@@ -164,7 +165,10 @@ class Hold:
                 return False
             # Where the stop sequence has no wait, its last output may be the pump of a heater that is still on.
             is_last = name == self._heat[-1] and len(self._heat) == sum(len(b.outputs) for b in outputs.banks.values())
-            return not is_last or outputs.switched_on <= {name}
+            if not is_last:
+                return True
+            # Its safe value would hide that it has fallen by itself, so it must have been read back lately.
+            return outputs.switched_on <= {name} and bank.age <= self._rig.safety.read_back_every + SLACK
 
         while outputs.driving and not self._may_restore.is_set():
             if is_needed():

@@ -239,15 +239,21 @@ class StopSequence:
         """Writes and reads back until all is safe or the time is up. A new write never waits for an earlier to show."""
         clock = self._log.clock
         pause = FIRST_LOOK
+        has_had_extra_try = False
         while True:
+            round_began = clock.now()
             with bank.station.holding_scans():
                 problems = await self._send_and_compare(bank)
             for output in self._owed_on(bank):
                 self._judge(bank, output, problems.get(output.name))
             owed = self._owed_on(bank)
             is_settling = any(output.name not in problems and not bank.is_stuck(output) for output in owed)
-            if not owed or (clock.now() >= self._deadlines[bank.station.name] and not is_settling):
+            if not owed:
                 return
+            if clock.now() >= self._deadlines[bank.station.name] and not is_settling:
+                if has_had_extra_try or bank.compared_at < round_began:
+                    return
+                has_had_extra_try = True  # the instrument has answered, and may have come back after the last write
             wait = pause if is_settling else _RETRY_EVERY
             await self._until(lambda: self._has_new(bank), clock.now() + wait)
             pause = min(2 * pause, _RETRY_EVERY)

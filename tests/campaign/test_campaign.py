@@ -44,6 +44,12 @@ def test_no_case_breaks_an_invariant(tmp_path, first):
     assert heated > A_BATCH * 0.6 and struck > A_BATCH * 0.25
 
 
+@pytest.mark.parametrize("seed", [4903, 5105], ids=["a hold hid a pump's fall", "a PLC came back at the last try"])
+def test_a_rare_case_that_once_broke_an_invariant(tmp_path, seed):
+    case = draw(seed)
+    assert judge.violations(case, play(case, tmp_path)) == []
+
+
 def test_the_cases_have_every_kind_of_plc_fault_and_ending():
     cases = [draw(seed) for seed in range(CASES)]
     acts = [act for case in cases for act in case.acts]
