@@ -1,4 +1,4 @@
-"""The console of the run that started this process."""
+"""Shows the console of the run that started this process."""
 
 import sys
 from pathlib import Path
@@ -10,11 +10,13 @@ def main(folder: Path) -> int:
     terminal.leave_signals_to_the_run()
     from rig.console.app import Console
 
-    if process.dismissal(folder).exists():  # a short simulation is over already
+    if process.close_request(folder).exists():  # A short simulation has already ended.
         return 0
     console = Console(folder, own=True)
     console.run(mouse=False)
-    return process.FAILED if console.return_code else 0
+    if console.return_code:
+        return process.FAILED
+    return 0
 
 
 if __name__ == "__main__":

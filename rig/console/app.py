@@ -1,4 +1,4 @@
-"""The console: what it shows when, and what its keys do."""
+"""The console's application decides what is shown when, and what each key does."""
 
 import asyncio
 import time
@@ -38,7 +38,10 @@ _EDITS: dict[str, Callable[[Input], None]] = {
 
 
 class Console(App[None]):
-    """With `own`, it shares its terminal with the run. Otherwise it only watches, and Ctrl-C leaves the run alone."""
+    """The console of a run.
+
+    With `own`, it shares its terminal with the run. Otherwise it only watches, and Ctrl-C leaves the run alone.
+    """
 
     ENABLE_COMMAND_PALETTE = False
     AUTO_FOCUS = None
@@ -78,7 +81,7 @@ class Console(App[None]):
         self._question: Question | None = None
         self._prompted: int | None = None
         self._troubles = 0
-        self._remark = "", 0.0  # and until when it is shown
+        self._remark = "", 0.0  # The text, and the time until which it is shown.
         self._replot = asyncio.Event()
 
     def compose(self) -> ComposeResult:
@@ -92,47 +95,50 @@ class Console(App[None]):
         if self._own and not self.is_headless:
             terminal.leave_signals_to_the_run()
         self._entry.cursor_blink = False
-        self._pose(None)
-        self.run_worker(self._look_on())
-        self.run_worker(self._plot_on())
+        self._show_question(None)
+        self.run_worker(self._keep_looking())
+        self.run_worker(self._keep_plotting())
 
     def on_unmount(self) -> None:
         self._follower.close()
 
-    async def _look_on(self) -> None:
-        while await asyncio.to_thread(self._goes_on):
+    async def _keep_looking(self) -> None:
+        while await asyncio.to_thread(self._should_stay_open):
             await self.look()
             await asyncio.sleep(_LOOK_EVERY)
         self.exit()
 
-    def _goes_on(self) -> bool:
-        return not (self._own and process.dismissal(self._folder).exists()) and is_running(self._folder)
+    def _should_stay_open(self) -> bool:
+        return not (self._own and process.close_request(self._folder).exists()) and is_running(self._folder)
 
-    async def _plot_on(self) -> None:
-        """Apart from the rest, as a week of readings takes a while to read."""
+    async def _keep_plotting(self) -> None:
+        """Updates the plots. This is a task of its own, because a week of readings takes a while to read."""
         channels = self._channels
         while await self._replot.wait():
             self._replot.clear()
             if view := channels.view:
                 span = channels.span
                 lines = await asyncio.to_thread(self._follower.lines, channels.plotted, span, view.state.t)
-                channels.lines = lines if span == channels.span else {}
+                if span == channels.span:
+                    channels.lines = lines
+                else:
+                    channels.lines = {}
                 channels.refresh()
 
     async def look(self) -> None:
         view = await asyncio.to_thread(self._follower.look)
         if view:
-            self._attend_to(view)
+            self._react_to(view)
             self._channels.show(view)
             self._replot.set()
         self._draw()
 
-    def _attend_to(self, view: View) -> None:
-        """Opens and closes the run's question, and rings for what is new."""
-        prompt = view.state.prompt.number if view.state.prompt else None
+    def _react_to(self, view: View) -> None:
+        """Opens and closes the run's question, and rings the bell for a new question or trouble."""
+        prompt = view.prompt_number
         troubles = len(view.troubles())
         if self._question and self._question.prompt not in (None, prompt):
-            self._pose(None)  # it was answered at another terminal
+            self._show_question(None)  # It was answered at another terminal.
         if prompt not in (None, self._prompted) and not self._question:
             self._prompted = prompt
             if isinstance(self.screen, TextScreen):
@@ -145,10 +151,13 @@ class Console(App[None]):
 
     def _draw(self) -> None:
         view = self._follower.view
-        (width, height) = self.size
+        width, height = self.size
         parts = {"keys": self._keys(view), "activity": text("Waiting for the run to begin")}
         if view:
-            events = 2 if height < 30 else height // 6
+            if height < 30:
+                events = 2
+            else:
+                events = height // 6
             parts |= {
                 "title": view.title(width),
                 "sequence": view.sequence(width),
@@ -178,21 +187,27 @@ class Console(App[None]):
         if time.monotonic() < self._remark[1]:
             return one_line(self._remark[0], "bold reverse yellow")
         if question := self._question:
-            leave = "later" if question.prompt is not None else "cancel"
+            if question.prompt is not None:
+                leave = "later"
+            else:
+                leave = "cancel"
             return keys_line({"Enter": "send", "Esc": leave})
         if view and view.state.alarms.keys() - view.state.acknowledged.keys():
             return keys_line({**_ON_ALARM, "n": "note", "x": "stop", "d": "details", "?": "help"})
         if view and view.state.kind == "test":
-            keys = _ORDERS | ({"p": "continue"} if view.points("paused") else {})
+            keys = dict(_ORDERS)
+            if view.points("paused"):
+                keys["p"] = "continue"
             return keys_line({**keys, "d": "details", "?": "help"})
         plotting = {"↑↓": "channel", "Space": "keep", "t": "time"}
         return keys_line({**plotting, "n": "note", "x": "end", "d": "details", "q": "close", "?": "help"})
 
-    def _say(self, remark: str) -> None:
-        self._remark = remark, time.monotonic() + _REMARK_FOR if remark else 0.0
+    def _show_remark(self, remark: str) -> None:
+        until = time.monotonic() + _REMARK_FOR if remark else 0.0
+        self._remark = remark, until
         self._draw()
 
-    def _pose(self, question: Question | None) -> None:
+    def _show_question(self, question: Question | None) -> None:
         self._question = question
         entry = self._entry
         self._parts["question"].display = question is not None
@@ -211,8 +226,8 @@ class Console(App[None]):
             except BadInput as error:
                 refusal = str(error)
             if refusal and asked and asked.prompt is not None:
-                self._prompted = None  # so it is asked again
-            self._say(refusal and f"Not done: {refusal}.")
+                self._prompted = None  # The question will be asked again.
+            self._show_remark(refusal and f"Not done: {refusal}.")
 
         self.run_worker(send())
 
@@ -225,9 +240,9 @@ class Console(App[None]):
 
     def _act_on(self, response: Response, asked: Question | None = None) -> None:
         if isinstance(response, str):
-            self._say(response)
+            self._show_remark(response)
         elif isinstance(response, Question):
-            self._pose(response)
+            self._show_question(response)
         elif isinstance(response, Close):
             self.exit()
         else:
@@ -237,28 +252,35 @@ class Console(App[None]):
         # Textual acts on a binding later than on a letter, which would reorder keys that arrive together, as over SSH.
         if isinstance(event, events.Key) and not event.is_forwarded and not isinstance(self.screen, TextScreen):
             if self._remark[0]:
-                self._say("")
-            if self._type(event, self._question) if self._question else self._begin_order(event):
+                self._show_remark("")
+            if self._question:
+                handled = self._type(event, self._question)
+            else:
+                handled = self._begin_order(event)
+            if handled:
                 return
         await super().on_event(event)
 
     def _begin_order(self, event: events.Key) -> bool:
-        """False if the key is for something else."""
+        """Begins the order that the key stands for. Returns False if it stands for none."""
         if event.character == "q":
             self._act_on(questions.close() if self._own else Close())
             return True
-        name = "answer" if event.key == "enter" else (_ORDERS | _ON_ALARM).get((event.character or "").lower())
+        if event.key == "enter":
+            name = "answer"
+        else:
+            name = (_ORDERS | _ON_ALARM).get((event.character or "").lower())
         if name:
             self._ask(name)
         return name is not None
 
     def _type(self, event: events.Key, question: Question) -> bool:
-        """False if the key is for something else."""
+        """Passes a key to the open question. Returns False if the question has no use for it."""
         if event.key == "escape":
-            self._pose(None)
+            self._show_question(None)
         elif event.key == "enter":
             typed = self._entry.value
-            self._pose(None)
+            self._show_question(None)
             self._act_on(question.respond(typed), question)
         elif event.key in _EDITS:
             _EDITS[event.key](self._entry)
@@ -274,14 +296,18 @@ class Console(App[None]):
         self._replot.set()
 
     def action_details(self) -> None:
-        follower = self._follower
-        self.push_screen(TextScreen(lambda: follower.view.details() if follower.view else Text()))
+        def details() -> Text:
+            if view := self._follower.view:
+                return view.details()
+            return Text()
+
+        self.push_screen(TextScreen(details))
 
     def action_help(self) -> None:
         self.push_screen(TextScreen(lambda: help_text(own=self._own)))
 
     def action_interrupt(self) -> None:
-        """For a terminal that passes Ctrl-C on as a key."""
+        """Handles Ctrl-C from a terminal that passes it on as a key instead of a signal."""
         if self._own:
             self._send({"do": "stop", "by": StopSignal.SIGINT})
         else:

@@ -12,7 +12,7 @@ _MARKERS = "ox+*#@"
 
 
 def drawn(chart: Chart, width: int, height: int = 14) -> str:
-    """The chart's x is seconds since 1970. Each line has a character of its own."""
+    """Returns the chart as text, with another marker for each line. The chart's x is seconds since 1970."""
     plot = Plot()
     plot.theme("clear")
     plot.plotsize(width, height)

@@ -1,4 +1,4 @@
-"""What a terminal says when a run ends."""
+"""Prints the result, and what is left to do, when a run ends."""
 
 from collections.abc import Mapping
 
@@ -21,12 +21,14 @@ def conclude(run: Run) -> int:
         if run.ending.bad_input:
             raise run.ending.bad_input
         results = _report(run)
-        troubled = _tell_troubles(run)
-        return 3 if troubled or results is None else EXIT_STATUS[results.verdict]
+        troubled = _print_troubles(run)
+        if troubled or results is None:
+            return 3
+        return EXIT_STATUS[results.verdict]
     finally:
         for listener in run.on_concluded:
             listener(results)
-        shout_if_unsafe(run.rig.outputs.unsafe)  # again, so that it is the last thing on the screen
+        shout_if_unsafe(run.rig.outputs.unsafe)  # This is repeated, so that it is the last thing on the screen.
 
 
 def _scans_are_lost(run: Run) -> bool:
@@ -38,7 +40,10 @@ def _report(run: Run) -> Results | None:
     from rig.console import summary
     from rig.results.report_process import report_apart
 
-    stored = "The readings are stored. " if not _scans_are_lost(run) and (run.folder / schema.FILE).is_file() else ""
+    if not _scans_are_lost(run) and (run.folder / schema.FILE).is_file():
+        stored = "The readings are stored. "
+    else:
+        stored = ""
     try:
         with progress.showing("Writing the report"):
             if run.procedure:
@@ -46,19 +51,20 @@ def _report(run: Run) -> Results | None:
 
                 evaluation = report(run.folder)
             else:
-                evaluation = report_apart(run.folder)  # a recorder stays small
+                # Another process writes it, so that a recorder's memory stays small.
+                evaluation = report_apart(run.folder)
     except BadInput as error:
         say(f"{stored}There is no report: {error}", error=True)
         return None
     except KeyboardInterrupt:
-        say(f"{stored}For the report: rig report {quoted(run.folder)}", error=True)
+        say(f"{stored}To write the report, run: rig report {quoted(run.folder)}", error=True)
         return None
     summary.show(evaluation)
     return evaluation.results
 
 
-def _tell_troubles(run: Run) -> bool:
-    """Says what is left to do. True if the run went wrong."""
+def _print_troubles(run: Run) -> bool:
+    """Prints what went wrong and what is left to do. Returns True if anything went wrong."""
     assert run.ending
     ending = run.ending
     writer = run.log.writer

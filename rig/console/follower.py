@@ -17,23 +17,23 @@ class Follower:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.view: View | None = None
-        self.silence = 0.0  # for how long what is shown has been out of date, or zero
+        self.silence = 0.0  # The seconds for which the view has been out of date, or zero.
         self._traces: dict[tuple[str, float], ConsoleTrace] = {}
         self._run: RunFile | None = None
         self._reading = threading.Lock()
 
     def look(self) -> View | None:
-        """The latest state that has been seen."""
-        status = status_of(self.folder, RunState())  # its callers see to the run's end themselves
+        """Reads the run's status, and returns the latest view that has been seen."""
+        status = status_of(self.folder, RunState())  # The callers detect the end of the run themselves.
         if status.snapshot:
             self.view = View(status.snapshot)
         self.silence = status.silent_for
         return self.view
 
     def lines(self, channels: Sequence[str], span: float, now: float) -> dict[str, list[Line]]:
-        """Only the traces that are asked for are kept."""
-        with self._reading, contextlib.suppress(BadInput):  # a plot is not worth the console
-            if self._run and not self._run.channels.keys() >= set(channels):  # a reload has added one
+        """Returns the lines to plot for each channel. Traces that are not asked for are forgotten."""
+        with self._reading, contextlib.suppress(BadInput):  # A failed plot must not close the console.
+            if self._run and not self._run.channels.keys() >= set(channels):  # A reload has added a channel.
                 self._run.close()
                 self._run = None
             self._run = self._run or RunFile(self.folder)

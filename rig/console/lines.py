@@ -19,7 +19,10 @@ FOLDER_LINE = "Run folder: "
 
 
 class PlainLines:
-    """Enter it on the run's event loop. While `muted`, as behind the console, it neither prints nor reads."""
+    """Prints a run's events and progress. Enter `showing` on the run's event loop.
+
+    While it is `muted`, as behind the console, it neither prints nor reads.
+    """
 
     def __init__(self, run: Run, *, muted: bool = False) -> None:
         self._run = run
@@ -47,7 +50,7 @@ class PlainLines:
             printer.join(2)
 
     def unmute(self, remark: str = "") -> None:
-        """From any thread. It first says where the run has got to."""
+        """Starts printing, beginning with the latest events. Any thread may call this."""
         self.muted = False
         run = self._run
         missed = list(self._missed)
@@ -83,8 +86,13 @@ class PlainLines:
             self._reading = True
             threading.Thread(target=self._read, args=(asyncio.get_running_loop(),), daemon=True).start()
         instructions = run.guidance.instructions()
-        pause = 10.0 if instructions else 30.0 if run.procedure else 60.0
-        # An unpaced simulation passes an hour in a second, and gets a line now and then.
+        if instructions:
+            pause = 10.0
+        elif run.procedure:
+            pause = 30.0
+        else:
+            pause = 60.0
+        # An unpaced simulation passes an hour in a second, so the lines are also limited in real time.
         if now - self._last[0] >= pause and time.monotonic() - self._last[1] >= 1.0 and not run.prompts.open:
             self._last = now, time.monotonic()
             self._put(f"{run.log.when():%H:%M:%S}  … {'; '.join(instructions) or self._progress(now)}")
@@ -96,7 +104,8 @@ class PlainLines:
         pollers = run.rig.pollers.values()
         until = run.log.state.until
         parts = [f"{run.phase}: {sum(poller.scans for poller in pollers)} scans"]
-        parts += [f"{duration_text(max(0, round(until - now)))} left"] if until else []
+        if until:
+            parts += [f"{duration_text(max(0, round(until - now)))} left"]
         parts += [f"{poller.stream.name} is away" for poller in pollers if poller.error]
         if run.rig.tripped:
             parts.append("TRIPPED")

@@ -1,4 +1,4 @@
-"""The parts of the console's screen."""
+"""Draws the larger parts of the console's screen."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -19,7 +19,7 @@ _MOST_KEPT = 3
 
 
 class Channels(Widget):
-    """The table on the left, and the plots on the right."""
+    """Shows the table on the left, and the plots on the right."""
 
     def __init__(self) -> None:
         super().__init__(id="channels")
@@ -28,7 +28,8 @@ class Channels(Widget):
         self.kept: list[str] = []
         self.lines: dict[str, list[Line]] = {}
         self._rows: list[table.Row] = []
-        self._chosen: tuple[str, str] | None = None  # until the operator chooses, it follows what holds the point up
+        # Until the operator chooses a row, the cursor follows the channel that delays the point.
+        self._chosen: tuple[str, str] | None = None
         self._cursor = 0
 
     def show(self, view: View) -> None:
@@ -39,7 +40,10 @@ class Channels(Widget):
             found = [n for n, row in rows if row.key == chosen] or [n for n, row in rows if row.channel == chosen[0]]
         else:
             found = [n for n, row in rows if row.holds_up]
-        self._cursor = found[0] if found else max(0, min(self._cursor, len(rows) - 1))
+        if found:
+            self._cursor = found[0]
+        else:
+            self._cursor = max(0, min(self._cursor, len(rows) - 1))
         self.refresh()
 
     @property
@@ -57,7 +61,10 @@ class Channels(Widget):
     def keep(self) -> None:
         for row in self._rows[self._cursor : self._cursor + 1]:
             others = [name for name in self.kept if name != row.channel]
-            self.kept = others if row.channel in self.kept else [*others, row.channel][-_MOST_KEPT:]
+            if row.channel in self.kept:
+                self.kept = others
+            else:
+                self.kept = [*others, row.channel][-_MOST_KEPT:]
 
     def zoom(self) -> None:
         self.span = SPANS[(SPANS.index(self.span) + 1) % len(SPANS)]
@@ -65,7 +72,7 @@ class Channels(Widget):
 
     def render(self) -> Text:
         view = self.view
-        (width, height) = self.size
+        width, height = self.size
         if view is None or not height:
             return Text()
         left = table.drawn(view, self._rows, self._cursor, height).split()
@@ -78,17 +85,22 @@ class Channels(Widget):
             right += [*drawn.split(), *[Text()] * height][: size[1]]
         lines = []
         for number in range(height):
-            line = left[number] if number < len(left) else Text()
+            if number < len(left):
+                line = left[number]
+            else:
+                line = Text()
             line.truncate(taken, pad=True)
-            lines.append(line + (right[number] if number < len(right) else Text()))
+            if number < len(right):
+                line += right[number]
+            lines.append(line)
         return Text("\n").join(lines)
 
 
 class TextScreen(ModalScreen[None]):
-    """A long text over the whole screen, kept up to date."""
+    """Shows a long text over the whole screen, and keeps it up to date."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q,d,h,question_mark", "dismiss")]
-    DEFAULT_CSS = "Page { background: $background; } Page VerticalScroll { height: 1fr; }"
+    DEFAULT_CSS = "TextScreen { background: $background; } TextScreen VerticalScroll { height: 1fr; }"
 
     def __init__(self, content: Callable[[], Text]) -> None:
         super().__init__()
@@ -108,28 +120,34 @@ def keys_line(keys: dict[str, str]) -> Text:
 
 
 def help_text(*, own: bool) -> Text:
+    if own:
+        on_close = "Close the console. The run goes on, in plain lines."
+        on_interrupt = "Make the rig safe and end the run, at once."
+    else:
+        on_close = "Close the console. The run goes on."
+        on_interrupt = "The same as q. The run goes on."
     keys = {
         "p": "Pause the sequence, or continue it. Scans, loops and interlocks go on.",
         "r": "Repeat the point under way, or an earlier one.",
         "s": "Skip the point.",
         "a": "Accept a point that is not steady. The report says so.",
-        "k": "Acknowledge the active alarms. Each alarms again if it clears and comes back.",
+        "k": "Acknowledge the active alarms. One that clears and returns is new.",
         "n": "Write a note in the log.",
         "x": "Stop: make the rig safe, and end the run. A test can be resumed.",
         "Enter": "Answer the run's question.",
         "↑ ↓": "Choose the channel to plot.",
-        "f": "Follow the channel that holds the point up.",
-        "Space": "Keep this channel's plot (*), or let it go.",
+        "f": "Follow the channel that delays the point.",
+        "Space": "Keep this channel's plot (*), or release it.",
         "t": "Change the time that the plots cover.",
         "d": "Details: alarms, sequence, instruments, outputs and events.",
-        "q": "Close the console. The run goes on" + (", in plain lines." if own else "."),
-        "Ctrl-C": "Make the rig safe and end the run, at once." if own else "The same as q. The run goes on.",
+        "q": on_close,
+        "Ctrl-C": on_interrupt,
     }
     legend = [
         "",
         "»       Something to do by hand. It clears by itself.",
-        "◀       The criterion that holds the point up.",
-        "█░ 60%  How much of its allowance the worst of the steady window uses.",
+        "◀       The criterion that delays the point.",
+        "█░ 60%  How much of its limit the criterion uses, over the steady window.",
         "┄┄┄     The tolerance band.",
     ]
     lines = [text(f"{key:8}", "bold") + text(what) for key, what in keys.items()]

@@ -18,17 +18,18 @@ from rig.storage.reader import RunFile
 from rig.storage.run_lock import is_running
 
 _LOOK_EVERY = 0.25
-_RECENT = 8  # events, to begin with
+_RECENT = 8  # This many earlier events are printed at the start.
+_NO_PROMPT = -1  # No question has this number, so the run refuses the answer.
 
 
 class Events:
-    """Prints each of a run's events once, from the last few on."""
+    """Prints each of a run's events once, beginning with the last few."""
 
     def __init__(self, run: RunFile) -> None:
         self._run = run
         self._zone = ZoneInfo(run.zone)
         self._last: Event | None = None
-        self._alike = 0  # how many of the printed events have the time of the last
+        self._same_time = 0  # How many of the printed events have the same time as the last one.
 
     def print_new(self) -> None:
         for count in (_RECENT * 4**n for n in itertools.count()):
@@ -36,12 +37,15 @@ class Events:
             if len(events) < count or events[0].t < (self._last or events[-1]).t:
                 break
         last = self._last
-        new = [event for event in events if event.t >= last.t][self._alike :] if last else events[-_RECENT:]
+        if last:
+            new = [event for event in events if event.t >= last.t][self._same_time :]
+        else:
+            new = events[-_RECENT:]
         for event in new:
             say(event_line(f"{self._run.when(event.t).astimezone(self._zone):%H:%M:%S}", event))
         if events:
             self._last = events[-1]
-            self._alike = sum(event.t == events[-1].t for event in events)
+            self._same_time = sum(event.t == events[-1].t for event in events)
 
 
 def _progress(view: View) -> str:
@@ -49,24 +53,31 @@ def _progress(view: View) -> str:
     return f"{view.clock()}  … {'; '.join(filter(None, [*parts, view.power(), view.time_left()]))}"
 
 
+def _progress_interval(view: View) -> float:
+    if view.state.instructions:
+        return 10.0
+    return 30.0
+
+
 def _answer(follower: Follower, wanted: threading.Event) -> None:
     while wanted.wait() and (typed := read_answer()) is not None:
         wanted.clear()
-        # An answer is for the question that was on show when it was typed.
-        prompt = follower.view.state.prompt if follower.view else None
-        order = {"do": "answer", "text": typed, "prompt": prompt.number if prompt else -1}
+        # An answer is for the question that was shown when it was typed.
+        view = follower.view
+        prompt = view.prompt_number if view else None
+        order = {"do": "answer", "text": typed, "prompt": _NO_PROMPT if prompt is None else prompt}
         try:
             refusal = mailbox.send(follower.folder, order)
         except BadInput as error:
             refusal = str(error)
         if refusal:
             say(f"Not taken: {refusal}.")
-            if prompt:
+            if prompt is not None:
                 wanted.set()
 
 
 def watch(folder: Path) -> None:
-    """Until the run ends."""
+    """Prints the run's events and progress until it ends."""
     follower = Follower(folder)
     wanted = threading.Event()
     threading.Thread(target=_answer, args=(follower, wanted), name="answers", daemon=True).start()
@@ -77,12 +88,15 @@ def watch(folder: Path) -> None:
         while is_running(folder):
             view = follower.look()
             events.print_new()
-            prompt = view.state.prompt if view else None
+            if view:
+                prompt = view.state.prompt
+            else:
+                prompt = None
             if prompt and prompt.number != prompted:
                 prompted = prompt.number
                 say(f"Answer here: {prompt.text} [{'/'.join(prompt.choices) or 'type an answer'}]")
                 wanted.set()
-            if view and time.monotonic() - printed >= (10.0 if view.state.instructions else 30.0):
+            if view and time.monotonic() - printed >= _progress_interval(view):
                 if follower.silence:
                     say(f"NO NEWS from the run for {duration_text(round(follower.silence))}")
                 elif not prompt:

@@ -12,23 +12,29 @@ _BAND = "┄"
 
 
 def plot(view: View, channel: str, lines: list[Line] | None, span: float, size: tuple[int, int], *, kept: bool) -> Text:
-    (width, height) = size
+    width, height = size
     unit = view.unit(channel)
     band = view.band(channel)
     now = view.state.t
-    title = text(f"*{channel}" if kept else channel, "bold") + text(f" {unit.symbol}, last {duration_text(span)}")
+    name = f"*{channel}" if kept else channel
+    title = text(name, "bold") + text(f" {unit.symbol}, last {duration_text(span)}")
     title.truncate(width, overflow="ellipsis")
     values = [unit.from_base(value) for line in lines or () for _, value in line]
-    if not lines or height < 3 or width < 16:
-        return title + text("\nno readings" if lines == [] else "\n", "dim")
+    if lines == []:
+        return title + text("\nno readings", "dim")
+    if lines is None or height < 3 or width < 16:
+        return title + text("\n", "dim")
     edges = [unit.from_base(edge) for edge in band or ()]
     low = min(values + edges)
     high = max(values + edges)
-    # Else the last digit of a constant reading would fill the plot.
+    # Without a margin, the last digit of a constant reading would fill the plot.
     margin = max(0.0, (1e-4 * max(abs(low), abs(high)) or 1e-9) - (high - low)) / 2
     low = low - margin
     high = high + margin
-    ticks = [low, (low + high) / 2, high] if height >= 8 else [low, high]
+    if height >= 8:
+        ticks = [low, (low + high) / 2, high]
+    else:
+        ticks = [low, high]
     digits = next((n for n in range(3, 7) if len({figure(t, n) for t in (low, (low + high) / 2, high)}) == 3), 7)
     chart = Plot()
     chart.theme("clear")

@@ -1,4 +1,4 @@
-"""Plain text to and from a terminal that may be gone."""
+"""Prints and reads plain text, on a terminal that may have been closed."""
 
 import contextlib
 import io
@@ -20,21 +20,28 @@ _MARKS = {"info": "", "warning": "warning: ", "alarm": "ALARM: "}
 
 
 def say(text: str = "", *, error: bool = False) -> None:
-    """The terminal may be gone, which is no reason to fail."""
-    stream = sys.stderr if error else sys.stdout
+    """Prints a text. It does not fail if the terminal has been closed."""
+    if error:
+        stream = sys.stderr
+    else:
+        stream = sys.stdout
     try:
         with progress.paused():
             print(printable(text), file=stream, flush=True)
     except (OSError, ValueError):
-        with contextlib.suppress(OSError, ValueError):  # or Python would try again as it exits, and change the status
+        # Otherwise Python would try again as it exits, and change the exit status.
+        with contextlib.suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def paragraph(text: str) -> None:
-    """Broken between words on a terminal. A log or a pipe gets it as one line."""
+    """Prints a text, wrapped between words on a terminal. A file or a pipe gets it as one line."""
     if is_terminal(sys.stdout):
         width = shutil.get_terminal_size().columns
-        hang = "    " if text.startswith(" ") else ""
+        if text.startswith(" "):
+            hang = "    "
+        else:
+            hang = ""
         text = textwrap.fill(text, width, subsequent_indent=hang, break_long_words=False, break_on_hyphens=False)
     say(text)
 
@@ -50,27 +57,31 @@ def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> None:
 
 
 def event_line(when: str, event: "Event") -> str:
-    return f"{when}  {'note: ' if event.kind == 'note' else _MARKS[event.level]}{event.text}"
+    if event.kind == "note":
+        return f"{when}  note: {event.text}"
+    return f"{when}  {_MARKS[event.level]}{event.text}"
 
 
 def read_answer() -> str | None:
     """Returns one line, or None if there is no keyboard."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        if in_background():  # the system would freeze the process for reading, interlocks and all
+        if in_background():  # If it tried to read, the system would freeze the process and its interlocks.
             return None
         at_keyboard = is_terminal(sys.stdin)
         if at_keyboard:
-            forget_typed_keys()  # a key pressed an hour ago is no answer
+            forget_typed_keys()  # A key that was pressed an hour ago is no answer.
         # A thread inside the buffer of sys.stdin can block Python's exit. Below the raw stream, a Windows console
         # gives its old DOS code page.
         typed = cast("io.BufferedReader[io.FileIO]", sys.stdin.buffer).raw.readline()
         if typed:
-            return typed.decode(sys.stdin.encoding, "replace") if at_keyboard else piped_text(typed)
+            if at_keyboard:
+                return typed.decode(sys.stdin.encoding, "replace")
+            return piped_text(typed)
     return None
 
 
 def piped_text(line: bytes) -> str:
-    """Decodes a line of answers from a file or a pipe, as any other file of a user's is decoded."""
+    """Decodes a line of answers from a file or a pipe, in the same way as a user's other files."""
     from rig.documents.encoding import encoding_of
 
     return line.decode(encoding_of(line), "replace")

@@ -10,18 +10,21 @@ from rig.console import terminal
 from rig.ground.processes import PYTHON
 from rig.ground.shell import quoted
 
-FAILED = 70  # the exit status of a console that failed, but put the terminal back
-_PATIENCE = 4.0  # s for the console to close
+FAILED = 70  # The exit status of a console that failed, but restored the terminal.
+_CLOSE_TIMEOUT = 4.0  # The console has this many seconds to close.
 
 
-def dismissal(folder: Path) -> Path:
-    """The file that asks the run's own console to close. Windows has no signal for that."""
+def close_request(folder: Path) -> Path:
+    """Returns the path of the file that asks the run's own console to close. Windows has no signal for that."""
     return folder / "inbox" / "console.close"
 
 
 @contextlib.contextmanager
 def showing(folder: Path, gone: Callable[[str], None]) -> Iterator[None]:
-    """`gone` is called, from a thread, once the terminal is free again, with what to tell the operator."""
+    """Shows the console during the block.
+
+    Once the terminal is free again, a thread calls `gone` with a message for the operator.
+    """
     restore = terminal.remember()
     ended = threading.Event()
     onward = f"the run goes on. Ctrl-C stops it, and `rig watch {quoted(folder)}` shows it in another terminal."
@@ -36,17 +39,22 @@ def showing(folder: Path, gone: Callable[[str], None]) -> Iterator[None]:
         status = console.wait()
         if status not in (0, FAILED):
             restore()
-        gone("" if ended.is_set() else f"The console {'has failed' if status else 'is closed'}, but {onward}")
+        if ended.is_set():
+            gone("")
+        elif status:
+            gone(f"The console has failed, but {onward}")
+        else:
+            gone(f"The console is closed, but {onward}")
 
     waiter = threading.Thread(target=wait, name="console", daemon=True)
     waiter.start()
     try:
         yield
-    finally:  # the rig is safe by now, so waiting here delays nothing that matters
+    finally:  # The rig is safe by now, so waiting here does no harm.
         ended.set()
         with contextlib.suppress(OSError):
-            dismissal(folder).parent.mkdir(exist_ok=True)
-            dismissal(folder).touch()
-        waiter.join(_PATIENCE)
+            close_request(folder).parent.mkdir(exist_ok=True)
+            close_request(folder).touch()
+        waiter.join(_CLOSE_TIMEOUT)
         console.kill()
-        waiter.join(_PATIENCE)
+        waiter.join(_CLOSE_TIMEOUT)

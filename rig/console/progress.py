@@ -10,13 +10,13 @@ from rig.console.terminal import can_draw, in_background, is_terminal
 from rig.ground import progress
 from rig.ground.text import printable
 
-_DELAY = 0.7  # s without any output, after which the line appears
+_DELAY = 0.7  # The line appears after this many seconds without any output.
 _FRAME = 0.1  # s
-_PATIENCE = 0.5  # s for the line to be erased. A frozen terminal must not hold up a run.
+_ERASE_TIMEOUT = 0.5  # The seconds to wait for the line to be erased. A frozen terminal must not delay a run.
 
 
 class _Line:
-    """A thread of its own does all the drawing."""
+    """The progress line. A thread of its own does all the drawing."""
 
     def __init__(self, steps: list[progress.Step]) -> None:
         from rich.console import Console
@@ -47,7 +47,7 @@ class _Line:
 
     def hide(self) -> None:
         self._hidden.set()
-        self._thread.join(_PATIENCE)
+        self._thread.join(_ERASE_TIMEOUT)
 
     def close(self) -> None:
         if not self.is_closed:
@@ -63,13 +63,16 @@ class _Line:
                 hidden.wait(_FRAME)
 
     def _show_present_step(self) -> None:
-        """The outermost step that knows its fraction says the most. If none does, the innermost is shown."""
+        """Shows the outermost step that knows its fraction, or else the innermost step."""
         steps = list(self._steps)
         measured = [step for step in steps if step.fraction is not None]
         for task in self._bar.task_ids:
             self._bar.remove_task(task)
         for step in measured[:1] or steps[-1:]:
-            total = None if step.fraction is None else 100
+            if step.fraction is None:
+                total = None
+            else:
+                total = 100
             percent = min(int(100 * (step.fraction or 0)), 99)
             seconds = time.monotonic() - self._began
             self._bar.add_task(printable(step.title), total=total, completed=percent, seconds=seconds)
@@ -80,7 +83,7 @@ _lines: list[_Line] = []  # only the last one can still be open
 
 @contextlib.contextmanager
 def showing(title: str) -> Iterator[Callable[[], None]]:
-    """Show the progress of the block, unless the output is redirected. Gives a function that ends the showing early.
+    """Shows the progress of the block, unless the output is redirected. Yields a function that ends the display early.
 
     Inside the block, print with `say`, or else under `paused`.
     """
@@ -99,7 +102,7 @@ def showing(title: str) -> Iterator[Callable[[], None]]:
 
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
-    """Keep the line off the terminal inside the block, so that something can be printed or asked."""
+    """Keeps the line off the terminal inside the block, so that something can be printed or asked."""
     line = next(reversed(_lines), None)
     if line is None or line.is_closed:
         yield

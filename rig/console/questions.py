@@ -1,4 +1,4 @@
-"""What each key asks before it sends its order."""
+"""Defines what each key asks before it sends its order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,26 +11,34 @@ from rig.storage.mailbox import Order
 
 @dataclass(frozen=True)
 class Question:
-    """An order names the point that was on the screen, so it cannot strike the next one."""
+    """A question to the operator. Its order names the point that was on the screen, so it cannot affect the
+    next one.
+    """
 
     text: str
-    respond: Callable[[str], "Response"]  # to what was typed
-    prompt: int | None = None  # the number of the run's own question
+    respond: Callable[[str], "Response"]  # It is called with what was typed.
+    prompt: int | None = None  # The prompt's number, if the run itself asks.
 
 
 class Close:
     """Closes the console, and leaves the run alone."""
 
 
-# An order to send, a question to ask first, or why nothing is done.
+# A response is an order to send, a question to ask first, a request to close, or the reason why nothing is done.
 Response = Order | Question | Close | str
 _NO_POINT = "No point is under way."
 _NOTHING_DONE = "Nothing was done. To write a note, press n first."
 
 
 def _confirm(text: str, word: str, order: Order) -> Question:
-    """Asks for a whole word, since any single key turns up in a sentence that was meant as a note."""
-    return Question(f"{text} Type {word} and Enter.", lambda typed: order if _is(typed, word) else _NOTHING_DONE)
+    """Asks for a whole word, because any single key may be part of a sentence that was meant as a note."""
+
+    def respond(typed: str) -> Response:
+        if _is(typed, word):
+            return order
+        return _NOTHING_DONE
+
+    return Question(f"{text} Type {word} and Enter.", respond)
 
 
 def _is(typed: str, word: str) -> bool:
@@ -68,15 +76,21 @@ def repeat(view: View) -> Response:
             return _why_repeat(name)
         return _NOTHING_DONE
 
-    earlier = f", or an earlier one ({', '.join(done[-6:])})" if done else ""
+    if done:
+        earlier = f", or an earlier one ({', '.join(done[-6:])})"
+    else:
+        earlier = ""
     return Question(f"Repeat which point? Type {current} for the one under way{earlier}.", respond)
 
 
 def _why_repeat(name: str) -> Question:
     def respond(reason: str) -> Response:
-        return {"do": "repeat", "point": name, "reason": reason.strip()} if reason.strip() else _NOTHING_DONE
+        if reason.strip():
+            return {"do": "repeat", "point": name, "reason": reason.strip()}
+        return _NOTHING_DONE
 
-    return Question(f"Point {name} will count no longer, and is measured after this one. Why, for the report?", respond)
+    text = f"Point {name} will no longer count, and is measured after this one. Type the reason, for the report."
+    return Question(text, respond)
 
 
 def skip(view: View) -> Response:
@@ -94,11 +108,16 @@ def accept(view: View) -> Response:
 
 
 def note(view: View) -> Response:
-    return Question("Note for the log:", lambda typed: {"do": "note", "text": typed.strip()} if typed.strip() else "")
+    def respond(typed: str) -> Response:
+        if typed.strip():
+            return {"do": "note", "text": typed.strip()}
+        return ""
+
+    return Question("Note for the log:", respond)
 
 
 def acknowledge(view: View) -> Response:
-    """The order names the alarms that were on the screen, so it cannot cover one that comes meanwhile."""
+    """Acknowledges only the alarms that were on the screen, so that one that arrives meanwhile is not covered."""
     names = [name for name in view.state.alarms if name not in view.state.acknowledged]
     if not names:
         return "No alarm is waiting to be acknowledged."
@@ -107,8 +126,10 @@ def acknowledge(view: View) -> Response:
 
 
 def stop(view: View) -> Response:
-    manual = view.state.manual
-    safe = "This rig has no outputs, so nothing is switched off." if manual else "The outputs go to their safe state."
+    if view.state.manual:
+        safe = "This rig has no outputs, so nothing is switched off."
+    else:
+        safe = "The outputs go to their safe state."
     text = f"End the recording? {safe}"
     if view.state.kind == "test":
         text = f"Stop the test for now? {safe} The finished points are kept, and `rig resume` goes on from here."
@@ -116,9 +137,14 @@ def stop(view: View) -> Response:
 
 
 def close() -> Question:
-    """Asks first: "q2 is low" begins with the key, and a run's own console cannot be opened again."""
-    text = "Close the console? The run goes on, in plain lines. Press Enter."
-    return Question(text, lambda typed: _NOTHING_DONE if typed else Close())
+    """Asks before closing, because "q2 is low" begins with the same key, and a run's own console cannot be reopened."""
+
+    def respond(typed: str) -> Response:
+        if typed:
+            return _NOTHING_DONE
+        return Close()
+
+    return Question("Close the console? The run goes on, in plain lines. Press Enter.", respond)
 
 
 def answer(view: View) -> Response:
@@ -126,7 +152,10 @@ def answer(view: View) -> Response:
         return "No question is open."
     hint = "/".join(prompt.choices) or prompt.default
     order = {"do": "answer", "prompt": prompt.number}
-    text = f"{prompt.text} [{hint}]" if hint else prompt.text
+    if hint:
+        text = f"{prompt.text} [{hint}]"
+    else:
+        text = prompt.text
     return Question(text, lambda typed: {**order, "text": typed}, prompt.number)
 
 

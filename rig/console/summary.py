@@ -15,7 +15,9 @@ _MOST_POINTS = 40
 
 
 def _outcome(check: Check) -> str:
-    return "not met (a remark)" if check.of == "remark" and check.passed is False else str(figures.outcome(check).text)
+    if check.of == "remark" and check.passed is False:
+        return "not met (a remark)"
+    return str(figures.outcome(check).text)
 
 
 def points(results: Results, keys: Sequence[str]) -> None:
@@ -25,11 +27,11 @@ def points(results: Results, keys: Sequence[str]) -> None:
         checks = ", ".join(f"{name} {mark}" for name, mark in marks.items() if mark != "met")
         if point.finding == "met" and not checks:
             checks = "all met"
-        rows.append(
-            [point.name, *(figures.stated(point.values[k]) if k in point.values else "–" for k in keys), checks]
-        )
+        values = {key: figures.stated(point.values[key]) for key in keys if key in point.values}
+        rows.append([point.name, *(values.get(key, "–") for key in keys), checks])
     if rows:
-        table([["point", *keys, "checks" if any(row[-1] for row in rows) else ""], *rows])
+        checks_heading = "checks" if any(row[-1] for row in rows) else ""
+        table([["point", *keys, checks_heading], *rows])
     if len(results.points) > _MOST_POINTS:
         say(f"  … and {len(results.points) - _MOST_POINTS} more")
 
@@ -41,6 +43,16 @@ def remarks(results: Results) -> None:
         paragraph(f"Warning: {text}")
 
 
+def _verdict_label(verdict: str, *, simulated: bool) -> str:
+    if verdict == "none" and simulated:
+        return "Simulated"
+    if verdict == "none":
+        return ""
+    if simulated:
+        return f"{verdict.upper()} (simulated)"
+    return verdict.upper()
+
+
 def show(evaluation: "Evaluation") -> None:
     results = evaluation.results
     say()
@@ -48,8 +60,7 @@ def show(evaluation: "Evaluation") -> None:
     points(results, [key for key in results.headline if key in keys] or keys[:4])
     table([[key, figures.stated(results.summary[key])] for key in results.headline if key in results.summary])
     remarks(results)
-    verdict = "" if results.verdict == "none" else results.verdict.upper()
-    label = (f"{verdict} (simulated)" if verdict else "Simulated") if evaluation.simulated else verdict
+    label = _verdict_label(results.verdict, simulated=evaluation.simulated)
     paragraph(": ".join(text for text in (label, str(results.statement)) if text))
     for path in evaluation.written:
         say(f"Wrote {path}")

@@ -1,4 +1,4 @@
-"""The table of criteria, with every other channel below them."""
+"""Draws the table of criteria, with every other channel below them."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _USED = _BAR + 7
 @dataclass(frozen=True)
 class Row:
     channel: str
-    kind: str = ""  # of the criterion, if the row is one
+    kind: str = ""  # The kind of criterion, or empty for a plain channel.
     target: str = ""
     used: float | None = None
     holds_up: bool = False
@@ -31,30 +31,40 @@ class Row:
         return self.channel, self.kind
 
 
-def _aim(view: View, channel: str, aim: CriterionStanding | Band) -> str:
-    """In the unit of the value beside it."""
+def _target_text(view: View, channel: str, aim: CriterionStanding | Band) -> str:
+    """Returns the target and its limit as text, in the channel's unit."""
     unit = view.unit(channel)
     if aim.target is not None:
-        margin = "" if aim.limit is None else f" ±{figure(aim.limit / unit.gain, 2)}"
-        return figure(unit.from_base(aim.target)) + margin
+        target = figure(unit.from_base(aim.target))
+        if aim.limit is None:
+            return target
+        return f"{target} ±{figure(aim.limit / unit.gain, 2)}"
     assert isinstance(aim, CriterionStanding)
-    return f"{_KINDS[aim.kind]} {'' if aim.limit is None else figure(aim.limit / unit.gain, 3)}"
+    if aim.limit is None:
+        return f"{_KINDS[aim.kind]} "
+    return f"{_KINDS[aim.kind]} {figure(aim.limit / unit.gain, 3)}"
 
 
 def rows(view: View) -> list[Row]:
     def used(criterion: CriterionStanding) -> float | None:
-        # JSON has no infinity, which is what any excess over a limit of zero comes to.
-        return math.inf if criterion.used is None and criterion.size else criterion.used
+        # Any excess over a limit of zero is infinite, and JSON has no infinity.
+        if criterion.used is None and criterion.size:
+            return math.inf
+        return criterion.used
 
     criteria = view.criteria
     by_hand = view.state.by_hand
     holdup = view.holdup
     worst = max((each for each in criteria if each.channel == holdup), key=lambda c: used(c) or 0.0, default=None)
-    table = [Row(c.channel, c.kind, _aim(view, c.channel, c), used(c), c is worst) for c in criteria]
+    table = [Row(c.channel, c.kind, _target_text(view, c.channel, c), used(c), c is worst) for c in criteria]
     judged = {row.channel for row in table}
     for name in dict.fromkeys([*by_hand, *view.state.roles.values(), *view.state.values]):
-        if name not in judged and name in view.state.values:
-            table.append(Row(name, target=_aim(view, name, by_hand[name]) if name in by_hand else ""))
+        if name in judged or name not in view.state.values:
+            continue
+        if name in by_hand:
+            table.append(Row(name, target=_target_text(view, name, by_hand[name])))
+        else:
+            table.append(Row(name))
     return table
 
 
@@ -63,7 +73,10 @@ def _name_width(table: list[Row]) -> int:
 
 
 def width(view: View, table: list[Row]) -> int:
-    return _name_width(table) + _VALUE + 4 + (_TARGET + _USED + 2 if view.state.kind == "test" else 4)
+    common = _name_width(table) + _VALUE + 4
+    if view.state.kind == "test":
+        return common + _TARGET + _USED + 2
+    return common + 4
 
 
 def _fitted(cell: Text, room: int) -> Text:
@@ -76,36 +89,50 @@ def _allowance(row: Row) -> Text:
     if row.used is None:
         return text(" " * (_USED - 2)) + pointer
     filled = round(min(row.used, 1.0) * _BAR)
-    over = row.used > 1
-    # Rounded up, so that 100 % is never a criterion that fails.
-    share = f"{math.ceil(row.used * 100 - 1e-6)}%" if row.used <= 9.99 else "≥10×"
-    style = "red" if over else "green"
+    # The share is rounded up, so that a criterion that fails never shows 100 %.
+    if row.used <= 9.99:
+        share = f"{math.ceil(row.used * 100 - 1e-6)}%"
+    else:
+        share = "≥10×"
+    if row.used > 1:
+        style = "red"
+    else:
+        style = "green"
     return text(f"{'█' * filled:░<{_BAR}}{share:>5}", style) + pointer
 
 
+def _name_and_value(view: View, channel: str) -> tuple[Text, Text]:
+    name_style = value_style = ""
+    if channel == view.holdup:
+        name_style = "bold"
+    if view.state.values[channel] is None:
+        value_style = "bold red"
+    return one_line(channel, name_style), text(view.value(channel), value_style)
+
+
 def drawn(view: View, table: list[Row], cursor: int, height: int) -> Text:
-    """As many rows as fit, the one at the cursor among them."""
+    """Draws as many rows as fit. The row at the cursor is always among them."""
     names = _name_width(table)
     testing = view.state.kind == "test"
     room = max(1, height - 1)
     first = max(0, cursor - room + 1)
     heading = f"  {'':{names}} {'value':{_VALUE}}"
+    value_width = _VALUE + 4
     if testing:
         heading += f" {'target':{_TARGET}} allowance"
-    hidden = f" +{len(table) - room}" if len(table) > room else ""
+        value_width = _VALUE
+    if len(table) > room:
+        hidden = f" +{len(table) - room}"
+    else:
+        hidden = ""
     lines = [text(f"{hidden:{names + 2}}{heading[names + 2 :]}", "dim")]
     for number, row in enumerate(table[first : first + room], first):
-        here = number == cursor
-        again = number > first and table[number - 1].channel == row.channel
-        missing = view.state.values[row.channel] is None
-        cells = [
-            text(">" if here else " ", "bold"),
-            _fitted(one_line("" if again else row.channel, "bold" if row.channel == view.holdup else ""), names),
-            _fitted(
-                text("" if again else view.value(row.channel), "bold red" if missing else ""),
-                _VALUE if testing else _VALUE + 4,
-            ),
-        ]
+        name, value = _name_and_value(view, row.channel)
+        if number > first and table[number - 1].channel == row.channel:  # The row above has them already.
+            name = text("")
+            value = text("")
+        pointer = ">" if number == cursor else " "
+        cells = [text(pointer, "bold"), _fitted(name, names), _fitted(value, value_width)]
         if testing:
             cells += [_fitted(text(row.target), _TARGET), _allowance(row)]
         lines.append(Text(" ").join(cells))

@@ -1,4 +1,4 @@
-"""The terminal under the console, on POSIX and on Windows."""
+"""Handles the terminal under the console, on POSIX and on Windows."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ _PROCESSED_INPUT = 0x0001  # Windows: Ctrl-C is a signal, not a key
 
 
 def is_terminal(stream: TextIO | None) -> bool:
-    """Windows calls NUL a terminal too, though nobody is there. Only a real console has a mode."""
+    """Says whether the stream is a terminal. Windows also calls NUL one, but only a real console has a mode."""
     if not (stream and stream.isatty()):
         return False
     if sys.platform == "win32":
@@ -29,10 +29,11 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def use_utf8_when_redirected() -> None:
-    """A file or a pipe would otherwise get the PC's code page, which on Windows has no Δ, Ω or ≤."""
+    """Uses UTF-8 for files and pipes. They would otherwise get the PC's code page, which may have no Δ, Ω or ≤."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding=None if is_terminal(stream) else "utf-8", errors="replace")
+            encoding = None if is_terminal(stream) else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")
     if isinstance(sys.stdin, io.TextIOWrapper) and not is_terminal(sys.stdin):
         with contextlib.suppress(io.UnsupportedOperation):  # a script that calls us has begun to read it
             sys.stdin.reconfigure(encoding="utf-8", errors="surrogateescape")  # this loses no byte
@@ -62,7 +63,7 @@ def forget_typed_keys() -> None:
 
 
 def in_background() -> bool:
-    """As after `rig run … &`."""
+    """Says whether this process is a background job, as after `rig run … &`."""
     if sys.platform != "win32":
         with contextlib.suppress(OSError, ValueError, AttributeError):
             return os.tcgetpgrp(sys.stdin.fileno()) != os.getpgrp()
@@ -70,12 +71,12 @@ def in_background() -> bool:
 
 
 def can_draw() -> bool:
-    """Textual draws on stderr, except on Windows."""
+    """Says whether the terminal can be drawn on. Textual draws on stderr, except on Windows."""
     return os.environ.get("TERM") not in ("dumb", "unknown") and is_terminal(sys.stderr)
 
 
 def remember() -> Callable[[], None]:
-    """Returns the way to put the terminal back as it is now, after a console that could not do so itself."""
+    """Returns a function that restores the terminal's present settings, for a console that could not do so itself."""
     if sys.platform == "win32":
         import ctypes
         import msvcrt
@@ -97,7 +98,7 @@ def remember() -> Callable[[], None]:
 
         try:
             modes = termios.tcgetattr(0)
-        except termios.error:  # it has hung up
+        except termios.error:  # The terminal has hung up.
             return lambda: None
 
         def restore() -> None:
@@ -109,7 +110,7 @@ def remember() -> Callable[[], None]:
 
 
 def leave_signals_to_the_run() -> None:
-    """The terminal sends Ctrl-C to the run and its console alike, so it acts even if the console has frozen.
+    """Ignores Ctrl-C here. The terminal also sends it to the run, so it acts even if the console has frozen.
 
     Call it before Textual is imported, and again once Textual has taken the terminal.
     """

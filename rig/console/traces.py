@@ -1,4 +1,4 @@
-"""What a plot shows of a channel: the extremes in each of a fixed number of columns, however long the run."""
+"""Keeps what a plot shows of a channel: the extremes in a fixed number of columns, however long the run is."""
 
 import math
 
@@ -22,7 +22,7 @@ class ConsoleTrace:
         self._read = -math.inf
 
     def catch_up(self, run: RunFile, now: float) -> list[Line]:
-        """Reads only what is new. Gives a line for each unbroken stretch, so that a gap is seen as one."""
+        """Reads the new readings, and returns a line for each unbroken stretch, so that gaps are visible."""
         columns = self._columns
         start = now - self.span
         for t, values in run.series_pieces(self.channel, max(self._read, start), now):
@@ -33,9 +33,11 @@ class ConsoleTrace:
                 firsts, rows = thin(slots, Thinned.of(values[known]))
                 which = slots[firsts].astype(int)
                 for column, low, high in zip(which.tolist(), rows.low.tolist(), rows.high.tolist(), strict=True):
-                    # A stored mean is rewritten while it grows, and its earlier values are no readings.
-                    again = column in columns and not run.stream_of(self.channel).mean
-                    before = columns[column] if again else (low, high)
+                    # A stored mean is rewritten while it grows, so its earlier values do not count.
+                    if column in columns and not run.stream_of(self.channel).mean:
+                        before = columns[column]
+                    else:
+                        before = (low, high)
                     columns[column] = min(low, before[0]), max(high, before[1])
         self._columns = {column: each for column, each in columns.items() if column * self._width >= start}
         return self._lines(stale_after(run.stream_of(self.channel).spacing) + self._width)

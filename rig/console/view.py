@@ -1,4 +1,4 @@
-"""A run's snapshot, put into words. Nothing here depends on colour, and no text is taken as markup."""
+"""Puts a run's snapshot into words. Nothing here depends on colour, and no text is taken as markup."""
 
 import math
 from dataclasses import dataclass
@@ -48,6 +48,20 @@ def _mark(point: PointProgress) -> tuple[str, str]:
     return _POINTS[point.state]
 
 
+def _instrument_word(*, away: bool, scans: int) -> str:
+    if away:
+        return "AWAY"
+    if scans:
+        return "ok"
+    return "waiting"
+
+
+def _health_style(*, ok: bool) -> str:
+    if ok:
+        return "green"
+    return "bold red"
+
+
 @dataclass(frozen=True)
 class View:
     state: Snapshot
@@ -57,21 +71,33 @@ class View:
 
     def value(self, channel: str) -> str:
         value = self.state.values[channel]
-        return self.unit(channel).show(math.nan if value is None else value + 0.0)  # no minus on a zero
+        if value is None:
+            return self.unit(channel).show(math.nan)
+        return self.unit(channel).show(value + 0.0)  # Adding 0.0 removes the minus sign from a zero.
 
     @property
     def criteria(self) -> list[CriterionStanding]:
-        return list(self.state.steady.criteria) if self.state.steady else []
+        if self.state.steady:
+            return list(self.state.steady.criteria)
+        return []
 
     @property
     def holdup(self) -> str | None:
-        """The channel that is holding the point up."""
+        """The channel that delays the point."""
         role = self.state.steady and self.state.steady.holdup
         return next((each.channel for each in self.criteria if each.role == role), None)
 
     @property
     def point(self) -> str | None:
-        return self.state.point.name if self.state.point else None
+        if self.state.point:
+            return self.state.point.name
+        return None
+
+    @property
+    def prompt_number(self) -> int | None:
+        if self.state.prompt:
+            return self.state.prompt.number
+        return None
 
     def points(self, *states: str) -> list[str]:
         return [point.name for point in self.state.points if point.state in states]
@@ -81,7 +107,7 @@ class View:
         return self.state.steady is not None and self.state.steady.measuring_since is not None
 
     def band(self, channel: str) -> tuple[float, float] | None:
-        """Around the set value; without one, the allowed span around the present reading."""
+        """Returns the tolerance band around the set value, or else the allowed span around the present reading."""
         own = [each for each in self.criteria if each.channel == channel]
         for each in own:
             if each.target is not None and each.limit is not None:
@@ -95,31 +121,50 @@ class View:
 
     def clock(self, t: float | None = None) -> str:
         state = self.state
-        utc = state.utc + (0.0 if t is None else t - state.t)
+        utc = state.utc
+        if t is not None:
+            utc += t - state.t
         return f"{datetime.fromtimestamp(round(utc, 3), ZoneInfo(state.timezone)):%H:%M:%S}"
 
     def time_left(self) -> str:
         if not (left := self.state.left):
             return ""
-        how = "" if self.state.kind != "test" else "at least " if left.at_least else "about "
+        if self.state.kind != "test":
+            how = ""
+        elif left.at_least:
+            how = "at least "
+        else:
+            how = "about "
         return f"{how}{duration_text(round(left.seconds))} left"
 
     def title(self, width: int) -> Text:
         right = text("  ".join(filter(None, ["", self.time_left(), self.clock()])) + " ")
-        mark = "SIMULATED  " if self.state.simulated else ""
+        if self.state.simulated:
+            mark = "SIMULATED  "
+        else:
+            mark = ""
         title = one_line(f" {mark}{self.state.name}", "bold")
         title.truncate(max(1, width - right.cell_len - 1), overflow="ellipsis", pad=True)
         return Text.assemble(title, " ", right, style="reverse")
 
     def sequence(self, width: int | None = None) -> Text:
-        """Within `width`, as many points as fit around the one under way."""
+        """Returns the line of points. With `width`, it has as many as fit around the one under way."""
         points = self.state.points
+        if not points:
+            return Text()
         marks = [(point.name, *_mark(point)) for point in points]
         cells = [one_line(f"{name} {word}".rstrip(), style) for name, word, style in marks]
         here = next((n for n, point in enumerate(points) if point.state in ("running", "paused", "waiting")), None)
         names = [point.name for point in points]
-        here = names.index(self.point) if self.point else len(points) - 1 if here is None else here
-        first, last = (max(0, here - 20), min(len(cells), here + 20)) if width else (0, len(cells))
+        if self.point:
+            here = names.index(self.point)
+        elif here is None:
+            here = len(points) - 1
+        first = 0
+        last = len(cells)
+        if width:
+            first = max(0, here - 20)
+            last = min(len(cells), here + 20)
         while True:
             shown = cells[first:last]
             if first:
@@ -128,26 +173,35 @@ class View:
                 shown.append(text(f"{len(cells) - last} more", "dim"))
             line = Text("Points  ") + Text(" │ ").join(shown)
             if width is None or line.cell_len <= width or last - first <= 1:
-                return line if cells else Text()
-            first, last = (first + 1, last) if here - first >= last - here - 1 else (first, last - 1)
+                return line
+            if here - first >= last - here - 1:
+                first += 1
+            else:
+                last -= 1
 
     def activity(self) -> Text:
-        """The forecast comes first: it is what the operator looks for."""
+        """Returns what the run is doing. The forecast comes first, because the operator looks for it."""
         state = self.state
         forecast = self.state.forecast
         if state.prompt:
             return text("Waiting for an answer", "bold")
         # With a forecast this line needs the room, and the line above names the point.
-        doing = state.doing if forecast and self.point else state.activity
-        lead = text(f"{forecast[:1].upper()}{forecast[1:]}. ", "bold" if self._converging else "bold yellow")
-        return (lead if forecast else Text()) + one_line(doing[:1].upper() + doing[1:], "" if forecast else "bold")
+        if forecast and self.point:
+            doing = state.doing
+        else:
+            doing = state.activity
+        doing = doing[:1].upper() + doing[1:]
+        if not forecast:
+            return one_line(doing, "bold")
+        style = "bold" if self._converging else "bold yellow"
+        return text(f"{forecast[:1].upper()}{forecast[1:]}. ", style) + one_line(doing)
 
     @property
     def _converging(self) -> bool:
         return not self.state.steady or self.state.steady.converging
 
     def troubles(self) -> list[Text]:
-        """The worst first."""
+        """Returns a line for each trouble, the worst first."""
         state = self.state
         lines = [f"OUTPUT NOT SAFE: {name} ({problem})" for name, problem in state.unsafe.items()]
         if state.tripped:
@@ -161,7 +215,7 @@ class View:
         return [one_line(f"» {each}", "bold yellow") for each in self.state.instructions]
 
     def power(self) -> str:
-        """The powers that the procedure uses, or else the rig's; and the channel called balance."""
+        """Returns the powers that the procedure uses, or else the rig's, and the channel named balance."""
         roles = self.state.roles
         values = self.state.values
         names = [name for name in roles.values() or values if name in values and self.unit(name).base == "W"]
@@ -175,15 +229,15 @@ class View:
         return "  ".join(parts)
 
     def health(self, width: int) -> Text:
-        """Power on the left, and the instruments on the right."""
+        """Returns a line with the powers on the left, and the instruments on the right."""
         instruments = self.state.instruments
-        words = {n: "AWAY" if each.error else "ok" if each.scans else "waiting" for n, each in instruments.items()}
+        words = {name: _instrument_word(away=bool(each.error), scans=each.scans) for name, each in instruments.items()}
         power = one_line(self.power(), "bold")
-        cells = [one_line(f"{name} {word}", "green" if word == "ok" else "bold red") for name, word in words.items()]
+        cells = [one_line(f"{name} {word}", _health_style(ok=word == "ok")) for name, word in words.items()]
         right = Text("  ").join(cells)
         if power.cell_len + right.cell_len + 2 > width:
-            well = list(words.values()).count("ok")
-            right = text(f"{well} of {len(words)} instruments ok", "green" if well == len(words) else "bold red")
+            working = list(words.values()).count("ok")
+            right = text(f"{working} of {len(words)} instruments ok", _health_style(ok=working == len(words)))
         power.truncate(max(1, width - right.cell_len - 1), overflow="ellipsis", pad=True)
         return Text(" ").join([power, right])
 
@@ -191,11 +245,14 @@ class View:
         return [one_line(event_line(self.clock(event.t), event), _LEVELS[event.level]) for event in self.state.events]
 
     def details(self) -> Text:
-        """All that the main screen may have had to cut short."""
+        """Returns in full everything that the main screen may have had to shorten."""
         state = self.state
         instruments = []
         for name, each in state.instruments.items():
-            last = "" if each.last is None else f", the last at {self.clock(each.last)}"
+            if each.last is None:
+                last = ""
+            else:
+                last = f", the last at {self.clock(each.last)}"
             instruments.append(one_line(f"{name}: {each.scans} scans{last}; {each.error or 'no fault'}"))
         sections = {
             "Alarms": self.troubles(),
