@@ -1,1 +1,1 @@
-"""Work on a rig outside a run: a new rig, checking, tuning, setting an output by hand, and field loggers."""
+"""Works on a rig outside a run: it sets up, checks and tunes a rig, sets single outputs, and reads field loggers."""

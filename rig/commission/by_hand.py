@@ -24,8 +24,8 @@ from rig.safety.latch import Latch
 from rig.storage.folder import local_zone
 from rig.storage.log import Log
 
-Listener = Callable[[str, Event], None]  # gets the time of day too
-_PATIENCE = 20.0  # s for the instruments; someone is standing there
+Listener = Callable[[str, Event], None]  # It gets the time of day, and the event.
+_INSTRUMENT_TIMEOUT = 20.0  # The seconds to wait for the instruments. It is short, because someone is standing there.
 
 
 def log_for(place: Site, listener: Listener) -> Log:
@@ -45,10 +45,12 @@ class Driving(ABC):
 
     @abstractmethod
     async def work(self, live: LiveRig) -> None:
-        """It must take charge itself. The outputs are made safe when it returns or is cancelled."""
+        """Does the work, which must call `live.take_charge`. The outputs are made safe when it returns or
+        is cancelled.
+        """
 
     def carry_out(self, launch: Launch, listener: Listener) -> None:
-        """Aborted if the output could not be set, or an interlock tripped."""
+        """Runs the work. Raises Aborted if an output could not be set, or an interlock tripped."""
         if not launch.simulate:
             Latch.of(self.rig).refuse_if_tripped()
         settle_other_outputs(self.rig, launch)
@@ -94,13 +96,13 @@ class Driving(ABC):
 
     async def _when_ready(self, live: LiveRig) -> None:
         slowest = max(instrument.table.interval for instrument in self.rig.instruments.values())
-        await live.wait_for(live.instruments_for([]), _PATIENCE + slowest)
+        await live.wait_for(live.instruments_for([]), _INSTRUMENT_TIMEOUT + slowest)
         await self.work(live)
 
 
 @dataclass
 class Trial(Driving):
-    """One output at one value."""
+    """Holds one output at one value for a time."""
 
     purpose = "set"
     output: Output
@@ -111,7 +113,7 @@ class Trial(Driving):
         await self._wait_for_readings_at_rest(live)
         self._refuse_if_interlocked(live)
         await live.take_charge(sequence=False)
-        self._refuse_if_interlocked(live)  # the heartbeat may have taken some seconds
+        self._refuse_if_interlocked(live)  # Starting the heartbeat may have taken some seconds.
         await live.outputs.drive(self.output.name, self.value)
         value = Quantity(self.value, self.output.unit.text)
         live.log.event("output", SET_FOR(self.output.name, value=value, longest=self.seconds))
@@ -137,7 +139,10 @@ class Trial(Driving):
         return [step.until for step in self._earlier_steps() if step.until]
 
     def _limits_without_delay(self) -> list[Limit]:
-        """A low limit's delay is for bringing the flow up. An output that a run starts after that gets none of it."""
+        """Returns the interlocks whose delay would be over when a run sets this output.
+
+        A low limit's delay is for bringing the flow up, so an output that is started after that gets none of it.
+        """
         waited = sum(step.wait for step in self._earlier_steps())
         return [limit for limit in self.rig.interlocks if waited >= limit.delay]
 
@@ -147,7 +152,9 @@ class Trial(Driving):
         return least + [(each.channel, each.below) for each in self._limits_without_delay() if each.below is not None]
 
     async def _wait_for_readings_at_rest(self, live: LiveRig) -> None:
-        """The first stop sequence may switch a pump off, so a reading from before its end proves nothing."""
+        """Waits for new readings after the first stop sequence. It may switch a pump off, so older ones
+        prove nothing.
+        """
         channels = {each.channel for each in self._conditions()} | {name for name, _ in self._least_values()}
         if not channels:
             return
@@ -157,7 +164,7 @@ class Trial(Driving):
         at_rest = clock.now()
         for channel in sorted(channels):
             while live.live.read_at(channel) < at_rest:
-                if clock.now() > at_rest + _PATIENCE + live.live.interval(channel):
+                if clock.now() > at_rest + _INSTRUMENT_TIMEOUT + live.live.interval(channel):
                     raise Aborted(f"{self.output.name} was not set: there is no new reading of {channel}")
                 await asyncio.sleep(TICK)
 
@@ -171,7 +178,7 @@ class Trial(Driving):
                 raise Aborted(f"{self.output.name} was not set: interlock {limit.name} forbids it ({cause})")
 
     async def _watch_flow(self, live: LiveRig, until: float) -> None:
-        """Waits until that time. Raises Aborted if the flow that allowed this output goes, as after a pump's stop."""
+        """Waits until that time. Raises Aborted if the flow that allowed this output is lost, as when a pump stops."""
         flows = [(name, least) for name, least in self._least_values() if is_flow(self.rig, name)]
         while (left := until - live.log.clock.now()) > 0:
             await asyncio.sleep(min(left, TICK) if flows else left)

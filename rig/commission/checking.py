@@ -21,6 +21,7 @@ from rig.ground.clock import Clock
 from rig.ground.shell import quoted
 from rig.method.job_file import load_job
 from rig.method.procedure import Procedure
+from rig.record.events import Event
 from rig.record.message import Text
 from rig.runs.site import Launch, Site, site
 from rig.safety.latch import Latch
@@ -38,7 +39,7 @@ class Findings:
 
 
 def load_either(file: Path, *, simulate: bool = False) -> tuple[Rig | None, Procedure | None]:
-    """A rig file, or a job file with its rig. With `simulate`, the faults of the simulation come in the same error."""
+    """Loads a rig file, or a job file with its rig. With `simulate`, the error also names the simulation's faults."""
 
     def on_the_bench(rig: Rig) -> None:
         if simulate:
@@ -66,7 +67,11 @@ class _Check:
         self._live = Live(rig.streams(), rig.derived, self._log)
         self._found = Findings(dict.fromkeys(rig.instruments, ""), {}, dict.fromkeys(rig.outputs, "not read"))
         self._found.warnings += [*rig.warnings, *unprotected(rig)]
-        self._log.listeners.append(lambda e: self._found.warnings.append(e.text) if e.kind == "instrument" else None)
+        self._log.listeners.append(self._keep_warning)
+
+    def _keep_warning(self, event: Event) -> None:
+        if event.kind == "instrument":
+            self._found.warnings.append(event.text)
 
     async def carry_out(self) -> Findings:
         rig = self._rig
@@ -94,14 +99,17 @@ class _Check:
         self._found.faults.append(f"{self._rig.document.name}: {place}: {problem}")
 
     async def _contact(self, name: str) -> None:
-        """Channels that the instrument refuses are left out, so that the others are tried in the same round."""
+        """Contacts one instrument. Channels that it refuses are left out, so that the others are still tried."""
         instrument = self._rig.instruments[name]
         while True:
             try:
                 await self._try(instrument)
                 return
             except InstrumentError as error:
-                refused = error.wires if isinstance(error, Refused) else {}
+                if isinstance(error, Refused):
+                    refused = error.wires
+                else:
+                    refused = {}
                 inputs = [wire for wire in instrument.inputs if wire.name not in refused]
                 outputs = [wire for wire in instrument.outputs if wire.name not in refused]
                 if (inputs, outputs) == (instrument.inputs, instrument.outputs):
@@ -109,9 +117,10 @@ class _Check:
                     self._fault(f"instruments.{name}", error.explained())
                     return
                 for wire, problem in refused.items():
-                    self._fault(
-                        f"outputs.{wire}.output" if wire in self._rig.outputs else f"channels.{wire}.input", problem
-                    )
+                    if wire in self._rig.outputs:
+                        self._fault(f"outputs.{wire}.output", problem)
+                    else:
+                        self._fault(f"channels.{wire}.input", problem)
                 instrument = replace(instrument, inputs=inputs, outputs=outputs)
 
     async def _try(self, instrument: Instrument) -> None:
@@ -123,9 +132,10 @@ class _Check:
             await self._read(instrument, station)
             found.offers[name] = {each.terminal: each.reading for each in station.driver.offered()}
             for output in (rig.outputs[wire.name] for wire in instrument.outputs):
-                safe = await holds_safe_value(station, output)
-                found.outputs[output.name] = "safe" if safe else "NOT in its safe state"
-                if not safe:
+                if await holds_safe_value(station, output):
+                    found.outputs[output.name] = "safe"
+                else:
+                    found.outputs[output.name] = "NOT in its safe state"
                     found.warnings.append(f"{output.name} is not in its safe state; `rig safe` puts it there")
             await station.call(station.driver.finish)
             identity = self._log.state.identities[name]

@@ -1,4 +1,4 @@
-"""One instrument of a rig file, reached outside any run: for `rig probe` and `rig logger`."""
+"""Reaches one instrument of a rig file outside any run, for `rig probe` and `rig logger`."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -32,9 +32,12 @@ def with_driver(
             finally:
                 await driver.close()
 
-    alone = replace(rig, instruments={instrument.name: instrument})  # the others may be in use by a run
+    if launch.simulate:
+        used = rig
+    else:
+        used = replace(rig, instruments={instrument.name: instrument})  # A run may be using the others.
     try:
-        with site(rig if launch.simulate else alone, launch, purpose) as place:
+        with site(used, launch, purpose) as place:
             return place.clock.run(main(place))
     except Refused as error:
         raise BadInput(f"{instrument.name}: {error}") from None

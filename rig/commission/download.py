@@ -1,4 +1,4 @@
-"""Reads a field logger's memory into a run. What has come is on disk, so a broken transfer goes on where it broke."""
+"""Reads a field logger's memory into a run. Each block is stored at once, so a broken transfer can be continued."""
 
 import asyncio
 import contextlib
@@ -40,7 +40,7 @@ class DownloadRequest:
 
 
 class Download:
-    """`logger` is connected. `progress` is given what is being done, how many records are done, and of how many."""
+    """One download from a connected `logger`. `progress` gets the activity, the records done and their total."""
 
     def __init__(
         self,
@@ -84,9 +84,11 @@ class Download:
             raise BadInput(f"{self._name}: {status.mismatch}; give the rig file with which it was armed")
         start = request.start or status.start
         interval = request.interval or status.interval
-        if start is None or interval is None:
-            option, what = ("--start", "when it started") if start is None else ("--every", "its interval")
-            raise BadInput(f"{self._name} does not tell {what}; give {option}, or add that to its profile's status")
+        remedy = "or add that to its profile's status"
+        if start is None:
+            raise BadInput(f"{self._name} does not tell when it started; give --start, {remedy}")
+        if interval is None:
+            raise BadInput(f"{self._name} does not tell its interval; give --every, {remedy}")
         self._start = start
         self._interval = interval
         instrument = self._rig.instruments[self._name]
@@ -100,7 +102,7 @@ class Download:
         return (record + self._recording.first_record_after) * self._interval
 
     def _earlier(self, out: Path | None) -> Path | None:
-        """`out`, if it holds the beginning of this very recording."""
+        """Returns `out` if it holds the beginning of this same recording."""
         if out is None or not (out / schema.FILE).exists():
             return None
         with RunFile(out) as run:
@@ -112,7 +114,10 @@ class Download:
             if run.streams[0].channels != self._stream.channels:
                 raise BadInput(f"{out} was begun with other channels; restore the rig file, or choose another --out")
             last = run.last_scan(run.streams[0])
-        self.stored = 0 if last is None else round((last - self._time(0)) / self._interval) + 1
+        if last is None:
+            self.stored = 0
+        else:
+            self.stored = round((last - self._time(0)) / self._interval) + 1
         return out
 
     def _create(self, out: Path | None) -> Path:
@@ -134,7 +139,7 @@ class Download:
         return folder
 
     def _derived(self) -> list[Channel]:
-        """Those that need no other instrument."""
+        """Returns the derived channels that need no other instrument."""
         known = {channel.name for channel in self._stream.channels}
         derived = []
         for channel in self._rig.derived:
@@ -146,7 +151,7 @@ class Download:
     async def _transfer(self, folder: Path, status: LoggerStatus) -> None:
         if self.stored > status.records:
             raise BadInput(f"{folder} holds more records than the logger; choose another --out")
-        again = max(0, self.stored - 1)  # the last one stored proves that it is the same recording
+        again = max(0, self.stored - 1)  # The last stored record is read again, to prove that it is the same recording.
 
         async def store(first: int, scans: list[Scan]) -> None:
             if first < self.stored and not self._is_stored(folder, first, scans[:1]):
@@ -157,9 +162,12 @@ class Download:
             self.stored = first + len(scans)
 
         await self._read("Reading", again, status.records, store)
-        self._same_recording(await self._logger.status())
+        self._check_same_recording(await self._logger.status())
         if status.clock_error and abs(status.clock_error) > max(60.0, self._interval):
-            wording = words.CLOCK_AHEAD if status.clock_error > 0 else words.CLOCK_BEHIND
+            if status.clock_error > 0:
+                wording = words.CLOCK_AHEAD
+            else:
+                wording = words.CLOCK_BEHIND
             self._event(wording(self._name, error=abs(status.clock_error)), "warning")
         if (status.average or 1) > 1:
             self._event(words.DOWNLOADED_MEANS(self._name, count=self.stored, samples=status.average))
@@ -170,7 +178,7 @@ class Download:
         self.finished = True
 
     async def _erase(self, folder: Path) -> None:
-        """Records have no checksum, so the only copy goes only after a second reading has agreed with the first."""
+        """Erases the logger once a second reading has agreed with the first, because records have no checksum."""
 
         async def compare(first: int, scans: list[Scan]) -> None:
             if not self._is_stored(folder, first, scans):
@@ -197,11 +205,11 @@ class Download:
                 if failures:
                     if await self._logger.connect() != self._identity:
                         raise Aborted("another logger answers now")
-                    self._same_recording(await self._logger.status())
+                    self._check_same_recording(await self._logger.status())
                 async with contextlib.aclosing(self._logger.records(at, end)) as blocks:
                     async for scans in blocks:
                         await take(at, scans)
-                        at = at + len(scans)
+                        at += len(scans)
                         failures = 0
                         self._progress(doing, at, end)
             except InstrumentError as error:
@@ -211,7 +219,7 @@ class Download:
                 self._warn(f"after {at} records: {error}. Trying again.")
                 await asyncio.sleep(failures)
 
-    def _same_recording(self, now: LoggerStatus) -> None:
+    def _check_same_recording(self, now: LoggerStatus) -> None:
         if now.start != self._status.start or now.records < self._status.records:
             raise Aborted("the logger's memory changed while it was read; if it is a ring, download with --stop")
 

@@ -1,4 +1,4 @@
-"""`rig safe`: takes a rig from whoever has it, and runs every stop sequence that it is owed."""
+"""Carries out `rig safe`. It takes a rig from whoever has it, and runs every stop sequence that is still owed."""
 
 import contextlib
 from pathlib import Path
@@ -16,7 +16,8 @@ from rig.safety.locks import Hold
 from rig.safety.rig_record import Owed
 from rig.safety.securing import Securing
 
-_BESIDE_A_READER = 5.0  # s for which safe writes are tried, before a run that only reads there is stopped too
+# Safe writes are tried for this many seconds, before a run that only reads at the same address is stopped too.
+_BESIDE_A_READER = 5.0
 
 
 def make_safe(rig: Rig, launch: Launch, listener: Listener, *, now: bool) -> dict[str, str]:
@@ -24,7 +25,7 @@ def make_safe(rig: Rig, launch: Launch, listener: Listener, *, now: bool) -> dic
     if launch.simulate:
         return _stop_sequence(rig, launch, listener, None, now)
     places = addresses.of_outputs(rig.document)
-    rig_record.withdraw_permits(places, rig.file)  # first of all, since the power may fail during the run-on
+    rig_record.withdraw_permits(places, rig.file)  # This comes first, because the power may fail during the run-on.
     if any(_comes_first(owed, rig) for owed in rig_record.all_owed()):
         Eviction("rig safe", launch.tell, now=now).clear(places)
         for owed in rig_record.all_owed():
@@ -39,7 +40,7 @@ def make_safe(rig: Rig, launch: Launch, listener: Listener, *, now: bool) -> dic
 
 
 def settle_by_file(rig_file: Path, tell: Tell, *, now: bool) -> dict[str, str]:
-    """Stops what the rig record holds for a rig file that is gone, or that names no outputs by now."""
+    """Runs the recorded stop sequences of a rig file that is gone, or that no longer has outputs."""
     unsafe: dict[str, str] = {}
     for owed in rig_record.owed_at({}, rig_file):
         unsafe |= _settle(owed, tell, now)
@@ -48,7 +49,10 @@ def settle_by_file(rig_file: Path, tell: Tell, *, now: bool) -> dict[str, str]:
 
 
 def _comes_first(owed: Owed, rig: Rig) -> bool:
-    """Says whether the rig file may lack a heater that is on. Its own sequence would stop the pump under that."""
+    """Says whether the owed sequence must run before the rig file's own.
+
+    The rig file may lack a heater that is on. Its own sequence would then stop the pump under that heater.
+    """
     if rig.document.faults:
         return owed in rig_record.owed_at(addresses.of_outputs(rig.document), rig.file)
     return owed.is_at(addresses.of_outputs(rig.document)) and not owed.is_met_by(rig)
@@ -71,7 +75,10 @@ def _keep_trying(places: Addresses, rig_file: Path, tell: Tell) -> None:
 
 
 def _beside_readers(rig: Rig, places: Addresses, launch: Launch, listener: Listener, now: bool) -> dict[str, str]:
-    """A run that only reads at an address is left alone, unless the writes fail: it may have the one connection."""
+    """Runs the stop sequence, if possible without stopping a run that only reads at the same address.
+
+    If the writes fail, that run is stopped too, because it may hold the instrument's only connection.
+    """
     with contextlib.suppress(OSError):
         if any(holder.only_reads for holder in locks.holders_of(places)):
             brief = settling.trying_for(rig, min(_BESIDE_A_READER, rig.safety.retry_for))
@@ -124,7 +131,7 @@ def _stop_sequence(rig: Rig, launch: Launch, listener: Listener, hold: Hold | No
 
 
 def _still_owed(rig: Rig, hold: Hold | None, securing: Securing) -> list[Owed]:
-    """Returns what the record holds, or else a new entry if an output has been found on, whoever switched it on."""
+    """Returns the recorded stop sequences. If there is none but an output was found on, it returns a new one."""
     if hold is None:  # the rig is simulated
         return []
     recorded = rig_record.owed_by(rig)

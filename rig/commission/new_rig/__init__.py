@@ -1,1 +1,3 @@
-"""What `rig new` does, apart from asking: looks at the instruments, and writes a rig file and a job."""
+"""Does the work of `rig new`, except for its questions. It looks at the instruments, and writes a rig file
+and a job.
+"""

@@ -1,4 +1,4 @@
-"""What a calibration bench needs in its rig file: the block, with its display, set-point, switch and interlock."""
+"""Adds a calibration block to a rig file, with its display, set-point, switch and interlock."""
 
 from dataclasses import replace
 
@@ -16,9 +16,11 @@ _OVERHEAT = 5  # K above the highest set value, or above the rest
 
 
 def job_points(draft: Draft) -> list[float]:
-    """Return the temperatures in °C, rising. There are none while the parameters are faulty."""
+    """Returns the temperatures in °C, rising. There are none while the parameters are faulty."""
     procedure = draft.job()
-    return list(procedure.parameters.temperatures) if procedure else []
+    if procedure:
+        return list(procedure.parameters.temperatures)
+    return []
 
 
 def job_range(draft: Draft) -> list[float] | None:
@@ -34,7 +36,7 @@ def has_set_point(draft: Draft, instrument: str) -> bool:
 
 
 def out_of_reach(draft: Draft) -> list[str]:
-    """Return a fault if the job has a point outside the limits of the block."""
+    """Returns a fault if the job has a point outside the limits of the block."""
     try:
         for point in job_points(draft):
             draft.rig().outputs[f"{BLOCK}_set"].check(point)
@@ -44,7 +46,7 @@ def out_of_reach(draft: Draft) -> list[str]:
 
 
 def add_block(draft: Draft, instrument: str, keys: Table) -> None:
-    """`keys` are further ones for its set-point. Its limits are by default those of the job."""
+    """Adds the block. `keys` are further keys for its set-point, whose limits are by default those of the job."""
     if draft.procedure != PROCEDURE:
         raise BadInput(f"--block belongs to a calibration; add --procedure {PROCEDURE}")
     if instrument not in draft.instruments:

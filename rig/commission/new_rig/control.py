@@ -1,4 +1,4 @@
-"""What follows from knowing which output is a pump, a heater or a valve: its usual keys, and the order of the steps."""
+"""Derives an output's usual keys, and the start and stop steps, from whether it is a pump, a heater or a valve."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ from rig.ground.errors import suggest
 
 Tables = Mapping[str, Table]
 KINDS = ("pump", "heater", "valve", "set-value", "heartbeat")
-OWN_KEYS = ("kind", "run_on")  # of an output in a draft; the rig file has steps in their place
+OWN_KEYS = ("kind", "run_on")  # These keys of an output exist only in a draft. The rig file has steps instead.
 RUN_ON = "2 min"
 FLOW_DELAY = "25 s"
 _FLOW_BASES = ("m3/s", "kg/s")
@@ -21,7 +21,7 @@ _LEAST_OPENING = 0.1  # of the range; a loop never takes a pump or a valve furth
 
 
 def of_kind(outputs: Tables, *kinds: str) -> list[str]:
-    """Return the names of these outputs, in the order of the kinds."""
+    """Returns the names of these outputs, in the order of the kinds."""
     return [name for kind in kinds for name, keys in outputs.items() if keys.get("kind") == kind]
 
 
@@ -38,7 +38,7 @@ def flow_meters(channels: Tables) -> list[str]:
 
 
 def heat(outputs: Tables) -> list[str]:
-    """Return the heaters, and the set values that are temperatures."""
+    """Returns the heaters, and the set values that are temperatures."""
     set_values = [name for name in of_kind(outputs, "set-value") if base_of(outputs[name]) == "degC"]
     return [*of_kind(outputs, "heater"), *set_values]
 
@@ -52,13 +52,13 @@ def overheat_limits(interlocks: Tables, channels: Tables) -> list[Table]:
 
 
 def flow_limits(interlocks: Tables, channels: Tables) -> list[Table]:
-    """A flow may also be proved by a pressure drop or a flow switch."""
+    """Returns the low limits that prove a flow. A pressure drop or a flow switch counts too."""
     others = channels.keys() - set(thermometers(channels))
     return [keys for keys in interlocks.values() if "below" in keys and keys.get("channel") in others]
 
 
 def share_of_range(keys: Table, share: float) -> list[float] | None:
-    """Return the part of an output's range from this share of it upwards, in its own unit. None without limits."""
+    """Returns the part of an output's range from this share of it upwards, in its own unit. None without limits."""
     with contextlib.suppress(KeyError, TypeError, ValueError):
         unit = units.unit(str(keys.get("unit", "1")))
         low, high = (unit.from_base(output_value(each, unit)) for each in keys["limits"])
@@ -67,7 +67,7 @@ def share_of_range(keys: Table, share: float) -> list[float] | None:
 
 
 def complete_output(keys: Table, channels: Tables) -> None:
-    """Add the keys that an output of its kind usually has."""
+    """Adds the keys that an output of its kind usually has."""
     kind = keys.get("kind")
     if kind not in KINDS:
         return
@@ -87,7 +87,7 @@ def complete_output(keys: Table, channels: Tables) -> None:
 
 
 def complete_interlocks(interlocks: Tables, channels: Tables, outputs: Tables) -> None:
-    """Where heatrig starts no flow itself, there is no delay: the flow must be there before the heat comes on."""
+    """Adds the usual keys. If heatrig starts no flow itself, there is no delay: the flow must come before the heat."""
     if of_kind(outputs, "pump", "valve"):
         for keys in overheat_limits(interlocks, channels):
             keys.setdefault("run_on", True)
@@ -96,7 +96,7 @@ def complete_interlocks(interlocks: Tables, channels: Tables, outputs: Tables) -
 
 
 def complete_loop(keys: Table, channel: Table, output: Table, interval: float, set_values: Sequence[float]) -> None:
-    """Add a tuning that is slow enough for most rigs. `set_values` are the job's, in the base unit."""
+    """Adds a tuning that is slow enough for most rigs. `set_values` are the job's, in the base unit."""
     if output.get("kind") in ("pump", "valve") and (limits := share_of_range(output, _LEAST_OPENING)):
         keys.setdefault("limits", limits)
     if base_of(channel) == "degC":
@@ -106,19 +106,27 @@ def complete_loop(keys: Table, channel: Table, output: Table, interval: float, s
     keys.setdefault("integral_time", f"{max(10, 2 * interval):g} s")
     with contextlib.suppress(ValueError):
         unit = units.unit(str(channel.get("unit", "1")))
-        own = [units.quantity(keys["set_value"], unit.base)] if "set_value" in keys else []
+        if "set_value" in keys:
+            own = [units.quantity(keys["set_value"], unit.base)]
+        else:
+            own = []
         largest = unit.from_base(max(map(abs, [*set_values, *own])))
         keys.setdefault("band", entries.with_unit(entries.rounded(10 * largest, 2), unit.text))
 
 
 def start_steps(outputs: Tables, interlocks: Tables, channels: Tables) -> list[Table]:
-    """The valves open, the pumps start, the flow is proved, and only then the heaters come on."""
+    """Returns the start steps. The valves open, the pumps start, the flow is proved, and then the heaters come on."""
     started = {name: keys for name, keys in outputs.items() if "start" in keys}
     steps: list[Table] = [{"output": name} for name in of_kind(started, "valve", "pump")]
     if steps:
         last = steps.pop()
         proofs = [last | _proof(limit) for limit in flow_limits(interlocks, channels)]
-        steps += proofs or [last | {"wait": _UNPROVED_FLOW} if heat(outputs) else last]
+        if proofs:
+            steps += proofs
+        elif heat(outputs):
+            steps.append(last | {"wait": _UNPROVED_FLOW})
+        else:
+            steps.append(last)
     return [*steps, *({"output": name} for name in of_kind(started, "heater"))]
 
 
@@ -128,7 +136,7 @@ def _proof(limit: Table) -> Table:
 
 
 def stop_steps(outputs: Tables) -> list[Table]:
-    """The heat goes off, the pumps run on and stop, and the valves close."""
+    """Returns the stop steps. The heat goes off, the pumps run on and stop, and the valves close."""
     if not of_kind(outputs, "pump", "heater", "valve"):
         return []
     heaters = of_kind(outputs, "heater")
@@ -152,7 +160,7 @@ def needs_flow_limit(outputs: Tables, channels: Tables) -> bool:
 
 
 def faults(outputs: Tables, interlocks: Tables, channels: Tables) -> Iterator[tuple[str, str]]:
-    """Give the place and the wording of each fault that the rig file alone would not show."""
+    """Yields the place and the wording of each fault that the rig file alone would not show."""
     for name, keys in outputs.items():
         kind = keys.get("kind")
         if kind is not None and kind not in KINDS:

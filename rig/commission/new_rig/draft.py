@@ -1,4 +1,4 @@
-"""A rig file and a job in the making."""
+"""Holds a rig file and a job while they are being put together."""
 
 import contextlib
 import os
@@ -30,9 +30,10 @@ _RECORDS = "calibrations"
 
 @dataclass
 class _TypedFiles(Files):
-    """A path is relative to the new folder, which may not be there yet, or else to where the user stands."""
+    """Finds files by a typed path. It is relative to the new folder, or else to the current folder."""
 
-    moved: dict[str, str] = field(default_factory=dict)  # for each of the second kind, how the files must name it
+    # For each path that is relative to the current folder, this has the path to write in the new files.
+    moved: dict[str, str] = field(default_factory=dict)
 
     def read(self, name: str) -> bytes:
         assert self.folder
@@ -68,7 +69,9 @@ class Draft:
 
     @property
     def files(self) -> list[Path]:
-        return [self.folder / name for name in (("rig.toml", "job.toml") if self.procedure else ("rig.toml",))]
+        if self.procedure:
+            return [self.folder / "rig.toml", self.folder / "job.toml"]
+        return [self.folder / "rig.toml"]
 
     def refuse_to_overwrite(self) -> None:
         if self.folder.is_file():
@@ -78,14 +81,16 @@ class Draft:
                 raise BadInput(f"{self.folder / name} exists, and is not overwritten; choose another folder")
 
     def has_lab_file(self) -> bool:
-        """Say whether one serves the folder already. A faulty one counts too, and is named when it is used."""
+        """Says whether a lab file applies to the folder already. A faulty one counts too, and is named when
+        it is used.
+        """
         try:
             return lab.find_lab(None, [self.folder]).file is not None
         except BadInput:
             return True
 
     def write(self) -> list[Path]:
-        """Return the files that it has written."""
+        """Writes the files, and returns their paths."""
         self.refuse_to_overwrite()
         self.faults()  # reading the files finds the paths that must be rewritten
         contents = {file: self._text(file) for file in self.files}
@@ -100,14 +105,14 @@ class Draft:
             raise BadInput(f"cannot write to {self.folder} ({error.strerror}); choose another folder") from None
 
     def rig(self) -> Rig:
-        """As much of it as is sound."""
+        """Returns the rig, with those of its parts that are valid."""
         return read_rig(self._read(self.files[0], commented=False), calibrated=False)
 
     def plcs(self) -> list[str]:
         return [name for name, keys in self.instruments.items() if keys["driver"] == "modbus"]
 
     def job(self) -> Procedure | None:
-        """Return the procedure, with no channels. None until the parameters are sound."""
+        """Returns the procedure, with no channels, or None while the parameters are faulty."""
         with contextlib.suppress(BadInput):
             if self.procedure:
                 return read_job(self._read(self.files[1]))
@@ -115,22 +120,26 @@ class Draft:
 
     def roles(self) -> dict[str, Role]:
         procedure = self.job()
-        return procedure.roles() if procedure else {}
+        if procedure:
+            return procedure.roles()
+        return {}
 
     def set_values(self) -> dict[str, list[float]]:
-        """Return what the job sets each channel to, in its base unit. Nothing is known until it has its channels."""
+        """Returns what the job sets each channel to, in its base unit. Nothing is known until it has its channels."""
+        if not self.procedure:
+            return {}
         found: dict[str, list[float]] = {}
         roles = self.roles()
         outputs = {name: keys for name, keys in self.outputs.items() if name in roles and roles[name].output}
         plain = replace(self, outputs=outputs, loops={}, interlocks={}, alarms={})
         with contextlib.suppress(BadInput), plain._reader() as read:
-            for targets in load_job(self.files[1], read=read).set_values() if self.procedure else ():
+            for targets in load_job(self.files[1], read=read).set_values():
                 for role, value in targets.items():
                     found.setdefault(role, []).append(value)
         return {name: values for name, values in found.items() if name in self.channels}
 
     def complete_control(self) -> None:
-        """Add the keys that the outputs, loops and interlocks usually have."""
+        """Adds the keys that the outputs, loops and interlocks usually have."""
         for keys in self.outputs.values():
             control.complete_output(keys, self.channels)
         control.complete_interlocks(self.interlocks, self.channels, self.outputs)
@@ -141,12 +150,15 @@ class Draft:
         for keys in self.loops.values():
             channel = self.channels.get(keys["input"], {})
             instrument = instruments.get(channel.get("instrument", ""))
-            interval = instrument.table.interval if instrument else 0.0
+            if instrument:
+                interval = instrument.table.interval
+            else:
+                interval = 0.0
             output = self.outputs.get(keys["output"], {})
             control.complete_loop(keys, channel, output, interval, set_values.get(keys["input"], ()))
 
     def record(self, channel: str) -> Record:
-        """Return the record that this channel's certificate gives. BadInput if it is faulty."""
+        """Returns the record that this channel's certificate gives. Raises BadInput if it is faulty."""
         place = f"certificates.{channel}"
         if channel not in self.channels:
             raise BadInput(f"{place}: there is no channel '{channel}'; {suggest(channel, self.channels)}")
@@ -155,20 +167,24 @@ class Draft:
         return parse_record(place, record_text({"serial": serial, **self.certificates[channel]}, {}))
 
     def faults_at(self, place: str) -> list[str]:
-        """Those of one key or table, such as `channels.t11` or `parameters`, without the file's name."""
+        """Returns the faults of one key or table, such as `channels.t11` or `parameters`, without the file's name."""
         in_job = place.startswith("parameters")
-        document = self._read(self.files[1 if in_job else 0], commented=False)
+        file = self.files[1] if in_job else self.files[0]
+        document = self._read(file, commented=False)
         for at, problem in self._own_faults():
             document.fault(at, problem)
         with document.at(place):
-            read_job(document) if in_job else read_rig(document, calibrated=False)
+            if in_job:
+                read_job(document)
+            else:
+                read_rig(document, calibrated=False)
         here = [
             f for f in document.faults if f"{document.places.get(f, place)}.".startswith((f"{place}.", f"{place}["))
         ]
         return [fault.removeprefix(f"{document.name}: ") for fault in dict.fromkeys(here)]
 
     def faults_of_place(self, keys: Table) -> list[str]:
-        """Return what speaks against a further output at this instrument and terminal."""
+        """Returns the faults that a further output at this instrument and terminal would have."""
         name = "this output"
         with_it = replace(self, outputs=self.outputs | {name: keys | {"safe": 0}})
         faults = [fault for key in ("instrument", "output") for fault in with_it.faults_at(f"outputs.{name}.{key}")]
@@ -186,13 +202,16 @@ class Draft:
                 found += error.faults
         try:
             with self._reader() as read:
-                load_job(self.files[1], read=read) if self.procedure else with_every_fault(rig_alone, read)
+                if self.procedure:
+                    load_job(self.files[1], read=read)
+                else:
+                    with_every_fault(rig_alone, read)
         except BadInput as error:
             found += error.faults
         return [*found, *self.tripped_by_the_job().values()]
 
     def tripped_by_the_job(self) -> dict[str, str]:
-        """Return a fault for each interlock that the job's own set values would trip."""
+        """Returns a fault for each interlock that the job's own set values would trip."""
         found = {}
         if not (self.interlocks and (set_values := self.set_values())):
             return {}
@@ -222,7 +241,7 @@ class Draft:
 
     @contextlib.contextmanager
     def _reader(self) -> Iterator[Reader]:
-        """Give a reader to which the certificates are records already, though nothing has been written."""
+        """Yields a reader that sees the certificates as records, though nothing has been written to the folder."""
         if not self.certificates:
             yield self._read
             return
@@ -244,19 +263,22 @@ class Draft:
 
     def _text(self, file: Path, commented: bool = True) -> str:
         if file.name != "rig.toml":
-            tables = {"specimen": self.specimen, **self.details, "parameters": self._anchored(self.parameters)}
+            tables = {"specimen": self.specimen, **self.details, "parameters": self._with_moved_paths(self.parameters)}
             return texts.job_text(self.procedure or "", tables)
         sections = {name: getattr(self, name) for name in texts.HEADINGS}
-        sections["instruments"] = self._anchored(self.instruments)
-        about = {name: role.description for name, role in self.roles().items()} if commented else {}
+        sections["instruments"] = self._with_moved_paths(self.instruments)
+        if commented:
+            about = {name: role.description for name, role in self.roles().items()}
+        else:
+            about = {}
         return texts.rig_text(self.name or self.folder.resolve().name, sections, self.identities, about)
 
-    def _anchored(self, table: Table) -> Table:
-        """Return the table with its paths relative to the new folder."""
-        anchored = dict(table)
+    def _with_moved_paths(self, table: Table) -> Table:
+        """Returns the table with its paths relative to the new folder."""
+        moved = dict(table)
         for key, value in table.items():
             if isinstance(value, dict):
-                anchored[key] = self._anchored(value)
+                moved[key] = self._with_moved_paths(value)
             elif isinstance(value, str):
-                anchored[key] = self._moved.get(value, value)
-        return anchored
+                moved[key] = self._moved.get(value, value)
+        return moved

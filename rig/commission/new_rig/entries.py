@@ -1,4 +1,4 @@
-"""Entries of a rig or job file in the short form of a flag: `q2=daq:1010,pulses_per_litre=25`."""
+"""Reads and writes entries of a rig or job file in an option's short form: `q2=daq:1010,pulses_per_litre=25`."""
 
 import contextlib
 import re
@@ -31,7 +31,7 @@ ENTRIES = tuple(_FORMS)
 
 
 def put(table: Table, key: str, text: str) -> None:
-    """Sets a key, which may be dotted, to what the typed text means. No text takes the key out."""
+    """Sets a key, which may be dotted, to what the typed text means. An empty text removes the key."""
     *parents, last = (part.strip() for part in key.split(".", DEEPEST // 2))
     for parent in parents:
         if not isinstance(table.get(parent), dict):
@@ -43,19 +43,21 @@ def put(table: Table, key: str, text: str) -> None:
         table[last] = _range(text)
     elif last == "scale":
         table[last] = number(text)
+    elif last in _ALWAYS_TEXT:
+        table[last] = text
     else:
-        table[last] = text if last in _ALWAYS_TEXT else _value(text)
+        table[last] = _value(text)
 
 
 def _range(text: str) -> object:
-    """A range may be typed like 10-105, or like 5 to 60 degC."""
+    """Reads a range that is typed like 10-105, or like 5 to 60 degC."""
     with contextlib.suppress(ValueError):
         return [_value(str(end).strip()) for end in two_ends(text)]
     return _value(text)
 
 
 def number(text: str) -> object:
-    """Return a bare number as a certificate or a manual prints it, like 0,1 or −1.2E-04. Other text stays text."""
+    """Reads a bare number as a certificate or a manual prints it, like 0,1 or −1.2E-04. Other text stays text."""
     with contextlib.suppress(ValueError):
         value, unit = units.split(text)
         if not unit:
@@ -64,24 +66,28 @@ def number(text: str) -> object:
 
 
 def rounded(value: float, digits: int) -> float:
-    """A whole number is given as an int, so that it is written without a decimal point."""
+    """Rounds to significant digits. A whole number becomes an int, so that it is written without a decimal point."""
     value = float(f"{value:.{digits}g}")
-    return int(value) if value.is_integer() else value
+    if value.is_integer():
+        return int(value)
+    return value
 
 
 def with_unit(value: object, unit: str) -> object:
-    """Add the unit to a bare number."""
+    """Adds the unit to a bare number."""
     bare = number(str(value))
-    return f"{bare:.12g} {unit}" if isinstance(bare, float) and unit != "1" else value
+    if isinstance(bare, float) and unit != "1":
+        return f"{bare:.12g} {unit}"
+    return value
 
 
 def is_register(terminal: object) -> bool:
-    """Say whether this is a Modbus register that holds a number, and not a single bit."""
+    """Says whether this is a Modbus register that holds a number, and not a single bit."""
     return bool(re.fullmatch(r"(?i)\s*(holding|input)\s*:[^:]*:\s*(u?int|float)\d+\s*", str(terminal)))
 
 
 def needs_scale(keys: Table, terminal: str) -> bool:
-    """A register of whole numbers seldom counts in whole units, and nothing in it tells what it does count in."""
+    """Says whether the user must give a scale. A register of whole numbers seldom counts in whole units."""
     is_whole = is_register(keys.get(terminal)) and "int" in str(keys[terminal]).lower()
     is_count = keys.get("sensor") == "pulse-count" or str(keys.get("unit", "1")) == "1"
     return is_whole and not is_count
@@ -95,7 +101,7 @@ def _value(text: str) -> object:
 
 
 def put_all(table: Table, text: str) -> None:
-    """From `key=value,key=value`. A comma that no key follows belongs to the value."""
+    """Sets the keys of `key=value,key=value`. A comma that is not followed by a key belongs to the value."""
     for pair in re.split(r",(?=\s*[\w.]+\s*=)", text):
         key, equals, value = pair.partition("=")
         if not (equals and key.strip()):
@@ -107,7 +113,10 @@ def read_entry(kind: str, text: str) -> tuple[str, Table]:
     keys, mark, example = _FORMS[kind]
     first, *more = re.split(r",(?=\s*[\w.]+\s*=)", text, maxsplit=1)
     name, _, place = (part.strip() for part in first.partition("="))
-    values = place.split(mark, 1) if mark else [place]
+    if mark:
+        values = place.split(mark, 1)
+    else:
+        values = [place]
     if not name or len(values) != len(keys) or not all(values):
         raise BadInput(f"--{kind} '{text}' is not understood; write it like --{kind} {example}")
     table: Table = {}
@@ -115,11 +124,13 @@ def read_entry(kind: str, text: str) -> tuple[str, Table]:
         put(table, key, value)
     for rest in more:
         put_all(table, rest)
-    return name, certificate_keys(table) if kind == "certificate" else table
+    if kind == "certificate":
+        return name, certificate_keys(table)
+    return name, table
 
 
 def certificate_keys(typed: Table) -> Table:
-    """Return them as a record has them: in small letters, with the constants as numbers and the range as a list."""
+    """Returns the keys as a record has them: in lower case, with the constants as numbers and the range as a list."""
     keys = {key.lower(): value for key, value in typed.items()}
     for key in keys.keys() & Constants.model_fields.keys():
         keys[key] = number(str(keys[key]))
@@ -132,12 +143,14 @@ def pairs(table: Table, prefix: str = "") -> Iterator[str]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from pairs(value, f"{prefix}{key}.")
+        elif isinstance(value, str):
+            yield f"{prefix}{key}={value}"
         else:
-            yield f"{prefix}{key}={value if isinstance(value, str) else tomlkit.item(value).as_string()}"
+            yield f"{prefix}{key}={tomlkit.item(value).as_string()}"
 
 
 def entry_text(kind: str, name: str, table: Table) -> str | None:
-    """The reverse of `read_entry`. None for an entry that has only been begun."""
+    """Returns the text that `read_entry` would read, or None for an incomplete entry."""
     keys, mark, _ = _FORMS[kind]
     if not all(key in table for key in keys):
         return None

@@ -1,4 +1,4 @@
-"""Asks the instruments of a draft what they are and what they read. It has no outputs, so it can drive none."""
+"""Asks the instruments of a draft what they are and what they read. It never drives an output."""
 
 import asyncio
 import contextlib
@@ -39,9 +39,9 @@ class Found:
 
 
 def look(draft: Draft, name: str) -> Found:
-    """Adds what it finds of the instrument's settings to the draft. BadInput if the instrument does not answer."""
+    """Surveys an instrument, and adds its settings to the draft. Raises BadInput if it does not answer."""
     alone = Draft(draft.folder, instruments={name: draft.instruments[name]})
-    rig = _sound(alone)
+    rig = _valid_rig(alone)
 
     async def survey(stations: Mapping[str, Station], log: Log) -> tuple[str, Survey]:
         station = stations[name]
@@ -49,18 +49,20 @@ def look(draft: Draft, name: str) -> Found:
         identity = log.state.identities[name]
         return f"{identity.model} {identity.serial}".strip(), found
 
-    identity, found = _visit(rig, survey)
+    identity, found = _with_stations(rig, survey)
     draft.instruments[name] = {**draft.instruments[name], **{k: v for k, v in found.settings.items() if v}}
     draft.identities[name] = identity
     usual = rig.instruments[name].driver.usual_inputs
-    sightings = found.sightings or (_read_usual(alone, name, usual) if usual else ())
+    sightings = found.sightings
+    if usual and not sightings:
+        sightings = _read_usual(alone, name, usual)
     return Found(identity, list(found.parts), {f"{name}:{each.terminal}": each for each in sightings})
 
 
 def _read_usual(alone: Draft, name: str, usual: Mapping[str, str]) -> list[Sighting]:
     channels = {terminal: {"instrument": name, "input": terminal, "unit": unit} for terminal, unit in usual.items()}
-    rig = _sound(replace(alone, channels=channels))
-    values = _visit(rig, lambda stations, log: _scan(rig, stations))
+    rig = _valid_rig(replace(alone, channels=channels))
+    values = _with_stations(rig, lambda stations, log: _scan(rig, stations))
     return [
         Sighting(terminal, rig.channels[terminal].unit.show(values[terminal]), {"unit": unit})
         for terminal, unit in usual.items()
@@ -69,16 +71,17 @@ def _read_usual(alone: Draft, name: str, usual: Mapping[str, str]) -> list[Sight
 
 
 def reading(draft: Draft, name: str) -> str:
-    """Return what one channel reads now, as it is shown. BadInput if its instrument does not answer."""
+    """Returns what one channel reads now, as text. Raises BadInput if its instrument does not answer."""
     keys = draft.channels[name]
     instruments = {keys["instrument"]: draft.instruments[keys["instrument"]]}
-    rig = _sound(Draft(draft.folder, instruments=instruments, channels={name: keys}))
-    return rig.channels[name].unit.show(_visit(rig, lambda stations, log: _scan(rig, stations))[name])
+    rig = _valid_rig(Draft(draft.folder, instruments=instruments, channels={name: keys}))
+    return rig.channels[name].unit.show(_with_stations(rig, lambda stations, log: _scan(rig, stations))[name])
 
 
 def with_what_is_seen(keys: Table, seen: Seen) -> Table:
-    """A channel's keys, with the sensor and the unit added where they can be told."""
-    keys, sighting = dict(keys), seen.get(f"{keys['instrument']}:{keys['input']}".strip())
+    """Returns a channel's keys, with the sensor and the unit added where they are known."""
+    keys = dict(keys)
+    sighting = seen.get(f"{keys['instrument']}:{keys['input']}".strip())
     if "sensor" in keys:
         keys["sensor"] = respelt(str(keys["sensor"]), literals(Sensor))
     if sighting and keys.get("sensor") in (None, sighting.keys.get("sensor")):
@@ -101,16 +104,18 @@ def is_thermometer(sighting: Sighting) -> bool:
 
 
 def warmed(draft: Draft, thermometers: Seen, ready: Callable[[], None]) -> tuple[str, float]:
-    """The place of the one sensor that gets warmer, and by how much. `ready` is called once the others are known."""
+    """Returns the place of the one sensor that gets warmer, and its rise. `ready` is called after the first scan."""
     channels = {}
     for place, sighting in thermometers.items():
         keys = with_what_is_seen({"instrument": place.partition(":")[0], "input": sighting.terminal}, thermometers)
         # Whatever its type and its cold junction, a thermocouple that is warmed reads higher.
-        channels[place] = keys | ({"type": "K", "reference": "20 degC"} if keys.get("sensor") == "thermocouple" else {})
+        if keys.get("sensor") == "thermocouple":
+            keys |= {"type": "K", "reference": "20 degC"}
+        channels[place] = keys
     used = {
         keys["instrument"]: draft.instruments[keys["instrument"]] | {"interval": "5 s"} for keys in channels.values()
     }
-    rig = _sound(Draft(draft.folder, instruments=used, channels=channels))
+    rig = _valid_rig(Draft(draft.folder, instruments=used, channels=channels))
 
     async def watch(stations: Mapping[str, Station], log: Log) -> tuple[str, float]:
         before = await _scan(rig, stations)
@@ -123,7 +128,8 @@ def warmed(draft: Draft, thermometers: Seen, ready: Callable[[], None]) -> tuple
             await asyncio.sleep(0.5)
             now = await _scan(rig, stations)
             rises = {place: rise for place in now if not math.isnan(rise := now[place] - before[place])}
-            if (clear := standing_out(rises)) and clear == last:  # twice, so that a spike is not taken for a hand
+            # It must stand out twice, so that a spike is not taken for a hand.
+            if (clear := standing_out(rises)) and clear == last:
                 return clear, rises[clear]
             last = clear
             risen |= {place for place, rise in rises.items() if rise >= RISE}
@@ -131,17 +137,19 @@ def warmed(draft: Draft, thermometers: Seen, ready: Callable[[], None]) -> tuple
             raise BadInput(f"several sensors got warmer ({', '.join(sorted(risen))}); let the rig settle, and warm one")
         raise BadInput(f"no free sensor rose by {RISE:g} K within {PATIENCE:g} s; hold it longer, or type its place")
 
-    return _visit(rig, watch)
+    return _with_stations(rig, watch)
 
 
 def standing_out(rises: Mapping[str, float]) -> str | None:
     ranked = sorted(rises, key=rises.__getitem__, reverse=True)
     others = max([0.0, *(rises[place] for place in ranked[1:])])
-    return ranked[0] if ranked and rises[ranked[0]] >= max(RISE, 3 * others) else None
+    if ranked and rises[ranked[0]] >= max(RISE, 3 * others):
+        return ranked[0]
+    return None
 
 
-def _sound(draft: Draft) -> Rig:
-    # The instrument's own timer is for runs: it would be left scanning.
+def _valid_rig(draft: Draft) -> Rig:
+    # The instrument's own timer is not used here, because the instrument would be left scanning.
     instruments = {
         name: {k: v for k, v in keys.items() if k != "self_timed"} for name, keys in draft.instruments.items()
     }
@@ -162,7 +170,7 @@ async def _scan(rig: Rig, stations: Mapping[str, Station]) -> dict[str, float]:
     return values
 
 
-def _visit(rig: Rig, work: Callable[[Mapping[str, Station], Log], Awaitable[T]]) -> T:
+def _with_stations(rig: Rig, work: Callable[[Mapping[str, Station], Log], Awaitable[T]]) -> T:
     async def main(place: Site) -> T:
         log = Log(place.clock)
         stations = {name: Station(each, log, place.lines, rig.folder) for name, each in rig.instruments.items()}

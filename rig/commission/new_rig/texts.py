@@ -1,4 +1,4 @@
-"""The text of the files that `rig new` writes, with comments for the person who will read them."""
+"""Builds the text of the files that `rig new` writes, with comments for their reader."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
@@ -35,7 +35,7 @@ HEADINGS = {
 def rig_text(
     title: str, sections: Mapping[str, Tables], identities: Mapping[str, str], roles: Mapping[str, str]
 ) -> str:
-    """`identities` and `roles` become remarks beside the instruments, and beside the channels and outputs."""
+    """Returns the rig file. `identities` become comments on the instruments, and `roles` on channels and outputs."""
     top = tomlkit.document()
     top.add(tomlkit.comment("What is wired where. docs/files.md has every key. After a change, run `rig check`."))
     top.update({"format": 1, "name": title})
@@ -44,8 +44,14 @@ def rig_text(
         if sections[section]:
             parts.append(f"# ---- {heading}\n")
         for name, keys in sections[section].items():
-            remark = identities.get(name) if section == "instruments" else roles.get(name)
-            own = control.OWN_KEYS if section == "outputs" else ()
+            if section == "instruments":
+                remark = identities.get(name)
+            else:
+                remark = roles.get(name)
+            if section == "outputs":
+                own = control.OWN_KEYS
+            else:
+                own = ()
             table = _table({key: value for key, value in keys.items() if key not in own}, remark)
             if section == "channels" and "accuracy" not in keys:
                 table.add(tomlkit.comment('accuracy = "…"  # from the data sheet, unless a record states it'))
@@ -72,15 +78,20 @@ def job_text(procedure: str, tables: Tables) -> str:
     top.add(tomlkit.comment("What to test. `rig plan` shows the points, and `rig run` measures them."))
     top.update({"format": 1, "procedure": procedure, "rig": "rig.toml"})
     for name, keys in tables.items():
-        if keys or name in ("specimen", "parameters"):
-            top[name] = _table(keys, "any keys you like; the report prints them" if name == "specimen" else None)
+        if name == "specimen":
+            top[name] = _table(keys, "any keys you like; the report prints them")
+        elif keys or name == "parameters":
+            top[name] = _table(keys)
     lines = []
     with contextlib.suppress(ValueError):
         for key, spec in plugins.find("procedure", procedure).Parameters.model_fields.items():
             if key not in tables["parameters"] and isinstance(spec.default, str | int | float) and spec.default != "":
                 lines.append(f"# {key} = {tomlkit.item(spec.default).as_string()}\n")
-    defaults = "# These are the defaults. To change one, take its # away. The procedure's page has the rest.\n"
-    return tomlkit.dumps(top) + (defaults + "".join(lines) if lines else "")
+    if lines:
+        lines.insert(
+            0, "# These are the defaults. To change one, take its # away. The procedure's page has the rest.\n"
+        )
+    return tomlkit.dumps(top) + "".join(lines)
 
 
 def lab_text(keys: Table) -> str:

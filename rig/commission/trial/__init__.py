@@ -1,1 +1,1 @@
-"""What `rig trial` does: it moves each output of a new rig, measures it, and tests the watchdog."""
+"""Carries out `rig trial`, which moves each output of a new rig, measures it, and tests the watchdog."""

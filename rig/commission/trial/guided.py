@@ -1,4 +1,4 @@
-"""The trial itself. It asks before each move, and the heat is on only briefly and only while there is flow."""
+"""Runs the trial. It asks before each move, and the heat is on only briefly and only while there is flow."""
 
 import asyncio
 import math
@@ -20,7 +20,7 @@ from rig.record.wording import commissioning
 from rig.record.wording.outputs import SET
 
 ANSWER_WITHIN = 180.0  # s
-_SHOWN_FOR = 3.0  # s for which an output is on at least, so that a person can see or hear it
+_SHOWN_FOR = 3.0  # An output is on for at least this many seconds, so that a person can see or hear it.
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Measured:
 
 @dataclass
 class GuidedTrial(Driving):
-    """`ask` may block, and gives None if there is nobody to answer. Without it, everything is agreed to."""
+    """A trial of the outputs. `ask` may block, and returns None if nobody can answer. Without it, the answer is yes."""
 
     purpose = "trial"
     moves: list[Move]
@@ -56,22 +56,29 @@ class GuidedTrial(Driving):
                 self.not_tried[name] = f"it may need {needed}, which was not tried"
             elif reason := await self._try(live, move):
                 self.not_tried[name] = reason
-                needed = name if move.stays else None
+                if move.stays:
+                    needed = name
         if not needed:
             await self._try_the_watchdog(live)
         self.is_finished = True
 
     def _refuse_if_interlocked(self, live: LiveRig) -> None:
-        """Only a low limit with a delay may be unmet, and only if the trial has an output that can meet it."""
+        """Raises Aborted if an interlock's limit is passed.
+
+        The exception is a low limit with a delay, if the trial has an output that can bring the flow up.
+        """
         can_bring_flow = any(move.brings_flow for move in self.moves)
         for limit in self.rig.interlocks:
             is_low = limit.below is not None and live.live.value(limit.channel) < limit.below
             if (cause := beyond(limit, live.live)) and not (is_low and limit.delay and can_bring_flow):
-                remedy = ". If heatrig starts the pump, give its [[start]] step an `until`" if is_low else ""
+                if is_low:
+                    remedy = ". If heatrig starts the pump, give its [[start]] step an `until`"
+                else:
+                    remedy = ""
                 raise Aborted(f"nothing was moved: interlock {limit.name} forbids it ({cause}){remedy}")
 
     async def _try(self, live: LiveRig, move: Move) -> str:
-        """Return why it was not tried, or nothing."""
+        """Tries one output. Returns why it was not tried, or an empty text."""
         output = move.output
         if output.name in self.skipped:
             return "it was skipped"
@@ -79,14 +86,17 @@ class GuidedTrial(Driving):
             return "it has no `limits`, so no value is known to be harmless"
         if not move.brings_flow:
             await self._until_there_is_flow(live)
-        how_long = "and leave it so until the end" if move.stays else "for a moment"
+        if move.stays:
+            how_long = "and leave it so until the end"
+        else:
+            how_long = "for a moment"
         if not await self._agrees(live, f"Set {output.name} to {output.unit.show(move.value)}, {how_long}?"):
             return "you declined"
         if move.stays and any(step.wait or step.until for step in move.then):
             live.outputs.starting_until = -math.inf
         measured = await self._measure(live, move, move.value)
         if not await self._agrees(live, f"Did {output.name} respond on the rig, and nothing else?"):
-            live.outputs.hurry.set()  # what is called a pump may be a heater, and must not run on
+            live.outputs.hurry.set()  # What is called a pump may be a heater, so nothing may run on.
             raise Aborted(
                 f"{output.name} is not wired as the rig file says ({output.instrument}:{output.wire.terminal})"
             )
@@ -112,7 +122,9 @@ class GuidedTrial(Driving):
         await asyncio.sleep(max(0.0, shown_until - clock.now()))
         if not move.stays:
             delay = max(delay, await self._move(live, move, output.safe))
-        return Measured(math.ceil(10 * delay + 1e-3) / 10 if output.read_back else None, step)
+        if not output.read_back:
+            return Measured(None, step)
+        return Measured(math.ceil(10 * delay + 1e-3) / 10, step)
 
     async def _move(self, live: LiveRig, move: Move, value: float) -> float:
         output = move.output
@@ -123,7 +135,7 @@ class GuidedTrial(Driving):
         return delay
 
     async def _until_there_is_flow(self, live: LiveRig) -> None:
-        """If it does not come, its interlock ends the trial."""
+        """Waits for the flow. If it does not come, its interlock ends the trial."""
         live.outputs.starting_until = -math.inf
         limits = [limit for limit in self.rig.interlocks if is_flow(self.rig, limit.channel)]
         while any(  # noqa: ASYNC110
@@ -143,7 +155,7 @@ class GuidedTrial(Driving):
         longest = duration_text(self.watchdog_within)
         if not await self._agrees(live, f"Test the watchdog? {names} will be on with no heartbeat, {longest} at most."):
             return
-        # Until a nudge has had its time, the outputs cannot tell the watchdog's work from a write that is late.
+        # The last small step must have had time to show. Otherwise a late write would look like the watchdog's work.
         await asyncio.sleep(max(0.0, self._settled_at - live.log.clock.now()))
         for move in moves:
             if move not in self._on and move.value is not None:

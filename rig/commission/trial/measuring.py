@@ -16,7 +16,7 @@ _MARGIN = 1.25  # for an instrument that rounds down, whose steps may differ by 
 
 
 async def read_back(live: LiveRig, output: Output) -> bool:
-    """Read the outputs of its instrument now. Return whether that could be done."""
+    """Reads the outputs of its instrument now. Returns whether that could be done."""
     with contextlib.suppress(InstrumentError):
         await live.outputs.banks[output.instrument].compare()
         return True
@@ -24,7 +24,7 @@ async def read_back(live: LiveRig, output: Output) -> bool:
 
 
 async def timed_move(live: LiveRig, output: Output, value: float) -> float:
-    """Return the seconds until the value has been read back. Aborted if it never is."""
+    """Sets the output, and returns the seconds until the value has been read back. Raises Aborted if it never is."""
     began = live.log.clock.now()
     driving = asyncio.create_task(live.outputs.drive(output.name, value))
     try:
@@ -37,23 +37,30 @@ async def timed_move(live: LiveRig, output: Output, value: float) -> float:
 
 
 def shows_its_number(live: LiveRig, output: Output) -> bool:
-    """Other drivers only say whether a value is held, and allow for the instrument's steps themselves."""
+    """Says whether the driver reads back a number. Other drivers only confirm a value, and allow for steps
+    themselves.
+    """
     return output.read_back and type(live.stations[output.instrument].driver).read_back is not Driver.read_back
 
 
 async def resolution(live: LiveRig, output: Output, limits: tuple[float, float], delay: float) -> float | None:
-    """Nudge the output further and further, until it moves. Return that step, or None if it never does."""
+    """Makes larger and larger steps until the output moves. Returns that step, or None if it never moves."""
     low, high = limits
     start = await _held(live, output, delay)
     largest = COARSEST * (high - low)
-    way = 1 if start + largest <= high else -1
-    if way * (output.safe - start) > 0 and low <= start - way * largest <= high:
-        way = -way  # close to the safe value, it would not be known whether the output is on
+    if start + largest <= high:
+        direction = 1
+    else:
+        direction = -1
+    if direction * (output.safe - start) > 0 and low <= start - direction * largest <= high:
+        direction = -direction  # close to the safe value, it would not be known whether the output is on
     for halvings in reversed(range(_NUDGES)):
         nudge = largest / 2**halvings
-        await live.outputs.drive(output.name, min(max(start + way * nudge, low), high))
+        await live.outputs.drive(output.name, min(max(start + direction * nudge, low), high))
         if step := abs(await _held(live, output, delay) - start):
-            return _rounded_up(step * _MARGIN if nudge > 1.001 * step else step, output)
+            if nudge > 1.001 * step:
+                step *= _MARGIN
+            return _rounded_up(step, output)
     return None
 
 
@@ -65,7 +72,7 @@ async def _held(live: LiveRig, output: Output, delay: float) -> float:
 
 
 def _rounded_up(step: float, output: Output) -> float:
-    """To two digits in the output's own unit. The noise of a float32 is not rounded up."""
+    """Rounds up to two digits in the output's own unit. The noise of a float32 is not rounded up."""
     unit = output.unit.difference
     shown = unit.from_base(step)
     digit = 10.0 ** (math.floor(math.log10(shown)) - 1)

@@ -29,7 +29,7 @@ def keys_for(output: Output, measured: Measured) -> dict[str, str]:
 
 
 def note_in_rig_file(rig: Rig, measured: Mapping[str, Measured]) -> None:
-    """BadInput if it cannot be done. The file is then unchanged."""
+    """Writes the figures into the rig file. If that fails, it raises BadInput and leaves the file unchanged."""
     file = rig.file.resolve()
     try:
         content = file.read_bytes()
@@ -42,14 +42,19 @@ def note_in_rig_file(rig: Rig, measured: Mapping[str, Measured]) -> None:
             _put(document["outputs"][name], keys_for(rig.outputs[name], figures))
         changed = tomlkit.dumps(document)
         read_rig(Document(str(file), changed, Files(rig.folder))).document.refuse_if_faulty()
-        _replace(file, changed.replace("\n", "\r\n" if "\r\n" in text else "\n").encode(encoding))
+        if "\r\n" in text:
+            changed = changed.replace("\n", "\r\n")
+        _replace(file, changed.encode(encoding))
     except (OSError, ValueError, TOMLKitError) as error:
-        problem = error.strerror if isinstance(error, OSError) else error
+        if isinstance(error, OSError):
+            problem = error.strerror
+        else:
+            problem = error
         raise BadInput(f"{rig.file} was not changed ({problem}); copy the figures above into it") from None
 
 
 def _put(table: Any, keys: Mapping[str, str]) -> None:
-    """The blank lines and comments at a table's end belong to what follows, so new keys go before them."""
+    """Sets keys in a table. New keys go before the blank lines and comments at its end, which belong to the next."""
     ending: list[Any] = []
     if isinstance(table, Table):
         body = table.value.body

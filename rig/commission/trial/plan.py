@@ -1,4 +1,4 @@
-"""Which outputs a trial moves, in which order, and how far."""
+"""Plans which outputs a trial moves, in which order, and how far."""
 
 from dataclasses import dataclass, replace
 
@@ -17,12 +17,14 @@ class Move:
     value: float | None  # None if the rig file does not tell which values are harmless
     limits: tuple[float, float] | None
     brings_flow: bool  # every other output is moved only while there is flow
-    stays: bool  # at its value, since later outputs may depend on it
+    stays: bool  # It stays at its value, because later outputs may depend on it.
     then: tuple[Step, ...]  # its steps in the start sequence
 
 
 def plan(rig: Rig) -> list[Move]:
-    """Return the moves in the order of a start. What the stop sequence lets run on counts as bringing the flow."""
+    """Returns the moves in the order of a start. An output that runs on in the stop sequence counts as
+    bringing flow.
+    """
     names = [name for name in rig.outputs if not (rig.heartbeat and rig.heartbeat.output == name)]
     started = list(dict.fromkeys(step.output for step in rig.start))
     stopped = [step.output for step in rig.stop]
@@ -32,7 +34,7 @@ def plan(rig: Rig) -> list[Move]:
     moves = []
     for name in sorted((name for name in order if name in names), key=lambda name: name not in flow):
         steps = tuple(step for step in rig.start if step.output == name)
-        # Where nothing runs on, the rig file does not tell a pump from a heater. So all that a run starts stays on.
+        # If nothing runs on, the rig file does not show which is a pump or a heater. So all that a run starts stays on.
         stays = name in flow or (name in started and not running_on)
         output = rig.outputs[name]
         limits = _limits_of(rig, output)
@@ -47,7 +49,7 @@ def _up_to_the_proof_of_flow(rig: Rig) -> set[str]:
 
 
 def is_flow(rig: Rig, channel: str) -> bool:
-    """A pressure or a switch may stand for a flow. What the heat itself brings about may not."""
+    """Says whether a channel can prove a flow. A pressure or a switch can, but a temperature or a power cannot."""
     return rig.channels[channel].unit.base not in ("degC", "K", "W")
 
 
@@ -63,17 +65,25 @@ def _value_for(
         return given
     if not limits:
         is_switch = output.unit.text == "1" and output.safe in (0, 1)
-        return 1 - output.safe if is_switch else None
+        if is_switch:
+            return 1 - output.safe
+        return None
     low, high = limits
-    away = (0.5 if stays else _AWAY) * (high - low)
+    share = 0.5 if stays else _AWAY
+    away = share * (high - low)
     nearest = min(max(output.safe, low), high)
-    value = nearest + away if nearest + away <= high else nearest - away
+    if nearest + away <= high:
+        value = nearest + away
+    else:
+        value = nearest - away
     tidy = output.unit.to_base(float(f"{output.unit.from_base(value):.3g}"))
-    return tidy if abs(tidy - value) < 0.01 * (high - low) and low <= tidy <= high else value
+    if abs(tidy - value) < 0.01 * (high - low) and low <= tidy <= high:
+        return tidy
+    return value
 
 
 def lenient(rig: Rig) -> Rig:
-    """Return the rig with room for slow and coarse outputs, since it is not yet known how slow or coarse they are."""
+    """Returns the rig with room for slow and coarse outputs, since their delays and steps are not yet known."""
     outputs = {}
     for name, output in rig.outputs.items():
         outputs[name] = replace(output, delay=max(output.delay, _SLOWEST))

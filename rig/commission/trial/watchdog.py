@@ -19,8 +19,8 @@ class Watchdog:
     acted_after: float | None
     made_safe: list[str]
     heat_left_on: list[str]
-    flow_left_on: list[str]  # it may be meant to run on
-    flow_was_lost: bool  # which ends the wait at once
+    flow_left_on: list[str]  # These may be meant to run on.
+    flow_was_lost: bool  # That ends the wait at once.
 
     @property
     def is_sound(self) -> bool:
@@ -28,7 +28,10 @@ class Watchdog:
 
 
 async def try_watchdog(live: LiveRig, moves: Sequence[Move], longest: float) -> Watchdog:
-    """The outputs of `moves` are on, on the heartbeat's instrument. The stop sequence has begun when it returns."""
+    """Stops the heartbeat, and returns what the watchdog did.
+
+    The outputs of `moves` must be on, and on the heartbeat's instrument. The stop sequence has begun when this returns.
+    """
     outputs = live.outputs
     clock = live.log.clock
     bank = outputs.banks[moves[0].output.instrument]
@@ -54,14 +57,16 @@ async def try_watchdog(live: LiveRig, moves: Sequence[Move], longest: float) -> 
         if not await read_back(live, moves[0].output):
             raise Aborted(f"{bank.station.name} did not answer, so it is not known what its watchdog did")
         waited = clock.now() - began
+        if not acted_after and any(map(is_off, moves)):
+            acted_after = waited
         found = Watchdog(
             waited,
-            acted_after or (waited if any(map(is_off, moves)) else None),
+            acted_after,
             made_safe=[move.output.name for move in moves if is_off(move)],
             heat_left_on=[move.output.name for move in heat if not is_off(move)],
             flow_left_on=[move.output.name for move in moves if move not in heat and not is_off(move)],
             flow_was_lost=has_lost_flow(),
         )
-        if found.flow_was_lost:  # nothing is left to run on, and waiting would trip the interlock on the flow
+        if found.flow_was_lost:  # Nothing is left to run on, and waiting would trip the interlock on the flow.
             outputs.hurry.set()
     return found

@@ -1,1 +1,1 @@
-"""`rig tune`: a step test on one loop, and the tuning that follows from it."""
+"""Carries out `rig tune`: it makes a step test on one loop, and proposes a tuning."""

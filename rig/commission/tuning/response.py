@@ -1,4 +1,4 @@
-"""From the readings of a step test to a gain, a lag and a dead time, and from those to a PI tuning. No I/O."""
+"""Fits a gain, a lag and a dead time to the readings of a step test, and derives a PI tuning. It does no I/O."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from rig.ground.units import Array
 
 LEAST_READINGS = 12  # in each part of the test
 _CLEAR = 4.0  # what the steps explain must be this many times what the model misses
-_NEARLY_STILL = 0.03  # of the whole movement, for what still moves in the last third of the time
-_MOST_JITTER = 0.02  # of the output's span, for what the input's noise makes of it
+_NEARLY_STILL = 0.03  # An input is still when its latest movement is under this share of the whole.
+_MOST_JITTER = 0.02  # The input's noise may move the output by at most this share of its span.
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,20 @@ def _rms(columns: Array) -> Array:
 
 
 def noise_of(values: Array) -> float:
-    """From second differences, which a slow movement hardly enters."""
+    """Estimates the noise from second differences, which a slow movement hardly affects."""
     return float(np.sqrt(np.mean(np.diff(values, 2) ** 2) / 6))
 
 
 def is_still(values: Array, moved_from: float | None = None) -> bool:
-    """Has the input nearly stopped moving? If it has not yet left `moved_from`, it is in its dead time."""
+    """Says whether the input has nearly stopped. If it has not yet left `moved_from`, it is in its dead time."""
     if len(values) < LEAST_READINGS:
         return False
     sixth = len(values) // 6
     earlier = values[-2 * sixth : -sixth]
     later = values[-sixth:]
     noise = noise_of(values[-max(2 * sixth, LEAST_READINGS // 2) :])
-    moved = abs(later.mean() - (values[0] if moved_from is None else moved_from))
+    origin = values[0] if moved_from is None else moved_from
+    moved = abs(later.mean() - origin)
     moving = abs(later.mean() - earlier.mean())
     doubt = 2 * noise * math.sqrt(2 / sixth)
     if moved_from is not None:
@@ -65,18 +66,19 @@ def is_still(values: Array, moved_from: float | None = None) -> bool:
 
 
 def fit(t: Array, values: Array, steps: Sequence[tuple[float, float]]) -> Response:
-    """`steps` gives the time and the size of each change of the output.
+    """Fits the response. `steps` gives the time and the size of each change of the output.
 
     Beside the response, the model has a steady drift and what is left of an earlier movement.
     """
     before = values[t <= steps[0][0]]
-    digit = np.diff(np.unique(values)).min(initial=math.inf)  # a reading that never moves has shown nothing
+    # The noise is at least that of the last digit, even if the reading never moves.
+    digit = np.diff(np.unique(values)).min(initial=math.inf)
     noise = max(noise_of(before), float(digit) / math.sqrt(12))
     spacing = float(np.median(np.diff(t)))
     length = float(t[-1] - t[0])
 
     def solve(lag: float, delays: Array) -> tuple[Array, Array, Array]:
-        """For each dead time: what is left, the gain, and what the steps explain."""
+        """Returns, for each dead time, the residual, the gain, and how much the steps explain."""
         others = np.linalg.qr(np.column_stack([np.ones_like(t), (t - t[0]) / length, np.exp(-(t - t[0]) / lag)]))[0]
         since = t[:, None] - delays
         effect = np.sum([size * -np.expm1(-np.maximum(since - when, 0.0) / lag) for when, size in steps], axis=0)
@@ -85,7 +87,7 @@ def fit(t: Array, values: Array, steps: Sequence[tuple[float, float]]) -> Respon
         gains = own @ effect / np.maximum((effect**2).sum(axis=0), 1e-300)
         return _rms(own[:, None] - effect * gains), gains, _rms(effect * gains)
 
-    # A grid that is narrowed round its best point: the misfit has many small dips, which would trap a descent.
+    # A grid is narrowed around its best point, because the misfit has many small dips that would trap a descent.
     longest = steps[1][0] - steps[0][0]
     lags = np.geomspace(spacing / 10, 10 * length, 16)
     delays = longest * np.linspace(0, 1, 24) ** 2
@@ -101,7 +103,7 @@ def fit(t: Array, values: Array, steps: Sequence[tuple[float, float]]) -> Respon
 
 
 def propose(response: Response, span: float, interval: float) -> Tuning:
-    """Skogestad's SIMC rule for a loop whose output has this span, and whose input is new every `interval` seconds.
+    """Applies Skogestad's SIMC rule to a loop whose output has this span, and whose input is new every `interval` s.
 
     The rule's usual aim is a closed loop as quick as its dead time. This aims at three times that, since a rig's gain
     changes from one test point to the next.

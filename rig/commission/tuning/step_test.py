@@ -1,4 +1,4 @@
-"""The step test: start the rig, let it rest, and twice move one loop's output and move it back."""
+"""Runs the step test. It starts the rig, lets it rest, and twice moves one loop's output and moves it back."""
 
 import asyncio
 import contextlib
@@ -19,12 +19,13 @@ from rig.record.message import Quantity
 from rig.record.wording import commissioning as words
 
 PARTS = 5  # the rest, and two steps with their returns
-_LEAST_REST = 0.1  # of the longest; the start sequence's effect may not have shown before
+# The rest lasts at least this share of the longest wait, so that the start sequence's effect can show.
+_LEAST_REST = 0.1
 
 
 @dataclass
 class StepTest(Driving):
-    """`response` and `tuning` stay None if it is ended early."""
+    """A step test of one loop. `response` and `tuning` stay None if it is ended early."""
 
     purpose = "tune"
     steps: Steps
@@ -47,12 +48,12 @@ class StepTest(Driving):
         rest = await self._rest(live)
         room = steps.room_around(float(rest[-3:].mean()), self.rig)
         first = await self._there_and_back(live, room, None)
-        # A second step of another length: a swing of the rig's own may keep time with one step, but not with both.
+        # The second step has another length. A swing of the rig's own may be in time with one step, but not with both.
         held = first[1][0] - first[0][0]
         second = await self._there_and_back(live, room, held / 2)
         t, values = np.array(self._readings[max(0, min(len(rest) // 2, len(rest) - LEAST_READINGS)) :]).T
         response = await live.log.clock.blocking(partial(fit, t, values, [*first, *second]))
-        # What moves only once a long step is nearly over cannot be told from the rig's own movement.
+        # What moves only once a long step is nearly over cannot be logged_at from the rig's own movement.
         if not response.is_clear or response.dead_time > steps.longest / 2:
             channel = self.rig.channels[loop.input]
             raise Aborted(
@@ -85,7 +86,10 @@ class StepTest(Driving):
     async def _there_and_back(
         self, live: LiveRig, room: tuple[float, float], seconds: float | None
     ) -> list[tuple[float, float]]:
-        """The time and size of both moves. Without `seconds`, the step lasts twice as long as it takes to settle."""
+        """Makes a step and its return, and returns the time and size of both moves.
+
+        Without `seconds`, the step lasts twice as long as it takes to settle.
+        """
         steps = self.steps
 
         def is_too_far() -> bool:
@@ -118,19 +122,19 @@ class StepTest(Driving):
         return live.log.clock.now()
 
     async def _watch(self, live: LiveRig, seconds: float, enough: Callable[[Array], bool]) -> Array:
-        """The readings from now on, until they are `enough` or the time is up."""
+        """Returns the readings from now until they are `enough`, or the time is up."""
         first = len(self._readings)
         channel = self.rig.channels[self.steps.loop.input]
         values = np.empty(0)
-        told = live.log.clock.now()
+        logged_at = live.log.clock.now()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while not (len(values) and enough(values)):
                     self._news.clear()
                     await self._news.wait()
                     values = np.append(values, [value for _, value in self._readings[first + len(values) :]])
-                    if live.log.clock.now() - told >= 120:
-                        told = live.log.clock.now()
+                    if live.log.clock.now() - logged_at >= 120:
+                        logged_at = live.log.clock.now()
                         live.log.event(
                             "readings", words.READING(channel.name, reading=Quantity(values[-1], channel.unit.text))
                         )

@@ -1,4 +1,4 @@
-"""What a step test will do, worked out and checked before anything is driven."""
+"""Works out and checks what a step test will do, before anything is driven."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ class Steps:
     outputs: Mapping[str, float]
 
     def room_around(self, level: float, rig: Rig) -> tuple[float, float]:
-        """How far the input may go: no more than half-way to any of its interlocks and alarms."""
+        """Returns the range in which the input may move. It reaches at most halfway to any interlock or alarm."""
         limits = [limit for limit in (*rig.interlocks, *rig.alarms) if limit.channel == self.loop.input]
         bounds = [bound for limit in limits for bound in (limit.above, limit.below) if bound is not None]
         lowest = max([level - self.most_change, *((level + bound) / 2 for bound in bounds if bound < level)])
@@ -39,10 +39,13 @@ def plan_steps(
     longest: float,
     given: Sequence[str],
 ) -> Steps:
-    """From the flags as they were typed. BadInput names every fault."""
+    """Returns the steps for the options as they were typed. Raises BadInput, which names every fault."""
     loops = {loop.name: loop for loop in rig.loops}
     if not (loop := loops.get(name) or rig.loop_for(name)):
-        remedy = suggest(name, loops) if loops else "add [loops.NAME], with any band and integral_time to begin with"
+        if loops:
+            remedy = suggest(name, loops)
+        else:
+            remedy = "add [loops.NAME], with any band and integral_time to begin with"
         raise BadInput(f"{rig.document.name} has no loop '{name}'; {remedy}")
     faults: list[str] = []
     start = 0.0
@@ -75,20 +78,25 @@ def plan_steps(
 
 def _levels(rig: Rig, loop: Loop, base: str | None, step: str | None) -> tuple[float, float]:
     output = rig.outputs[loop.output]
-    (low, high) = loop.limits
-    started = [each.value for each in rig.start if each.output == output.name]
-    start = min(max(started[-1] if started else output.safe, low), high)
+    low, high = loop.limits
+    values = [output.safe, *(each.value for each in rig.start if each.output == output.name)]
+    start = min(max(values[-1], low), high)
     if base is not None:
         start = output_value(base, output.unit)
     if step is None:
         size = _USUAL_STEP * (high - low)
-        size = size if start + size <= high else -size
+        if start + size > high:
+            size = -size
     else:
         number, unit = units.split(step)
-        size = units.quantity(step, output.unit.difference.base) if unit else number * output.unit.gain
+        if unit:
+            size = units.quantity(step, output.unit.difference.base)
+        else:
+            size = number * output.unit.gain
     if not size:
         raise ValueError("the step cannot be 0")
-    if math.isclose(start + size, edge := high if size > 0 else low, abs_tol=1e-9 * (high - low)):
+    edge = high if size > 0 else low
+    if math.isclose(start + size, edge, abs_tol=1e-9 * (high - low)):
         size = math.nextafter(edge - start, 0.0)  # so that rounding does not take it past the limit
     for value in (start, start + size):
         if not low <= value <= high:
@@ -106,7 +114,9 @@ def _setting(rig: Rig, tuned: Loop, text: str) -> tuple[Loop | Output, float]:
         raise ValueError("the test moves this itself; --from gives the output's value before the step")
     if other := rig.loop_for(name):
         return other, units.quantity(typed, rig.channels[name].unit.base)
-    moved = {loop.output for loop in rig.loops} | {rig.heartbeat.output if rig.heartbeat else ""}
+    moved = {loop.output for loop in rig.loops}
+    if rig.heartbeat:
+        moved.add(rig.heartbeat.output)
     free = {each.sets or each.name: each for each in rig.outputs.values() if each.name not in moved}
     if not (output := (free | {each.name: each for each in free.values()}).get(name)):
         known = [*free, *(loop.input for loop in rig.loops if loop is not tuned)]
