@@ -1,1 +1,1 @@
-"""What joins simulated instruments and plants to a rig file. The models themselves are in simulators/."""
+"""Connects simulated instruments and plants to a rig file. The models themselves are in simulators/."""

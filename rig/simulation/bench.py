@@ -26,7 +26,7 @@ from rig.simulation.sensors import Sensor
 
 
 class Bench:
-    """BadInput if the rig's [simulation] tables are faulty. Nothing moves outside `running`."""
+    """A simulated rig. It raises BadInput if the [simulation] tables are faulty. Nothing moves outside `running`."""
 
     def __init__(self, rig: config.Rig, clock: Clock) -> None:
         self._rig = rig
@@ -36,19 +36,22 @@ class Bench:
         self._folder = Path(tempfile.gettempdir()) / f"heatrig-{random.SystemRandom().getrandbits(64):x}"
         self._plant = self._build_plant()
         self.sensors: dict[str, Sensor] = {}
-        self.outputs: dict[str, float] = {}  # what each instrument last passed on, in base units
+        self.outputs: dict[str, float] = {}  # The value that each output last passed on, in base units.
         self.devices: dict[str, Device] = {}
         self.files: dict[str, Path] = {}
-        self._wired: dict[str, Channel] = {}  # as each sensor was built for it
+        self._wired: dict[str, Channel] = {}  # Each channel, as it was when its sensor was built.
         self._counters: list[Sensor] = []
         self._check_names()
         self._build_sensors()
-        self._moves = fitting.moving(rig, self._plant) if self._plant else {}
-        sound = not rig.document.faults
+        if self._plant:
+            self._moves = fitting.moving(rig, self._plant)
+        else:
+            self._moves = {}
+        is_valid = not rig.document.faults
         by_address: dict[str, list[Device]] = {}
         for instrument in rig.instruments.values():
             with rig.document.at(f"simulation.instruments.{instrument.name}"):
-                if device := self._build_device(instrument, sound):
+                if device := self._build_device(instrument, is_valid):
                     self.devices[instrument.name] = device
                     by_address.setdefault(instrument.table.address, []).append(device)
         rig.document.refuse_if_faulty()
@@ -82,10 +85,10 @@ class Bench:
             instrument = replace(
                 instrument, inputs=[*instrument.inputs, *(w for w in wired if w.terminal not in taken)]
             )
-        if device := self._build_device(instrument, sound=True):
-            self._put_in(device, old)
+        if device := self._build_device(instrument, is_valid=True):
+            self._install(device, old)
 
-    def _put_in(self, device: Device, old: Device | None) -> None:
+    def _install(self, device: Device, old: Device | None) -> None:
         wiring = device.simulator.wiring
         line = self.lines.setdefault(wiring.address, SimulatedLine([]))
         if old:
@@ -97,11 +100,14 @@ class Bench:
         line.watch(asyncio.create_task(device.simulator.run()))
 
     def plant(self) -> Plant | None:
-        """The plant, brought up to the present."""
+        """Returns the plant, after advancing it to the present."""
         plant = self._plant
         now = self._elapsed()
         if plant or self._counters:
-            step = plant.step if plant else 0.25
+            if plant:
+                step = plant.step
+            else:
+                step = 0.25
             while self._time + step <= now + 1e-6:
                 self._time += step
                 if plant:
@@ -110,26 +116,34 @@ class Bench:
                     counter.count(self._time, plant.signals if plant else {}, step)
         return plant
 
+    def _signals(self) -> dict[str, float]:
+        if plant := self.plant():
+            return plant.signals
+        return {}
+
     def truth(self, channel: str) -> float:
-        plant = self.plant()
-        return self.sensors[channel].true_value(self._elapsed(), plant.signals if plant else {})
+        signals = self._signals()
+        return self.sensors[channel].true_value(self._elapsed(), signals)
 
     def follow(self, channel: str, value: float, reading: float) -> None:
-        """The simulated operator follows an instruction, and like a real one goes by what the screen shows."""
+        """Lets the simulated operator follow an instruction. Like a real one, they go by the reading on the screen."""
         plant = self.plant()
-        sensor = self.sensors.get(channel)
-        bias = reading - self.truth(channel) if sensor else math.nan
+        signal = channel
+        if sensor := self.sensors.get(channel):
+            signal = sensor.signal
+            bias = reading - self.truth(channel)
+            # A large difference is a reading that lags behind a moving plant, not the sensor's error.
+            if abs(bias) <= 0.1 * abs(value):
+                value -= bias
         try:
             if plant is None:
                 raise ValueError(f"there is no simulated plant on which to set {channel}; add [simulation.plant]")
-            # A large difference is a reading that lags behind a moving plant, not the sensor's error.
-            plausible = abs(bias) <= 0.1 * abs(value)
-            plant.by_hand(sensor.signal if sensor else channel, value - bias if plausible else value)
+            plant.by_hand(signal, value)
         except ValueError as error:
             raise Aborted(str(error)) from None
 
     def warm(self, channel: str) -> None:
-        """Someone holds a sensor in their hand for a while."""
+        """Simulates someone who holds a sensor in their hand for a while."""
         self.sensors[channel].held_since = self._elapsed()
 
     def attend(self, action: str) -> None:
@@ -137,7 +151,7 @@ class Bench:
             plant.attend(action)
 
     def lockstep(self, trace: Trace | None = None) -> Lines:
-        """Links for drivers on a simulated clock."""
+        """Returns the links for drivers that run on a simulated clock."""
         return LockstepLines(self.lines, self.files, trace)
 
     @contextlib.asynccontextmanager
@@ -151,7 +165,7 @@ class Bench:
             if fault.at:
                 timers.append(loop.call_later(fault.at, inject))
             else:
-                inject()  # before any driver can connect
+                inject()  # This happens before any driver can connect.
         for device in self.devices.values():
             device.line.watch(asyncio.create_task(device.simulator.run()))
         try:
@@ -194,7 +208,9 @@ class Bench:
         return await asyncio.start_server(accept, "127.0.0.1", port)
 
     def _elapsed(self) -> float:
-        return self._time if self._began is None else asyncio.get_running_loop().time() - self._began
+        if self._began is None:
+            return self._time
+        return asyncio.get_running_loop().time() - self._began
 
     def _chance(self, name: str) -> random.Random:
         return random.Random(f"{self._rig.simulation.seed}:{name}")
@@ -202,7 +218,10 @@ class Bench:
     def _build_plant(self) -> Plant | None:
         rig = self._rig
         document = self._rig.document
-        table = rig.job_roles.usual_plant() if rig.simulation.plant is None else rig.simulation.plant
+        if rig.simulation.plant is None:
+            table = rig.job_roles.usual_plant()
+        else:
+            table = rig.simulation.plant
         if table is None and (by_hand := fitting.set_by_hand(rig)):
             problem = f"the job sets {', '.join(by_hand)} by hand, and its procedure brings no simulated plant"
             document.fault("simulation.plant", f'{problem}; add this table, with a line like model = "exchanger"')
@@ -244,14 +263,14 @@ class Bench:
                         self._counters.append(sensor)
                     self._wired[name] = replace(channel, description="", calibration=None)
 
-    def _build_device(self, instrument: config.Instrument, sound: bool) -> Device | None:
+    def _build_device(self, instrument: config.Instrument, is_valid: bool) -> Device | None:
         rig = self._rig
         name = instrument.name
         table = instrument.table
         model = plugins.find("simulator", table.driver)
         given = rig.simulation.instruments.get(name, {})
         options = rig.document.validate(model.Settings, given, f"simulation.instruments.{name}")
-        if options is None or not sound:
+        if options is None or not is_valid:
             return None
         for fault in rig.simulation.faults:
             if fault.instrument == name and fault.kind in {*PROTOCOL_FAULTS} - {*model.protocol_faults}:
@@ -268,17 +287,20 @@ class Bench:
     def _build_output(self, output: config.Output) -> Output:
         limits = output.limits and (output.raw(output.limits[0]), output.raw(output.limits[1]))
         heartbeat = self._rig.heartbeat
-        beats_every = heartbeat.interval if heartbeat and heartbeat.output == output.name else None
+        if heartbeat and heartbeat.output == output.name:
+            beats_every = heartbeat.interval
+        else:
+            beats_every = None
         return Output(output.wire, partial(self._write, output), output.raw(output.safe), limits, beats_every)
 
     def _read(self, wire: Wire, faults: Faults) -> float:
         if faults.has("zero") and (wire.signal == "count" or self._rig.channels[wire.name].is_counter):
             return 0.0
-        # An open input for volts, milliamperes or hertz reads about 0, which is no mark of the instrument's.
+        # An open input for volts, milliamperes or hertz reads about 0, so the instrument does not mark it as missing.
         if wire.signal in ("value", "resistance", "thermocouple") and faults.has("no-reading"):
             return math.nan
-        plant = self.plant()
-        return self.sensors[wire.name].read(self._elapsed(), plant.signals if plant else {})
+        signals = self._signals()
+        return self.sensors[wire.name].read(self._elapsed(), signals)
 
     def _write(self, output: config.Output, raw: float) -> None:
         value = self.outputs[output.name] = output.unit.to_base(raw * output.scale + output.offset)

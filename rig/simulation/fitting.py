@@ -9,13 +9,13 @@ from rig.config.rig_tables import SimulatedChannel
 from rig.simulation.models import Plant
 from rig.simulation.sensors import idle_value
 
-_LEFT_OPEN = 0.6  # a hand valve, before anyone is told to turn it
+_LEFT_OPEN = 0.6  # The opening of a hand valve before anyone is told to turn it.
 _USUAL_NOISE = {"degC": "0.01 K", "Pa": "0.02 %"}
 _HOTTEST = 130.0  # °C, with a heater at full power
 
 
 def sensing(rig: Rig, plant: Plant | None, channel: Channel) -> SimulatedChannel:
-    """The channel's entry in [simulation.channels], with what the job can add to it."""
+    """Returns the channel's entry in [simulation.channels], completed from the job."""
     own = rig.simulation.channels.get(channel.name, SimulatedChannel())
     usual = rig.simulation.plant is None
     if plant is None or own.signal or own.value is not None:
@@ -24,18 +24,22 @@ def sensing(rig: Rig, plant: Plant | None, channel: Channel) -> SimulatedChannel
     if channel.unit.base == "kg/s" and role.startswith("q") and f"m{role[1:]}" in plant.signals:
         role = f"m{role[1:]}"
     # A rig file that has its own plant names its signals by its channels.
-    names = (role, channel.name) if usual else (channel.name, role)
+    if usual:
+        names = (role, channel.name)
+    else:
+        names = (channel.name, role)
     signal = next((name for name in names if name in plant.signals), None)
     added: dict[str, object] = {"signal": signal}
     if usual and signal is None:
-        added["value"] = f"{_harmless(rig, channel)!r} {channel.unit.base if channel.unit.base != '1' else ''}"
+        unit = "" if channel.unit.base == "1" else channel.unit.base
+        added["value"] = f"{_harmless_level(rig, channel)!r} {unit}"
     if usual and own.noise is None and channel.unit.base != "1":
         added["noise"] = _USUAL_NOISE.get(channel.unit.base, "0.1 %")
     return own.model_copy(update=added)
 
 
-def _harmless(rig: Rig, channel: Channel) -> float:
-    """A level for a channel that the plant knows nothing of, which sets off no interlock or alarm."""
+def _harmless_level(rig: Rig, channel: Channel) -> float:
+    """Returns a level that sets off no interlock or alarm, for a channel that the plant does not have."""
     limits = [each for each in (*rig.interlocks, *rig.alarms) if each.channel == channel.name]
     low = max((each.below for each in limits if each.below is not None), default=None)
     high = min((each.above for each in limits if each.above is not None), default=None)
@@ -44,27 +48,33 @@ def _harmless(rig: Rig, channel: Channel) -> float:
         return (low + high) / 2
     if low is not None:
         return max(idle, low + 0.2 * abs(low))
-    return idle if high is None else min(idle, high - 0.2 * abs(high))
+    if high is None:
+        return idle
+    return min(idle, high - 0.2 * abs(high))
 
 
 def moving(rig: Rig, plant: Plant) -> dict[str, Callable[[float], None]]:
-    """What each output does to the plant, given its value in the base unit. One that does nothing is left out."""
+    """Returns a function for each output that affects the plant. It takes the output's value in the base unit."""
     moves: dict[str, Callable[[float], None]] = {}
     taken = set()
     for name, output in rig.outputs.items():
         roles = rig.job_roles.roles
         loop = next((each for each in rig.loops if each.output == name), None)
-        held = output.sets or (loop.input if loop else "")
+        held = output.sets or ""
+        if loop and not held:
+            held = loop.input
         role = roles.get(held, held)
         named = [rig.simulation.outputs.get(name), name, roles.get(name)]
         if rig.simulation.plant is None and held and name not in rig.simulation.outputs:
-            named = []  # what it is for says more than what it is called
+            named = []  # The output's purpose decides, not its name.
         if control := next((each for each in named if each in plant.controls), None):
             moves[name] = partial(_directly, plant, control)
         elif loop and role in plant.valves:
             moves[name] = partial(_by_travel, plant, control := plant.valves[role], output, loop, 1.0)
         elif loop and f"{role}_set" in plant.controls:
-            moves[name] = partial(_by_travel, plant, control := f"{role}_set", output, loop, _full(rig, loop, role))
+            moves[name] = partial(
+                _by_travel, plant, control := f"{role}_set", output, loop, _level_at_full_output(rig, loop, role)
+            )
         elif output.sets and f"{role}_set" in plant.controls:
             moves[name] = partial(_directly, plant, control := f"{role}_set")
         elif output.sets and role in plant.valves:
@@ -77,11 +87,13 @@ def moving(rig: Rig, plant: Plant) -> dict[str, Callable[[float], None]]:
     return moves
 
 
-def _full(rig: Rig, loop: Loop, role: str) -> float:
-    """What a loop's channel comes to with its output at the top."""
+def _level_at_full_output(rig: Rig, loop: Loop, role: str) -> float:
+    """Returns the value that a loop's channel reaches at full output."""
     channel = rig.channels[loop.input]
     wanted = [each[role] for each in rig.job_roles.set_values() if role in each]
-    return _HOTTEST if channel.unit.base == "degC" else 1.5 * max(wanted, default=idle_value(channel))
+    if channel.unit.base == "degC":
+        return _HOTTEST
+    return 1.5 * max(wanted, default=idle_value(channel))
 
 
 def _directly(plant: Plant, control: str, value: float) -> None:
@@ -91,11 +103,14 @@ def _directly(plant: Plant, control: str, value: float) -> None:
 def _by_travel(plant: Plant, control: str, output: Output, loop: Loop, full: float, value: float) -> None:
     low, high = output.limits or (min(output.safe, loop.limits[0]), max(output.safe, loop.limits[1]))
     travel = min(max((value - low) / (high - low), 0.0), 1.0)
-    plant.controls[control] = full * (travel if loop.gain > 0 else 1 - travel)
+    if loop.gain > 0:
+        plant.controls[control] = full * travel
+    else:
+        plant.controls[control] = full * (1 - travel)
 
 
 def _by_own_controller(plant: Plant, role: str, output: Output, value: float) -> None:
-    """The plant's operator stands in for a controller that takes a set value."""
+    """Lets the plant's operator act as a controller that takes a set value."""
     if value != output.safe:
         plant.by_hand(role, value)
 
@@ -107,12 +122,12 @@ def _set_channels(rig: Rig) -> list[str]:
 
 
 def set_by_hand(rig: Rig) -> list[str]:
-    """The channels that the job will ask someone to set."""
+    """Returns the channels that the job will ask someone to set."""
     return [name for name in _set_channels(rig) if not (rig.output_for(name) or rig.loop_for(name))]
 
 
 def without_a_plant(rig: Rig) -> list[str]:
-    """A warning, if the job sets channels that nothing in the simulation will move."""
+    """Returns a warning if the job sets channels that nothing in the simulation will move."""
     names = ", ".join(name for name in _set_channels(rig) if name not in rig.simulation.channels)
     if names and rig.simulation.plant is None and rig.job_roles.usual_plant() is None:
         return [f"there is no simulated plant, so {names} will not follow the job's set values; add [simulation.plant]"]

@@ -1,4 +1,4 @@
-"""The simulated instruments at one address, and the faults that can strike them."""
+"""Joins the simulated instruments at one address, and injects their faults."""
 
 import asyncio
 import math
@@ -12,7 +12,7 @@ PROTOCOL_FAULTS = ("busy", "slow-write", "other-id")  # only the simulator itsel
 
 
 class Device:
-    """A simulator, and what is wrong with it at present."""
+    """A simulator, with the faults that it has at present."""
 
     def __init__(self, simulator: Simulator, chance: random.Random) -> None:
         self.simulator = simulator
@@ -20,12 +20,13 @@ class Device:
         self.line: SimulatedLine
         self.away_until = self.hung_until = -math.inf
         self.next_replies: list[tuple[FaultKind, float]] = []
-        self.held_up: list[bytes] | None = None  # replies that will come on whichever connection is open then
-        self.asleep_after = 1.0  # s of silence, if it is deaf
+        # These replies will be sent later, on whichever connection is open then.
+        self.held_up: list[bytes] | None = None
+        self.asleep_after = 1.0  # A deaf device falls asleep after this many seconds of silence.
         self.struck = 0
 
     def inject(self, kind: FaultKind, duration: float = 30.0) -> None:
-        """drop, late, stale and garbage strike the next reply. The other faults last for `duration`."""
+        """Injects a fault. Drop, late, stale and garbage affect the next reply. The others last for `duration`."""
         until = asyncio.get_running_loop().time() + duration
         if kind in ("drop", "late", "stale", "garbage"):
             self.next_replies.append((kind, duration))
@@ -45,7 +46,7 @@ class Device:
             self.simulator.restart()
 
     def release(self) -> None:
-        """Send the replies that were held up. With no connection, a serial server keeps them for the next one."""
+        """Sends the replies that were held up. With no connection, a serial server keeps them for the next one."""
         self.line.unread += b"".join(self.held_up or [])
         self.held_up = None
         self.line.pass_on()
@@ -75,7 +76,7 @@ class SimulatedLine:
             self.connections[-1].send(b"")
 
     def watch(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
-        """A simulator's bug must not pass for a silent instrument, so the bench raises it when it stops."""
+        """Keeps the task's exception for the bench to raise, so that a simulator's bug is not taken for silence."""
 
         def done(task: asyncio.Task[None]) -> None:
             self.tasks.discard(task)
@@ -88,7 +89,7 @@ class SimulatedLine:
 
 
 class Connection:
-    """One client on a line. `feed` it what the client sends."""
+    """One client on a line. Pass what the client sends to `feed`."""
 
     def __init__(
         self, line: SimulatedLine, send: Callable[[bytes], None], close: Callable[[], None], port: int | None = None
@@ -105,7 +106,7 @@ class Connection:
         asyncio.get_running_loop().call_later(0.005, line.pass_on)  # after the client has had time to ask something
 
     def take_in(self, device: Device) -> None:
-        """A device has come onto the line, perhaps in the place of another."""
+        """Adds a device that has come onto the line, perhaps in the place of another."""
         self._ends = [end for end in self._ends if end.device in self._line.devices]
         self._ends.append(_End(device, self))
         self._tasks.append(self._line.watch(asyncio.create_task(self._ends[-1].serve())))
@@ -131,7 +132,7 @@ class Connection:
 
     def send(self, data: bytes) -> None:
         if not self.closed:
-            self._send(self._line.unread + data)  # nothing overtakes what a serial server has held
+            self._send(self._line.unread + data)  # What a serial server has held back is sent first.
             self._line.unread = b""
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Real ports on real loopback sockets, in step with a simulated clock.
+"""Runs real ports on real loopback sockets, in step with a simulated clock.
 
 Both ends are in this thread and count the bytes they send. So a port is only read for bytes known to be on their way,
 every wait is a wait on the clock, and no result depends on the machine's load.
@@ -14,7 +14,7 @@ from typing import Any
 from rig.driver.link import Carrier, Lines, Port, Trace
 from rig.simulation.line import Connection, SimulatedLine
 
-_PATIENCE = 30.0  # real seconds for bytes that have been sent to cross the loopback
+_SOCKET_TIMEOUT = 30.0  # real seconds for bytes that have been sent to cross the loopback
 _IN_FLIGHT = 8192  # less than any system's socket buffer, so that sending never blocks
 
 
@@ -51,11 +51,11 @@ class _Lockstep:
         if not self._line.reachable:
             raise ConnectionRefusedError("connection refused")
         with socket.create_server(("127.0.0.1", 0)) as listener:
-            listener.settimeout(_PATIENCE)
+            listener.settimeout(_SOCKET_TIMEOUT)
             self._port = self._kind(self._kind.loopback(listener.getsockname()[1]), **self._settings)
-            self._port.open(_PATIENCE)
+            self._port.open(_SOCKET_TIMEOUT)
             self._far = listener.accept()[0]
-        self._far.settimeout(_PATIENCE)
+        self._far.settimeout(_SOCKET_TIMEOUT)
         self._far.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._unsent.clear()
         self._on_the_way = 0
@@ -104,13 +104,13 @@ class _Lockstep:
             self._on_the_way = self._far.send(self._unsent[:_IN_FLIGHT])
             del self._unsent[: self._on_the_way]
         if self._on_the_way:
-            data = self._port.read(self._on_the_way, _PATIENCE)
+            data = self._port.read(self._on_the_way, _SOCKET_TIMEOUT)
             self._on_the_way -= len(data)
             return data
         if connection.closed:
             with contextlib.suppress(OSError):
                 self._far.shutdown(socket.SHUT_RDWR)
-            return self._port.read(1, _PATIENCE)  # the port finds out for itself
+            return self._port.read(1, _SOCKET_TIMEOUT)  # The port itself detects that the socket is closed.
         return b""
 
     def _reply(self, data: bytes) -> None:

@@ -1,4 +1,4 @@
-"""What a simulated instrument and a simulated plant must do."""
+"""Defines what a simulated instrument and a simulated plant must do."""
 
 import asyncio
 import math
@@ -17,11 +17,13 @@ SLOW_WRITE = 2.0  # s after which a write takes effect, under the fault "slow-wr
 
 
 class Plant(ABC):
-    """Physics. It knows nothing of procedures or instruments. Every value is in its base unit."""
+    """The physics of a simulated rig. It knows nothing of procedures or instruments. Every value is in its
+    base unit.
+    """
 
     Settings: ClassVar[type[Options]] = Options  # the keys of [simulation.plant]
     step = 1.0  # s
-    valves: ClassVar[Mapping[str, str]] = {}  # by signal: the control, from 0 to 1, that raises it
+    valves: ClassVar[Mapping[str, str]] = {}  # For each signal, the control (from 0 to 1) that raises it.
 
     def __init__(self, settings: Any, chance: random.Random) -> None:
         self.settings = settings
@@ -31,14 +33,14 @@ class Plant(ABC):
 
     @abstractmethod
     def advance(self) -> None:
-        """Moves on by `step`, from `controls` to `signals`."""
+        """Advances by `step` seconds, and computes `signals` from `controls`."""
 
     def by_hand(self, signal: str, value: float) -> None:
-        """Someone starts to bring a signal to a value with the hand valves, as well as they can."""
+        """Lets a simulated operator start to bring a signal to a value with the hand valves."""
         raise ValueError(f"the simulated plant has no way to set {signal} by hand")
 
     def attend(self, action: str) -> None:  # noqa: B027
-        """Someone has done what a prompt asked, such as swapping two sensors."""
+        """Applies what a prompt asked someone to do, such as swapping two sensors."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,14 @@ class Wiring:
     name: str
     address: str  # as in the rig file
     interval: float
-    settings: Any  # the driver's, for what both ends must agree on, such as the device id
+    settings: Any  # The driver's settings, which both ends must agree on, such as the device id.
     options: Any  # the simulator's own Settings
     inputs: Sequence[Input]
     outputs: Sequence[Output]
     clock: Clock
     chance: random.Random
-    plant: Callable[[], Plant | None]  # brought up to the present
-    file: Path  # to write to, for an instrument whose address is a file
+    plant: Callable[[], Plant | None]  # It returns the plant, advanced to the present.
+    file: Path  # The file to write to, for an instrument whose address is a file.
     faults: Faults = field(default_factory=Faults)
 
 
@@ -98,19 +100,22 @@ class Peer(Protocol):
         """The TCP port on which it is served. None under --simulate, where the client uses the rig file's address."""
 
     async def receive(self) -> bytes:
-        """The next bytes to arrive. The task is cancelled when the connection ends."""
+        """Returns the next bytes that arrive. The task is cancelled when the connection ends."""
 
     def send(self, data: bytes) -> None:
-        """One whole reply: a fault strikes all that is sent in one call."""
+        """Sends one whole reply. A fault affects everything that is sent in one call."""
 
     def close(self) -> None: ...
 
 
 class Simulator(ABC):
-    """An instrument at the level of bytes. It takes time with `asyncio.sleep`. On a shared line, each hears all."""
+    """An instrument, simulated at the level of bytes.
+
+    It lets time pass with `asyncio.sleep`. On a shared line, every simulator receives every request.
+    """
 
     Settings: ClassVar[type[Options]] = Options  # the keys of [simulation.instruments.NAME]
-    # Those of "busy", "slow-write" and "other-id" that it can show. It asks `has_fault` whether to show them now.
+    # The faults among "busy", "slow-write" and "other-id" that it can show. `has_fault` says when to show them.
     protocol_faults: ClassVar[Collection[str]] = ()
 
     def __init__(self, wiring: Wiring) -> None:
@@ -124,14 +129,14 @@ class Simulator(ABC):
         """Talks on one connection."""
 
     async def run(self) -> None:  # noqa: B027
-        """What the instrument does by itself, connected or not."""
+        """Does what the instrument does by itself, whether it is connected or not."""
 
     def connect_input(self, sensed: Input) -> bool:
         """Takes one more input while it runs. Returns False if it cannot, and must be built anew for that."""
         return False
 
     def clear(self) -> None:  # noqa: B027
-        """A device clear has come, over GPIB, USB or VXI-11."""
+        """Handles a device clear, which comes over GPIB, USB or VXI-11."""
 
     def restart(self) -> None:  # noqa: B027
-        """The power has failed: forget what is volatile."""
+        """Forgets the volatile state, as after a power failure."""

@@ -21,7 +21,7 @@ class Served:
 
 @contextlib.asynccontextmanager
 async def serving(rig: Rig, bench: Bench) -> AsyncIterator[dict[str, Served]]:
-    """Gives each instrument's address: the rig file's own, if that is a free port of this PC."""
+    """Yields each instrument's address. That is the rig file's own, if it names a free port of this PC."""
     servers: dict[str, asyncio.Server] = {}
     async with bench.running():
         try:
@@ -40,7 +40,7 @@ async def serving(rig: Rig, bench: Bench) -> AsyncIterator[dict[str, Served]]:
                     if address not in servers:
                         servers[address] = await bench.listen(address)
                     served[name] = Served(request.port.loopback(servers[address].sockets[0].getsockname()[1]), False)
-                else:  # never the rig file's own file, which may be a real export
+                else:  # The rig file's own file is never used, because it may be a real export.
                     served[name] = Served(bench.files[address].as_posix(), False)
             yield served
         finally:

@@ -1,4 +1,4 @@
-"""The contract that every driver keeps, tried against its simulator. It needs no test framework."""
+"""Checks a driver against its simulator, by the contract that every driver must keep. It needs no test framework."""
 
 import os
 from pathlib import Path
@@ -40,15 +40,17 @@ def check_driver(rig_file: str | os.PathLike[str], instrument: str | None = None
     if instrument is not None and instrument not in rig.instruments:
         raise BadInput(f"{rig_file} has no instrument '{instrument}'; {suggest(instrument, rig.instruments)}")
     failures: dict[str, Exception] = {}
-    for name in rig.instruments if instrument is None else [instrument]:
+    names = list(rig.instruments) if instrument is None else [instrument]
+    for name in names:
         for title, check in CHECKS.items():
             try:
                 run_trial(rig, name, check)
             except BadInput:
                 raise
+            except AssertionError as error:
+                failures[f"{name}: {title}: {error}"] = error
             except Exception as error:
-                kind = "" if isinstance(error, AssertionError) else f"{type(error).__name__}: "
-                failures[f"{name}: {title}: {kind}{error}"] = error
+                failures[f"{name}: {title}: {type(error).__name__}: {error}"] = error
     if failures:
         listed = "".join(f"\n  - {failure}" for failure in failures)
         raise AssertionError(f"the driver breaks its contract:{listed}") from next(iter(failures.values()))

@@ -1,4 +1,4 @@
-"""The checks. Each gets a fresh driver and simulator, and raises if the driver is at fault."""
+"""Holds the contract's checks. Each gets a fresh driver and simulator, and raises if the driver is at fault."""
 
 import asyncio
 import contextlib
@@ -60,7 +60,7 @@ async def time_out(trial: DriverTrial) -> None:
 
 
 async def strike(trial: DriverTrial, kind: FaultKind, duration: float = 30.0, *, retrying: bool = False) -> None:
-    """Spoils the next reply. The driver may fail or try again, but gives no wrong number then or later."""
+    """Spoils the next reply. The driver may fail or try again, but must give no wrong number, then or later."""
     trial.device.inject(kind, duration)
     for _ in range(10):
         await trial.attempt()
@@ -91,7 +91,7 @@ async def garbage(trial: DriverTrial) -> None:
     if trial.has_link and trial.channels:
         for turn in range(6):
             if turn % 3 == 2:
-                await trial.close()  # so that it strikes while connecting
+                await trial.close()  # The garbage then arrives while the driver connects.
             await strike(trial, "garbage")
         for connection in trial.device.line.connections:
             connection.send(b"\xfe\x81\xff" + trial.last_heard[-2:])  # noise that ends as a reply does
@@ -143,7 +143,10 @@ async def close_twice(trial: DriverTrial) -> None:
 
 
 def another_value(trial: DriverTrial, output: Output) -> float:
-    middle = [sum(output.limits) / 2, *output.limits] if output.limits else []
+    if output.limits:
+        middle = [sum(output.limits) / 2, *output.limits]
+    else:
+        middle = []
     for value in (*middle, output.start, *(output.unit.to_base(raw) for raw in (1.0, 0.0)), output.safe + 1):
         if value is not None and value != output.safe:
             with contextlib.suppress(ValueError):
@@ -167,7 +170,7 @@ async def outputs(trial: DriverTrial) -> None:
         expect(held == before, f"connecting, scanning or closing changes the outputs from {before} to {held}")
 
     async def write(output: Output, value: float, other: float) -> None:
-        await trial.connect()  # and no configure: a safe value must get through when that fails
+        await trial.connect()  # `configure` is left out, because a safe value must get through when that fails.
         rest = {name: each for name, each in held.items() if name != output.name}
         await trial.call(driver.write(output.wire, output.raw(value)))
         await trial.confirms(output, value)

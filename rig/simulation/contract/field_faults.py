@@ -17,7 +17,7 @@ async def stale_reply(trial: DriverTrial) -> None:
     old_reply = trial.last_heard
     await trial.close()
     await trial.move()
-    if not trial.driver.self_timed:  # to one that only listens, an old line that comes now is a new one
+    if not trial.driver.self_timed:  # A driver that only listens cannot tell an old line from a new one.
         trial.device.line.unread = old_reply
     await trial.reads_truth(failures=2)
     for delay in (4.0, 7.0, 13.0):
@@ -81,7 +81,9 @@ async def slow_write(trial: DriverTrial) -> None:
 
 
 async def no_reading(trial: DriverTrial) -> None:
-    """The instrument gives its own marks for no reading, as with open sensors. None may pass for a number."""
+    """The instrument sends its own codes for no reading, as with open sensors. None of them may be taken as
+    a number.
+    """
     await trial.reads_truth()
     trial.device.inject("no-reading", math.inf)
     for _ in range(2):

@@ -1,4 +1,4 @@
-"""One driver alone with its simulator, used as a run uses it, while the true values are ours to move."""
+"""Runs one driver alone with its simulator, in the way a run does. The checks can change the true values."""
 
 import asyncio
 import math
@@ -65,30 +65,34 @@ class DriverTrial:
 
     @property
     def has_link(self) -> bool:
-        """False for an instrument that is a file. Known once it has been connected."""
+        """False for an instrument that is a file. This is only known once the driver has connected."""
         return "open" in self.traffic
 
     def can_show(self, fault: str) -> bool:
         return fault in self.device.simulator.protocol_faults
 
     async def confirms(self, output: Output, value: float) -> None:
-        """The driver must confirm what was written, once the instrument has had time to settle."""
+        """Checks that the driver confirms what was written, once the instrument has had time to settle."""
         deadline = self.clock.now() + _SETTLED_WITHIN
         while not await self.call(self.driver.confirm(output.wire, output.raw(value))):
             expect(self.clock.now() < deadline, f"{output.name} is not confirmed")
             await asyncio.sleep(0.25)
 
     def gives_out(self, output: Output, value: float, other: float) -> bool:
-        """Whether the instrument passes on what was written, within 1 % of the step from the other value."""
+        """Says whether the instrument passes on what was written, within 1 % of the step from the other value."""
         raw = self.driver.value_taken(output.wire, output.raw(value))
         taken = output.unit.to_base(raw * output.scale + output.offset)
         return abs(self.bench.outputs.get(output.name, math.inf) - taken) <= _TOLERANCE * abs(value - other)
 
     def _two_levels(self, index: int, channel: Channel) -> tuple[float, float]:
-        """Near the rig file's own value, but unlike the neighbours', so that swapped channels show."""
+        """Returns two true values near the rig file's own. They differ from the neighbours', so swapped
+        channels show.
+        """
         usual = self.bench.sensors[channel.name].true_value(0.0, {})
         if channel.unit_text == "1" and usual in (0, 1):
-            return (0.0, 1.0) if index % 2 else (1.0, 0.0)
+            if index % 2:
+                return (0.0, 1.0)
+            return (1.0, 0.0)
         level = usual * (1 - 0.03 * (index % 8))
         return level, 0.8 * level
 
@@ -101,7 +105,7 @@ class DriverTrial:
         await asyncio.sleep(self._settling + 1e-3)  # so that the very next scan is judged
 
     async def call(self, work: Awaitable[T]) -> T:
-        """As in a run, a failure is followed by `close`."""
+        """Awaits a call of the driver. As in a run, a failure is followed by `close`."""
         try:
             async with asyncio.timeout(max(PATIENCE, 20 * (self.driver.setup.timeout or 0))) as limit:
                 return await work
@@ -118,7 +122,7 @@ class DriverTrial:
         return await self.call(self.driver.connect())
 
     async def read(self) -> list[Scan]:
-        """One turn of a run. Whatever number comes must be right; a missing one must have its reason."""
+        """Reads once, as a run does. Every number must be right, and every missing one must have a reason."""
         if not self._ready:
             await self.connect()
             await self.call(self.driver.configure())
@@ -145,7 +149,10 @@ class DriverTrial:
         return None
 
     async def reads_truth(self, *, failures: int = 0, every: bool = True) -> None:
-        """Every channel, or else some, must soon give a fresh value, after at most so many failed turns."""
+        """Checks that every channel soon gives a fresh value, after at most `failures` failed reads.
+
+        Without `every`, one channel is enough.
+        """
         began = self.clock.now()
         unseen = dict.fromkeys(range(len(self.channels)), "no scan came")
         for _ in range(8 + failures):
@@ -193,7 +200,7 @@ class DriverTrial:
 
 
 def _alone(rig: Rig, name: str) -> Rig:
-    """The rig with this instrument only, perfect sensors and no faults."""
+    """Returns the rig with only this instrument, perfect sensors and no faults."""
     instrument = rig.instruments[name]
     table = rig.simulation
     channels = {wire.name: rig.channels[wire.name] for wire in instrument.inputs}
