@@ -1,1 +1,1 @@
-"""The physics behind the simulated sensors."""
+"""Simulates the physics behind the sensors."""

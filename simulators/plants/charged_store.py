@@ -1,4 +1,4 @@
-"""A stratified store, charged through an exchanger by a pump that a thermostat near the bottom starts and stops."""
+"""Simulates a stratified store that is charged through an exchanger. A thermostat near the bottom runs the pump."""
 
 import math
 import random
@@ -43,7 +43,7 @@ class ChargedStore(TappedStore):
     def __init__(self, settings: ChargedStoreSettings, chance: random.Random) -> None:
         super().__init__(settings, chance, LayeredTank(settings, settings.charging_temperature))
         self._pumping = False
-        self._primary = settings.charging_flow  # kg/s, where the self-acting valve stands
+        self._primary = settings.charging_flow  # The flow in kg/s that the self-acting valve passes at present.
         self.signals |= {"q1": 0.0, "t11": settings.supply, "t12": settings.room, "pump": 0.0}
 
     def serve(self, drawn: float) -> float:
@@ -51,16 +51,27 @@ class ChargedStore(TappedStore):
         tank = self.tank
         self.lost += tank.settle(self.step, settings.room)
         bottom = tank.at(_THERMOSTAT_DEPTH)
-        self._pumping = bottom <= settings.pump_off_above if self._pumping else bottom < settings.pump_on_below
-        pumped = settings.charging_flow * self.step if self._pumping and self.controls["heating"] >= 0.5 else 0.0
+        if self._pumping:
+            self._pumping = bottom <= settings.pump_off_above
+        else:
+            self._pumping = bottom < settings.pump_on_below
+        if self._pumping and self.controls["heating"] >= 0.5:
+            pumped = settings.charging_flow * self.step
+        else:
+            pumped = 0.0
         self.signals["pump"] = float(pumped > 0)
         cold = settings.cold_water
         if not pumped:
             self.signals["q1"] = 0.0
-            return tank.push(drawn, cold, down=False) if drawn else cold
+            if drawn:
+                return tank.push(drawn, cold, down=False)
+            return cold
         if drawn >= pumped:
             charged = self._exchange(cold)
-            stored = tank.push(drawn - pumped, cold, down=False) if drawn > pumped else 0.0
+            if drawn > pumped:
+                stored = tank.push(drawn - pumped, cold, down=False)
+            else:
+                stored = 0.0
             return (pumped * charged + (drawn - pumped) * stored) / drawn
         surplus = pumped - drawn
         charged = self._exchange((surplus * tank.bottom(surplus) + drawn * cold) / pumped)
@@ -68,7 +79,10 @@ class ChargedStore(TappedStore):
         return charged
 
     def _exchange(self, inlet: float) -> float:
-        """Counterflow, by effectiveness. Returns the charging temperature, which the primary valve tries to hold."""
+        """Passes water through the counterflow exchanger, and returns the charging temperature.
+
+        The primary valve tries to hold that temperature at its set value.
+        """
         settings = self.settings
         primary = self._primary
         secondary = self.settings.charging_flow

@@ -1,4 +1,4 @@
-"""A liquid chiller with a dry, flooded or pumped evaporator, and the meters of every method of testing it."""
+"""Simulates a liquid chiller with a dry, flooded or pumped evaporator, and the meters for every test method."""
 
 import math
 import random
@@ -16,18 +16,16 @@ _CELLS = 8
 _VAPOUR_FILM = 120.0  # W/(m²·K), where the vapour is superheated
 _INSULATION = 1.0  # W/K to the room, for each m² of the evaporator's surface
 _POOL_DROP = 2000.0  # Pa across a flooded evaporator, at _FLUX
-# s
-_VALVE_LAG = 40.0
-_LIQUID_LAG = 60.0
-# K that the plant's own controllers hold:
-_SUBCOOLING = 3.0
-_DISCHARGE = 25.0
-_VAPOUR_RISE = 15.0
-_CALORIMETER_DROP = 8.0
-_COOLANT_RISE = 6.0
-# °C
-_CALORIMETER_INLET = 45.0
-_COOLANT_INLET = 15.0
+_VALVE_LAG = 40.0  # s
+_LIQUID_LAG = 60.0  # s
+# The plant's own controllers hold these differences and temperatures.
+_SUBCOOLING = 3.0  # K
+_DISCHARGE = 25.0  # K
+_VAPOUR_RISE = 15.0  # K
+_CALORIMETER_DROP = 8.0  # K
+_COOLANT_RISE = 6.0  # K
+_CALORIMETER_INLET = 45.0  # °C
+_COOLANT_INLET = 15.0  # °C
 _BY_HAND = {"tzd": "tzd_set", "qmz": "qmz_set", "qvz": "qmz_set", "tcr": "tcr_set", "qmc": "qmc_set"}
 
 
@@ -41,7 +39,7 @@ class ChillerDesign(Options):
     area: Annotated[float, in_unit("m2"), Field(gt=0)] = default("4.2 m2")
     """The heat-transfer surface."""
     liquid_flow: fields.MassFlow = default("2.4 kg/s")
-    liquid_drop: fields.Pressure = default("35 kPa")  # at that flow, like the next
+    liquid_drop: fields.Pressure = default("35 kPa")
     liquid_coefficient: _Coefficient = default("4000 W/(m2*K)")
     """The design flow, and the two figures at that flow."""
     boiling_coefficient: _Coefficient = default("3000 W/(m2*K)")
@@ -56,7 +54,9 @@ class ChillerDesign(Options):
 
 
 class Chiller(Plant):
-    """Controls: pump, compressor, heater (on or off), tzd_set, qmz_set, pressure_set, tcr_set, superheat, qmc_set.
+    """A chiller under test.
+
+    Controls: pump, compressor, heater (on or off), tzd_set, qmz_set, pressure_set, tcr_set, superheat, qmc_set.
 
     Signals: the quantities of BN-85 that its evaporator has, qvz (the liquid's volume flow) and capacity.
     """
@@ -84,12 +84,15 @@ class Chiller(Plant):
         self.signals = dict.fromkeys(("tzd", "tzw"), room) | dict.fromkeys(("qmz", "qmc", "dtg", "capacity"), 0.0)
         if settings.evaporator != "pumped":
             self.signals["tcr"] = min(room, self.controls["tcr_set"])
-        self._turns: dict[str, tuple[float, float]] = {}  # by control: when the operator gets to it, and its new value
+        # For each control: when the operator will turn it, and its new value.
+        self._turns: dict[str, tuple[float, float]] = {}
         self.advance()
 
     @property
     def _zero(self) -> float:
-        return self._air if self.settings.gauge else 0.0
+        if self.settings.gauge:
+            return self._air
+        return 0.0
 
     def _follow(self, now: float, aim: float, lag: float) -> float:
         return aim + (now - aim) * math.exp(-self.step / lag)
@@ -105,11 +108,15 @@ class Chiller(Plant):
             controls[control] = self._turns.pop(control)[1]
         pumping = controls["pump"] > 0.5
         running = controls["compressor"] > 0.5
-        signals["tzd"] = self._follow(signals["tzd"], controls["tzd_set"] if pumping else settings.room, settings.lag)
+        supply = controls["tzd_set"] if pumping else settings.room
+        signals["tzd"] = self._follow(signals["tzd"], supply, settings.lag)
         signals["qmz"] = self._follow(signals["qmz"], max(controls["qmz_set"], 0.0) * pumping, _VALVE_LAG)
         at_rest = charge.pressure(signals["tzd"])
-        suction = min(max(controls["pressure_set"] + self._zero, charge.pressure(-60.0)), at_rest)
-        self._pressure = self._follow(self._pressure, suction if running else at_rest, settings.lag)
+        if running:
+            suction = min(max(controls["pressure_set"] + self._zero, charge.pressure(-60.0)), at_rest)
+        else:
+            suction = at_rest
+        self._pressure = self._follow(self._pressure, suction, settings.lag)
 
         pool = charge.saturated(self._pressure)
         load = signals["capacity"] / settings.area / _FLUX
@@ -132,12 +139,15 @@ class Chiller(Plant):
         signals["tcw"] = outlet.t + min(self._superheat, 0.9 * difference)
         leaving = charge.vapour(signals["tcw"], outlet.p)
 
-        vapour = self._pumped(outlet, inlet) if settings.evaporator == "pumped" else self._expanded(leaving)
+        if settings.evaporator == "pumped":
+            vapour = self._pumped(outlet, inlet)
+        else:
+            vapour = self._expanded(leaving)
         self._warm_vapour(vapour, leaving, outlet.p)
         self._chill(pool, fall, vapour * (leaving - outlet.vapour))
 
     def _chill(self, pool: Saturated, fall: float, superheating: float) -> None:
-        """The heat that crosses the wall, and the liquid's own balance."""
+        """Computes the heat that crosses the wall, and the liquid's own balance."""
         settings = self.settings
         signals = self.signals
         tzd = signals["tzd"]
@@ -145,7 +155,7 @@ class Chiller(Plant):
         heat = 0.0
         rate = flow * self._brine.properties((tzd + signals["tzw"]) / 2)[1]
         if rate > 1.0 and tzd > pool.t:
-            # Boiling gets livelier with the heat flux, and duller at a low pressure.
+            # The boiling coefficient rises with the heat flux, and falls at a low pressure.
             flux = max(signals["capacity"] / settings.area / _FLUX, 0.02)
             boiling = settings.boiling_coefficient * flux**0.4 * (pool.p / self._reference.p) ** 0.5
             film = settings.liquid_coefficient * (flow / settings.liquid_flow) ** 0.7
@@ -157,14 +167,17 @@ class Chiller(Plant):
             heat = max(rate * (tzd - t), 0.0)
         signals["capacity"] = self._follow(signals["capacity"], heat, settings.lag / 2 + self.step)
         gained = _INSULATION * settings.area * (settings.room - signals["tzw"])
-        leaves = max(tzd - (signals["capacity"] - gained) / rate, min(pool.t, tzd)) if rate > 1.0 else pool.t
+        if rate > 1.0:
+            leaves = max(tzd - (signals["capacity"] - gained) / rate, min(pool.t, tzd))
+        else:
+            leaves = pool.t
         signals["tzw"] = self._follow(signals["tzw"], min(leaves, max(tzd, settings.room)), _LIQUID_LAG)
         signals["dtz"] = tzd - signals["tzw"]
         signals["qvz"] = flow / self._brine.properties(tzd)[0]
         signals["dpz"] = settings.liquid_drop * (flow / settings.liquid_flow) ** 1.8
 
     def _expanded(self, leaving: float) -> float:
-        """The valve passes what evaporates, and the condenser gives it back. Returns the vapour flow."""
+        """Returns the vapour flow. The expansion valve passes what evaporates, and the condenser gives it back."""
         signals = self.signals
         charge = self._charge
         aim = min(self.controls["tcr_set"], charge.critical - 2 * _SUBCOOLING)
@@ -181,9 +194,12 @@ class Chiller(Plant):
         return flow
 
     def _pumped(self, outlet: Saturated, inlet: float) -> float:
-        """The pump draws on the separator, where liquid and vapour part at the outlet's pressure."""
+        """Returns the vapour flow. The pump draws from the separator, which is at the outlet's pressure."""
         signals = self.signals
-        wanted = max(self.controls["qmc_set"], 0.0) if self.controls["compressor"] > 0.5 else 0.0
+        if self.controls["compressor"] > 0.5:
+            wanted = max(self.controls["qmc_set"], 0.0)
+        else:
+            wanted = 0.0
         feed = signals["qmc"] = self._follow(signals["qmc"], wanted, _VALVE_LAG)
         signals["tcd"] = outlet.t - 0.5
         signals["tcn"] = outlet.t
@@ -195,9 +211,14 @@ class Chiller(Plant):
         return vapour
 
     def _warm_vapour(self, vapour: float, leaving: float, pressure: float) -> None:
-        """One heat, shown both as electric power and as a calorimeter's water: a rig reads the one that it has."""
+        """Heats the vapour. The heat shows both as electric power and in a calorimeter's water, and a rig
+        reads either.
+        """
         signals = self.signals
-        rise = _VAPOUR_RISE if self.controls["heater"] > 0.5 else 0.0
+        if self.controls["heater"] > 0.5:
+            rise = _VAPOUR_RISE
+        else:
+            rise = 0.0
         signals["dtg"] = self._follow(signals["dtg"], rise, _LIQUID_LAG)
         heat = signals["pel"] = vapour * (self._charge.vapour(signals["tcw"] + signals["dtg"], pressure) - leaving)
         signals["tkd"] = _CALORIMETER_INLET
@@ -217,8 +238,10 @@ class Chiller(Plant):
             value = value - self._charge.saturated(suction).t + self.chance.gauss(0, 0.1)
         elif signal in _BY_HAND and (signal != "qmc" or self.settings.evaporator == "pumped"):
             control = _BY_HAND[signal]
-            value *= self._brine.properties(controls["tzd_set"])[0] if signal == "qvz" else 1.0
-            value += self.chance.gauss(0, 0.05 if signal[0] == "t" else 0.003 * value)
+            if signal == "qvz":
+                value *= self._brine.properties(controls["tzd_set"])[0]
+            scatter = 0.05 if signal[0] == "t" else 0.003 * value
+            value += self.chance.gauss(0, scatter)
         else:
             return super().by_hand(signal, value)
         self._turns[control] = self._time + self.chance.uniform(15, 60), value

@@ -1,4 +1,4 @@
-"""The chiller's fluids, from CoolProp and not by way of the evaluation. Temperatures in °C, pressures in Pa."""
+"""Gives the chiller's fluid properties from CoolProp, apart from the evaluation. The units are °C and Pa."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ _KELVIN = 273.15
 
 
 def _coolprop() -> Any:
-    import CoolProp.CoolProp  # it takes seconds, which only a chiller should cost
+    import CoolProp.CoolProp  # The import takes seconds, so only a chiller does it.
 
     return CoolProp.CoolProp
 
@@ -16,12 +16,12 @@ def _coolprop() -> Any:
 class Saturated(NamedTuple):
     t: float
     p: float
-    liquid: float  # J/kg, like the next
-    vapour: float
+    liquid: float  # J/kg
+    vapour: float  # J/kg
 
 
 class RefrigerantCharge:
-    """The refrigerant in the circuit. ValueError if CoolProp has no equation of state by that name."""
+    """The refrigerant in the circuit. It raises ValueError if CoolProp has no equation of state by that name."""
 
     def __init__(self, name: str) -> None:
         self._library = _coolprop()
@@ -33,7 +33,7 @@ class RefrigerantCharge:
         self._coldest = float(self._state.Tmin()) - _KELVIN
 
     def pressure(self, t: float) -> float:
-        """At the dew point, kept to where the fluid can boil."""
+        """Returns the dew-point pressure. The temperature is limited to the range in which the fluid can boil."""
         self._state.unspecify_phase()
         self._state.update(self._library.QT_INPUTS, 1.0, min(max(t, self._coldest + 5), self.critical - 3) + _KELVIN)
         return float(self._state.p())
@@ -47,7 +47,7 @@ class RefrigerantCharge:
         return Saturated(state.T() - _KELVIN, p, liquid, state.hmass())
 
     def liquid(self, t: float, p: float) -> float:
-        """Its enthalpy under that pressure, which the standard's tables leave out."""
+        """Returns the liquid's enthalpy. Unlike the standard's tables, it includes the effect of the pressure."""
         return self._enthalpy(self._library.iphase_liquid, t, p)
 
     def vapour(self, t: float, p: float) -> float:
@@ -60,17 +60,18 @@ class RefrigerantCharge:
 
 
 class Brine:
-    """Water with a share by mass of ethylene glycol. It never freezes: it keeps the properties it had just before."""
+    """Water with a share by mass of ethylene glycol. Below its freezing point it keeps the properties it has there."""
 
     def __init__(self, glycol: float) -> None:
         self._library = _coolprop()
-        self._state = self._library.AbstractState("INCOMP", "MEG") if glycol else None
-        if self._state:
+        self._state = None
+        if glycol:
+            self._state = self._library.AbstractState("INCOMP", "MEG")
             self._state.set_mass_fractions([glycol])
             self._coldest = self._state.keyed_output(self._library.iT_freeze) + 0.1
 
     def properties(self, t: float) -> tuple[float, float]:
-        """Density and specific heat."""
+        """Returns the density and the specific heat."""
         if self._state is None:
             return water.density(max(t, 0.0)), water.specific_heat(max(t, 0.0))
         self._state.update(self._library.PT_INPUTS, 2e5, max(t + _KELVIN, self._coldest))

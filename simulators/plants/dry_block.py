@@ -1,4 +1,4 @@
-"""Dry-block calibrators with two wells each, and the sensors that stand in them."""
+"""Simulates dry-block calibrators with two wells each, and the sensors that stand in them."""
 
 import math
 import random
@@ -74,7 +74,7 @@ class DryBlocks(Plant):
         follow = 1 - math.exp(-self.step / self.settings.sensor_lag)
         for name, block in self._blocks.items():
             table = block.table
-            # Full power, and then an approach that has six time constants within the settling time.
+            # The block heats or cools at full power, and then approaches with six time constants in the settling time.
             wanted = (self.controls[f"{name}_set"] - block.controlled) * -math.expm1(-6 * self.step / table.settling)
             if not self.controls[f"{name}_on"]:
                 wanted = (self.settings.room - block.controlled) * self.step / _COOLING_UNPOWERED
@@ -84,8 +84,10 @@ class DryBlocks(Plant):
             middle = shown - table.display_offset - table.display_slope * (shown - self.settings.room)
             for side, sensors in zip((0.5, -0.5), table.wells, strict=True):
                 for sensor in sensors:
-                    moved = block.swapped and sensor not in table.fixed
-                    well = middle + (-side if moved else side) * table.well_difference
+                    if block.swapped and sensor not in table.fixed:
+                        well = middle - side * table.well_difference
+                    else:
+                        well = middle + side * table.well_difference
                     self.signals[sensor] += (well - self.signals[sensor]) * follow
 
     def by_hand(self, signal: str, value: float) -> None:
@@ -94,11 +96,13 @@ class DryBlocks(Plant):
         self.controls[f"{signal}_set"] = value
 
     def attend(self, action: str) -> None:
-        """`swap`, `swap back`, or `set BLOCK DEGREES`."""
+        """Applies the action `swap`, `swap back`, or `set BLOCK DEGREES`."""
         if action in ("swap", "swap back"):
             for block in self._blocks.values():
                 block.swapped = action == "swap"
         elif action.startswith("set "):
             name, _, degrees = action.removeprefix("set ").rpartition(" ")
             # A block with no channel has no name in the rig file, so the only one is meant.
-            self.by_hand(next(iter(self._blocks)) if len(self._blocks) == 1 else name, float(degrees))
+            if len(self._blocks) == 1:
+                name = next(iter(self._blocks))
+            self.by_hand(name, float(degrees))

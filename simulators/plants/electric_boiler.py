@@ -1,4 +1,4 @@
-"""A house boiler: elements heat the boiler water, and that heats a hot-water tank immersed in it."""
+"""Simulates a house boiler. Elements heat the boiler water, which heats a hot-water tank that is immersed in it."""
 
 import math
 import random
@@ -37,8 +37,8 @@ class ElectricBoiler(TappedStore):
         immersed = settings.model_copy(update={"losses": settings.wall_conductance})
         super().__init__(settings, chance, LayeredTank(immersed, settings.thermostat))
         self._capacity = settings.boiler_volume * density(settings.thermostat) * HEAT_CAPACITY
-        self._bulb = settings.cold_water
-        self._calling = True
+        self._thermostat_reading = settings.cold_water
+        self._wants_heat = True
         self._follows = -math.expm1(-self.step / settings.thermostat_lag)
         self.signals |= {"t_boiler": settings.cold_water, "p_electric": 0.0}
 
@@ -49,14 +49,20 @@ class ElectricBoiler(TappedStore):
     def serve(self, drawn: float) -> float:
         settings = self.settings
         boiler = self.signals["t_boiler"]
-        self._bulb += (boiler - self._bulb) * self._follows
-        self._calling = self._bulb < settings.thermostat - (0.0 if self._calling else settings.hysteresis)
-        power = self.signals["p_electric"] = (
-            settings.power if self._calling and self.controls["heating"] >= 0.5 else 0.0
-        )
+        self._thermostat_reading += (boiler - self._thermostat_reading) * self._follows
+        if self._wants_heat:
+            self._wants_heat = self._thermostat_reading < settings.thermostat
+        else:
+            self._wants_heat = self._thermostat_reading < settings.thermostat - settings.hysteresis
+        power = 0.0
+        if self._wants_heat and self.controls["heating"] >= 0.5:
+            power = settings.power
+        self.signals["p_electric"] = power
         supplied = power * self.step
         lost = settings.losses * (boiler - settings.room) * self.step
         self.supplied += supplied
         self.lost += lost
         self.signals["t_boiler"] += (supplied - lost + self.tank.settle(self.step, boiler)) / self._capacity
-        return self.tank.push(drawn, settings.cold_water, down=False) if drawn else boiler
+        if drawn:
+            return self.tank.push(drawn, settings.cold_water, down=False)
+        return boiler

@@ -1,4 +1,4 @@
-"""A counterflow plate exchanger between a heated and a cooled circuit, each with a control valve."""
+"""Simulates a counterflow plate exchanger between a heated and a cooled circuit, each with a control valve."""
 
 import math
 import random
@@ -52,7 +52,9 @@ class ExchangerDesign(Options):
 
 
 class ExchangerRig(Plant):
-    """Controls: pump, heater (on or off), t11_set, t21_set, valve1, valve2, series, bypass (on or off).
+    """An exchanger in its test rig.
+
+    Controls: pump, heater (on or off), t11_set, t21_set, valve1, valve2, series, bypass (on or off).
 
     In series, the primary outlet feeds the secondary inlet, and valve2 alone sets the flow. The bypass leads the water
     round the exchanger, and still through the meters.
@@ -76,9 +78,12 @@ class ExchangerRig(Plant):
         self.signals |= dict.fromkeys(("q1", "q2", "m1", "m2", "dp1", "dp2", "power", "ka"), 0.0)
         self._time = 0.0
         self._boiler = room
+        self._at_meter1 = "t11" if settings.q1_at == "inlet" else "t12"  # the temperature at each flow meter
+        self._at_meter2 = "t21" if settings.q2_at == "inlet" else "t22"
         self._valves = [0.0, 0.0]
         self._orders = deque([(0.0, 0.0)] * round(settings.valve_dead_time / self.step))  # on their way to the valves
-        self._aims: dict[str, tuple[float, float]] = {}  # what the operator works towards, and when they next look
+        # For each signal: the operator's target, and when they next look.
+        self._aims: dict[str, tuple[float, float]] = {}
 
     def advance(self) -> None:
         settings = self.settings
@@ -88,9 +93,8 @@ class ExchangerRig(Plant):
         if self._aims:
             self._operate()
         heating = controls["heater"] > 0.5
-        self._boiler += self._share(settings.heater_lag) * (
-            (controls["t11_set"] if heating else settings.room) - self._boiler
-        )
+        boiler_target = controls["t11_set"] if heating else settings.room
+        self._boiler += self._share(settings.heater_lag) * (boiler_target - self._boiler)
         hunting = settings.supply_swing * math.sin(2 * math.pi * self._time / settings.supply_period) * heating
         signals["t11"] = self._boiler + hunting
         signals["t21"] += self._share(settings.cooler_lag) * (controls["t21_set"] - signals["t21"])
@@ -101,17 +105,21 @@ class ExchangerRig(Plant):
                 min(max(order[index], 0), 1) - self._valves[index]
             )
             opening = (_RANGE ** self._valves[index] - 1) / (_RANGE - 1)
-            signals["m" + side] = design * settings.valve_margin * opening if controls["pump"] > 0.5 else 0.0
+            if controls["pump"] > 0.5:
+                signals["m" + side] = design * settings.valve_margin * opening
+            else:
+                signals["m" + side] = 0.0
         if controls["series"] > 0.5:
-            signals["m1"], signals["t21"] = signals["m2"], signals["t12"]
+            signals["m1"] = signals["m2"]
+            signals["t21"] = signals["t12"]
         if controls["bypass"] > 0.5:
             signals |= dict.fromkeys(("dp1", "dp2", "power", "ka"), 0.0)
         else:
             signals["dp1"] = settings.dp1 * (signals["m1"] / settings.q1) ** settings.dp_exponent
             signals["dp2"] = settings.dp2 * (signals["m2"] / settings.q2) ** settings.dp_exponent
             self._exchange()
-        signals["q1"] = signals["m1"] / water.density(signals["t11" if settings.q1_at == "inlet" else "t12"])
-        signals["q2"] = signals["m2"] / water.density(signals["t21" if settings.q2_at == "inlet" else "t22"])
+        signals["q1"] = signals["m1"] / water.density(signals[self._at_meter1])
+        signals["q2"] = signals["m2"] / water.density(signals[self._at_meter2])
 
     def _share(self, lag: float) -> float:
         return -math.expm1(-self.step / lag)
@@ -130,7 +138,9 @@ class ExchangerRig(Plant):
             # The difference between the streams decays exponentially from the end where the weaker one enters.
             weak, strong = sorted((rate1, rate2))
             decay = ka * (1 / weak - 1 / strong)
-            passed = ka * (-math.expm1(-decay) / decay if decay > 1e-9 else 1.0)  # for each K at that end
+            passed = ka  # W for each K of difference at that end
+            if decay > 1e-9:
+                passed *= -math.expm1(-decay) / decay
             power = (t11 - t21) / (1 / passed + 1 / strong)
         signals["power"] = power
         signals["ka"] = ka
@@ -144,14 +154,16 @@ class ExchangerRig(Plant):
     def by_hand(self, signal: str, value: float) -> None:
         if signal not in ("t11", "t21", "t22", "t12", "q1", "q2", "m1", "m2"):
             super().by_hand(signal, value)
-        aim = value + self.chance.gauss(0, 0.1 if signal[0] == "t" else 0.003 * value)
+        scatter = 0.1 if signal[0] == "t" else 0.003 * value
+        aim = value + self.chance.gauss(0, scatter)
         on_valve1 = ("t22", "t12", "q1", "m1")
-        for other in on_valve1 if signal in on_valve1 else ():
-            self._aims.pop(other, None)
+        if signal in on_valve1:
+            for other in on_valve1:
+                self._aims.pop(other, None)
         self._aims[signal] = aim, self._time + self.chance.uniform(15, 60)
 
     def attend(self, action: str) -> None:
-        """`series`, or `no flow`."""
+        """Applies the action `series` or `no flow`."""
         if action in ("series", "no flow"):
             self.controls |= {"series": float(action == "series"), "bypass": float(action == "no flow")}
 
@@ -165,8 +177,16 @@ class ExchangerRig(Plant):
             if signal in ("t11", "t21"):
                 controls[f"{signal}_set"] = aim
                 continue
-            zero, boldness = (signals["t21"], 0.3) if signal[0] == "t" else (0.0, 0.8)
+            if signal[0] == "t":
+                zero = signals["t21"]
+                gain = 0.3
+            else:
+                zero = 0.0
+                gain = 0.8
             ratio = max(aim - zero, 1e-12) / max(signals[signal] - zero, 1e-12)
-            turn = boldness * math.log(ratio) / math.log(_RANGE) * self.chance.uniform(0.6, 1.2)
-            valve = "valve2" if controls["series"] > 0.5 else self.valves[signal]
+            turn = gain * math.log(ratio) / math.log(_RANGE) * self.chance.uniform(0.6, 1.2)
+            if controls["series"] > 0.5:
+                valve = "valve2"
+            else:
+                valve = self.valves[signal]
             controls[valve] = min(max(controls[valve] + min(max(turn, -0.1), 0.1), 0.0), 1.0)

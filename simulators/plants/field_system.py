@@ -1,4 +1,4 @@
-"""A block of flats: a stratified hot-water tank, tenants who draw from it, and a slow circulation pipe."""
+"""Simulates a block of flats: a stratified hot-water tank, tenants who draw from it, and a slow circulation pipe."""
 
 import math
 import random
@@ -11,7 +11,7 @@ from rig.simulator import Options, Plant, default, fields
 
 _LAYERS = 8
 _ROOM = 20.0
-_KEPT = 0.8  # of its excess over the room, after the way round the building
+_KEPT = 0.8  # The water keeps this share of its excess over the room on its way round the building.
 # Peaks of use, as (hour, width in hours, height), on working days and at the weekend.
 _PEAKS = {False: ((7.0, 1.0, 3.0), (19.5, 2.0, 2.0)), True: ((10.5, 2.0, 3.0), (19.0, 2.5, 2.0))}
 
@@ -43,8 +43,8 @@ class FieldSystem(Plant):
         self._pipe = deque([settings.charge_temperature] * steps, maxlen=steps)
         self._publish(0.0)
 
-    def _stirred(self, value: float, memory: float) -> float:
-        """A random walk that is drawn back to zero, with a standard deviation of 1."""
+    def _random_step(self, value: float, memory: float) -> float:
+        """Returns the next value of a random walk that is drawn back to zero, and has a standard deviation of 1."""
         kept = math.exp(-self.step / memory)
         return value * kept + self.chance.gauss(0, math.sqrt(1 - kept * kept))
 
@@ -54,9 +54,12 @@ class FieldSystem(Plant):
         self._time += self.step
         day, hour = divmod(self._time / 3600, 24)
         peaks = sum(height * math.exp(-(((hour - at) / width) ** 2)) for at, width, height in _PEAKS[day % 7 >= 5])
-        self._use, self._wander = self._stirred(self._use, 600), self._stirred(self._wander, 2400)
-        draw = settings.draw * ((1.0 if 6 <= hour < 23 else 0.1) + peaks) * math.exp(0.5 * self._use - 0.125)
-        self._charging = layers[-2] < (42 if self._charging else 38)
+        self._use = self._random_step(self._use, 600)
+        self._wander = self._random_step(self._wander, 2400)
+        between_peaks = 1.0 if 6 <= hour < 23 else 0.1
+        draw = settings.draw * (between_peaks + peaks) * math.exp(0.5 * self._use - 0.125)
+        switches_at = 42 if self._charging else 38
+        self._charging = layers[-2] < switches_at
         charge = settings.charging * self._charging
         # Charging fills the top and empties the bottom, and a draw does the opposite.
         down, up = (min(0.45, flow * self.step * _LAYERS / settings.volume) for flow in (charge, draw))
@@ -66,8 +69,14 @@ class FieldSystem(Plant):
         rising = max(up - down, 0.0)
         filling = min(down, up)
         for index, now in enumerate(list(layers)):
-            from_above = sinking + filling if index == 0 else sinking
-            from_below = rising + filling if index == _LAYERS - 1 else rising
+            if index == 0:
+                from_above = sinking + filling
+            else:
+                from_above = sinking
+            if index == _LAYERS - 1:
+                from_below = rising + filling
+            else:
+                from_below = rising
             layers[index] += from_above * (above[index] - now)
             layers[index] += from_below * (below[index] - now)
             layers[index] += (_ROOM - now) * self.step / 400_000

@@ -1,4 +1,4 @@
-"""A parallel or two-stage substation with its own controllers, between a boiler, a radiator cooler and a tap.
+"""Simulates a parallel or two-stage substation with its controllers, between a boiler, a radiator cooler and a tap.
 
 Each exchanger is a chain of cells with real water properties, so no closed formula of the evaluation is used.
 """
@@ -57,8 +57,11 @@ class _Exchanger:
         self._heats = [(water.specific_heat(_ROOM),) * 2] * _CELLS  # of both streams, from the cold end
 
     def advance(self, hot: float, primary: float, cold: float, secondary: float, share: float) -> None:
-        """The outlets move by `share` of the way to their steady values. Standing water stays as it is."""
-        outlets = (hot, cold) if min(primary, secondary) < _TRICKLE else self._steady(hot, primary, cold, secondary)
+        """Moves the outlets by `share` of the way to their steady values. Standing water stays as it is."""
+        if min(primary, secondary) < _TRICKLE:
+            outlets = (hot, cold)
+        else:
+            outlets = self._steady(hot, primary, cold, secondary)
         if primary >= _TRICKLE:
             self.primary_out += share * (outlets[0] - self.primary_out)
         if secondary >= _TRICKLE:
@@ -91,7 +94,9 @@ class _Exchanger:
 
 
 class SubstationRig(Plant):
-    """Controls: pump, heater (on or off), t11_set, t21_set, t22_set, q2_set, q3_set.
+    """A substation in its test rig.
+
+    Controls: pump, heater (on or off), t11_set, t21_set, t22_set, q2_set, q3_set.
 
     Signals: t11, t12, q1 (in the return), t21, t22, q2 and t31, t32, q3 (at the inlets), m1, m2, m3;
     t_preheated (or preheated), t_radiator_return, t_heater_return, t_mixed.
@@ -103,9 +108,8 @@ class SubstationRig(Plant):
 
     def __init__(self, settings: SubstationDesign, chance: random.Random) -> None:
         super().__init__(settings, chance)
-        self.controls = {"pump": 1.0, "heater": 1.0} | {
-            f"{name}_set": _ROOM if name[0] == "t" else 0.0 for name in _SET
-        }
+        self.controls = {"pump": 1.0, "heater": 1.0, "t11_set": _ROOM, "t21_set": _ROOM, "t22_set": _ROOM}
+        self.controls |= {"q2_set": 0.0, "q3_set": 0.0}
         self.signals = dict.fromkeys(("t11", "t12", "t21", "t22", "t32", "preheated", *_INSIDE), _ROOM)
         self.signals |= {"t31": settings.cold_water} | dict.fromkeys(("q1", "q2", "q3", "m1", "m2", "m3"), 0.0)
         self._two_stage = settings.layout == "two-stage"
@@ -131,50 +135,69 @@ class SubstationRig(Plant):
         controls = self.controls
         pumping = controls["pump"] > 0.5
         quickly = self._share(6.0)
-        boiler = controls["t11_set"] if controls["heater"] > 0.5 else _ROOM
+        if controls["heater"] > 0.5:
+            boiler = controls["t11_set"]
+        else:
+            boiler = _ROOM
         signals["t11"] += self._share(settings.heater_lag) * (boiler - signals["t11"])
         signals["t21"] += self._share(40.0) * (controls["t21_set"] - signals["t21"])
         drawn = signals["m3"]
         for side in "23":
             flow = signals[f"q{side}"]
-            flow += quickly * ((controls[f"q{side}_set"] if pumping else 0.0) - flow)
-            signals[f"q{side}"] = flow if flow > 1e-8 else 0.0
+            wanted = controls[f"q{side}_set"] if pumping else 0.0
+            flow += quickly * (wanted - flow)
+            if flow > 1e-8:
+                signals[f"q{side}"] = flow
+            else:
+                signals[f"q{side}"] = 0.0
             signals[f"m{side}"] = signals[f"q{side}"] * water.density(signals[f"t{side}1"])
         if signals["m3"] < drawn:  # the hot-water valve is flow-compensated: it closes with the tap
             self._valves[1] *= signals["m3"] / drawn
         self._control()
-        first, second = self._valves if pumping else (0.0, 0.0)
+        if pumping:
+            first, second = self._valves
+        else:
+            first = second = 0.0
         supply = signals["t11"]
         cold = signals["t31"]
         heated = signals["m3"] * self._unmixed
         total = first + second
         self._radiator.advance(supply, first, signals["t21"], signals["m2"], quickly)
-        signals["preheated"] = self._pre_heater.secondary_out if self._two_stage else cold
+        if self._two_stage:
+            signals["preheated"] = self._pre_heater.secondary_out
+        else:
+            signals["preheated"] = cold
         self._heater.advance(supply, second, signals["preheated"], heated, quickly)
         mixed = _mix(self._radiator.primary_out, first, self._heater.primary_out, second)
         if self._two_stage:
             self._pre_heater.advance(mixed, total, cold, heated, quickly)
         if total > _TRICKLE:
-            signals["t12"] = self._pre_heater.primary_out if self._two_stage else mixed
+            if self._two_stage:
+                signals["t12"] = self._pre_heater.primary_out
+            else:
+                signals["t12"] = mixed
         signals["t_radiator_return"] = self._radiator.primary_out
         signals["t_heater_return"] = self._heater.primary_out
         signals["t_preheated"] = signals["preheated"]
         signals["t_mixed"] = mixed
         signals["t22"] = self._radiator.secondary_out
         signals["t32"] = _mix(self._heater.secondary_out, self._unmixed, cold, 1 - self._unmixed)
-        signals["m1"], signals["q1"] = total, total / water.density(signals["t12"])
+        signals["m1"] = total
+        signals["q1"] = total / water.density(signals["t12"])
 
     def _share(self, lag: float) -> float:
         return -math.expm1(-self.step / lag)
 
     def _control(self) -> None:
-        """Integral control. The mixing valve opens only once the after-heater's valve is shut, and shuts first."""
+        """Runs the integral controllers. The mixing valve is only open while the after-heater's valve is shut."""
         settings = self.settings
         signals = self.signals
 
         def moved(flow: float, secondary: float, error: float, outlet: float) -> float:
             needed = secondary * error / max(signals["t11"] - outlet, 10.0)
-            return min(max(flow + 0.2 * needed, 0.0), settings.valve_capacity) if secondary > _TRICKLE else 0.0
+            if secondary > _TRICKLE:
+                return min(max(flow + 0.2 * needed, 0.0), settings.valve_capacity)
+            return 0.0
 
         wanted = self.controls["t22_set"] - signals["t22"]
         self._valves[0] = moved(self._valves[0], signals["m2"], wanted, self._radiator.primary_out)

@@ -1,4 +1,4 @@
-"""A bare tank, filled with cold water and charged with hot water from the top."""
+"""Simulates a bare tank that is filled with cold water, and charged with hot water from the top."""
 
 import random
 from typing import Annotated
@@ -24,7 +24,7 @@ class TankRigSettings(ValveSettings):
 
 
 class TankRig(Plant):
-    """`supplied` and `lost` count joules since the start."""
+    """A tank in its test rig. `supplied` and `lost` count joules since the start."""
 
     settings: TankRigSettings
     Settings = TankRigSettings

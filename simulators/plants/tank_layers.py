@@ -1,4 +1,4 @@
-"""A stratified tank as a stack of layers that move with the water, so that the grid itself mixes nothing."""
+"""Simulates a stratified tank as a stack of layers. They move with the water, so the grid itself mixes nothing."""
 
 from typing import Annotated
 
@@ -36,7 +36,7 @@ class LayeredTank:
     """Layer 0 is the top. The first and the last layer are part-filled, and make one whole layer together."""
 
     def __init__(self, settings: TankSettings, hot: float) -> None:
-        """The mass is fixed: that of a tank full of water at `hot`."""
+        """Fills the tank with cold water. Its mass is fixed, and is that of a tank full of water at `hot`."""
         self._settings = settings
         self._layer = settings.volume * density(hot) / _LAYERS
         self.mixing = settings.mixing
@@ -49,32 +49,39 @@ class LayeredTank:
 
     @property
     def heat(self) -> float:
-        """J above 0 °C, wall included."""
+        """The heat in J above 0 °C, including that of the wall."""
         water = self._layer * HEAT_CAPACITY * (self._share @ self._water)
         return float(water + self._settings.wall_capacity * (self._wall_share @ self._wall))
 
     def at(self, depth: float) -> float:
-        """The temperature at a fraction of the height, from the top."""
+        """Returns the temperature at a fraction of the height, from the top."""
         place = min(max(depth * _LAYERS + 0.5 - self._share.item(0), 0.0), _LAYERS - 1e-9)
         above = self._water.item(int(place))
         below = self._water.item(int(place) + 1)
         return float(above + (below - above) * (place % 1))
 
     def bottom(self, mass: float) -> float:
-        """The mean temperature of the lowest `mass` kg."""
+        """Returns the mean temperature of the lowest `mass` kg."""
         left = mass / self._layer
         total = 0.0
         layer = _LAYERS
         while left > 0:
-            part = min(left, self._share.item(layer)) if layer else left
-            left = left - part
-            total = total + part * self._water.item(layer)
-            layer = layer - 1
+            if layer:
+                part = min(left, self._share.item(layer))
+            else:
+                part = left
+            left -= part
+            total += part * self._water.item(layer)
+            layer -= 1
         return total * self._layer / mass
 
     def push(self, mass: float, temperature: float, *, down: bool) -> float:
         """Lets `mass` kg in at one end, and returns the mean temperature of what leaves at the other."""
-        water, share = (self._water, self._share) if down else (self._water[::-1], self._share[::-1])
+        water = self._water
+        share = self._share
+        if not down:
+            water = water[::-1]
+            share = share[::-1]
         left = mass / self._layer
         out = 0.0
         stirred = 1 + round(self.mixing * _LAYERS)
@@ -123,14 +130,14 @@ class LayeredTank:
 
 
 def _overturned(water: list[float], share: list[float]) -> list[float]:
-    """Warm water under colder rises, and mixes with it."""
+    """Returns the temperatures after warm water has risen into the colder water above it, and mixed with it."""
     groups: list[tuple[float, float, int]] = []
     for t, mass in zip(water, share, strict=True):
         count = 1
         while groups and groups[-1][0] < t:
             above, more, layers = groups.pop()
             t = (t * mass + above * more) / (mass + more)
-            mass = mass + more
-            count = count + layers
+            mass += more
+            count += layers
         groups.append((t, mass, count))
     return [t for t, _, count in groups for _ in range(count)]

@@ -1,4 +1,4 @@
-"""What the simulated tank rigs share: a valve that takes time, and the tap of a hot-water store."""
+"""Holds what the simulated tank rigs share: a valve that takes time to move, and the tap of a hot-water store."""
 
 import random
 
@@ -22,14 +22,17 @@ class TapValve:
         self.position = 0.0
 
     def move(self, command: float) -> float:
-        """One step on. Returns the mean opening during it."""
+        """Advances by one step, and returns the mean opening during it."""
         before = self.position
-        self.position = min(before + self._stroke, 1.0) if command >= 0.5 else max(before - self._stroke, 0.0)
+        if command >= 0.5:
+            self.position = min(before + self._stroke, 1.0)
+        else:
+            self.position = max(before - self._stroke, 0.0)
         return (before + self.position) / 2
 
 
 class TappedStore(Plant):
-    """`supplied`, `delivered` and `lost` count joules since the start."""
+    """A hot-water store with a tap. `supplied`, `delivered` and `lost` count joules since the start."""
 
     step = 0.5
 
@@ -51,7 +54,7 @@ class TappedStore(Plant):
         return self.tank.heat + _PIPE * HEAT_CAPACITY * self.signals["t_hot"]
 
     def serve(self, drawn: float) -> float:
-        """One step of the store and its heating, in which `drawn` kg leave. Returns their temperature."""
+        """Advances the store and its heating by one step, in which `drawn` kg leave. Returns their temperature."""
         raise NotImplementedError
 
     def advance(self) -> None:
@@ -73,7 +76,10 @@ class TappedStore(Plant):
     def by_hand(self, signal: str, value: float) -> None:
         if signal not in ("q_tap", "m_tap"):
             super().by_hand(signal, value)
-        flow = value / self._density if signal == "m_tap" else value
+        if signal == "m_tap":
+            flow = value / self._density
+        else:
+            flow = value
         self.controls["tap_flow"] = flow * self.chance.uniform(0.99, 1.01)
 
     def attend(self, action: str) -> None:
