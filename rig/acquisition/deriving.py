@@ -1,4 +1,4 @@
-"""Works the derived channels out scan by scan, and keeps their integrals in the run's state for a resume."""
+"""Computes the derived channels scan by scan, and keeps their integrals in the run's state for a resume."""
 
 import math
 from collections.abc import Mapping

@@ -39,7 +39,7 @@ class _Latest:
         self.values = [math.nan] * len(stream.channels)
         self.lost = NOT_READ_YET
         self.missing: Mapping[int, str] = {}
-        self.told: set[int] = set()  # of the missing values, those that the log has been told of
+        self.logged: set[int] = set()  # The missing values that have been logged.
         self.dropouts: dict[int, Dropouts] = {}
         self.watchers: list[_Watch] = []
 
@@ -49,7 +49,7 @@ class _Latest:
         return [channel.name for channel in (*self.stream.channels, *derived)]
 
     def rearrange(self, stream: Stream, derivations: list[LiveDerivation]) -> None:
-        """A channel that stays keeps its value, its watchers and all that is known of it."""
+        """Changes the channels. One that stays keeps its value, its watchers and all that is known of it."""
         earlier = self.names
         values = dict(zip(earlier, self.values, strict=True))
         self.stream = stream
@@ -61,7 +61,7 @@ class _Latest:
         self.converter = converter
         self.values = [values.get(name, math.nan) for name in places]
         self.missing = {moved[index]: reason for index, reason in self.missing.items() if index in moved}
-        self.told = {moved[index] for index in self.told if index in moved}
+        self.logged = {moved[index] for index in self.logged if index in moved}
         self.dropouts = {moved[index]: each for index, each in self.dropouts.items() if index in moved}
         self.watchers = [watch for watch in self.watchers if watch.index in moved]
         for watch in self.watchers:
@@ -77,7 +77,7 @@ class Live:
         self.arrange(streams, derived)
 
     def arrange(self, streams: Sequence[Stream], derived: Sequence[Channel]) -> None:
-        """Use these channels from now on. A channel that stays keeps its state, but its place may change."""
+        """Uses these channels from now on. A channel that stays keeps its state, but its place may change."""
         self.streams = streams
         self.derived = derived
         self._formulas = {each.channel.name: each for each in derivations(streams, derived)}
@@ -99,11 +99,11 @@ class Live:
         return self._latest[instrument].names
 
     def instrument_of(self, name: str) -> str:
-        """Return the instrument whose scans give this channel."""
+        """Returns the instrument whose scans give this channel."""
         return self._places[name][0].stream.name
 
     def picker(self, names: tuple[str, ...]) -> Picker:
-        """Return a function that picks these channels from their instrument's values, until the next `arrange`."""
+        """Returns a function that picks these channels from their instrument's values, until the next `arrange`."""
         if picker := self._pickers.get(names):
             return picker
         places = [self._places[name][1] for name in names]
@@ -114,18 +114,18 @@ class Live:
         return self._pickers[names]
 
     def missing(self, instrument: str) -> Mapping[int, str]:
-        """Return the reason for each unusable value of the last scan, by its place in `names(instrument)`."""
+        """Returns the reason for each unusable value of the last scan, by its place in `names(instrument)`."""
         return self._latest[instrument].missing
 
     def derived_values(self, instrument: str) -> Array | None:
-        """Return the derived values of the instrument's last scan, or None if they need not be stored."""
+        """Returns the derived values of the instrument's last scan, or None if they need not be stored."""
         latest = self._latest[instrument]
         if self._stores_derived and latest.derivations:
             return np.array(latest.values[len(latest.stream.channels) :], dtype="<f8")
         return None
 
     def sources(self, name: str) -> list[Channel]:
-        """Return the measured channels behind this one."""
+        """Returns the measured channels behind this one."""
         if name not in self._inputs:
             return [self.channels[name]]
         return [source for each in self._inputs[name] for source in self.sources(each)]
@@ -134,11 +134,11 @@ class Live:
         return self._places[name][0].stream.interval
 
     def read_at(self, name: str) -> float:
-        """Return the time of the last scan that paces this channel."""
+        """Returns the time of the last scan that paces this channel."""
         return self._places[name][0].t
 
     def value(self, name: str) -> float:
-        """Return the present value, or NaN if there is no fresh reading that can be trusted."""
+        """Returns the present value, or NaN if there is no fresh reading that can be trusted."""
         return self._value(name, self._log.clock.now())
 
     def _value(self, name: str, t: float) -> float:
@@ -148,18 +148,21 @@ class Live:
         return latest.values[index]
 
     def reason(self, name: str) -> str:
-        """Say why the value is missing. The text is empty if it is not."""
+        """Says why the value is missing. The text is empty if it is not."""
         if not math.isnan(self.value(name)):
             return ""
         if name in self._formulas and (fault := self._formulas[name].fault):
             return f"withheld, because its expression is wrong: {fault}"
         latest, index = self._places[name]
         behind = (f"{each}: {why}" for each in self._inputs.get(name, ()) if (why := self.reason(each)))
-        vague = "the arithmetic has no answer" if name in self._inputs else "no fresh reading"
+        if name in self._inputs:
+            vague = "the arithmetic has no answer"
+        else:
+            vague = "no fresh reading"
         return latest.lost or latest.missing.get(index) or next(behind, vague)
 
     def watch(self, name: str, watcher: Watcher) -> Callable[[], None]:
-        """Call `watcher` at each scan of this channel. Return a function that stops that."""
+        """Calls `watcher` at each scan of this channel. Returns a function that stops that."""
         latest, index = self._places[name]
         entry = _Watch(index, watcher)
         latest.watchers = [*latest.watchers, entry]  # a new list, as a watcher may do this during a scan
@@ -170,7 +173,7 @@ class Live:
         return stop
 
     def publish(self, instrument: str, t: float, raw: Array, reasons: Mapping[int, str] | None) -> Mapping[int, str]:
-        """Take in a scan, and return the reason for each value that must not be used."""
+        """Takes in a scan, and returns the reason for each value that must not be used."""
         latest = self._latest[instrument]
         values = latest.converter.convert_scan(t, raw)
         if latest.missing or latest.dropouts or math.isnan(sum(values)):
@@ -199,8 +202,10 @@ class Live:
         for index in np.flatnonzero(np.isnan(values)).tolist():
             if reasons.get(index) == NOT_READ_YET:  # a reload is under way, and the sensor is not to blame
                 continue
-            unread = math.isnan(raw[index])
-            missing[index] = reasons.get(index, "no value") if unread else latest.converter.reason(index)
+            if math.isnan(raw[index]):
+                missing[index] = reasons.get(index, "no value")
+            else:
+                missing[index] = latest.converter.reason(index)
             latest.dropouts.setdefault(index, Dropouts(latest.stream.interval)).missing(t)
         missing.update({index: ERRATIC for index, dropouts in latest.dropouts.items() if dropouts.erratic(t)})
         for index in sorted({*missing, *latest.missing}):
@@ -208,10 +213,12 @@ class Live:
             before = latest.missing.get(index)
             now = missing.get(index)
             if not now:
-                if index in latest.told:
-                    latest.told.remove(index)
+                if index in latest.logged:
+                    latest.logged.remove(index)
                     self._log.event("channel", words.READS_AGAIN(channel.name))
-            elif now == ERRATIC != before or not (index in latest.told or latest.converter.awaits_second_count(index)):
-                latest.told.add(index)
+            elif now == ERRATIC != before or not (
+                index in latest.logged or latest.converter.awaits_second_count(index)
+            ):
+                latest.logged.add(index)
                 self._log.event("channel", words.MISSING(channel.name, reason=now), "warning")
         latest.missing = missing

@@ -1,4 +1,4 @@
-"""Scans one instrument on a fixed grid, for ever, and accounts for every gap."""
+"""Scans one instrument on a fixed time grid, and records every gap."""
 
 import asyncio
 import math
@@ -22,7 +22,7 @@ from rig.storage.means import Means
 
 LONGEST_BACK_OFF = 10.0
 _GRACE = 2.0  # s by which any scan may be late without leaving a gap
-_SCANS_A_TURN = 32  # when behind with an instant source, other tasks get their turn after so many
+_SCANS_A_TURN = 32  # When a source that answers at once is behind, other tasks get their turn after this many scans.
 
 
 class Poller:
@@ -44,8 +44,8 @@ class Poller:
         self._began = 0.0
         self._slot = -math.inf  # the last one that was waited for
         self._step = 0.0  # between the last two scans
-        self._nap: asyncio.Future[None] | None = None
-        self._told_slow = self._stopping = self._is_back = False
+        self._wakeup: asyncio.Future[None] | None = None
+        self._has_warned_slow = self._stopping = self._is_back = False
         station.on_back = self.scan_at_once
 
     def set_stream(self, stream: Stream) -> None:
@@ -57,12 +57,12 @@ class Poller:
         self._wake()
 
     def stop(self) -> None:
-        """Make `run` return once the present scan is stored."""
+        """Makes `run` return once the present scan is stored."""
         self._stopping = True
         self._wake()
 
     def scan_at_once(self) -> None:
-        """End the wait after an error, so that the interlocks get readings again."""
+        """Ends the wait after an error, so that the interlocks get readings again."""
         if self.error:
             self._is_back = True
             self._wake()
@@ -102,7 +102,7 @@ class Poller:
         self.error = self.failing_since = None
 
     def take_timed(self, scans: list[Scan]) -> None:
-        """Takes the new ones of the scans that the instrument has made by itself."""
+        """Takes those of the instrument's own timed scans that are new."""
         for scan in scans:
             if scan.time is not None and (self.last is None or scan.time > self.last + 1e-3):
                 self._take(scan.time, scan)
@@ -135,21 +135,21 @@ class Poller:
         self._store(t, raw, self._live.publish(self.stream.name, t, raw, reasons))
 
     def _by_name(self, raw: Array, reasons: Mapping[int, str]) -> tuple[Array, Mapping[int, str]]:
-        """Since a reload, or during one, the driver may read other channels than the stream has."""
+        """Reorders a scan by channel name. Since a reload, the driver may read other channels than the stream has."""
         places = {name: place for place, name in enumerate(self.station.inputs)}
         wanted = [places.get(name, -1) for name in self._names]
         known = {**reasons, -1: NOT_READ_YET}
         return np.append(raw, np.nan)[wanted], {i: known[place] for i, place in enumerate(wanted) if place in known}
 
     def _overdue(self, last: float, t: float) -> bool:
-        """An instrument that is always slower than its interval is not overdue."""
+        """Says whether a scan is late. An instrument that is always slower than its interval is not."""
         if t - last <= _GRACE:
             return False
         usual = max(self.stream.interval, self.interval, self._step, self.station.driver.scan_time())
         return t - last > 1.5 * usual + _GRACE
 
     def _account_for_silence(self, last: float, t: float) -> None:
-        """Record a gap if this scan came late although the instrument reported no error."""
+        """Records a gap if this scan came late although the instrument reported no error."""
         if self._overdue(last, t):
             self._log.event("instrument", words.HELD_UP(self.stream.name, length=t - last), "warning")
             if self._log.writer:
@@ -171,7 +171,7 @@ class Poller:
             self._log.writer.gap(gap)
 
     def end_gap(self) -> None:
-        """Close any gap at the end of the run. The instrument may still be away, or the PC may just have woken."""
+        """Closes any gap at the end of the run. The instrument may still be away, or the PC may just have woken."""
         writer = self._log.writer
         now = self._log.clock.now()
         if writer and self.gap:
@@ -185,7 +185,10 @@ class Poller:
         self._live.lose(name, reason)
         if self.error is None:
             self.failing_since = self._began
-            wording = words.ABSENT if self.last is None else words.LOST
+            if self.last is None:
+                wording = words.ABSENT
+            else:
+                wording = words.LOST
             self._log.event("instrument", wording(name, error=reason), "warning")
         elif type(error) is not type(self.error) and self.gap:
             self.open_gap(self.gap.followed_by(words.GAP_ERROR(error=reason)))
@@ -226,7 +229,7 @@ class Poller:
                         await self._give_way()
                     return
                 if not changed:
-                    self._tell_if_slow(now - self._began)
+                    self._warn_if_slow(now - self._began)
                 slot += math.ceil((now - slot) / interval) * interval
             await self._sleep(slot - now)
             if not (changed := self.interval != interval):
@@ -235,24 +238,28 @@ class Poller:
                 return
 
     async def _give_way(self) -> None:
-        """A loop that never rests keeps the interpreter lock from the writer's thread, so it may have to wait."""
+        """Lets other work run. A loop that never rests keeps the interpreter lock from the writer's thread."""
         writer = self._log.writer
-        await (self._log.flush() if writer and writer.overdue else asyncio.sleep(0))
+        if writer and writer.overdue:
+            await self._log.flush()
+        else:
+            await asyncio.sleep(0)
 
-    def _tell_if_slow(self, took: float) -> None:
-        if not (self._told_slow or self.error or self.scans < 2):
-            self._told_slow = True
+    def _warn_if_slow(self, took: float) -> None:
+        if not (self._has_warned_slow or self.error or self.scans < 2):
+            self._has_warned_slow = True
             self._log.event("instrument", words.SLOW(self.stream.name, took=took, interval=self.interval), "warning")
 
     async def _sleep(self, seconds: float) -> None:
         loop = asyncio.get_running_loop()
-        self._nap = loop.create_future()
-        timer = loop.call_later(0.0 if self._stopping else max(0.0, seconds), self._wake)
+        self._wakeup = loop.create_future()
+        delay = 0.0 if self._stopping else max(0.0, seconds)
+        timer = loop.call_later(delay, self._wake)
         try:
-            await self._nap
+            await self._wakeup
         finally:
             timer.cancel()
 
     def _wake(self) -> None:
-        if self._nap and not self._nap.done():
-            self._nap.set_result(None)
+        if self._wakeup and not self._wakeup.done():
+            self._wakeup.set_result(None)

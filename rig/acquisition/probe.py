@@ -29,7 +29,7 @@ class _Asking(Lines):
 
 
 async def link_request(rig: Rig, instrument: Instrument) -> LinkRequest | None:
-    """Return the kind of port and the settings that its driver would use, or None if it uses no port."""
+    """Returns the kind of port and the settings that its driver would use, or None if it uses no port."""
     try:
         driver = instrument.build(lines=_Asking(), folder=rig.folder)
         with contextlib.suppress(InstrumentError):
@@ -41,7 +41,10 @@ async def link_request(rig: Rig, instrument: Instrument) -> LinkRequest | None:
 
 
 async def exchange(link: Link, messages: Sequence[bytes], wait: float, show: Callable[[str, bytes], None]) -> bool:
-    """Sends each message and shows its reply; with none, shows all that comes within `wait`. True if anything came."""
+    """Sends each message and shows its reply. Returns True if anything came.
+
+    With no messages, it shows all that comes within `wait`.
+    """
     loop = asyncio.get_running_loop()
     heard = False
 

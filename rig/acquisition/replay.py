@@ -36,7 +36,9 @@ class Replayed:
 
 
 class _Tape(Lines):
-    """Each request gets what followed the next such request in the trace, and as late. It is its own carrier."""
+    """Answers each request with what followed the next such request in the trace, and as late. It is its
+    own carrier.
+    """
 
     simulated = True
 
@@ -49,7 +51,8 @@ class _Tape(Lines):
         self.place = 0
         self.ended = False
         self.setting_up = False
-        self.moves_clock = False  # a self-timed driver needs the trace's time; another's deadline must not be jumped
+        # A self-timed driver needs the trace's time. For other drivers, a jump of the clock could pass a deadline.
+        self.moves_clock = False
         self.first_request: float | None = None
         self._ahead = 0.0
         self._silent_at = -1  # the place at which the driver last waited in vain
@@ -57,7 +60,7 @@ class _Tape(Lines):
         self._earlier_reply: list[Entry] = []
 
     def now(self) -> float:
-        """Return the time in the trace."""
+        """Returns the time in the trace."""
         return self._clock.now() + self._ahead
 
     def carrier(self, port: type[Port], address: str, settings: dict[str, Any]) -> Carrier:
@@ -65,7 +68,9 @@ class _Tape(Lines):
 
     @property
     def next(self) -> Entry | None:
-        return self._entries[self.place] if self.place < len(self._entries) else None
+        if self.place < len(self._entries):
+            return self._entries[self.place]
+        return None
 
     def _go_to(self, place: int) -> None:
         passed = [each for each in range(self.place, place) if self._entries[each].what == "send"]
@@ -76,7 +81,8 @@ class _Tape(Lines):
             self._unused += passed
         self.place = place + 1
         t = self._entries[place].t
-        self.first_request = t if self.first_request is None else self.first_request
+        if self.first_request is None:
+            self.first_request = t
         if self.moves_clock:
             self._clock.epoch += t - self._clock.now()
             self._clock.restart_at(t)
@@ -111,7 +117,10 @@ class _Tape(Lines):
         earlier = next((place for place in self._unused if self.setting_up and fits(self._entries[place])), None)
         for place in range(self.place, len(self._entries)):
             if fits(entry := self._entries[place]):
-                self._transaction = (entry.data[:4], data[:4]) if entry.data != data else None
+                if entry.data != data:
+                    self._transaction = (entry.data[:4], data[:4])
+                else:
+                    self._transaction = None
                 return self._go_to(place)
             if entry.what == "open" and earlier is not None:
                 break
@@ -138,26 +147,32 @@ class _Tape(Lines):
         if entry and entry.what == "close" and timeout and entry.t < now + timeout - _LATENCY:
             await asyncio.sleep(entry.t - now)
             self.place += 1
-            raise ConnectionResetError("it was closed here") if self.next else self._end()
+            if not self.next:
+                raise self._end()
+            raise ConnectionResetError("it was closed here")
         await asyncio.sleep(timeout)
         if timeout > _LATENCY and self._entries[self.place - 1].what == "send":
             self._silent_at = self.place
         return b""
 
     def _renumbered(self, reply: bytes) -> bytes:
-        (theirs, ours) = self._transaction or (b"", b"")
+        theirs, ours = self._transaction or (b"", b"")
         self._transaction = None
-        return ours + reply[len(ours) :] if reply.startswith(theirs) else reply
+        if reply.startswith(theirs):
+            return ours + reply[len(ours) :]
+        return reply
 
 
 def _request(data: bytes) -> bytes:
-    """Return the request without its Modbus TCP transaction number, which also counts skipped requests."""
+    """Returns the request without its Modbus TCP transaction number, which also counts skipped requests."""
     numbered = len(data) > 7 and data[2:4] == b"\0\0" and int.from_bytes(data[4:6]) == len(data) - 6
-    return data[2:] if numbered else data
+    if numbered:
+        return data[2:]
+    return data
 
 
 def replay(rig: Rig, trace: SavedTrace) -> dict[str, Replayed]:
-    """Replay the trace for each instrument of the rig whose address is in it. No port is opened."""
+    """Replays the trace for each instrument of the rig whose address is in it. No port is opened."""
     results = {}
     for name, instrument in rig.instruments.items():
         if entries := [entry for entry in trace.entries if entry.address == instrument.table.address]:
@@ -191,7 +206,10 @@ def _replay(instrument: Instrument, entries: list[Entry], start: float, folder: 
                     result.failures.append((tape.now(), str(error)))
             if tape.place == place and (not driver.self_timed or clock.now() > entries[-1].t + driver.setup.interval):
                 break
-            await asyncio.sleep(max(1e-3, tape.next.t - tape.now()) if tape.next else driver.setup.interval)
+            if tape.next:
+                await asyncio.sleep(max(1e-3, tape.next.t - tape.now()))
+            else:
+                await asyncio.sleep(driver.setup.interval)
             if tape.next and tape.next.what == "close" and not driver.self_timed:
                 ready = False
                 await driver.close()
@@ -209,7 +227,9 @@ async def _read(driver: Driver, tape: _Tape, result: Replayed) -> None:
         began = tape.now()
         tape.first_request = None
         scan = await driver.scan()
-        result.scans.append((began if tape.first_request is None else tape.first_request, scan))
+        if tape.first_request is not None:
+            began = tape.first_request
+        result.scans.append((began, scan))
         return
     while scans := await driver.drain():
         for scan in scans:
@@ -218,18 +238,23 @@ async def _read(driver: Driver, tape: _Tape, result: Replayed) -> None:
 
 
 def describe(rig: Rig, name: str, result: Replayed) -> list[str]:
-    """Return a line for each scan and failure, with values in their channels' units."""
+    """Returns a line for each scan and failure, with values in their channels' units."""
     channels = [rig.channels[wire.name] for wire in rig.instruments[name].inputs]
     converter = Converter(channels)
     lines = [(t, f"failed: {reason}") for t, reason in result.failures]
     for t, scan in result.scans:
         values = converter.convert([t], np.array([scan.values], dtype=float))[0]
         reasons = scan.missing or {}
-        shown = (
-            f"{channel.name} " + (f"missing ({reasons[i]})" if i in reasons else channel.unit.show(values[i], 7))
-            for i, channel in enumerate(channels)
-        )
+        shown = []
+        for i, channel in enumerate(channels):
+            if i in reasons:
+                shown.append(f"{channel.name} missing ({reasons[i]})")
+            else:
+                shown.append(f"{channel.name} {channel.unit.show(values[i], 7)}")
         lines.append((t, ", ".join(shown)))
-    who = " ".join(astuple(result.identity)).strip() if result.identity else "not identified"
+    if result.identity:
+        who = " ".join(astuple(result.identity)).strip()
+    else:
+        who = "not identified"
     counts = f"scans {len(result.scans)}, failures {len(result.failures)}, other requests {result.passed_over}"
     return [f"{name}: {who}; {counts}", *(f"{t:10.3f} s  {text}" for t, text in sorted(lines))]

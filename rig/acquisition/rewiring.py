@@ -1,4 +1,4 @@
-"""Has an instrument read other channels, between two of its scans. Writes to its outputs go on meanwhile."""
+"""Changes the channels that an instrument reads, between two of its scans. Writes to its outputs go on meanwhile."""
 
 import contextlib
 import math
@@ -19,7 +19,7 @@ class Rewiring:
         self._earlier = poller.station.driver
 
     async def attempt(self, instrument: Instrument) -> str:
-        """Returns why the instrument keeps its old channels, or nothing."""
+        """Tries the new channels. Returns why the instrument keeps its old ones, or an empty text."""
         station = self._station
         if station.driver.self_timed:
             try:
@@ -55,22 +55,24 @@ class Rewiring:
         driver = station.build(instrument)
         await self._stop_its_timer()
         await station.use(driver)
-        if poller.error and not has_more:  # to remove a channel may be the cure
+        if poller.error and not has_more:  # Removing a channel may cure the error.
             return ""
-        sound = {channel.name for channel in poller.stream.channels if not self._live.reason(channel.name)}
+        readable = {channel.name for channel in poller.stream.channels if not self._live.reason(channel.name)}
         took, scans = await station.try_scan()
         if driver.self_timed:
             poller.take_timed(scans)
             return ""
         if was_in_time and took > poller.stream.interval:
             return f"with its new channels a scan takes {duration_text(took)}, which is more than its interval"
-        return self._spoilt(scans[0], sound)
+        return self._lost_channel(scans[0], readable)
 
-    def _spoilt(self, scan: Scan, sound: set[str]) -> str:
-        """A device that refuses a new register may refuse its neighbours with it."""
+    def _lost_channel(self, scan: Scan, readable: set[str]) -> str:
+        """Returns a fault if a good channel has been lost. A device that refuses a register may refuse its
+        neighbours.
+        """
         missing = scan.missing or {}
         for place, (name, value) in enumerate(zip(self._station.inputs, scan.values, strict=True)):
-            if name in sound and (place in missing or not math.isfinite(value)):
+            if name in readable and (place in missing or not math.isfinite(value)):
                 reason = missing.get(place, "no value")
                 return f"with the new channels, {name} can no longer be read ({reason}); check their inputs"
         return ""

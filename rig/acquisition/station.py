@@ -1,4 +1,4 @@
-"""One instrument in a run: takes its driver's calls in turn, reconnects, and checks that it is the same one."""
+"""Handles one instrument in a run. It takes its driver's calls in turn, reconnects, and checks its identity."""
 
 import asyncio
 import contextlib
@@ -27,12 +27,16 @@ class Station:
         self.driver = self.build(instrument)
         self.inputs = [wire.name for wire in instrument.inputs]  # in the order of the driver's scans
         self.connected = self._configured = False
-        self.on_back: Callable[[], None] = lambda: None  # work on its outputs had failed, and has now succeeded
+        # This is called when work on its outputs succeeds after a failure.
+        self.on_back: Callable[[], None] = lambda: None
         self.answered_at = log.clock.now()
         self.is_failing = False  # the last call got no answer
         self.scan_took = 0.0  # s
         self._away = False
-        self._line = lines.turn_at(instrument.table.address) if instrument.outputs else None
+        if instrument.outputs:
+            self._line = lines.turn_at(instrument.table.address)
+        else:
+            self._line = None
         self._turn = asyncio.Lock()
         # Drivers have their own timeouts. This is for one that hangs all the same.
         self._patience = max(120.0, 20 * (instrument.table.timeout or 0)) + 2 * self.driver.scan_time()
@@ -40,7 +44,8 @@ class Station:
             self._patience = max(self._patience, instrument.table.interval)
         self._caller: asyncio.Task[object] | None = None
         self._called = 0.0
-        self._loop: asyncio.AbstractEventLoop | None = None  # of the connection; asking for it costs a system call
+        # The connection's event loop is kept, because asking for it costs a system call.
+        self._loop: asyncio.AbstractEventLoop | None = None
         self._hung = self._scanning = self._dispensable = self._given_up = False
         self._holds = 0
         self._may_scan = asyncio.Event()
@@ -69,7 +74,10 @@ class Station:
             await self.driver.configure()
             self._configured = True
             began = self._log.clock.now()
-            scans = await self.driver.drain() if self.driver.self_timed else [await self.driver.scan()]
+            if self.driver.self_timed:
+                scans = await self.driver.drain()
+            else:
+                scans = [await self.driver.scan()]
             return self._log.clock.now() - began, scans
 
         return await self.call(work, dispensable=True)
@@ -82,7 +90,7 @@ class Station:
         dispensable: bool = False,
         urgent: bool = False,
     ) -> T:
-        """Connects if need be. Whatever goes wrong is an InstrumentError, and all but Busy close the link.
+        """Runs `work`, and connects first if needed. Every failure is an InstrumentError. All but Busy close the link.
 
         Scans and `dispensable` work may be given up for a safe write, which is `urgent`.
         """
@@ -146,7 +154,7 @@ class Station:
 
     @contextlib.contextmanager
     def holding_scans(self) -> Iterator[None]:
-        """Let no new scan begin inside the block."""
+        """Lets no new scan begin inside the block."""
         self._holds += 1
         self._may_scan.clear()
         try:

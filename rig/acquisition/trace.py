@@ -1,4 +1,4 @@
-"""A trace: every byte to and from the instruments, as text that a person can read and `rig replay` can play back."""
+"""Writes and reads a trace: every byte to and from the instruments, as text that `rig replay` can play back."""
 
 import contextlib
 import json
@@ -37,12 +37,14 @@ class SavedTrace:
 
 
 def show(data: bytes) -> str:
-    """Return text in quotes, with escapes such as \\r and \\n; anything else in hexadecimal."""
-    return json.dumps(data.decode()) if re.fullmatch(rb"[\t\n\r -~]+", data) else data.hex(" ").upper()
+    """Returns text in quotes, with escapes such as \\r and \\n; anything else in hexadecimal."""
+    if re.fullmatch(rb"[\t\n\r -~]+", data):
+        return json.dumps(data.decode())
+    return data.hex(" ").upper()
 
 
 class TraceFile:
-    """Call it as the `Trace` of a link. An earlier trace is replaced; any other file is refused.
+    """Writes a trace. Call it as the `Trace` of a link. An earlier trace is replaced, and any other file is refused.
 
     A disk that fails later ends the trace and is reported on exit: it must not stop a safe value from being sent.
     """
@@ -104,7 +106,10 @@ def read_trace(path: Path) -> SavedTrace:
         raise BadInput(f"{path}: cannot be read ({error.strerror}); give a file saved by --trace") from None
     numbered = enumerate(map(str.strip, re.split(r"\r*\n|\r", text)), 1)
     lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]
-    title = re.fullmatch(rf"{_TITLE} (\d+)", lines[0][1]) if lines else None
+    if lines:
+        title = re.fullmatch(rf"{_TITLE} (\d+)", lines[0][1])
+    else:
+        title = None
     if not title:
         raise BadInput(f"{path} is not a trace; give a file saved by --trace")
     if int(title[1]) != FORMAT:
@@ -125,5 +130,8 @@ def read_trace(path: Path) -> SavedTrace:
 def _entry(number: int, line: str) -> Entry:
     if not (found := _ENTRY.fullmatch(line)) or not math.isfinite(float(found[1])):
         raise ValueError(line)
-    data = json.loads(found[4]).encode("latin-1") if found[4].startswith('"') else bytes.fromhex(found[4])
+    if found[4].startswith('"'):
+        data = json.loads(found[4]).encode("latin-1")
+    else:
+        data = bytes.fromhex(found[4])
     return Entry(number, float(found[1]), json.loads(found[2]), found[3], data)

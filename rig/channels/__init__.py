@@ -1,1 +1,1 @@
-"""Channels: how a raw reading becomes a value."""
+"""Turns the raw readings of channels into values."""

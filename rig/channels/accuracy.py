@@ -1,4 +1,4 @@
-"""An accuracy as a data sheet gives it: `0.1 K`, `class A`, `1/10 B`, `0.25 % FS`, or a sum of such."""
+"""Reads an accuracy as a data sheet gives it: `0.1 K`, `class A`, `1/10 B`, `0.25 % FS`, or a sum of these."""
 
 import re
 
@@ -17,16 +17,18 @@ _OF_FULL_SCALE = ("fs", "fso", "fsd", "fullscale", "range", "rng")
 
 
 def read_accuracy(given: str, channel: Channel) -> Bound:
-    """Return the accuracy as a bound. Raise ValueError if it makes no sense for this channel."""
+    """Returns the accuracy as a bound. Raises ValueError if it makes no sense for this channel."""
     terms = re.split(r"(?<![\d.][eE])\+", re.sub(r"±|\+/?-|[()](?![^()]*\*)", " ", given).strip().lstrip("+"))
     bounds = [_term(term.strip(), channel) for term in terms]
     return Bound(sum(each.absolute for each in bounds), sum(each.relative for each in bounds))
 
 
 def unit_in(given: str) -> str:
-    """Return a unit that an accuracy names, or an empty text."""
+    """Returns a unit that an accuracy names, or an empty text."""
     found = re.search(r"\d\s*([^\d\s%.,+/][^%+]*)$", given)
-    return found[1].strip() if found and not _CLASS.fullmatch(given.strip()) else ""
+    if found and not _CLASS.fullmatch(given.strip()):
+        return found[1].strip()
+    return ""
 
 
 def _term(term: str, channel: Channel) -> Bound:
@@ -48,15 +50,17 @@ def _term(term: str, channel: Channel) -> Bound:
             remedy = f'give the channel its `range`, or write it like "{share.strip()} % of 100 {channel.unit_text}"'
             raise ValueError(f"'{term}' needs the full scale; {remedy}")
         low, high = channel.range
+        if word == "span":
+            return Bound(size * abs(high - low))
         # Makers mean either the span or the upper limit by full scale, so the larger is taken.
-        return Bound(size * (abs(high - low) if word == "span" else max(abs(high - low), abs(low), abs(high))))
+        return Bound(size * max(abs(high - low), abs(low), abs(high)))
     if not re.match(r"[\d.]", what):
         raise ValueError(f'\'{term}\' is not understood; write "% of reading", "% FS" or "% of span"')
     return Bound(size * units.bound(what, base).absolute)
 
 
 def _of_class(name: str, fraction: int, channel: Channel) -> Bound:
-    """Return a class of IEC 60751. The base unit is °C, so the relative part is the standard's multiple of |t|."""
+    """Returns a class of IEC 60751. The base unit is °C, so the relative part is the standard's multiple of |t|."""
     if channel.unit.base != "degC" or channel.sensor == "thermocouple":
         example = f"1 {channel.unit.difference.text}"
         raise ValueError(f'class {name} is for a platinum thermometer; give the tolerance, like "{example}"')

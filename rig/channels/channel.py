@@ -1,4 +1,4 @@
-"""All that is needed to turn a raw reading into a value. A run stores it, and so opens without its drivers."""
+"""Holds all that is needed to turn a raw reading into a value. A run stores it, and so opens without its drivers."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -12,7 +12,9 @@ SATURATED = 0.99  # of the rate at which a pulse sensor sticks
 
 @dataclass(frozen=True)
 class Channel:
-    """signal = raw · scale + offset; then by `kind`, to the base unit:
+    """One measured or derived quantity.
+
+    First, signal = raw · scale + offset. Then `kind` says how the signal becomes a value in the base unit:
 
     linear: signal · gain + zero;  rtd: the temperature on `curve`;  count: the signal's rate · gain.
     A derived channel has an `expression` of other channels, and no raw value.
@@ -37,9 +39,10 @@ class Channel:
     aliases: tuple[tuple[str, str], ...] = ()  # (role in the expression, channel)
     refresh: float | None = None  # s between truly new values
     accuracy: Bound | None = None  # of this channel alone
-    shared_errors: tuple[tuple[str, float], ...] = ()  # (source, bound): one and the same error wherever it is named
+    # Each is (source, bound). Channels that name the same source have the very same error.
+    shared_errors: tuple[tuple[str, float], ...] = ()
     calibration: dict[str, Any] | None = None  # the record in use
-    # Only reported:
+    # The remaining fields are only reported.
     input: str = ""
     sensor: str | None = None
     serial: str | None = None
@@ -49,7 +52,7 @@ class Channel:
 
     @classmethod
     def plain(cls, name: str, unit: str, instrument: str, **more: Any) -> "Channel":
-        """Return a channel whose raw numbers are already in `unit`."""
+        """Returns a channel whose raw numbers are already in `unit`."""
         known = units.unit(unit, strict=False)
         return cls(name, unit, instrument, gain=known.gain, zero=known.offset, **more)
 
@@ -93,9 +96,11 @@ class Stream:
 
 
 def stale_after(interval: float) -> float:
-    """Return the age at which a reading is too old to use: two missed scans, and the time that a scan takes."""
+    """Returns the age at which a reading is too old to use: two missed scans, and the time that a scan takes."""
     return 3 * interval + 2.0
 
 
 def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(map(_tuples, value))
+    return value

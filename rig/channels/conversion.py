@@ -14,12 +14,12 @@ from rig.thermal.curves import CurveColumns
 
 
 def _bounds(ranges: Sequence[tuple[float, float]]) -> Array:
-    """Return a row of the lower ends and a row of the upper ends."""
+    """Returns a row of the lower ends and a row of the upper ends."""
     return np.array(ranges, dtype=float).reshape(-1, 2).T.copy()
 
 
 class Converter:
-    """Converts rows of one instrument, oldest first: a counter's rate needs the row before."""
+    """Converts the rows of one instrument. Give it the oldest first, because a counter's rate needs the row before."""
 
     def __init__(self, channels: Sequence[Channel], interval: float = math.inf) -> None:
         def column(name: str) -> Array:
@@ -48,7 +48,7 @@ class Converter:
         self._registers |= {places[i]: each for i, each in earlier._registers.items() if i in places}
 
     def convert(self, times: Sequence[float] | Array, raw: Array) -> Array:
-        """Convert a table with a row for each time and a column for each channel, or else one row alone."""
+        """Converts a table with a row for each time and a column for each channel, or else one row alone."""
         values = self._by_kind(times, raw)
         if any_of(values < self._lowest) or any_of(values > self._highest):
             values[(values < self._lowest) | (values > self._highest)] = np.nan
@@ -57,7 +57,10 @@ class Converter:
     def _by_kind(self, times: Sequence[float] | Array, raw: Array) -> Array:
         if self._linear:
             return raw * self._gain + self._zero
-        signal = raw * self._scale + self._offset if self._is_scaled else raw
+        if self._is_scaled:
+            signal = raw * self._scale + self._offset
+        else:
+            signal = raw
         if self._rtd.size == len(self._channels):
             values = self._curves.temperatures(signal)
         else:
@@ -75,7 +78,7 @@ class Converter:
         return values
 
     def convert_scan(self, t: float, raw: Array) -> list[float]:
-        """Convert a live scan. A register's false 0 is found only here, and is then stored as missing."""
+        """Converts a live scan. A register's false 0 is found only here, and is then stored as missing."""
         values: list[float] = self.convert((t,), raw).tolist()
         for i, register in self._registers.items():
             if not math.isnan(values[i]):
@@ -85,11 +88,11 @@ class Converter:
         return values
 
     def awaits_second_count(self, index: int) -> bool:
-        """Tell whether this is a counter that gave no rate only because it has just begun."""
+        """Says whether this is a counter that gave no rate only because it has just begun."""
         return index in self._counters and self._counters[index].just_begun
 
     def reason(self, index: int) -> str:
-        """Say why a raw number gave no value."""
+        """Says why a raw number gave no value."""
         channel = self._channels[index]
         if channel.kind == "count":
             return self._counters[index].reason or IMPOSSIBLE

@@ -1,4 +1,4 @@
-"""This module turns a pulse counter's counts into a flow, and leaves out the jumps that no counter can make."""
+"""Turns a pulse counter's counts into a flow, and leaves out the jumps that no counter can make."""
 
 import math
 
@@ -12,16 +12,16 @@ AT_ZERO = "the counter reads 0: it was reset, or its device is starting up"
 
 
 class Register:
-    """A meter's energy or volume may read 0 while the meter starts up. This tells such a 0 from a true one."""
+    """Detects the false 0 that a meter's energy or volume may read while the meter starts up."""
 
     def __init__(self) -> None:
         self._last = 0.0  # the last reading that was believed
-        self._is_falling = False  # as the content of a vessel does, which may then be empty
+        self._is_falling = False  # The content of a vessel falls, and may then truly be 0.
         self._gets_reset = False  # it has counted on from 0 before, as a counter of batches does
         self.is_false_zero = False
 
     def take(self, reading: float) -> None:
-        """The reading must be a number."""
+        """Takes the next reading, which must not be NaN, and updates `is_false_zero`."""
         was_at_zero = self.is_false_zero
         self.is_false_zero = reading == 0 and self._last > 0 and not (self._is_falling or self._gets_reset)
         if self.is_false_zero or reading == self._last:
@@ -44,7 +44,7 @@ class Counter:
         self.just_begun = False
 
     def flow(self, t: float, count: float) -> float:
-        """Return the flow since the last count, or NaN with a `reason`."""
+        """Returns the flow since the last count, or NaN with a `reason`."""
         self.reason = ""
         self.just_begun = False
         if math.isnan(count):
@@ -65,7 +65,7 @@ class Counter:
         return self._flow_between(last[1], count, t - last[0])
 
     def _has_begun_anew(self, count: float, before_zero: float, since_zero: float) -> bool:
-        """Tell whether the 0 was true: the counter is lower than before it, and goes on at about its old rate."""
+        """Says whether the 0 was true: the counter is lower than before it, and goes on at about its old rate."""
         return count < before_zero and count * self._channel.scale <= 2 * self._rate * since_zero
 
     def _wraps_to_zero(self) -> bool:
@@ -99,10 +99,12 @@ class Counter:
         flow = rate * channel.gain
         if channel.range and flow > _BEYOND_RANGE * max(map(abs, channel.range)):
             return True
-        # A run may begin while the counter shows 0. Only the size of the step then gives its return away.
+        # A run may begin while the counter shows 0. Only the size of the step then shows that its old count is back.
         if before == 0 and flow > _MOST_FROM_ZERO:
             return True
-        return rate > (4 * channel.saturation if channel.saturation else _FASTEST)
+        if channel.saturation:
+            return rate > 4 * channel.saturation
+        return rate > _FASTEST
 
     def _missing(self, reason: str) -> float:
         self.reason = reason

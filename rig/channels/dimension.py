@@ -1,4 +1,4 @@
-"""What kind of quantity a value is, and what arithmetic makes of that."""
+"""Describes what kind of quantity a value is, and what kind results from arithmetic on it."""
 
 import ast
 import contextlib
@@ -51,7 +51,10 @@ class Dimension:
         if self.powers is None or other.powers is None:
             return UNKNOWN
         powers = tuple(round(a + b, 9) for a, b in zip(self.powers, other.powers, strict=True))
-        factor = None if self.factor is None or other.factor is None else self.factor * other.factor
+        if self.factor is None or other.factor is None:
+            factor = None
+        else:
+            factor = self.factor * other.factor
         return Dimension(powers, self.scale * other.scale, self.free or other.free, _celsius_of(self, other), factor)
 
     def to_the(self, exponent: float) -> "Dimension":
@@ -60,7 +63,10 @@ class Dimension:
                 return plain(math.pow(self.number, exponent))
             if self.powers is not None:
                 powers = tuple(round(each * exponent, 9) for each in self.powers)
-                factor = math.pow(self.factor, exponent) if self.factor and self.factor > 0 else None
+                if self.factor and self.factor > 0:
+                    factor = math.pow(self.factor, exponent)
+                else:
+                    factor = None
                 celsius = None
                 if self.celsius == 0:
                     celsius = 0.0
@@ -76,7 +82,9 @@ class Dimension:
 
     def __str__(self) -> str:
         if self.is_thermal:
-            return _NAMES["degC"] if self.celsius else _NAMES["K"]
+            if self.celsius:
+                return _NAMES["degC"]
+            return _NAMES["K"]
         if name := next((name for base, name in _NAMES.items() if of_base(base).powers == self.powers), None):
             return name
         symbols = zip(("kg", "m", "s", "K", "A"), self.powers or NO_POWERS, strict=True)
@@ -86,7 +94,9 @@ class Dimension:
     def usual_unit(self) -> str | None:
         """Returns a base unit for such a quantity, if there is one."""
         if self.is_thermal:
-            return "degC" if self.celsius else "K"
+            if self.celsius:
+                return "degC"
+            return "K"
         return next((base for base in _NAMES if of_base(base).powers == self.powers), None)
 
 
@@ -118,10 +128,16 @@ def _celsius_of(a: Dimension, b: Dimension) -> float | None:
     """Returns `celsius` for a product."""
     if a.celsius is None or b.celsius is None or (a.celsius and b.celsius):
         return None
-    moving, other = (a, b) if a.celsius else (b, a)
+    moving = b
+    other = a
+    if a.celsius:
+        moving = a
+        other = b
     if not moving.celsius or other.number == 0:
         return 0.0
-    return math.inf if other.number is None else moving.celsius * other.number
+    if other.number is None:
+        return math.inf
+    return moving.celsius * other.number
 
 
 @cache

@@ -27,7 +27,7 @@ _OF_WATER = {"J/(kg*K)": "4186", "J/(m3*K)": "4.18e6"}
 
 
 class DimensionCheck:
-    """Raise ValueError if the parts of the expression do not fit together. `inputs` has the dimension of each input.
+    """Raises ValueError if the parts of the expression do not fit together. `inputs` has the dimension of each input.
 
     `total` is the channel's unit if the expression only adds integrals up. They are then counted in that unit.
     """
@@ -40,7 +40,7 @@ class DimensionCheck:
         self.result = self._of(expression.tree)
 
     def require(self, unit: Unit) -> None:
-        """Raise ValueError unless the result can be shown in this unit."""
+        """Raises ValueError unless the result can be shown in this unit."""
         found = self.result
         wanted = of_unit(unit)
         if unit.text == "1" and found.usual_unit is None:
@@ -48,7 +48,9 @@ class DimensionCheck:
         if mismatch(found, wanted):
             raise ValueError(f"{self._text} {_wrong_unit(found, wanted, unit)}")
         self._need_likely_heat_capacity(wanted)
-        conversions = [1 / unit.gain, *([1 / HOUR, 1 / HOUR / unit.gain] if self.divisors and self._total else [])]
+        conversions = [1 / unit.gain]
+        if self.divisors and self._total:
+            conversions += [1 / HOUR, 1 / HOUR / unit.gain]
         if found.like(wanted) and found.factor not in (None, 1):
             assert found.factor is not None
             if any(math.isclose(found.factor, each) for each in conversions):
@@ -56,7 +58,9 @@ class DimensionCheck:
                 raise ValueError(f"{self._text} uses a number to convert to {unit.text}; {remedy}")
 
     def _need_likely_heat_capacity(self, wanted: Dimension) -> None:
-        """A handbook's formula has its constant in kJ or kWh, which makes the result wrong by a thousand or more."""
+        """Refuses an unlikely heat capacity. A handbook's constant in kJ or kWh makes the result a thousand
+        times off.
+        """
         found = self.result
         if not (found.free and found.factor) or found.number is not None:
             return
@@ -109,7 +113,9 @@ class DimensionCheck:
                 return left.times(right)
             case ast.Div():
                 return left.times(right.to_the(-1))
-        return UNKNOWN if right.number is None else left.to_the(right.number)
+        if right.number is None:
+            return UNKNOWN
+        return left.to_the(right.number)
 
     def _of_call(self, name: str, node: ast.Call) -> Dimension:
         if name in ("min", "max", "mean"):
@@ -134,12 +140,19 @@ class DimensionCheck:
         if name == "sqrt":
             return argument_kind.to_the(0.5)
         if name in ("exp", "log"):  # of anything but a ratio, it is a part of a fitted curve
-            return Dimension() if argument_kind.powers == NO_POWERS and not argument_kind.free else UNKNOWN
-        return argument_kind if argument_kind.number is None else UNKNOWN
+            if argument_kind.powers == NO_POWERS and not argument_kind.free:
+                return Dimension()
+            return UNKNOWN
+        if argument_kind.number is None:
+            return argument_kind
+        return UNKNOWN
 
     def _of_integral(self, node: ast.Call, rate: Dimension) -> Dimension:
         divisor = 1.0
-        wanted = of_unit(self._total) if self._total else UNKNOWN
+        if self._total:
+            wanted = of_unit(self._total)
+        else:
+            wanted = UNKNOWN
         if rate.is_power:
             divisor = HOUR
         elif wanted.powers not in (None, NO_POWERS):
@@ -164,15 +177,22 @@ class DimensionCheck:
                 raise ValueError(f"{ast.unparse(node)} mixes {_both(first, kind)}")
         if first.free and not all(kind.like(first) for kind in kinds):
             return UNKNOWN
-        celsius = first.celsius if all(kind.celsius == first.celsius for kind in kinds) else None
-        factor = first.factor if all(kind.factor == first.factor for kind in kinds) else None
+        if all(kind.celsius == first.celsius for kind in kinds):
+            celsius = first.celsius
+        else:
+            celsius = None
+        if all(kind.factor == first.factor for kind in kinds):
+            factor = first.factor
+        else:
+            factor = None
         return replace(first, celsius=celsius, factor=factor)
 
     def _need_temperature(self, function: str, node: ast.expr) -> None:
         if mismatch(kind := self._of(node), TEMPERATURE):
-            advice = (
-                "; a value in K counts as a difference, so subtract 273.15 if it is none" if kind.is_thermal else ""
-            )
+            if kind.is_thermal:
+                advice = "; a value in K counts as a difference, so subtract 273.15 if it is an absolute temperature"
+            else:
+                advice = ""
             raise ValueError(f"{function}() needs a temperature, but {ast.unparse(node)} is {kind}{advice}")
 
     def _need_volume_flow(self, node: ast.Call) -> None:
@@ -190,22 +210,31 @@ def _sum(node: ast.expr, a: Dimension, b: Dimension) -> Dimension:
     if a.number is not None and b.number is not None:
         return plain(a.number + b.number)
     if a.number is not None or b.number is not None:
-        other = a if a.number is None else b
+        if a.number is None:
+            other = a
+        else:
+            other = b
         # The number may be a temperature or a difference, as in t - 20.
-        celsius = None if other.is_thermal or other.celsius else other.celsius
-        return replace(other, celsius=celsius, factor=1.0 if other.factor == 1 else None)
+        if other.is_thermal or other.celsius:
+            celsius = None
+        else:
+            celsius = other.celsius
+        factor = 1.0 if other.factor == 1 else None
+        return replace(other, celsius=celsius, factor=factor)
     if not a.like(b):
         if not (a.free or b.free):
             raise ValueError(f"{ast.unparse(node)} mixes {_both(a, b)}")
         if a.free and b.free:
             return UNKNOWN
-        return replace(b if a.free else a, celsius=None, factor=None)
+        known = b if a.free else a
+        return replace(known, celsius=None, factor=None)
     celsius = None
     if a.celsius is not None and b.celsius is not None:
         celsius = round(a.celsius + b.celsius, 9)
         if a.celsius and b.celsius and not math.isfinite(celsius):
             celsius = None  # the two may cancel, as in ua * t1 - ua * t2
-    return Dimension(a.powers, a.scale, a.free and b.free, celsius, a.factor if a.factor == b.factor else None)
+    factor = a.factor if a.factor == b.factor else None
+    return Dimension(a.powers, a.scale, a.free and b.free, celsius, factor)
 
 
 def _both(a: Dimension, b: Dimension) -> str:
@@ -218,7 +247,10 @@ def _both(a: Dimension, b: Dimension) -> str:
 def _wrong_unit(found: Dimension, wanted: Dimension, unit: Unit) -> str:
     if found.powers == wanted.powers and not found.like(wanted):
         ratio = found.scale / wanted.scale
-        change = f"multiply it by {ratio:g}" if ratio > 1 else f"divide it by {1 / ratio:g}"
+        if ratio > 1:
+            change = f"multiply it by {ratio:g}"
+        else:
+            change = f"divide it by {1 / ratio:g}"
         return f"is not in {unit.base}, because an energy is in Wh and a time in s; {change}"
     if found.like(wanted) and not (found.is_thermal and found.celsius in (0, 1)):
         return "uses a temperature where it needs a difference, or mixes °C and K; subtract two temperatures in °C"

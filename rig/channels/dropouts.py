@@ -1,4 +1,4 @@
-"""Tells a loose sensor from a sound one. Between its overloads an open thermocouple shows plausible junk."""
+"""Detects a loose sensor. Between its overloads, an open thermocouple gives wrong readings that look plausible."""
 
 from collections import deque
 

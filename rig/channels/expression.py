@@ -1,6 +1,6 @@
-"""Arithmetic on channels, without running any of the user's text as code. Every value is in its base unit.
+"""Does arithmetic on channels, without running any of the user's text as code. Every value is in its base unit.
 
-One and the same code works out a single scan and a whole column.
+The same code computes a single scan and a whole column.
 """
 
 import ast
@@ -116,7 +116,7 @@ def quoted(text: str) -> tuple[float, units.Unit]:
 
 
 class Expression:
-    """It raises ValueError unless the text is arithmetic on the `known` names. `aliases` gives those other names."""
+    """A compiled expression. It raises ValueError unless the text is arithmetic on the `known` names or `aliases`."""
 
     def __init__(self, text: str, known: Collection[str], aliases: Mapping[str, str] | None = None) -> None:
         self.inputs: list[str] = []
@@ -144,7 +144,10 @@ class Expression:
     def _compile(self, node: ast.expr) -> _Node:
         match node:
             case ast.Constant(value=int() | float() | str() as given):
-                number = quoted(given)[0] if isinstance(given, str) else float(given)
+                if isinstance(given, str):
+                    number = quoted(given)[0]
+                else:
+                    number = float(given)
                 return lambda values, running: number
             case ast.Name(id=written):
                 return self._input(written)
@@ -175,12 +178,17 @@ class Expression:
             raise ValueError(f"there is no function '{name}'; {suggest(name, _FUNCTIONS)}")
         function, fewest, most = _FUNCTIONS[name]
         if not fewest <= len(node.args) <= most:
-            count = fewest if fewest == most else f"{fewest} to {most}"
+            count = str(fewest)
+            if most != fewest:
+                count += f" to {most}"
             raise ValueError(f"{name}() takes {count} arguments, not {len(node.args)}")
         if function:
             return _call(function, [self._compile(argument) for argument in node.args])
         argument = self._compile(node.args[0])
-        call = RunningCall(name, node, _window(node.args[1]) if name == "moving_mean" else 0.0)
+        if name == "moving_mean":
+            call = RunningCall(name, node, _window(node.args[1]))
+        else:
+            call = RunningCall(name, node)
         self.running.append(call)
         return lambda values, running: running(call, argument(values, running))
 

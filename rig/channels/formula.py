@@ -1,4 +1,4 @@
-"""A derived channel: its expression, checked against the units of its inputs, and the stream that paces it."""
+"""Checks a derived channel's expression against the units of its inputs, and finds the stream that paces it."""
 
 import ast
 import contextlib
@@ -22,10 +22,10 @@ Carried = tuple[Integral | MovingMean, ...]  # what each running call of an expr
 
 
 class Formula:
-    """Raise ValueError if the text is no expression of these channels. `earlier` has the formulas of the derived ones.
+    """A derived channel's checked expression. `earlier` has the formulas of the derived channels before it.
 
-    One whose dimensions are wrong has a `fault`, and all its values are missing. A file that is loaded is refused
-    for that, but a stored run must still open.
+    It raises ValueError if the text is no expression of these channels. If only the dimensions are wrong, it has a
+    `fault`, and all its values are missing. A rig file is refused for that, but a stored run must still open.
     """
 
     def __init__(self, channel: Channel, channels: Mapping[str, Channel], earlier: Mapping[str, "Formula"]) -> None:
@@ -53,13 +53,17 @@ class Formula:
         self.is_difference: bool = channel.unit.base == "K" and self._is_difference()
 
     def _check(self, inputs: Mapping[str, Dimension]) -> DimensionCheck:
-        return DimensionCheck(self.expression, inputs, self.channel.unit if self.tally == "total" else None)
+        if self.tally == "total":
+            return DimensionCheck(self.expression, inputs, self.channel.unit)
+        return DimensionCheck(self.expression, inputs)
 
     def _dimension_of(self, name: str) -> Dimension:
         if name in self._earlier:
             return self._earlier[name].dimension
         unit = self._channels[name].unit
-        return Dimension(free=True, factor=None) if unit.text == "1" else of_unit(unit)
+        if unit.text == "1":
+            return Dimension(free=True, factor=None)
+        return of_unit(unit)
 
     def _is_difference(self) -> bool:
         """Says whether this is a temperature difference even if the inputs in K are absolute temperatures."""
@@ -73,7 +77,7 @@ class Formula:
             return False
 
     def _tally_of(self, node: ast.expr) -> Tally | None:
-        """Sums and multiples of totals are totals too, and likewise for counters."""
+        """Says whether this is a total, a counter or neither. Sums and multiples of either are of the same kind."""
         match node:
             case ast.Call(func=ast.Name(id="integral")):
                 return "total"
@@ -81,7 +85,9 @@ class Formula:
                 name = self.expression.names[written]
                 if name in self._earlier:
                     return self._earlier[name].tally
-                return "counter" if self._channels[name].is_counter else None
+                if self._channels[name].is_counter:
+                    return "counter"
+                return None
             case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
                 return self._tally_of(operand)
             case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div(), left=left, right=right):
@@ -99,9 +105,13 @@ class Formula:
         def running(call: RunningCall, value: Number) -> Number:
             if call.function == "integral":
                 return value * seconds / self._divisors[call.node]
-            return value if call.function == "moving_mean" else value * 0.0
+            if call.function == "moving_mean":
+                return value
+            return value * 0.0
 
-        return math.nan if self.is_withheld else float(self.expression.evaluate(values, running))
+        if self.is_withheld:
+            return math.nan
+        return float(self.expression.evaluate(values, running))
 
     @property
     def has_integral(self) -> bool:
@@ -130,7 +140,9 @@ class Formula:
                 totals, uncovered, states[call] = state.after(t, values, stream.interval)
             else:
                 totals, uncovered, states[call] = state.after_means(t, values, read, stream.spacing)
-            return uncovered if call.function == "uncovered" else totals / self._divisors[call.node]
+            if call.function == "uncovered":
+                return uncovered
+            return totals / self._divisors[call.node]
 
         if self.is_withheld:
             return np.full(len(t), np.nan), carried
@@ -170,7 +182,7 @@ class Derivation(Formula):
 
 
 def must_be_stored(streams: Iterable[Stream], derived: Iterable[Formula]) -> bool:
-    """Says whether a run stores its derived values, because one stored row is too little to work them out again."""
+    """Says whether a run must store its derived values, because they cannot be computed again from one stored row."""
     return any(stream.mean for stream in streams) or any(each.expression.running for each in derived)
 
 

@@ -1,4 +1,4 @@
-"""What a quantity can be at all. Beyond that, a number is an instrument's mark for no reading."""
+"""Gives the values that a quantity can have at all. Any other number is an instrument's code for no reading."""
 
 import math
 
@@ -24,7 +24,7 @@ HUMIDITY = -20.0, 120.0  # a worn sensor reads a little beyond 0 to 100
 
 
 def possible_range(unit: Unit) -> tuple[float, float]:
-    """Return the lowest and the highest value, in the base unit."""
+    """Returns the lowest and the highest value, in the base unit."""
     if unit.text.lower().replace(" ", "") in ("%rh", "rh%", "%r.h.", "%hr", "%rf"):
         return HUMIDITY
     return _RANGES.get(unit.base, (-math.inf, math.inf))

@@ -1,4 +1,4 @@
-"""Integrals and moving means, which carry something from one scan to the next.
+"""Computes integrals and moving means, which carry a state from one scan to the next.
 
 Each takes a stretch of scans, and returns their values and its next state. A live run gives it one scan at a time.
 """
@@ -22,7 +22,10 @@ class Integral(NamedTuple):
 
     def after(self, t: Array, values: Array, interval: float) -> tuple[Array, Array, "Integral"]:
         """Returns the total and the uncovered time at each scan. The total is missing where the reading is."""
-        state = self._replace(t=float(t[0])) if self.t == -math.inf else self
+        if self.t == -math.inf:
+            state = self._replace(t=float(t[0]))
+        else:
+            state = self
         is_read = ~np.isnan(values) & (t >= state.t)
         times = np.concatenate([[state.t], t[is_read]])
         read = np.concatenate([[state.value], values[is_read]])
@@ -38,11 +41,17 @@ class Integral(NamedTuple):
         return np.where(is_read, totals[last], np.nan), uncovered, following
 
     def after_means(self, t: Array, means: Array, read: Array, length: float) -> tuple[Array, Array, "Integral"]:
-        """As `after`, for stored means of this `length`, of which `read` seconds were read. It gives their middles."""
+        """Works like `after`, for stored means of this `length`, of which `read` seconds were read.
+
+        The totals are those at the middle of each mean.
+        """
         read = np.where(np.isnan(means), 0.0, np.minimum(read, length))
         areas = np.nan_to_num(means) * read
         totals = self.total + np.cumsum(areas)
-        begun = t[0] if self.t == -math.inf else self.t
+        if self.t == -math.inf:
+            begun = t[0]
+        else:
+            begun = self.t
         lost = self.uncovered + t + length - begun - np.cumsum(read)
         following = Integral(float(totals[-1]), float(lost[-1]), float(t[-1] + length), float(means[-1]))
         return np.where(np.isnan(means), np.nan, totals - areas / 2), lost, following

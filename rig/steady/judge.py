@@ -24,7 +24,7 @@ _STRETCH = 1000  # stored readings that are judged together, unless a few window
 
 @dataclass(frozen=True)
 class Source:
-    """How a role is read."""
+    """The channel behind a role, and how often it is read."""
 
     name: str
     unit: Unit
@@ -32,12 +32,12 @@ class Source:
     refresh: float = 0.0
 
     def spacing(self, block: float | None) -> float:
-        """Seconds between samples that are truly new."""
+        """Returns the seconds between samples that are truly new."""
         return max(block or 0.0, math.ceil(self.refresh / self.interval - 1e-9) * self.interval, self.interval)
 
 
 def sources_of(streams: Sequence[Stream], derived: Sequence[Channel]) -> dict[str, Source]:
-    """For every channel, by its name."""
+    """Returns the source of every channel, by its name."""
     sources = {c.name: Source(c.name, c.unit, s.spacing, c.refresh or 0.0) for s in streams for c in s.channels}
     for each in derivations(streams, derived):
         refresh = max(sources[name].refresh for name in each.inputs)
@@ -47,7 +47,7 @@ def sources_of(streams: Sequence[Stream], derived: Sequence[Channel]) -> dict[st
 
 @dataclass(frozen=True)
 class Standing:
-    """How one criterion stands. `size` is what is held against `limit`."""
+    """The present state of one criterion. `size` is the figure that is compared with `limit`."""
 
     criterion: Criterion
     source: Source
@@ -57,11 +57,15 @@ class Standing:
 
     @property
     def used(self) -> float:
-        return self.size / self.limit if self.limit else math.inf if self.size else 0.0
+        if self.limit:
+            return self.size / self.limit
+        if self.size:
+            return math.inf
+        return 0.0
 
 
 def _test(criterion: Criterion, length: float) -> tuple[Callable[[Window, float], float], float, float]:
-    """A criterion as three parts: a function that measures it, its absolute limit, and its limit relative to the mean.
+    """Returns a function that measures the criterion, its absolute limit, and its limit relative to the mean.
 
     The function takes the window, and the seconds of it that are filled.
     """
@@ -72,7 +76,9 @@ def _test(criterion: Criterion, length: float) -> tuple[Callable[[Window, float]
         def distance(window: Window, filled: float) -> float:
             above = window.high - target
             below = target - window.low
-            return above if above > below else below
+            if above > below:
+                return above
+            return below
 
         return distance, bound.at(target), 0.0
     sizes: dict[str, Callable[[Window, float], float]] = {
@@ -84,7 +90,7 @@ def _test(criterion: Criterion, length: float) -> tuple[Callable[[Window, float]
 
 
 class _Tracker:
-    """The criteria on one role."""
+    """Applies the criteria on one role."""
 
     def __init__(self, criteria: list[Criterion], source: Source, rule: Steadiness) -> None:
         self.criteria = criteria
@@ -121,7 +127,7 @@ class _Tracker:
         self._kept = -math.inf  # when the last reading that counted was taken
 
     def add(self, t: float, value: float) -> None:
-        """This runs for every reading, so the usual case makes as few calls as it can."""
+        """Takes one reading. This runs for every reading, so the usual case makes as few calls as it can."""
         if value != value or self._erratic:
             self._drop(t, value)
         else:
@@ -138,7 +144,10 @@ class _Tracker:
             self.value = value
         window = self.window
         times = window.times
-        filled = times[-1] - times[0] + self._block if len(times) >= self._fewest else 0.0
+        if len(times) >= self._fewest:
+            filled = times[-1] - times[0] + self._block
+        else:
+            filled = 0.0
         if holds := filled >= self._length - 1e-6:
             for size, limit, relative in self._tests:
                 if relative:
@@ -150,7 +159,10 @@ class _Tracker:
         self.holds = holds
 
     def add_all(self, times: Sequence[float], values: Sequence[float]) -> None:
-        """As `add` for each, but quicker for a burst. In one, criteria that did not hold before it cannot break."""
+        """Works like `add` for each reading, but is quicker for a burst.
+
+        Criteria that did not hold before a burst are not reported as broken within it.
+        """
         if len(times) >= max(_BURST, len(self.window) // 4) and self._take_burst(times, values):
             times = times[-1:]
             values = values[-1:]
@@ -158,7 +170,10 @@ class _Tracker:
             self.add(t, value)
 
     def _take_burst(self, times: Sequence[float], readings: Sequence[float]) -> bool:
-        """Take all but the last, or none if one needs attention: a gap, a missing or repeated value, or a break."""
+        """Takes all readings but the last, and returns True.
+
+        It takes none if there is a gap, a missing or repeated value, or a break of the criteria.
+        """
         if self._block or self._erratic or not self.window:
             return False
         first = len(self.window)
@@ -183,7 +198,7 @@ class _Tracker:
         self._kept = self.last
 
     def replay(self, t: Array, values: Array) -> Array:
-        """As `add` for each stored reading. Gives for each the time up to which the role then counts as steady."""
+        """Adds stored readings. Returns, for each, the time up to which the role then counts as steady."""
         until = np.full(len(t), -math.inf)
         done = 0
         irregular = ~np.isfinite(values) | (np.diff(t, prepend=self.last) > self.longest_gap)
@@ -207,11 +222,14 @@ class _Tracker:
         until = []
         for reading in zip(t.tolist(), values.tolist(), strict=True):
             self.add(*reading)
-            until.append(self.last + self.longest_gap if self.holds else -math.inf)
+            if self.holds:
+                until.append(self.last + self.longest_gap)
+            else:
+                until.append(-math.inf)
         return until
 
     def _replay_regular(self, t: Array, values: Array) -> Array:
-        """For readings without a gap or a missing value, each of which is a sample."""
+        """Replays readings that have no gap or missing value, and each of which is a sample."""
         first = len(self.window)
         t, values = self.window.followed_by(t, values)
         windows = Sliding(t, values, self._length, first)
@@ -223,7 +241,7 @@ class _Tracker:
         return np.where(holds, t[first:] + self.longest_gap, -math.inf)
 
     def _drop(self, t: float, value: float) -> None:
-        """A missing reading, or one from a sensor that keeps dropping out."""
+        """Handles a missing reading, or one from a sensor that keeps dropping out."""
         if value != value:
             self._dropouts.missing(t)
             self._erratic = self._dropouts.erratic(t)
@@ -235,7 +253,10 @@ class _Tracker:
         if not t < self._block_start + self._block - 1e-6:
             if self._block_count:
                 self.window.add(self._block_start, self._block_sum / self._block_count)
-            first = t if math.isnan(self._block_start) else self._block_start
+            if math.isnan(self._block_start):
+                first = t
+            else:
+                first = self._block_start
             self._block_start = first + (t - first + 1e-6) // self._block * self._block
             self._block_sum = 0.0
             self._block_count = 0
@@ -244,19 +265,26 @@ class _Tracker:
 
     def _filled(self) -> float:
         times = self.window.times
-        return times[-1] - times[0] + self._block if times else 0.0
+        if times:
+            return times[-1] - times[0] + self._block
+        return 0.0
 
     def _measures(self) -> list[tuple[float, float]]:
-        """Each criterion's size and limit."""
+        """Returns each criterion's size and limit."""
         window = self.window
         filled = self._filled()
-        return [
-            (size(window, filled), absolute + relative * abs(window.mean) if relative else absolute)
-            for size, absolute, relative in self._tests
-        ]
+        measures = []
+        for size, limit, relative in self._tests:
+            if relative:
+                limit += relative * abs(window.mean)
+            measures.append((size(window, filled), limit))
+        return measures
 
     def standings(self) -> list[Standing]:
-        measures = self._measures() if self.window else [(math.nan, math.nan)] * len(self.criteria)
+        if self.window:
+            measures = self._measures()
+        else:
+            measures = [(math.nan, math.nan)] * len(self.criteria)
         return [Standing(c, self.source, self.value, *m) for c, m in zip(self.criteria, measures, strict=True)]
 
     def problem(self, now: float) -> str:
@@ -275,20 +303,27 @@ class _Tracker:
                 )
             return f"{name}: {NAMES[worst.criterion.kind]} {size} (limit {limit})"
         if self._filled() < self._length - 1e-6:
-            since = f" after {self._restarted}" if self._restarted else ""
+            if self._restarted:
+                since = f" after {self._restarted}"
+            else:
+                since = ""
             return f"{name}: {duration_text(self._filled())} of {duration_text(self._length)} read{since}"
         count = len(self.window)
-        return f"{name} has {count} readings in the window, and needs {self._fewest}" if count < self._fewest else ""
+        if count < self._fewest:
+            return f"{name} has {count} readings in the window, and needs {self._fewest}"
+        return ""
 
     def badness(self, now: float) -> float:
         if self._erratic or now - self.last > self.longest_gap or not self.window:
             return math.inf
         used = max(standing.used for standing in self.standings())
-        return used if used > ROUNDING else 1 - self._filled() / self._length
+        if used > ROUNDING:
+            return used
+        return 1 - self._filled() / self._length
 
 
 class Judge:
-    """Feed each role's readings to `trackers[role].add`, oldest first."""
+    """Decides whether all roles are steady. Give each role's readings to `trackers[role].add`, oldest first."""
 
     def __init__(self, rule: Steadiness, sources: Mapping[str, Source]) -> None:
         self.rule = rule
@@ -299,7 +334,10 @@ class Judge:
         return all(tracker.holds and now - tracker.last <= tracker.longest_gap for tracker in self.trackers.values())
 
     def has_room(self) -> bool:
-        """Is it clear of the limits that noise can flatter? Noise only ever adds to a span or a deviation."""
+        """Says whether targets and drifts are well inside their limits.
+
+        Noise can make those look better than they are. It can only make a span or a deviation look worse.
+        """
         return all(each.used <= _CLEAR for each in self.standings() if each.criterion.kind in ("target", "drift"))
 
     @property
@@ -308,13 +346,15 @@ class Judge:
         return _CONFIRMATION * self.rule.window
 
     def holdup(self, now: float) -> tuple[str, str]:
-        """The role that is furthest from steady, and why. Two empty texts when all is steady."""
+        """Returns the role that is furthest from steady, and why. Both texts are empty when all is steady."""
         waiting = {r: each for r, each in self.trackers.items() if not each.holds or now - each.last > each.longest_gap}
         role = max(waiting, key=lambda role: waiting[role].badness(now), default="")
         return role, role and waiting[role].problem(now)
 
     def take_break(self) -> str:
-        """Why a criterion has broken since this was last asked, even if it holds again; or nothing."""
+        """Returns why a criterion has broken since the last call, even if it holds again. Otherwise the
+        text is empty.
+        """
         reason = next((tracker.broke for tracker in self.trackers.values() if tracker.broke), "")
         for tracker in self.trackers.values():
             tracker.broke = ""
@@ -325,13 +365,17 @@ class Judge:
 
 
 def too_sparse(rule: Steadiness, sources: Mapping[str, Source]) -> list[str]:
-    """Why this rule could never be met by these channels."""
+    """Returns a fault for each channel that gives too few samples ever to meet this rule."""
     faults = []
     for source in (sources[role] for role in rule.roles):
         spacing = source.spacing(rule.block)
-        needed = spacing * (FEWEST_SAMPLES - (0 if rule.block else 1))
+        if rule.block:
+            needed = spacing * FEWEST_SAMPLES
+        else:
+            needed = spacing * (FEWEST_SAMPLES - 1)
         if rule.window < needed - 1e-6:
-            needed = math.ceil(needed / 60) * 60 if needed > 120 else needed  # it is shown in whole minutes
+            if needed > 120:  # It is shown in whole minutes.
+                needed = math.ceil(needed / 60) * 60
             faults.append(
                 f"{source.name} gives a new sample only every {duration_text(spacing)}, too few for a steady window "
                 f"of {duration_text(rule.window)}; make the window at least {duration_text(needed)}, or sample faster"

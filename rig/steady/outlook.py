@@ -13,19 +13,20 @@ from rig.steady.trend import FEWEST_BINS, Approach, Bins, Curves
 NEVER = math.inf
 _FITS_A_WINDOW = 100
 _ACROSS = np.linspace(0.0, 1.0, 21)  # a window, from its start to its end
-_STRAIGHT = 10.0  # a time constant of so many times the stretch seen is a ramp, whose end nobody can tell
+_STRAIGHT = 10.0  # A time constant of this many times the stretch seen means a ramp, whose end cannot be predicted.
 
 
 class Outlook:
-    """It takes its readings from the judge's windows when it is asked, so it adds nothing to a scan."""
+    """The estimate for one judge. It reads the judge's windows only when it is asked, so it adds nothing to a scan."""
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
         self._trends = {role: Approach() for role in judge.trackers}
-        self._starts: dict[str, tuple[float, float | None]] = {}  # as of which reading, and the answer
+        # For each role: the time of the last reading that was used, and the start of the steady window.
+        self._starts: dict[str, tuple[float, float | None]] = {}
 
     def waits(self, now: float) -> dict[str, float | None]:
-        """For each role, the seconds until it is steady: NEVER if it is not converging, None if nobody can say yet."""
+        """Returns the seconds until each role is steady. That is NEVER if it is not converging, and None if unknown."""
         waits: dict[str, float | None] = {}
         rule = self._judge.rule
         for role, tracker in self._judge.trackers.items():
@@ -42,18 +43,23 @@ class Outlook:
                     self._starts[role] = trend.last, start
                 soonest = tracker.source.spacing(rule.block)
                 oldest = tracker.window.times[0]
-                waits[role] = None if start is None else max(max(start, oldest) + rule.window - now, soonest)
+                if start is None:
+                    waits[role] = None
+                else:
+                    waits[role] = max(max(start, oldest) + rule.window - now, soonest)
         return waits
 
 
 def longest(waits: Sequence[float | None]) -> float | None:
-    """The wait for all roles together."""
+    """Returns the wait for all roles together."""
     known = [wait for wait in waits if wait is not None]
-    return max(known, default=0.0) if NEVER in known or len(known) == len(waits) else None
+    if NEVER in known or len(known) == len(waits):
+        return max(known, default=0.0)
+    return None
 
 
 def _window_start(criteria: Sequence[Criterion], history: Bins, window: float) -> float | None:
-    """When the first steady window begins, or began."""
+    """Returns when the first steady window begins, or began."""
     if len(history.t) < FEWEST_BINS:
         return None
     now = float(history.t[-1])
@@ -64,19 +70,27 @@ def _window_start(criteria: Sequence[Criterion], history: Bins, window: float) -
     if curves := history.curves(0.05 * min(limits.values())):
         starts = _starts(limits, curves, history.noise, now, window)
         if (possible := starts[np.isfinite(starts)]).size:
-            start = float(starts[0] if np.isfinite(starts[0]) else np.median(possible))
+            if np.isfinite(starts[0]):
+                start = float(starts[0])
+            else:
+                start = float(np.median(possible))
     if start < NEVER:
-        # The readings know the past better than the curve does.
-        return start if start > now else min(calm, now)
+        # For a start in the past, the readings are more exact than the curve.
+        if start > now:
+            return start
+        return min(calm, now)
     only_targets = all(each.target is not None for each in criteria)
-    if now - calm >= window * (0.1 if only_targets else 0.5):
-        return calm  # no curve settles, yet it has kept within its limits for a good while
+    calm_enough = 0.1 if only_targets else 0.5  # of the window
+    if now - calm >= window * calm_enough:
+        return calm  # No curve settles, but the readings have kept within their limits for a good while.
     dying_down = all(_dying_down(each, limit, history, window) for each, limit in limits.items())
-    return None if dying_down or now - history.t[0] < window else NEVER
+    if dying_down or now - history.t[0] < window:
+        return None
+    return NEVER
 
 
 def _dying_down(criterion: Criterion, limit: float, history: Bins, window: float) -> bool:
-    """Is the last half window much calmer than the window before it? An overshoot fits no curve, yet passes."""
+    """Says whether the last half window is much calmer than the window before it, as after an overshoot."""
 
     def unrest(since: float, until: float) -> float:
         age = history.t[-1] - history.t
@@ -85,13 +99,15 @@ def _dying_down(criterion: Criterion, limit: float, history: Bins, window: float
         low = history.low[chosen].min()
         high = history.high[chosen].max()
         target = criterion.target
-        return float(high - low if target is None else max(high - target, target - low))
+        if target is None:
+            return float(high - low)
+        return float(max(high - target, target - low))
 
     return unrest(window / 2, 0.0) <= max(limit, 0.4 * unrest(1.5 * window, window / 2))
 
 
 def _calm_since(criterion: Criterion, limit: float, history: Bins, window: float) -> float:
-    """The earliest time in the last window since which the readings have kept within the limit, or NEVER."""
+    """Returns the earliest time in the last window since which the readings have kept within the limit, or NEVER."""
     recent = history.t >= history.t[-1] - window
     t, y, low, high, began, noise = (
         each[recent][::-1]
@@ -118,13 +134,13 @@ def _calm_since(criterion: Criterion, limit: float, history: Bins, window: float
 
 
 def _starts(limits: dict[Criterion, float], curves: Curves, noise: float, now: float, window: float) -> Array:
-    """For each curve, the first time at which a window can begin and meet every criterion."""
+    """Returns, for each curve, the first time at which a window can begin and meet every criterion."""
     gap = curves.gap_at(now)
     tau = curves.tau
     shape = np.exp(-_ACROSS * window / tau[:, np.newaxis])
 
     def when(allowed: Array) -> Array:
-        """When what is left of the gap has shrunk to `allowed`."""
+        """Returns when the remaining gap has shrunk to `allowed`."""
         with np.errstate(all="ignore"):
             return np.where(allowed > 0, now + tau * np.log(np.abs(gap) / allowed), NEVER)
 

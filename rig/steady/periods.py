@@ -16,7 +16,7 @@ _SCANS_A_BATCH = 50_000  # as arrays, a long window is judged quickly only with 
 
 
 def steady_periods(run: RunFile, rule: Steadiness, names: Mapping[str, str]) -> list[tuple[float, float]]:
-    """Each unbroken period, from the start of its first steady window to the end of its last, in run time.
+    """Returns each unbroken period, from the start of its first steady window to the end of its last, in run time.
 
     `names` gives the channel for each role.
     """
@@ -34,14 +34,17 @@ def steady_periods(run: RunFile, rule: Steadiness, names: Mapping[str, str]) -> 
     for t, steady in _together(feeds):
         edges = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2)
         for first, end in edges.tolist():
-            start = periods.pop()[0] if going and first == 0 else float(t[first]) - rule.window
+            if going and first == 0:
+                start = periods.pop()[0]
+            else:
+                start = float(t[first]) - rule.window
             periods.append((start, float(t[end - 1])))
         going = bool(steady[-1])
     return periods
 
 
 def _judged(run: RunFile, stream: Stream, judge: Judge, names: Mapping[str, str]) -> Iterator[Array]:
-    """Batches of two rows: each scan's time, and the time up to which these roles then count as steady."""
+    """Yields batches of two rows: each scan's time, and the time up to which these roles then count as steady."""
     channels = list(dict.fromkeys(names.values()))
     for t, *columns in _batches(run, stream, channels):
         until = [judge.trackers[role].replay(t, columns[channels.index(name)]) for role, name in names.items()]
@@ -49,7 +52,7 @@ def _judged(run: RunFile, stream: Stream, judge: Judge, names: Mapping[str, str]
 
 
 def _batches(run: RunFile, stream: Stream, channels: list[str]) -> Iterator[Array]:
-    """A row of times, and a row of values for each channel."""
+    """Yields batches that have a row of times, and a row of values for each channel."""
     held: list[Array] = []
     for piece in run.pieces(stream, only=channels):
         held.append(np.vstack([piece.t, piece.values.T]))
@@ -61,7 +64,7 @@ def _batches(run: RunFile, stream: Stream, channels: list[str]) -> Iterator[Arra
 
 
 def _together(feeds: Sequence[Iterator[Array]]) -> Iterator[tuple[Array, np.ndarray]]:
-    """The times of all the streams' scans, and whether every role is steady at each."""
+    """Yields the times of all the streams' scans, and whether every role is steady at each."""
     # Each stream's first column is its last scan that has been dealt with.
     held = [np.full((2, 1), -math.inf) for _ in feeds]
     while True:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rig.ground.units import Array, Bound
 
-# Added in quadrature, a third of the accuracy widens it by 5 %: all that endless readings could still gain.
+# Added in quadrature, a third of the accuracy widens it by 5 %. Endless readings could gain no more than that.
 NEGLIGIBLE = 1 / 3
 UNTIL_PRECISE = (
     "The steady window counts as measurement. Measuring ended when the scatter of every mean (two standard errors, "
@@ -25,7 +25,7 @@ _UNSEEN_WANDER = 4.0
 
 
 def standard_error(values: Array, degree: int = 0) -> float:
-    """Of the mean of evenly spaced readings. Readings that follow each other count as fewer independent ones.
+    """Returns the standard error of the mean of evenly spaced readings. Correlated readings count as fewer.
 
     The scatter is taken about a polynomial of this degree: about the mean, unless another is given.
     """
@@ -38,15 +38,20 @@ def standard_error(values: Array, degree: int = 0) -> float:
     covariance = np.fft.irfft(np.abs(np.fft.rfft(scatter, 2 * count)) ** 2)[:count] / count
     # Geyer's initial positive sequence: beyond the first pair of lags that sums to nothing, there is only noise.
     pairs = covariance[: count // 2 * 2].reshape(-1, 2).sum(axis=1)
-    used = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else len(pairs)
+    if (pairs <= 0).any():
+        used = int(np.argmax(pairs <= 0))
+    else:
+        used = len(pairs)
     total = max(2 * pairs[:used].sum() - covariance[0], covariance[0])
     # Each fitted coefficient hides a share of the covariance at every lag. At worst, all readings count as one.
     hidden = (degree + 1) * max(4 * used - 1, 1) / count
-    return math.sqrt(total / count / (1 - hidden)) if hidden < _MOST_HIDDEN else float(scatter.std())
+    if hidden < _MOST_HIDDEN:
+        return math.sqrt(total / count / (1 - hidden))
+    return float(scatter.std())
 
 
 class _BlockMeans:
-    """A long series in bounded memory, as the means of blocks that grow with it."""
+    """Keeps a long series in bounded memory, as the means of blocks that grow with it."""
 
     def __init__(self) -> None:
         self.means = np.empty(0)
@@ -81,7 +86,9 @@ def _noise_of_mean(values: Array) -> float:
         return error
     # So few readings are taken to be independent. A second difference then has six times their variance.
     bends = np.diff(values, 2)
-    return math.sqrt(float(np.mean(bends**2)) / 6 / len(values)) if len(bends) else 0.0
+    if len(bends):
+        return math.sqrt(float(np.mean(bends**2)) / 6 / len(values))
+    return 0.0
 
 
 def error_with_wander(values: Array) -> float:
@@ -106,7 +113,7 @@ def error_with_wander(values: Array) -> float:
 
 
 class Scatter:
-    """The readings of a measurement in progress, held against each role's accuracy."""
+    """Compares the scatter of a measurement in progress with each role's accuracy."""
 
     def __init__(self, accuracies: Mapping[str, Bound]) -> None:
         self._accuracies = accuracies
@@ -121,11 +128,14 @@ class Scatter:
             self.readings[role] = [reading for reading in readings if reading[0] >= start]
 
     def unsettled(self) -> list[str]:
-        """The roles whose mean more readings would still narrow."""
+        """Returns the roles whose mean would still be narrowed by more readings."""
         roles = []
         for role, accuracy in self._accuracies.items():
             values = np.array([value for _, value in self.readings[role]])
-            allowed = NEGLIGIBLE * accuracy.at(float(values.mean())) if len(values) else 0.0
+            if len(values):
+                allowed = NEGLIGIBLE * accuracy.at(float(values.mean()))
+            else:
+                allowed = 0.0
             if 2 * error_with_wander(values) > allowed:
                 roles.append(role)
         return roles

@@ -1,4 +1,4 @@
-"""The statistics of `Window` for many samples at once: those of the window that ends at each."""
+"""Computes the statistics of `Window` for many samples at once, for the window that ends at each of them."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from rig.record.criteria import ROUNDING, Criterion
 
 
 class Sliding:
-    """Each array has an entry for every sample from index `first` on. The times rise, and no value is missing.
+    """The windows that end at each sample from index `first` on. The times must rise, and no value may be missing.
 
     Sums run over all that is given, so give it a few windows at a time, or rounding builds up.
     """
@@ -24,7 +24,7 @@ class Sliding:
         self.filled: Array = t[first:] - t[self.starts]
 
     def meets(self, criterion: Criterion) -> np.ndarray:
-        """Whether each window is within the criterion's limit. It may not be full yet."""
+        """Says for each window whether it is within the criterion's limit. The window need not be full."""
         bound = criterion.limit
         target = criterion.target
         if target is not None:
@@ -35,7 +35,10 @@ class Sliding:
             size = np.abs(self.slope) * np.minimum(self.filled, self._length)
         else:
             size = self.deviation
-        limit = bound.absolute + bound.relative * np.abs(self.mean) if bound.relative else bound.absolute
+        if bound.relative:
+            limit = bound.absolute + bound.relative * np.abs(self.mean)
+        else:
+            limit = bound.absolute
         return np.asarray(size <= limit * ROUNDING)
 
     @cached_property
@@ -47,7 +50,7 @@ class Sliding:
         return -self._highest(-self._values)
 
     def _highest(self, values: Array) -> Array:
-        """Any window is covered by two stretches whose length is a power of two."""
+        """Returns the highest value of each window, which two stretches cover whose length is a power of two."""
         levels = np.log2(self.count).astype(int)
         found = np.empty(len(levels))
         used = range(levels.min(), levels.max() + 1)
@@ -66,7 +69,7 @@ class Sliding:
 
     @cached_property
     def _centred(self) -> tuple[Array, Array]:
-        """The values less the last, and their sum in each window."""
+        """The values minus the last one, and their sum in each window."""
         y = self._values - self._values[-1]
         return y, self._sum(y)
 
@@ -85,7 +88,7 @@ class Sliding:
     @property
     def slope(self) -> Array:
         x = self._t - self._t[-1]
-        (y, sum_y) = self._centred
+        y, sum_y = self._centred
         sum_x = self._sum(x)
         spread = self._sum(x * x) - sum_x**2 / self.count
         usable = (self.count > 1) & (spread > 0)

@@ -1,4 +1,4 @@
-"""Steady-state criteria as a job file writes them."""
+"""Reads steady-state criteria from a job file."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ class SteadyTable(Options):
     deviation: dict[str, Amount] = Field(default_factory=dict)
 
     def tables(self) -> dict[str, dict[str, str]]:
-        """Each key that holds limits, with the limit on each role."""
+        """Returns each key that holds limits, with the limit on each role."""
         return {"span": self.span, "drift": self.drift, "deviation": self.deviation}
 
     @property
@@ -30,14 +30,20 @@ class SteadyTable(Options):
             raise ValueError('there is no criterion; add one, like span = { t12 = "0.3 K" }')
 
     def rule(self, job: Job, place: str, targets: Mapping[str, float] | None = None) -> Steadiness:
-        """Once the roles have their channels. A limit that is not on a change is on the distance from `targets`."""
+        """Returns the criteria. Call it once the roles have their channels.
+
+        A limit that is not on a span, drift or deviation is on the distance from `targets`.
+        """
         kinds: dict[str, Kind] = {"span": "span", "drift": "drift", "deviation": "deviation"}
         criteria = []
         for key, limits in self.tables().items():
             for role, text in limits.items():
                 with job.document.at(f"{place}.{key}.{role}"):
                     limit = units.bound(text, job.channels[role].unit.base)
-                    target = None if key in kinds else (targets or {}).get(role)
+                    if key in kinds:
+                        target = None
+                    else:
+                        target = (targets or {}).get(role)
                     if key not in kinds and target is None:
                         raise ValueError(f"no earlier step sets {role}; set it, or limit its `span` instead")
                     criteria.append(Criterion(role, kinds.get(key, "target"), limit, target))

@@ -1,4 +1,4 @@
-"""A bounded history of one channel, and the first-order curves that fit it."""
+"""Keeps a bounded history of one channel, and fits first-order curves to it."""
 
 import itertools
 import math
@@ -16,7 +16,9 @@ _TIME_CONSTANTS = np.geomspace(0.02, 30.0, 90)  # as multiples of the stretch th
 
 @dataclass(frozen=True)
 class Curves:
-    """Each is `final + gap · exp(-(t - start) / tau)`. The readings cannot tell them apart; the first fits best."""
+    """Curves of the form `final + gap · exp(-(t - start) / tau)`. All fit about equally well, and the first
+    fits best.
+    """
 
     start: float
     final: Array
@@ -31,21 +33,25 @@ class Approach:
     """Keeps bins of readings. When there are too many, neighbours merge."""
 
     def __init__(self) -> None:
-        # count, sum of times, sum of values, sum of squared scatter, lowest, highest, time of the first
+        # A bin has its count, the sums of its times, values and squared scatter, its lowest and highest value, and the
+        # time of its first reading.
         self._bins: list[list[float]] = []
         self._size = 1
         self._before = math.nan, math.nan
         self.last = -math.inf
 
     def catch_up(self, newest_first: Iterable[tuple[float, float]]) -> None:
-        """Adds those that are newer than the last."""
+        """Adds the readings that are newer than the last one."""
         for t, value in reversed(list(itertools.takewhile(lambda each: each[0] > self.last, newest_first))):
             self.add(t, value)
 
     def add(self, t: float, value: float) -> None:
         # A second difference has six times the variance of the noise, and almost nothing of a smooth trend.
         older, old = self._before
-        scatter = 0.0 if math.isnan(older) else (value - 2 * old + older) ** 2 / 6
+        if math.isnan(older):
+            scatter = 0.0
+        else:
+            scatter = (value - 2 * old + older) ** 2 / 6
         self._before = (old, value)
         self.last = t
         bins = self._bins
@@ -69,7 +75,7 @@ def _merged(a: list[float], b: list[float]) -> list[float]:
 
 @dataclass(frozen=True)
 class Bins:
-    """One entry a bin, oldest first."""
+    """The bins as arrays, with one entry for each bin, oldest first."""
 
     count: Array
     t: Array
@@ -81,12 +87,14 @@ class Bins:
 
     @property
     def noise(self) -> float:
-        """The standard deviation of one reading, of late. The few largest bins are left out: they hold the steps."""
+        """The recent standard deviation of one reading. The few largest bins are left out, because they
+        hold the steps.
+        """
         recent = np.sort(self.variance[len(self.t) // 2 :])
         return math.sqrt(recent[: math.ceil(0.9 * len(recent))].mean())
 
     def curves(self, negligible: float) -> Curves | None:
-        """For the longest recent stretch that one curve describes, to within the noise or what is `negligible`."""
+        """Fits the longest recent stretch that one curve describes, to within the noise or what is `negligible`."""
         length = len(self.t)
         noise = self.noise
         while length >= max(FEWEST_BINS, len(self.t) // 4):

@@ -1,4 +1,7 @@
-"""Statistics of a sliding window, at a cost for each sample that does not depend on its length."""
+"""Keeps the statistics of a sliding window, in running sums and monotonic queues.
+
+The cost for each sample does not depend on the window's length.
+"""
 
 import math
 from collections import deque
@@ -32,7 +35,7 @@ class Window:
         return zip(reversed(self.times), reversed(self.values), strict=True)
 
     def _recentre(self) -> None:
-        """Sums are kept about a recent sample, and made afresh once a window, so rounding cannot build up."""
+        """Computes the sums anew about a recent sample. This is done once a window, so rounding cannot build up."""
         t0, y0 = next(self.newest_first(), (0.0, 0.0))
         self._t0 = t0
         self._y0 = y0
@@ -53,13 +56,13 @@ class Window:
         self._until_fresh = len(self.times)
 
     def followed_by(self, t: Array, values: Array) -> tuple[Array, Array]:
-        """Return the times and the values of its own samples, and then of these."""
+        """Returns the times and the values of its own samples, followed by these."""
         own_t = np.fromiter(self.times, float, len(self))
         own_values = np.fromiter(self.values, float, len(self))
         return np.concatenate([own_t, t]), np.concatenate([own_values, values])
 
     def refill(self, t: Array, values: Array) -> None:
-        """Hold these samples in place of its own."""
+        """Replaces its samples with these."""
 
         def below_all_later(y: Array) -> deque[tuple[int, float]]:
             later = np.append(np.minimum.accumulate(y[:0:-1])[::-1], np.inf)
@@ -135,11 +138,15 @@ class Window:
     def deviation(self) -> float:
         count = len(self.times)
         squares = self._yy - self._y * self._y / count
-        return math.sqrt(squares / (count - 1)) if count > 1 and squares > 0 else 0.0
+        if count > 1 and squares > 0:
+            return math.sqrt(squares / (count - 1))
+        return 0.0
 
     @property
     def slope(self) -> float:
-        """Of the least-squares line, for each second."""
+        """The slope of the least-squares line, per second."""
         count = len(self.times)
         spread = self._xx - self._x * self._x / count
-        return (self._xy - self._x * self._y / count) / spread if count > 1 and spread > 0 else 0.0
+        if count > 1 and spread > 0:
+            return (self._xy - self._x * self._y / count) / spread
+        return 0.0
