@@ -266,10 +266,9 @@ class Console(App[None]):
         if event.character == "q":
             self._act_on(questions.close() if self._own else Close())
             return True
+        name = (_ORDERS | _ON_ALARM).get((event.character or "").lower())
         if event.key == "enter":
             name = "answer"
-        else:
-            name = (_ORDERS | _ON_ALARM).get((event.character or "").lower())
         if name:
             self._ask(name)
         return name is not None

@@ -35,10 +35,9 @@ class Sliding:
             size = np.abs(self.slope) * np.minimum(self.filled, self._length)
         else:
             size = self.deviation
+        limit: float | Array = bound.absolute
         if bound.relative:
             limit = bound.absolute + bound.relative * np.abs(self.mean)
-        else:
-            limit = bound.absolute
         return np.asarray(size <= limit * ROUNDING)
 
     @cached_property

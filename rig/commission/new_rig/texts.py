@@ -48,10 +48,9 @@ def rig_text(
                 remark = identities.get(name)
             else:
                 remark = roles.get(name)
+            own: tuple[str, ...] = ()
             if section == "outputs":
                 own = control.OWN_KEYS
-            else:
-                own = ()
             table = _table({key: value for key, value in keys.items() if key not in own}, remark)
             if section == "channels" and "accuracy" not in keys:
                 table.add(tomlkit.comment('accuracy = "…"  # from the data sheet, unless a record states it'))

@@ -49,7 +49,7 @@ def note_in_rig_file(rig: Rig, measured: Mapping[str, Measured]) -> None:
         if isinstance(error, OSError):
             problem = error.strerror
         else:
-            problem = error
+            problem = str(error)
         raise BadInput(f"{rig.file} was not changed ({problem}); copy the figures above into it") from None
 
 
