@@ -12,10 +12,17 @@ from rig.record.criteria import Criterion, Kind, Steadiness
 
 class SteadyTable(Options):
     window: Duration
+    """How long all criteria must hold together."""
     block: Duration | None = None
+    """If it is given, the criteria judge means of this length instead of single readings. Use it for a
+    noisy channel.
+    """
     span: dict[str, Amount] = Field(default_factory=dict)
+    """For each channel, the limit on the highest minus the lowest reading in a window."""
     drift: dict[str, Amount] = Field(default_factory=dict)
+    """For each channel, the limit on the change of the least-squares line over a window."""
     deviation: dict[str, Amount] = Field(default_factory=dict)
+    """For each channel, the limit on the standard deviation."""
 
     def tables(self) -> dict[str, dict[str, str]]:
         """Returns each key that holds limits, with the limit on each role."""

@@ -17,12 +17,17 @@ _PEAKS = {False: ((7.0, 1.0, 3.0), (19.5, 2.0, 2.0)), True: ((10.5, 2.0, 3.0), (
 
 
 class FieldDesign(Options):
-    lag: Annotated[fields.Duration, Field(le=86400)] = default("75 min")  # for the water to go round the building
+    lag: Annotated[fields.Duration, Field(le=86400)] = default("75 min")
+    """The time for the water to go round the building, in whole minutes."""
     volume: Annotated[fields.Volume, Field(ge=0.5)] = default("2 m3")
-    draw: fields.VolumeFlow = default("220 l/h")  # between the peaks
+    """The tank's volume."""
+    draw: fields.VolumeFlow = default("220 l/h")
+    """The draw by day, between the peaks."""
     charging: fields.VolumeFlow = default("700 l/h")
     charge_temperature: fields.Temperature = default("58 degC")
+    """The charging flow and its temperature. It starts below 38 °C and stops above 42 °C, low in the tank."""
     cold_water: fields.Temperature = default("8 degC")
+    """The temperature of the mains."""
 
 
 class FieldSystem(Plant):
