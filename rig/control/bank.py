@@ -116,6 +116,8 @@ class Bank:
         """Return the nearest value that the output can hold within the limits, or raise ValueError."""
         if value == output.safe:
             return value
+        if math.isnan(value):
+            raise ValueError("the value is not a number")
         low, high = sorted(map(output.raw, limits)) if limits else (-math.inf, math.inf)
         raw = output.raw(value)
         taken = self.station.driver.value_taken(output.wire, raw)

@@ -27,8 +27,8 @@ def stop_stages(rig: Rig) -> list[list[Step]]:
 def heat_of(rig: Rig) -> list[str]:
     """Return the outputs that need fresh evidence, in the order of a stop.
 
-    They are those that stop before the first wait. One that stops later is taken for a pump if the start sequence
-    brings it up ahead of a wait, or if it stops in the last stage and nothing shows that it heats.
+    They are the powers, and those that stop before the first wait. Another may be a pump if the start sequence
+    brings it up ahead of a wait, or if it stops in the last stage and no loop shows that it heats.
     """
     first, *rest = stop_stages(rig)
     later = [stage for stage in rest if stage]
@@ -36,10 +36,34 @@ def heat_of(rig: Rig) -> list[str]:
     prepared = _started_early(rig)
     for stage in later:
         for step in stage:
-            may_be_heat = stage is not later[-1] or _shows_that_it_heats(rig, step.output)
-            if may_be_heat and step.output not in prepared:
+            may_be_heat = stage is not later[-1] or _raises_a_temperature(rig, step.output)
+            is_power = rig.outputs[step.output].unit.base == "W"
+            if is_power or (may_be_heat and step.output not in prepared):
                 heat.append(step.output)
     return heat
+
+
+def possible_heat_of(rig: Rig) -> list[str]:
+    """Return the outputs that may be either a pump or a heater bank, in the order of a stop.
+
+    They stop between two waits. They start neither before the first wait, nor before a proof of the flow.
+    """
+    stages = [stage for stage in stop_stages(rig) if stage]
+    known = {*heat_of(rig), *_started_before_proof_of_flow(rig)}
+    first, *later = stages_of(rig.start)
+    if later:
+        known.update(step.output for step in first)
+    return [step.output for stage in stages[1:-1] for step in stage if step.output not in known]
+
+
+def _started_before_proof_of_flow(rig: Rig) -> set[str]:
+    """Return the outputs that start up to the first condition that heat does not bring about."""
+    started = set()
+    for step in rig.start:
+        started.add(step.output)
+        if step.until and rig.channels[step.until.channel].unit.base not in ("degC", "K", "W"):
+            return started
+    return set()
 
 
 def _started_early(rig: Rig) -> set[str]:
@@ -48,9 +72,7 @@ def _started_early(rig: Rig) -> set[str]:
     return {step.output for stage in stages[:-1] or stages for step in stage}
 
 
-def _shows_that_it_heats(rig: Rig, name: str) -> bool:
-    if rig.outputs[name].unit.base == "W":
-        return True
+def _raises_a_temperature(rig: Rig, name: str) -> bool:
     return any(loop.output == name and loop.gain > 0 and _is_temperature(rig, loop.input) for loop in rig.loops)
 
 

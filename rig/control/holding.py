@@ -3,11 +3,13 @@
 import asyncio
 import math
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 
 from rig.acquisition.live import Live
 from rig.acquisition.poller import Poller
 from rig.config.rig import Rig
 from rig.control.bank import Bank
+from rig.control.heat import stop_stages
 from rig.control.outputs import Outputs
 from rig.control.writing import SLACK
 from rig.ground.errors import Aborted
@@ -22,7 +24,10 @@ _RETRY_EVERY = 0.5  # s
 
 
 class Hold:
-    """A hold keeps the outputs of `heat_of` at their safe values while the rest of the rig runs on."""
+    """A hold keeps the outputs of `heat_of` at their safe values while the rest of the rig runs on.
+
+    An output that may be either a pump or a heater follows when the stop sequence would switch it off.
+    """
 
     def __init__(
         self,
@@ -37,7 +42,9 @@ class Hold:
         self._outputs = outputs
         self._pollers = pollers
         self._set_alarm = set_alarm
-        self._heat = outputs.heat
+        self._heat = [step.output for step in rig.stop if step.output in (*outputs.heat, *outputs.possible_heat)]
+        self._stages = stop_stages(rig)
+        self._safe_since: dict[int, float] = {}  # for each stage, since when it and all before it have been safe
         self._read_at = {limit.channel: -math.inf for limit in rig.interlocks}
         self._retried: dict[str, float | None] = {}
         self._lacking: set[str] = set()  # the outputs for which there is no evidence now
@@ -52,7 +59,9 @@ class Hold:
         causes = []
         if outputs.driving and self._heat:
             causes = self._find_lacking(now)
-        if causes:
+            if outputs.possible_heat:
+                self._lacking -= self._running_on(now)
+        if causes and self._lacking:
             self._lacked_at = now
             self._may_restore.clear()
             if self._is_restoring or not self._lacking <= outputs.held:
@@ -82,6 +91,22 @@ class Hold:
                 self._lacking |= depending
                 causes.append(f"{bank.station.name} does not answer, so it is not known whether its outputs are on")
         return causes
+
+    def _running_on(self, now: float) -> set[str]:
+        """Return the possible heat that the stop sequence would not have switched off yet."""
+        outputs = self._outputs
+        switched_on = outputs.switched_on
+        running_on: set[str] = set()
+        earlier: set[str] = set()
+        for number, (stage, following) in enumerate(pairwise(self._stages)):
+            earlier.update(step.output for step in stage)
+            self._safe_since[number] = min(self._safe_since.get(number, now), now)
+            if earlier & switched_on:
+                self._safe_since[number] = math.inf
+            wait = stage[-1].timeout if stage[-1].until else stage[-1].wait
+            if now < self._safe_since[number] + wait:
+                running_on.update(step.output for step in following)
+        return running_on.intersection(outputs.possible_heat)
 
     def _blindness(self, channel: str, now: float) -> str:
         live = self._live

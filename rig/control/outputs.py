@@ -13,7 +13,7 @@ from rig.acquisition.station import Station
 from rig.config.rig import Loop, Output, Rig, Step
 from rig.control.bank import Bank
 from rig.control.heartbeat import Heartbeat
-from rig.control.heat import heat_of
+from rig.control.heat import heat_of, possible_heat_of
 from rig.control.limits import ConditionWatch
 from rig.control.stopping import StopSequence
 from rig.control.writing import LONGEST_PAUSE, SLACK, Writing
@@ -55,6 +55,7 @@ class Outputs:
         self._writing = Writing(self, rig, self.banks, log, self._spawn)
         self._sequence = StopSequence(rig, self.banks, live, log, self._spawn)
         self.heat = heat_of(rig) if live else []  # without readings, nothing is driven
+        self.possible_heat = possible_heat_of(rig) if live else []
         self.unsafe = self._sequence.unsafe  # outputs that could not be made safe, and why
         self.hurry = self._sequence.hurry  # once set, the stop sequence has no waits
         self._heartbeat: Heartbeat | None = None
@@ -193,12 +194,20 @@ class Outputs:
             value = bank.nearest(output, value, output.limits)
         except ValueError as error:
             raise Aborted(f"{name} cannot be set: {error}") from None
-        if value == output.safe:
-            self._wanted[name] = value
-        while self.driving and name in self.held and value != output.safe:  # noqa: ASYNC110
-            await asyncio.sleep(LONGEST_PAUSE)
+        if value != output.safe:
+            await self.until_released(name)
         self._wanted[name] = value
         await self._bring_about(output, value, lambda: name not in self.held or value == output.safe)
+
+    async def until_released(self, name: str) -> None:
+        """Wait while a hold keeps the output at its safe value."""
+        while self.driving and name in self.held:  # noqa: ASYNC110
+            await asyncio.sleep(LONGEST_PAUSE)
+
+    def is_wanted_on(self, name: str) -> bool:
+        """Say whether the output would be away from its safe value if nothing held it off."""
+        safe = self._rig.outputs[name].safe
+        return self._wanted.get(name, safe) != safe
 
     async def restore(self, name: str) -> bool:
         """Gives an output that was held off its value again, and lets go of it. Returns whether it had to move."""
@@ -268,7 +277,7 @@ class Outputs:
         """Say whether the output may be turned up: the watchdog would let it, and every interlock can see."""
         if (heartbeat := self._heartbeat_on(output)) and not heartbeat.is_seen:
             return False
-        if self._live is None or output.name not in self.heat:
+        if self._live is None or output.name not in (*self.heat, *self.possible_heat):
             return True
         return not any(self._live.reason(limit.channel) for limit in self._rig.interlocks)
 

@@ -27,6 +27,7 @@ from rig.record.wording import run as words
 from rig.record.wording.outputs import STILL_TRIPPED
 from rig.stepping import orders
 from rig.stepping.guidance import Guidance
+from rig.stepping.held_time import HeldTime
 from rig.stepping.progress import Progress, Redo
 from rig.stepping.prompts import Prompts
 from rig.storage import mailbox
@@ -105,7 +106,9 @@ class Run:
         self.plan = plan
         self.site = site
         self.prompts = Prompts(self.log, take_defaults=start.yes)
-        self.progress = Progress(self.log, [point.name for point in plan.points] if plan else [], start.checkpoints)
+        held = HeldTime(rig)
+        planned = [point.name for point in plan.points] if plan else []
+        self.progress = Progress(self.log, planned, start.checkpoints, held)
         self.guidance = Guidance(rig.live, self.log, site.follow)
         self.acknowledgements = Acknowledgements(rig.alarms, self.log)
         self.reload: Callable[[str], str | Future[str]] = lambda by: "this run cannot be reloaded"
@@ -124,7 +127,7 @@ class Run:
         self.log.listeners.append(self.recent.append)
         rig.on_trip.append(self._tripped)
         rig.on_failure = self._failed
-        rig.on_tick += [self._tick, self.guidance.tick, host.ClockWatch(self.log).tick]
+        rig.on_tick += [self._tick, held.tick, self.guidance.tick, host.ClockWatch(self.log).tick]
 
     @property
     def drives(self) -> bool:

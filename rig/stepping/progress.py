@@ -2,6 +2,7 @@
 
 import asyncio
 import getpass
+from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,10 +12,14 @@ from rig.ground.units import duration_text
 from rig.record.message import Message
 from rig.record.points import Checkpoint, Finding, Hold, PointState, Timeout
 from rig.record.wording import points as words
+from rig.stepping.held_time import HeldTime
 from rig.stepping.steadying import NotSteady, Steadying
 from rig.storage.log import Log
 
 Body = Callable[[], Awaitable[object]]
+_HARMLESS_HOLD = 0.005  # the share of a point's time for which its heat may be held off
+_MOST_SPOILED = 3  # attempts at one point that holds may spoil, before it is given up
+_LOOK_EVERY = 0.5  # s
 
 
 @dataclass
@@ -49,8 +54,10 @@ def operator_name() -> str:
 class Progress:
     """The state of a test's points. Each order is written to the run file at once, so a resumed run knows of it."""
 
-    def __init__(self, log: Log, planned: Sequence[str], stored: Sequence[Checkpoint]) -> None:
+    def __init__(self, log: Log, planned: Sequence[str], stored: Sequence[Checkpoint], held: HeldTime) -> None:
         self._log = log
+        self._held = held
+        self._spoiled: Counter[str] = Counter()
         # A resumed run tries a point that timed out again.
         self.done = {point.name: point for point in stored if point.state != "timed out"}
         self.names = list(dict.fromkeys([*planned, *self.done]))
@@ -87,6 +94,8 @@ class Progress:
 
     async def _complete(self, name: str, body: Body) -> None:
         while name not in self.done:
+            while self._spoiled[name] and self._held.is_held():  # noqa: ASYNC110
+                await asyncio.sleep(_LOOK_EVERY)
             try:
                 point = await self._attempt(await self._next_attempt(name), body)
             finally:
@@ -109,7 +118,7 @@ class Progress:
         return self.current
 
     async def _attempt(self, attempt: Attempt, body: Body) -> Checkpoint | None:
-        """Runs the point once. Returns None if the operator interrupted it."""
+        """Runs the point once. Returns None if the operator interrupted it, or if it must be measured again."""
         log = self._log
         name = attempt.name
         log.event("point", words.BEGINS(name))
@@ -117,10 +126,7 @@ class Progress:
         try:
             await self._task
         except NotSteady as late:
-            log.event("point", words.TIMED_OUT(name, reason=str(late)), "warning")
-            return Checkpoint(
-                name, None, None, "timed out", attempt.details, attempt.hold, Timeout(late.channel, str(late))
-            )
+            return self._time_out(attempt, Timeout(late.channel, str(late)))
         except asyncio.CancelledError:
             if not attempt.broken_off or (task := asyncio.current_task()) is None or task.cancelling():
                 raise
@@ -128,9 +134,31 @@ class Progress:
             self._task = None
         if attempt.broken_off:  # even if the point ended in the same moment, or ignored its cancellation
             return None
+        if self._is_spoiled(attempt):
+            self._spoiled[name] += 1
+            if self._spoiled[name] >= _MOST_SPOILED:
+                return self._time_out(attempt, Timeout("", f"the heat was held off in {self._spoiled[name]} attempts"))
+            log.event("point", words.LOST_ITS_HEAT(name), "warning")
+            return None
         log.event("point", words.DONE(name))
         start, end = attempt.window or (None, None)
         return Checkpoint(name, start, end, "measured", attempt.details, attempt.hold)
+
+    def _time_out(self, attempt: Attempt, timeout: Timeout) -> Checkpoint:
+        self._log.event("point", words.TIMED_OUT(attempt.name, reason=timeout.reason), "warning")
+        return Checkpoint(attempt.name, None, None, "timed out", attempt.details, attempt.hold, timeout)
+
+    def _is_spoiled(self, attempt: Attempt) -> bool:
+        """Says whether the heat was held off for so long that the means may show it.
+
+        A point that has not been found steady relies on its waits, so a hold before its measurement counts too.
+        """
+        if attempt.window is None:
+            return False
+        periods = [attempt.window]
+        if attempt.hold is None:
+            periods.append((attempt.began, attempt.window[1]))
+        return any(self._held.between(start, end) > _HARMLESS_HOLD * (end - start) for start, end in periods)
 
     def _store(self, point: Checkpoint) -> None:
         self.done[point.name] = point

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -85,6 +86,9 @@ class Test:
         for role, value in targets.items():
             name = self._job.name_for(role)
             if controller := rig.controllers.get(name):
+                if not math.isfinite(value):
+                    raise Aborted(f"{name} cannot be set: the procedure gave {value}")
+                await rig.outputs.until_released(controller.loop.output)  # A ramp must not run away in a hold.
                 controller.set_value = value
                 shown.append(f"{name} {rig.live.channels[name].unit.show(value)}")
             elif output := rig.config.outputs.get(name) or rig.config.output_for(name):

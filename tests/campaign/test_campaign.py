@@ -94,7 +94,7 @@ SABOTAGE = [
     ),
     (judge.NOT_CALLED_UNSAFE, stopping, "_OVERDUE", 1, Case(acts=(replace(CALM, faults=(Fault("busy", 29, 33),)),))),
     (judge.HEATS, Outputs, "adjust", nothing, Case(acts=(CALM,))),
-    (judge.IS_RESUMED, boot, "_goes_on", lambda *_: False, Case(acts=CUT_OFF)),
+    (judge.IS_RESUMED, boot, "_is_to_be_resumed", lambda *_: False, Case(acts=CUT_OFF)),
 ]
 
 

@@ -110,6 +110,7 @@ def test_rig_check_allows_for_the_steps_in_a_safe_value(tmp_path, held, is_safe)
     [
         ("pump. boiler", "boiler. valve pump", "boiler"),
         ("pump. boiler", "valve. boiler. pump", "valve boiler"),
+        ("pump. boiler. valve", "valve. boiler. pump", "valve boiler"),
         ("pump.", "valve. boiler pump", "valve boiler"),
         ("valve pump. boiler", "boiler. pump. valve", "boiler"),
         ("valve pump boiler", "boiler. pump. valve", "boiler"),

@@ -5,6 +5,7 @@ from rig.record.message import Wording
 BEGINS = Wording("point.begins", "point {subject} begins")
 DONE = Wording("point.done", "point {subject} is done")
 TIMED_OUT = Wording("point.timed-out", "point {subject} timed out: {reason}")
+LOST_ITS_HEAT = Wording("point.lost-its-heat", "point {subject} starts again, since its heat was held off")
 LEFT_FOR_LATER = Wording("point.left-for-later", "Points that are left for another day: {points}")
 POINT = Wording("steady.point", "point {subject}")
 THE_RIG = Wording("steady.rig", "the rig")
