@@ -1,11 +1,13 @@
 """Finds where a sensor or a logger has frozen: its readings were noisy, and then one value is repeated exactly.
 
 Such readings look perfectly steady, but they measure nothing. A coarse instrument that has settled is not frozen, and
-neither is a flow that has stopped.
+neither is a flow that has stopped. Nor is a coarse sensor in water that has come to rest: it moves on by a single step,
+where a frozen one goes back to its noise.
 """
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +21,7 @@ Period = tuple[float, float]
 _FEWEST_REPEATS = 20
 _BEFORE = 20  # So many values before the repeats must show the noise.
 _FEWEST_BEFORE = 12  # So many will do at the start of a run.
+_AFTER = 20  # So many readings after the repeats show whether the noise has come back.
 _LONGER = 10  # The repeats last this many times as long as any of those values did.
 _STEPS = 2.5  # The noise spans several steps of the instrument, so it cannot hide inside one step.
 _REVERSALS = 1 / 3  # Noise turns at two readings in three, and a ramp at none.
@@ -81,13 +84,28 @@ class Frozen:
             self._periods |= {name: search.periods() for name, search in zip(ours, searches, strict=True)}
 
 
+@dataclass
+class _Repeats:
+    """One value that was repeated after noise, and the first readings that followed it."""
+
+    last: float
+    value: float
+    step: float  # of the instrument
+    after: list[float] = field(default_factory=list)
+
+    @property
+    def was_at_rest(self) -> bool:
+        return len(self.after) == _AFTER and all(abs(each - self.value) < 1.5 * self.step for each in self.after)
+
+
 class Search:
     """Searches one channel's readings, which come in pieces, oldest first."""
 
     def __init__(self) -> None:
         # Each column is a value with its repeats: the first time, the last time, the count, and the value.
         self._latest = np.empty((4, 0))
-        self._found: dict[float, float] = {}
+        self._found: dict[float, _Repeats] = {}  # by their first time
+        self._followed: set[float] = set()  # those that have too few readings after them so far
 
     def add(self, t: Array, values: Array) -> None:
         is_read = ~np.isnan(values)
@@ -100,12 +118,28 @@ class Search:
         held = np.stack([first[starts], last[ends], np.add.reduceat(count, starts), value[starts]])
         known = max(_FEWEST_BEFORE, self._latest.shape[1] - 1)
         for index in np.flatnonzero(held[2, known:] >= _FEWEST_REPEATS) + known:
-            if _ends_frozen(held[:, max(0, index - _BEFORE) : index + 1]):
-                self._found[float(held[0, index])] = float(held[1, index])
+            recent = held[:, max(0, index - _BEFORE) : index + 1]
+            if _ends_frozen(recent):
+                start, end, _, repeated = held[:, index].tolist()
+                self._found[start] = _Repeats(end, repeated, _step(recent[3]))
+                self._followed.add(start)
         self._latest = held[:, -_BEFORE - 1 :]
+        self._follow(t[is_read], values[is_read])
+
+    def _follow(self, t: Array, values: Array) -> None:
+        for start in list(self._followed):
+            repeats = self._found[start]
+            later = values[np.searchsorted(t, repeats.last, side="right") :]
+            repeats.after += later[: _AFTER - len(repeats.after)].tolist()
+            if len(repeats.after) == _AFTER:
+                self._followed.remove(start)
 
     def periods(self) -> list[Period]:
-        return list(self._found.items())
+        return [(start, repeats.last) for start, repeats in self._found.items() if not repeats.was_at_rest]
+
+
+def _step(values: Array) -> float:
+    return float(np.diff(np.unique(values)).min())
 
 
 def _ends_frozen(held: Array) -> bool:
@@ -114,8 +148,7 @@ def _ends_frozen(held: Array) -> bool:
         return False
     changes = np.diff(values)
     reversals = np.mean(changes[1:] * changes[:-1] < 0)
-    step = np.diff(np.unique(values)).min()
-    is_noisy = reversals >= _REVERSALS and np.median(np.abs(changes)) >= _STEPS * step
+    is_noisy = reversals >= _REVERSALS and np.median(np.abs(changes)) >= _STEPS * _step(values)
     # A flow that has stopped has left its noise by a jump, or has sunk to about zero.
     spread = np.ptp(values[:-1])
     return bool(is_noisy and abs(changes[-1]) <= 2 * spread and spread < abs(values[-1]))

@@ -61,3 +61,18 @@ def test_a_frozen_day_is_a_gap_in_a_field_study(tmp_path):
     assert summary["a.coverage"].value == pytest.approx(0.5, abs=0.01)
     # A sine is more than 2 K below its mean of 47 °C for arccos(0.4) / π of the time.
     assert summary["a.legionella_share"].value == pytest.approx(np.arccos(0.4) / np.pi, abs=0.02)
+
+
+@given(SEEDS, st.integers(1, 200), st.booleans())
+def test_a_coarse_sensor_in_water_that_comes_to_rest_is_not_frozen(seed, pieces, flickers):
+    """A pump stirs the water until it stops. The water then cools by one step of the sensor every 10 min."""
+    noise = np.random.default_rng(seed).normal(0, 1, 600)
+    values = np.where(TIMES < 1000, 50 + 0.6 * noise, 50.04 - (TIMES - 1000) / 6000 + 0.004 * flickers * noise)
+    assert found(np.round(values, 1), pieces) == []
+
+
+def test_a_coarse_sensor_that_thaws_by_one_step_was_frozen():
+    values = np.round(50 + np.random.default_rng(1).normal(0, 0.6, 600), 1)
+    values[100:200] = 50.0
+    values[[99, 200]] = 50.1
+    assert found(values, 50) == [(TIMES[100], TIMES[199])]
