@@ -131,6 +131,10 @@ class SensorGroup:
             known = EXPANDED * readings.known * np.hypot(readings.timing, readings.accuracy)
         return np.asarray(np.hypot(K * readings.scatter, known[:, None]))
 
+    def rounding(self, index: int) -> Array:
+        """Return the bound from the steps of this sensor's readings, as it is shown. Its accuracy includes them."""
+        return self.in_terms(np.minimum(self.readings.rounding, self.allowed)[:, index])
+
     def in_terms(self, sizes: Array) -> Array:
         """Return sizes, one for each point, as they are shown: for a flow, as shares of it."""
         return sizes / np.maximum(abs(self.common), 1e-12) if self.kind == "flow" else sizes
@@ -148,11 +152,13 @@ class SensorGroup:
         checks = []
         origin = phrase("the limit for a zero") if self.goes_by_zero_limit(index) else phrase("its stated accuracy")
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
-        for correction, allowed, doubt in zip(*columns, strict=True):
+        for correction, allowed, doubt, rounding in zip(*columns, self.rounding(index), strict=True):
             check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)
             check = check.with_benefit_of_doubt(doubt, ceiling=allowed / 2)
             # A comparison that is coarser than the sensor would give a record that makes it worse.
-            checks.append(check.withheld(_TOO_COARSE()) if check.passed and doubt > allowed else check)
+            if check.passed and math.hypot(doubt, EXPANDED * rounding) > allowed:
+                check = check.withheld(_TOO_COARSE())
+            checks.append(check)
         return max(checks, key=lambda check: (check.passed is False, check.passed is None, check.value / check.limit))
 
     def line(self, index: int) -> Polynomial:
@@ -178,6 +184,7 @@ class SensorGroup:
             "repeatability": ones * self._settings.repeatability * (self.kind == "flow"),
             "misfit of the line": ones * np.max(abs(self.in_terms(self._misfit[:, index]))),
             "timing": readings.timing,
+            "rounding": self.rounding(index),
         }
         budget = {source: sizes / math.sqrt(3) for source, sizes in bounds.items()}
         return budget | {"scatter": self.in_terms(readings.scatter[:, index])}

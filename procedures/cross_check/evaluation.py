@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from procedures.cross_check import coverage
-from procedures.cross_check.comparison import SensorGroup, SharedError
+from procedures.cross_check.comparison import EXPANDED, SensorGroup, SharedError
 from procedures.cross_check.parameters import KINDS, LEAST_RATIO, LEAST_SPAN, Parameters
 from procedures.cross_check.readings import read_group
 from rig.method import Bound, Check, Data, Job, Lack, Results, Value, Wording, calibrating, phrase
@@ -169,6 +169,8 @@ def _record(outcome: CrossChecked, comparison: SensorGroup, index: int) -> calib
     )
     if comparison.kind == "zero":  # it says nothing of the span, so the accuracy stays as it was
         return replace(record, allowance=size)
+    # The record replaces the stated accuracy, and each later reading is rounded too.
+    size = float(np.hypot(size, EXPANDED * comparison.rounding(index).max()))
     shared = outcome.shared_error(comparison)
     values = comparison.common * to_own
     return replace(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procedures.cross_check.parameters import COLLECTED, DURATION, ROUGHLY, WATER, Kind, Parameters, kind_of
+from procedures.cross_check.rounding import half_steps
 from rig.method import Array, BadInput, Data, Measured, calibrating, standard_error, water
 
 # kg/m³; a scale is set with steel weights, and the air lifts water more than those
@@ -26,6 +27,7 @@ class GroupReadings:
     before: Array  # with the sensor's own calibration, and no cross-check
     present: Array  # with its last cross-check too
     scatter: Array  # standard uncertainty of each mean
+    rounding: Array  # how far each mean may be off because the readings come in steps
     to_own: Array  # what turns these into the unit of the sensor's channel
     known: Array | None  # the true value at each point, if there is more to go by than the sensors
     timing: Array  # the bound on each known value, as a share, from when the collecting began and ended
@@ -58,7 +60,10 @@ def read_group(kind: Kind, data: Data) -> GroupReadings | None:
         timing = settings.timing_accuracy / seconds
     names = [point.name for point in points]
     accuracy = _collected_accuracy(points, data)
-    return GroupReadings(kind, sensors, names, before, present, scatter, to_own, known, timing, accuracy)
+    rounding = np.zeros_like(before)  # a zero leaves the sensor's accuracy, which includes its steps, as it was
+    if kind != "zero":
+        rounding = half_steps(list(sensors), points, data) / to_own
+    return GroupReadings(kind, sensors, names, before, present, scatter, rounding, to_own, known, timing, accuracy)
 
 
 def _collected_accuracy(points: list[Measured], data: Data) -> float:

@@ -4,17 +4,20 @@ import math
 import re
 import shutil
 from datetime import date, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+from procedures.cross_check.rounding import half_steps
 from rig.calibration.folder import read_records
 from rig.channels.conversion import Converter
 from rig.config.rig_file import load_rig
 from rig.documents.document import Document
 from rig.ground.errors import BadInput
+from rig.method import Measured
 from rig.method.job_file import read_job
 from rig.results import evaluate, sources
 from rig.tables.options import DEFAULTS
@@ -75,7 +78,8 @@ def test_the_differences_are_fixed_and_what_is_shared_stays_uncertain(tmp_path):
     assert [reads(channels[name], 50 + error) for name, error in errors.items()] == pytest.approx([50.05] * 4, abs=1e-5)
     a, b = (shared.reading(channels[name], 50.0, name, TODAY) for name in "ab")
     assert spread(a, "k2") >= RECTANGLE * 0.1
-    assert spread(a - b, "k2") == pytest.approx(RECTANGLE * math.hypot(0.02, 0.02), rel=0.01)
+    each = math.hypot(0.02, 0.005, 0.005)  # the uniformity, and steps of 0.01 K in the table and in later readings
+    assert spread(a - b, "k2") == pytest.approx(RECTANGLE * math.hypot(each, each), rel=0.01)
 
 
 LINES = st.tuples(st.floats(-0.1, 0.1), st.floats(-0.1, 0.1))
@@ -297,3 +301,25 @@ def test_a_cross_check_record_is_doubtful_if_the_record_that_it_builds_on_is(tmp
     base = '[builds_on]\nserial = "A"\ndate = 2019-01-05\nr0 = 100\nverdict = "invalid"'
     record(tmp_path, "A", f'r0 = 100\nverdict = "pass"\ncross_check = true\n{base}')
     assert [each.finding for each in read_records(tmp_path / "calibrations")] == ["DOUBTFUL"]
+
+
+def test_the_uncertainty_covers_the_rounding_of_coarse_readings(tmp_path):
+    """The sensors show 0.1 K, and so hide differences of 0.04 K from their mean."""
+    errors = (0.04, -0.04, 0.04, -0.04)
+    rows = [f"level {t},{','.join(f'{t + error:.1f}' for error in errors)}" for t in (20.3, 80.1)]
+    table = "\n".join(["point,a [degC],b [degC],c [degC],d [degC]", *rows])
+    results, _ = evaluated(tmp_path, SENSORS, table)
+    correction = results.summary["a.correction"]
+    assert results.verdict == "pass"
+    assert abs(correction.value + errors[0]) < correction.uncertainty < 0.07
+    results, records = evaluated(tmp_path, SENSORS, table, accuracy="0.05 K")
+    assert (results.verdict, records) == ("incomplete", {})
+
+
+@pytest.mark.parametrize(("noise", "half_step"), [(0.005, 0.05), (0.1, 0.0)])
+def test_the_steps_of_a_sensor_are_found_in_its_readings_unless_noise_averages_them_out(noise, half_step):
+    t = np.arange(600.0)
+    values = np.minimum(20 + t / 7, 50.02) + np.random.default_rng(1).normal(0, noise, t.size)
+    job = SimpleNamespace(channels={"a": SimpleNamespace(resolution=None)})
+    data = SimpleNamespace(source="own run", job=job, series=lambda role: (t, values.round(1)))
+    assert half_steps(["a"], [Measured("level 1", {}, 300, 600)], data).item() == pytest.approx(half_step)
