@@ -1,5 +1,6 @@
 """One pass through a programme, judged draw by draw."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,6 +34,15 @@ _HEATING_UNMEASURED = Wording(
     "The heat input is not measured, so no reading shows that the heating is off.",
     "Measure p_electric, or q1, t11 and t12.",
 )
+_ONLY_DRAWS = Wording(
+    "stores.only-draws",
+    "The logger wrote no readings between some draws. It is assumed that no water was drawn in that time.",
+)
+_GAP = Wording(
+    "stores.gap",
+    "The flow has no readings for {length:duration} before draw {draw}. Water may have been drawn in that time, so "
+    "this draw and the later ones are not judged.",
+)
 
 
 def _has_failed(point: Point, of: str) -> bool:
@@ -60,8 +70,14 @@ class JudgedCycle:
         self.cycle = cycle
         self.deliveries = deliveries_of(traces, cycle.draws)
         self.draws = [draw_point(each, cycle.start, origin, total, throughout=throughout) for each in self.deliveries]
+        dosed = (point for point in self.draws if "dosing" not in point.checks or point.checks["dosing"].passed)
+        # The store failed a draw, however soundly that was measured. A draw with quite another dose does not count.
+        self.fell_short = any(_has_failed(point, "specimen") for point in dosed)
+        self.gap: Text = ""  # why the later draws are not judged
+        about_pauses: list[Text] = []
         if data.source != "own run":
             self._check_sequence(traces)
+            about_pauses = self._check_pauses(traces)
         self.sound = not any(_has_failed(point, "measurement") for point in self.draws)
         failed = [each for each, p in zip(self.deliveries, self.draws, strict=True) if _has_failed(p, "specimen")]
         self.failed_in = failed[0].draw.name if failed else ""
@@ -70,6 +86,7 @@ class JudgedCycle:
         self.whole = len(cycle.draws) == cycle.planned
         self.passed = self.whole and all(check.passed for point in self.draws for check in point.checks.values())
         self.balance, self.notes = balance(traces, cycle, self.deliveries)
+        self.notes += about_pauses
         if self.whole and not self.failed_in and not cycle.closed_cycle:
             self.notes.append(_NOT_CLOSED())
 
@@ -97,16 +114,30 @@ class JudgedCycle:
                 off, settings.store_tolerance, "K", phrase("departure of the store from its set temperature")
             )
 
+    def _check_pauses(self, traces: Traces) -> list[Text]:
+        """Leaves the draws after a gap unjudged, and returns the notes.
+
+        A hidden draw may empty the store, or start its heating early. A logger that the flow triggers, or that writes
+        only changes, would have shown it.
+        """
+        flow = traces["q_tap"]
+        pauses = [(before.stopped, drawn.opened) for before, drawn in itertools.pairwise(self.cycle.draws)]
+        gaps = {place: length for place, pause in enumerate(pauses, 1) if (length := flow.gap(*pause))}
+        if not gaps:
+            return []
+        if not any(flow.is_read_at_rest(*pause) for pause in pauses) or traces.data.history(["q_tap"]).on_change:
+            return [_ONLY_DRAWS()]
+        first = min(gaps)
+        self.gap = _GAP(length=gaps[first], draw=self.cycle.draws[first].draw.name)
+        for point in self.draws[first:]:
+            judged = {key: check for key, check in point.checks.items() if check.of == "specimen"}
+            point.checks |= {key: check.withheld(self.gap) for key, check in judged.items()}
+        return []
+
     @property
     def decided(self) -> bool:
         """It passed or it failed, and was soundly measured."""
         return self.sound and (self.passed or bool(self.failed_in))
-
-    @property
-    def fell_short(self) -> bool:
-        """The store failed a draw, however soundly that was measured. A draw with quite another dose is no such."""
-        dosed = (point for point in self.draws if "dosing" not in point.checks or point.checks["dosing"].passed)
-        return any(_has_failed(point, "specimen") for point in dosed)
 
     @property
     def outcome(self) -> Cell:

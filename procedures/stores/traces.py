@@ -8,6 +8,8 @@ import numpy as np
 from rig.method import Array, Data, stale_after
 
 _BRIDGED = 30.0  # s; a gap this short is bridged however fast the instrument is scanned
+_SHORTEST_GAP = 60.0  # s; a shorter time without readings between two draws is no gap
+_AROUND_TRIGGER = 300.0  # s; a logger that the flow triggers keeps no more than this between two draws
 
 
 class Trace:
@@ -47,6 +49,21 @@ class Trace:
         """Returns the lengths of the intervals between readings that reach into this time; NaN if there is none."""
         reaching = (self.t[1:] > start) & (self.t[:-1] < end)
         return np.diff(self.t)[reaching] if reaching.any() else np.array([math.nan])
+
+    def gap(self, start: float, end: float) -> float:
+        """Returns the longest time without readings between these times, or 0 if the logger kept its pace.
+
+        A logger may be slower between draws than in them, so its pace is what it keeps three times in a row.
+        """
+        steps = np.diff(np.concatenate(([start], self.t[(self.t > start) & (self.t < end)], [end])))
+        pace = np.max(np.minimum.reduce([steps[:-2], steps[1:-1], steps[2:]]), initial=self._interval)
+        longest = float(steps.max())
+        return longest if longest > max(_SHORTEST_GAP, stale_after(pace)) else 0.0
+
+    def is_read_at_rest(self, start: float, end: float) -> bool:
+        """Says whether this pause has more readings than a logger keeps around the draws that trigger it."""
+        read_for = end - start - self.gap(start, end)
+        return read_for > max(_AROUND_TRIGGER, 10 * self._interval)
 
     def between(self, start: float, end: float) -> tuple[Array, Array]:
         """Returns its own readings, and both ends. A gap gets a NaN in the middle."""

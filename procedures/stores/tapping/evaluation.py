@@ -22,6 +22,7 @@ from rig.method import (
     Wording,
     bounded,
     figures,
+    for_customer,
     join,
     listed,
     phrase,
@@ -62,7 +63,7 @@ def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[L
     missing = [] if judged.whole else [draw.name for draw in programme.draws if draw.name not in found]
     has_limits = any(check.of == "specimen" for point in results.points for check in point.checks.values())
     results.judge(complete=judged.whole, unjudged=not has_limits, lacking=lacking)
-    results.statement = _statement(results, missing)
+    results.statement = _statement(results, missing, judged.gap)
     results.method = _method(programme, origin, as_now=as_now)
     results.headline = ["energy", "shortfall", "lowest_temperature", "useful_for", "recharging_power"]
     results.headline += ["electric_input", "primary_input", "return_temperature", "losses"]
@@ -110,7 +111,7 @@ def _recharging(data: Data, drain: Delivery, point: Point) -> list[Text]:
     return [_NOT_EMPTIED(point.name)]
 
 
-def _statement(results: Results, missing: list[str]) -> Text:
+def _statement(results: Results, missing: list[str], gap: Text) -> Text:
     if results.verdict == "invalid":
         return reservations.unsound(results)
     sentences: list[str] = []
@@ -132,7 +133,9 @@ def _statement(results: Results, missing: list[str]) -> Text:
         sentences.append(join("", [listed(phrase("The log shows no flow at the time of draw"), missing), "."]))
     if results.verdict == "incomplete" and any(lack.kind == "accuracy" for lack in results.lacking):
         sentences.append(reservations.NO_ACCURACY)
-    if results.verdict == "incomplete" and results.unresolved():
+    if results.verdict == "incomplete" and gap:
+        sentences.append(for_customer(gap))
+    elif results.verdict == "incomplete" and results.unresolved():
         sentences.append(phrase("The readings cannot show whether every draw was met."))
         return with_advice(join(" ", sentences), "Use a shorter scan, or more accurate sensors.")
     return join(" ", sentences)

@@ -245,3 +245,39 @@ def test_other_draws_are_never_taken_for_those_of_din_4708(tmp_path, parameters)
 
 def test_a_run_at_a_lower_n_does_not_pass_for_a_higher(tmp_path):
     assert judged(tmp_path, "n = 2.2", five_draws(2, 10), "din4708").verdict == "invalid"
+
+
+def without_rows(log, is_left_out):
+    heading, *rows = log.read_text().splitlines()
+    seconds = [(datetime.fromisoformat(row[:19]) - datetime(2026, 3, 2)).total_seconds() for row in rows]  # noqa: DTZ001
+    log.write_text("\n".join([heading, *(row for row, t in zip(rows, seconds, strict=True) if not is_left_out(t))]))
+    return log
+
+
+def judged_without(folder, draws, is_left_out):
+    (folder / "draws.csv").write_text(TWO_DRAWS)
+    stated = "".join(f'{role} = "{each}"\n' for role, each in ACCURACY.items())
+    job = f'procedure = "tapping"\n[parameters]\nprogramme = "draws.csv"\n[accuracy]\n{stated}'
+    return evaluated(folder, job, without_rows(log_of(folder, draws), is_left_out))
+
+
+@pytest.mark.parametrize("second", [SECOND, draw(80, 1000, 6, hot=38)])
+def test_a_gap_that_hides_a_stray_draw_neither_passes_nor_fails_the_store(tmp_path, second):
+    results = judged_without(tmp_path, [FIRST, draw(70, 300, 12), second], lambda t: 69 * 60 < t < 72 * 60)
+    assert results.verdict == "incomplete"
+    assert "Water may have been drawn" in str(results.statement)
+
+
+def test_a_gap_does_not_hide_a_failed_attempt(tmp_path):
+    draws = [draw(10, 2000, 8), draw(30, 1000, 6, hot=38), FIRST, SECOND]
+    assert judged_without(tmp_path, draws, lambda t: 20 * 60 < t < 25 * 60).verdict == "incomplete"
+
+
+def test_a_logger_that_slows_down_between_draws_has_no_gap(tmp_path):
+    assert judged_without(tmp_path, [FIRST, SECOND], lambda t: 65 * 60 < t < 79 * 60 and t % 180).verdict == "pass"
+
+
+def test_a_logger_that_the_flow_triggers_passes_and_the_report_says_what_is_assumed(tmp_path):
+    results = judged_without(tmp_path, [FIRST, SECOND], lambda t: 65 * 60 < t < 79.5 * 60)
+    assert results.verdict == "pass"
+    assert "assumed that no water was drawn" in " ".join(sentences(results.warnings))
