@@ -14,7 +14,9 @@ from rig.method import (
     Lack,
     Measured,
     Point,
+    Requirement,
     Results,
+    Text,
     Uncertain,
     Value,
     Wording,
@@ -28,6 +30,9 @@ from rig.method import (
 )
 
 _MOST_UNCOVERED = 0.1  # of a point's length, as for the readings behind a mean
+_FAR_KELVIN = 3.0  # A temperature is far from its set value beyond this,
+_FAR_SHARE = 0.1  # and any other quantity beyond this share.
+_FAR_OFF = Wording("sequence.far-off", "At point {point}, {subject} was {found}, though it was set to {wanted}.")
 _DISTURBED = Wording(
     "sequence.disturbed",
     "Point {subject} was measured after the sequence had been interrupted, with no `steady` step to show that the rig "
@@ -173,6 +178,28 @@ def stops_at(point: Point, stage: Stage) -> list[str]:
     return roles
 
 
+def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Text]:
+    """Returns a deviation for each channel that is far from its set value, where no `within` limit judges it."""
+    found: list[Text] = []
+    judged = {criterion.role for criterion in stage.targets}
+    for setting in stage.closing:
+        value = point.values.get(setting.role)
+        if value is None or value.unit != setting.unit.base or setting.role in judged or not setting.value:
+            continue
+        far = _FAR_KELVIN if value.unit == "degC" else _FAR_SHARE * abs(setting.value)
+        if abs(value.value - setting.value) > far + (value.uncertainty or 0.0):
+            unit = job.channels[setting.role].unit
+            found.append(
+                _FAR_OFF(setting.role, point=point.name, found=unit.show(value.value), wanted=unit.show(setting.value))
+            )
+    return found
+
+
+def _not_measured(names: Sequence[str]) -> Requirement:
+    text = phrase("The limits hold at every point that the job lists.")
+    return Requirement(text, listed(phrase("Not done"), names), [Check.holds(None, JOB)])
+
+
 def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Results:
     results = Results()
     planned = {stage.name: stage for stage in stages if stage.group.measure}
@@ -190,6 +217,8 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
             results.warnings.append(_NOT_PLANNED(point.name))
         elif is_timed and (roles := stops_at(point, stage)):
             ended = phrase("The check of {role} at point {point} ends the sequence.", role=roles[0], point=point.name)
+        if stage and stage.limits:
+            results.deviations += _far_from_set_values(point, stage, data.job)
         if measured.details.get("disturbed"):
             results.deviations.append(_DISTURBED(point.name))
             point.notes.append(_DISTURBED(point.name))
@@ -197,9 +226,12 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
     results.points.sort(key=lambda point: order.get(point.name, len(order)))
     done = {point.name for point in data.points} | {c.name for c in data.checkpoints if c.state == "measured"}
     undone = [stage.name for stage in stages if stage.name not in done and (is_timed or stage.group.measure)]
+    if unchecked := [name for name, stage in planned.items() if stage.limits and name not in done]:
+        results.requirements.append(_not_measured(unchecked))
     is_unjudged = not any(point.checks for point in results.points)
     results.judge(complete=not undone, unjudged=is_unjudged, lacking=lacking)
-    checks = [check for point in results.points for check in point.checks.values()]
+    results.deviations += [each.text for each in lacking if each.kind == "set value"]
+    checks = [check for point in results.points for check in point.checks.values() if check.of == "specimen"]
     met = sum(bool(check.passed) for check in checks)
     progress = phrase("No step measures")
     if planned:

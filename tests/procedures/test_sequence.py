@@ -496,3 +496,14 @@ def test_any_steps_give_a_plan_or_a_message(steps):
         assert all(fault.startswith("job.toml: parameters") for fault in error.faults)
     else:
         assert procedure.plan().points
+
+
+def test_the_first_page_shows_a_missing_point_and_one_far_from_its_set_value(tmp_path):
+    (tmp_path / "points.csv").write_text("point,warm [degC],cold [degC]\nA,80,40\nB,61,40\n")
+    inner = '{ measure = "1 min", name = "{n}" }, { check = "cold", at_least = "30 degC" }'
+    steps = f'{{ set = {{ warm = "60 degC" }} }}, {{ repeat = [{{n="A"}}, {{n="B"}}, {{n="C"}}], steps = [{inner}] }}'
+    cli("evaluate", job_in(tmp_path, steps), tmp_path / "points.csv", "--out", tmp_path / "out")
+    page = " ".join((tmp_path / "out/report.html").read_text(encoding="utf-8").split())
+    assert "At point A, warm was 80 °C, though it was set to 60 °C." in page
+    assert "At point B" not in page
+    assert "not decided" in page
