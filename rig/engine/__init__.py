@@ -1,1 +1,1 @@
-"""One run, from its first scan to its safe end."""
+"""Carries out one run, from its first scan to its safe end."""

@@ -1,4 +1,4 @@
-"""Keeps who has seen each active alarm. That lasts until the alarm clears, so that it alarms anew the next time."""
+"""Keeps who has seen each active alarm. That is forgotten when the alarm clears, so it sounds again next time."""
 
 from collections.abc import Mapping
 
@@ -17,10 +17,12 @@ class Acknowledgements:
         log.listeners.append(self._forget)
 
     def take(self, names: list[str], by: str) -> str:
-        """Returns why the order is refused, or nothing."""
+        """Acknowledges these alarms. Returns why that is refused, or an empty text."""
         for name in names:
             if name not in self._alarms:
-                remedy = suggest(name, self._alarms) if self._alarms else "no alarm is"
+                remedy = "no alarm is"
+                if self._alarms:
+                    remedy = suggest(name, self._alarms)
                 return f"the alarm '{name}' is not active; {remedy}"
         for name in names:
             if name not in self.by:

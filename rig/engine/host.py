@@ -1,4 +1,4 @@
-"""The PC under a run: its signals, its disk, its clock and its sleep."""
+"""Deals with the PC that a run is on: its signals, its disk, its clock and its sleep."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ _forking = threading.local()
 
 @contextlib.contextmanager
 def catching_signals(stop: Callable[[StopSignal], None], log: Log | None = None) -> Iterator[None]:
-    """Inside, a signal to end only calls `stop` on the running loop. So none can cut the stop sequence short."""
+    """Turns each signal to end into a call of `stop` on the running loop, so that none cuts the stop sequence short."""
     loop = asyncio.get_running_loop()
     before = {}
 
@@ -57,7 +57,7 @@ def catching_signals(stop: Callable[[StopSignal], None], log: Log | None = None)
 
 
 def _before_fork() -> None:
-    """Holds the signals back, or one that is sent to the new worker at once would be lost in our handler."""
+    """Blocks the signals. Otherwise our handler would swallow one that is sent to the new worker at once."""
     if sys.platform != "win32":
         _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, list(_caught))
 
@@ -68,7 +68,7 @@ def _after_fork() -> None:
 
 
 def _in_forked_worker() -> None:
-    """A `multiprocessing.Pool` ends its workers with SIGTERM, and waits for ever for one that catches it."""
+    """Restores the handlers, since a `multiprocessing.Pool` waits for ever for a worker that catches its SIGTERM."""
     for number, handler in _caught.items():
         signal.signal(number, handler or signal.SIG_DFL)
     _caught.clear()
@@ -85,7 +85,7 @@ class ExitCalled(Exception):
 
 @contextlib.contextmanager
 def containing_exits() -> Iterator[None]:
-    """Inside, `sys.exit()` fails only its task. Otherwise it ends the event loop, and the stop sequence with it."""
+    """Makes `sys.exit()` fail only its own task. Otherwise it would end the event loop and the stop sequence."""
 
     async def contained(work: Coroutine[Any, Any, Any]) -> Any:
         try:
@@ -107,7 +107,14 @@ def containing_exits() -> Iterator[None]:
 
 
 def expected_bytes(streams: Sequence[Stream], duration: float) -> float:
-    return sum(duration / s.spacing * (50 + 9 * len(s.channels) * (4 if s.mean else 1)) for s in streams)
+    return sum(duration / stream.spacing * _bytes_of_a_row(stream) for stream in streams)
+
+
+def _bytes_of_a_row(stream: Stream) -> int:
+    numbers = len(stream.channels)
+    if stream.mean:
+        numbers *= 4
+    return 50 + 9 * numbers
 
 
 def check_disk(folder: Path, streams: Sequence[Stream], duration: float) -> None:
@@ -119,7 +126,7 @@ def check_disk(folder: Path, streams: Sequence[Stream], duration: float) -> None
 
 
 class ClockWatch:
-    """Intervals ignore a step of the PC's clock. Stamps follow it, and the log says so."""
+    """Notices and logs a step of the PC's clock. Timestamps follow the step, and intervals ignore it."""
 
     def __init__(self, log: Log) -> None:
         self._log = log

@@ -64,7 +64,7 @@ class Review:
         self._has_failed = False
 
     async def point(self, checkpoint: Checkpoint) -> None:
-        """Tells the point's result. An invalid one may be withdrawn, to be measured again, or may stop the test."""
+        """Logs the point's result. An invalid one may be withdrawn, to be measured again, or may stop the test."""
         name = checkpoint.name
         log = self._log
         done = list(self._progress.done.values())
@@ -92,7 +92,7 @@ class Review:
             await self._deal_with(checkpoint, account, cause)
 
     def _evaluate(self, name: str, done: list[Checkpoint]) -> tuple[Point | None, str]:
-        """The point's result and, if it is invalid, what the pattern of all points so far suggests."""
+        """Returns the point's result and, if it is invalid, the cause that all points so far suggest."""
         procedure = self._procedure
         with self._log.open_stored() as run:
             data = Data(procedure.job, run)
@@ -109,7 +109,9 @@ class Review:
     async def _deal_with(self, checkpoint: Checkpoint, fault: str, cause: str) -> None:
         name = checkpoint.name
         progress = self._progress
-        answer = await self._ask(f"Point {name} is invalid: {fault}. {cause}".strip()) if self._can_ask else None
+        answer = None
+        if self._can_ask:
+            answer = await self._ask(f"Point {name} is invalid: {fault}. {cause}".strip())
         if progress.done.get(name) is not checkpoint:
             return
         by = operator_name()

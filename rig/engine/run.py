@@ -1,4 +1,4 @@
-"""One run, from its first scan to its safe end: a recording, or a test with its procedure."""
+"""Carries out one run, from its first scan to its safe end: a recording, or a test with its procedure."""
 
 import asyncio
 import contextlib
@@ -43,11 +43,11 @@ _CLOCK_SLACK = 2.0  # s by which the wall clock may pass a recording's end befor
 
 
 class Surroundings(Protocol):
-    """What is handed to a run besides its rig. A simulation hands it others, and differs in nothing else."""
+    """Gives a run what it needs besides its rig. A simulation differs from a real run only in this."""
 
     @property
     def patience(self) -> float:
-        """For how many seconds a resumed test records while it waits for a person."""
+        """The seconds for which a resumed test records while it waits for a person."""
 
     @property
     def follow(self) -> Callable[[str, float, float], None] | None:
@@ -71,7 +71,7 @@ class Ending:
 
 @dataclass
 class Start:
-    """How this process came to the run."""
+    """Says how this process came to the run."""
 
     yes: bool = False
     resumed: bool = False
@@ -185,8 +185,9 @@ class Run:
             log.event("setup", words.RIG_FILE_CHANGED(change=self.start.changed), "warning")
         for warning in self.rig.config.warnings:
             log.event("setup", as_message(warning), "warning")
-        for warning in self.plan.warnings if self.plan else ():
-            log.event("setup", words.PLAN_WARNING(warning=as_message(warning).with_sentence()), "warning")
+        if self.plan:
+            for warning in self.plan.warnings:
+                log.event("setup", words.PLAN_WARNING(warning=as_message(warning).with_sentence()), "warning")
 
     def _conclude(self) -> Ending:
         assert self.ending
@@ -212,7 +213,7 @@ class Run:
         return ending
 
     def end(self, ending: Ending) -> None:
-        """The first reason to end stands. The outputs start for their safe state before anything else is unwound."""
+        """Ends the run, and starts the stop sequence before anything else. Only the first reason is kept."""
         if self.ending is None:
             self.ending = ending
             self.phase = "making the rig safe"
@@ -223,7 +224,7 @@ class Run:
             listener()
 
     def stop(self, cause: StopSignal | str, *, now: bool = False) -> None:
-        """`cause` is a signal, or else who gave the order."""
+        """Stops the run. `cause` is a signal, or else says who gave the order."""
         if cause in KEYS:
             self._interrupts += 1
         self._stopped_by.append(cause)
@@ -236,7 +237,7 @@ class Run:
             self.log.event("run", words.STOPPING(cause=str(cause)))
 
     def obey(self, order: dict[str, Any]) -> str | Future[str]:
-        """An order from a terminal. Returns why it is refused, or nothing; as a future if that takes time."""
+        """Obeys an order from a terminal. Returns why it is refused, or an empty text; in a future if it is slow."""
         match order:
             case {"do": "stop"}:
                 by = str(order.get("by", "rig stop"))
@@ -252,10 +253,13 @@ class Run:
         return ""
 
     def disk_trouble(self, error: str | None) -> None:
-        remedy = "check the disk and its free space"
-        self.rig.set_alarm("disk", f"the run file cannot be written ({error}); {remedy}" if error else "")
-        if error and self.procedure:
-            self.end(Ending("aborted", f"the run file cannot be written ({error})"))
+        if not error:
+            self.rig.set_alarm("disk", "")
+            return
+        problem = f"the run file cannot be written ({error})"
+        self.rig.set_alarm("disk", f"{problem}; check the disk and its free space")
+        if self.procedure:
+            self.end(Ending("aborted", problem))
 
     def _tripped(self, reason: str) -> None:
         if self.procedure:
@@ -268,15 +272,20 @@ class Run:
     def _tick(self, now: float) -> None:
         if (end := self.log.state.until_utc) and self.log.clock.utc() > end + _CLOCK_SLACK:
             self.end(Ending("finished"))
+        if not self._testing:
+            return
         limit = self.rig.config.safety.instrument_wait
-        for name in self._needed if self._testing else ():
+        for name in self._needed:
             poller = self.rig.pollers[name]
             if poller.failing_since is not None and now - poller.failing_since > limit:
                 self.end(Ending("aborted", f"{name} has been away for {duration_text(limit)}: {poller.error}"))
 
     async def _work(self) -> None:
         try:
-            await (self._test(self.procedure) if self.procedure else self._record())
+            if self.procedure:
+                await self._test(self.procedure)
+            else:
+                await self._record()
             self.end(Ending("finished"))
         except Aborted as error:
             self.end(Ending("aborted", str(error)))
@@ -319,14 +328,16 @@ class Run:
     async def _record(self) -> None:
         control = asyncio.create_task(self._control_while_recording())
         try:
-            until = self.log.state.until
-            await (self.log.clock.sleep_until(until) if until else asyncio.Future())
+            if until := self.log.state.until:
+                await self.log.clock.sleep_until(until)
+            else:
+                await asyncio.Future()
         finally:
             control.cancel()
             await asyncio.wait([control])
 
     async def _control_while_recording(self) -> None:
-        """Whatever goes wrong with the outputs, the recording goes on."""
+        """Starts the outputs. Whatever goes wrong with them, the recording goes on."""
         rig = self.rig
         try:
             if not self.start.resumed or await self._may_drive_again():
@@ -366,7 +377,7 @@ class Run:
             rig.set_alarm("outputs", f"not started, since there is no reading of {', '.join(absent)}")
 
     async def _may_drive_again(self) -> bool:
-        """After a resume. It first makes the rig safe."""
+        """Makes the rig safe after a resume, and then finds out whether it may be driven again."""
         rig = self.rig
         if rig.config.outputs:
             self.phase = "making the rig safe"

@@ -30,7 +30,7 @@ def _number(value: float) -> float | None:
 
 
 def activity(run: "Run") -> str:
-    """What the run is doing, in one line."""
+    """Says in one line what the run is doing."""
     if run.prompts.open:
         return f"waiting for an answer: {run.prompts.open.text}"
     current = run.progress.current
@@ -46,7 +46,7 @@ def _doing(run: "Run") -> str:
 
 
 def _waits(run: "Run") -> dict[str, float | None]:
-    """For each role, the seconds until it is steady. Empty unless that is what the run waits for."""
+    """Returns the seconds until each role is steady. It is empty unless the run waits for that."""
     steadying = run.progress.steadying
     if steadying is None or steadying.measuring_since is not None:
         return {}
@@ -68,12 +68,16 @@ def _forecast(run: "Run") -> str:
 
 
 def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
-    """The point under way goes by its trend, and those to come by the plan. `at_least` if a part has no figure."""
+    """Estimates the point under way from its trend, and later points from the plan.
+
+    `at_least` is set if some part has no estimate.
+    """
     progress = run.progress
     now = run.log.clock.now()
     if not run.procedure:
-        until = run.log.state.until
-        return TimeLeft(max(0.0, until - now)) if until else None
+        if until := run.log.state.until:
+            return TimeLeft(max(0.0, until - now))
+        return None
     # A plan cannot know how long this rig takes to settle, but the points that are done show it.
     ends = sorted((point.end, name) for name, point in progress.done.items() if point.end is not None)
     steps = zip([0.0, *(end for end, _ in ends)], ends, strict=False)
@@ -82,17 +86,31 @@ def _time_left(run: "Run", planned: dict[str, float]) -> TimeLeft | None:
     to_come = [name for name in progress.names if progress.state(name) in ("waiting", "paused")]
     parts = [planned[name] + settling if name in planned else None for name in to_come]
     if (current := progress.current) and not progress.paused:
-        rest: list[float | None] = [(progress.doing[1] or now) - now]
-        if steadying := progress.steadying:
-            since = steadying.measuring_since
-            wait = longest(list(_waits(run).values()))
-            rest = [None if wait == NEVER else wait, steadying.duration - (0.0 if since is None else now - since)]
-        if not (steadying and steadying.duration):  # more may follow within the point
-            beyond = planned.get(current.name, 0.0) - (now - current.began) - sum(filter(None, rest))
-            rest.append(beyond if beyond > 0 or any(rest) else None)
-        parts += rest
+        parts += _rest_of_the_point(run, now, planned.get(current.name, 0.0) - (now - current.began))
     seconds = sum(max(0.0, part) for part in parts if part)
-    return TimeLeft(seconds, at_least=None in parts) if seconds else None
+    if not seconds:
+        return None
+    return TimeLeft(seconds, at_least=None in parts)
+
+
+def _rest_of_the_point(run: "Run", now: float, left_by_plan: float) -> list[float | None]:
+    """Returns the seconds of each part that is left of the point under way, with None for one that is unknown."""
+    progress = run.progress
+    rest: list[float | None] = [(progress.doing[1] or now) - now]
+    if steadying := progress.steadying:
+        wait = longest(list(_waits(run).values()))
+        if wait == NEVER:
+            wait = None
+        measuring = steadying.duration
+        if steadying.measuring_since is not None:
+            measuring -= now - steadying.measuring_since
+        rest = [wait, measuring]
+    if steadying and steadying.duration:  # The measurement ends the point.
+        return rest
+    beyond = left_by_plan - sum(filter(None, rest))
+    if beyond > 0 or any(rest):
+        return [*rest, beyond]
+    return [*rest, None]
 
 
 def shown_outputs(run: "Run") -> dict[str, str]:
