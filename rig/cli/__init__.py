@@ -77,8 +77,10 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's idle threads cost start-up time and memory
     gc.set_threshold(20_000)  # with the usual 700, garbage collection slows the imports down
     use_utf8_when_redirected()
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        build()(_run_code_first(sys.argv[1:] if arguments is None else arguments), prog_name="rig")
+        build()(_run_code_first(arguments), prog_name="rig")
     except BadInput as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

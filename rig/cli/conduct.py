@@ -40,7 +40,10 @@ def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> N
                 stack.enter_context(process.showing(run.folder, lines.unmute))
             yield
 
-    attended = starter == detach.PERSON if starter else at_terminal()
+    if starter:
+        attended = starter == detach.PERSON
+    else:
+        attended = at_terminal()
     with promising_results() as promise:
         companions = [*launch.companions, promise, showing]
         try:

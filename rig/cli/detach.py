@@ -36,12 +36,13 @@ def starter() -> str | None:
 
 
 def _spawn(arguments: Sequence[str], attended: bool) -> "subprocess.Popen[bytes]":
+    started_by = PERSON if attended else SCRIPT
     return start_detached(
         ["rig", *arguments],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        env={**os.environ, _STARTER: PERSON if attended else SCRIPT},
+        env={**os.environ, _STARTER: started_by},
     )
 
 
@@ -75,13 +76,16 @@ def start(arguments: Sequence[str], *, attended: bool) -> int:
         assert folder  # the run names its folder before it is under way
         threading.Thread(target=child.wait, daemon=True).start()
         pid = line.removeprefix(_UNDER_WAY).strip()  # on Windows, our child is only the launcher of its Python
-        say(f"The run {'is stopping' if stopping else 'goes on'} without this terminal, as process {pid}.")
+        doing = "is stopping" if stopping else "goes on"
+        say(f"The run {doing} without this terminal, as process {pid}.")
         say(f"To follow it:  rig watch {quoted(folder)}")
         say(f"To end it:     rig stop {quoted(folder)}")
         status = 0
     else:
         status = exit_status(child.wait())
-    return 3 if stopping else status
+    if stopping:
+        return 3
+    return status
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ _DECIMALS: tuple[Decimal, ...] = ("point", "comma")
 
 TimezoneOption = Annotated[
     str | None,
-    typer.Option("--timezone", metavar="ZONE", help="Of stamps without one: Europe/Warsaw, UTC or +01:00."),
+    typer.Option("--timezone", metavar="ZONE", help="For timestamps without a zone: Europe/Warsaw, UTC or +01:00."),
 ]
 DateOrderOption = Annotated[
     str | None, typer.Option("--date-order", metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2024.")
@@ -43,7 +43,7 @@ MissingOption = Annotated[
 TimeFormatOption = Annotated[
     str | None,
     typer.Option(
-        "--time-format", metavar="PATTERN", help='Of timestamps that heatrig does not know: "%d.%m.%y,%H:%M".'
+        "--time-format", metavar="PATTERN", help='For timestamps that heatrig does not know: "%d.%m.%y,%H:%M".'
     ),
 ]
 

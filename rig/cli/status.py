@@ -1,4 +1,4 @@
-"""Prints how a run stands, live or not. It reads only the ends of the run file, so it is quick on any."""
+"""Prints the state of a run, live or not. It reads only the ends of the run file, so it is quick on any."""
 
 import math
 
@@ -23,10 +23,17 @@ def show(run: RunFile) -> None:
     def when(t: float) -> str:
         return local(run.utc(t), run.zone)
 
-    first, last = run.reach() if status.has_process else run.span()
-    say(f"{state.name}: {state.kind}{' (SIMULATED)' if state.simulated else ''}")
+    if status.has_process:
+        first, last = run.reach()
+    else:
+        first, last = run.span()
+    kind = f"{state.kind} (SIMULATED)" if state.simulated else state.kind
+    say(f"{state.name}: {kind}")
     say(f"State: {_standing(run, status)}")
-    end = f"; to end at {when(state.until)}" if state.until and not state.outcome else ""
+    if state.until and not state.outcome:
+        end = f"; to end at {when(state.until)}"
+    else:
+        end = ""
     say(f"From {when(max(first, 0.0))} to {when(last)} ({run.zone}), {duration_text(last - max(first, 0.0))}{end}")
     for name, problem in ((live and live.unsafe) or state.unsafe).items():
         say(f"OUTPUT NOT SAFE: {name} ({problem})")
@@ -51,9 +58,15 @@ def show(run: RunFile) -> None:
         own = [gap for gap in gaps if gap.instrument == stream.name]
         scan = run.last_scan(stream)
         lost = sum((now if gap.end is None else gap.end) - gap.start for gap in own)
-        parts = ["no scan" if scan is None else f"last stored at {when(scan)}"]
+        if scan is None:
+            parts = ["no scan"]
+        else:
+            parts = [f"last stored at {when(scan)}"]
         if own:
-            count = "1 gap" if len(own) == 1 else f"{len(own)} gaps"
+            if len(own) == 1:
+                count = "1 gap"
+            else:
+                count = f"{len(own)} gaps"
             parts.append(f"{count}, {duration_text(lost)} in all")
             if own[-1].end is None:
                 parts.append(f"AWAY: {own[-1].reason}")
@@ -72,11 +85,15 @@ def show(run: RunFile) -> None:
 def _standing(run: RunFile, status: Status) -> str:
     state = run.state
     if status.standing == "live":
-        return f"running; {status.snapshot.activity if status.snapshot else 'starting'}"
+        activity = status.snapshot.activity if status.snapshot else "starting"
+        return f"running; {activity}"
     if status.standing == "silent":
         return f"SILENT for {duration_text(status.silent_for)}: its process exists, but is frozen or cannot write"
     if state.outcome:
-        separator = ": " if state.outcome == "aborted" else " "
+        if state.outcome == "aborted":
+            separator = ": "
+        else:
+            separator = " "
         return separator.join(filter(None, [state.outcome, state.reason]))
     if not state.was_recorded:
         return "an UNFINISHED download; give the same `rig logger download` again"
@@ -98,7 +115,9 @@ def _show_readings(run: RunFile, status: Status) -> None:
             why = status.snapshot.missing.get(name, "")
         elif (scan := run.last_scan(run.stream_of(name))) is not None:
             value = next(iter(run.series(name, scan, scan).values), None)
-        shown = run.channels[name].unit.show(math.nan if value is None else value)
+        if value is None:
+            value = math.nan
+        shown = run.channels[name].unit.show(value)
         say(f"  {name:{width}} {shown}  {why}".rstrip())
     if len(names) > _MOST_CHANNELS:
         say(f"  … and {len(names) - _MOST_CHANNELS} more channels")

@@ -50,5 +50,8 @@ def ending(length: str | None, end: str | None) -> Callable[[float], float | Non
     if end:
         until(end, time.time())  # a typing error is refused before anything is opened
         return lambda now: until(end, now)
-    fixed = seconds(length, "--for") if length else None
+    if length:
+        fixed = seconds(length, "--for")
+    else:
+        fixed = None
     return lambda now: fixed

@@ -1,1 +1,1 @@
-"""What every layer stands on: units, the clock, errors, text, plug-ins and saving a file."""
+"""Holds what every layer needs: units, the clock, errors, text, plug-ins and saving files."""

@@ -1,4 +1,4 @@
-"""Array operations for the work of each scan, where numpy's own take longer to call than to do."""
+"""Provides quick array operations for each scan. For so few values, numpy's own take most time in the call."""
 
 import numpy as np
 from numpy.typing import NDArray

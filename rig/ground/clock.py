@@ -1,4 +1,7 @@
-"""The one clock. Intervals run on the event loop's time, so `asyncio.sleep` and `asyncio.timeout` follow it too."""
+"""Provides the clock of a run, real or simulated.
+
+Intervals use the event loop's time, so `asyncio.sleep` and `asyncio.timeout` follow this clock too.
+"""
 
 import asyncio
 import math
@@ -25,7 +28,7 @@ def _elapsed() -> float:
 
 
 class _RealLoop(asyncio.SelectorEventLoop):
-    """It is a selector loop on Windows too, since aiomqtt cannot use the default loop there."""
+    """The event loop for real time. It is a selector loop on Windows too, because aiomqtt needs one."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -83,11 +86,14 @@ class Clock:
 
 
 class SimulatedClock(Clock):
-    """Jumps to the next timer whenever every task waits. `speed` paces it at so many seconds a second."""
+    """Jumps to the next timer whenever every task waits. `speed` limits it to so many times real time."""
 
     def __init__(self, start: float | None = None, speed: float | None = None) -> None:
         self.elapsed = 0.0
-        self.epoch = float(round(time.time())) if start is None else start
+        if start is None:
+            self.epoch = float(round(time.time()))
+        else:
+            self.epoch = start
         self._speed = speed
         self._people = 0
         super().__init__()
@@ -116,7 +122,11 @@ class SimulatedClock(Clock):
 
     @property
     def speed(self) -> float | None:
-        return self._speed or (1.0 if self._people else None)
+        if self._speed:
+            return self._speed
+        if self._people:
+            return 1.0
+        return None
 
     def _new_loop(self) -> asyncio.AbstractEventLoop:
         return _JumpingLoop(self)

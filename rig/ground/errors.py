@@ -1,4 +1,4 @@
-"""The errors a user is meant to read."""
+"""Defines the errors whose messages are meant for the user."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ from rig.ground.spelling import nearest
 
 
 class BadInput(Exception):
-    """Something the user gave cannot be used. Each fault names its place and its remedy. Exit status 2."""
+    """Something that the user gave cannot be used. Each fault names its place and its remedy. The exit status is 2."""
 
     def __init__(self, *faults: str) -> None:
         self.faults = faults
@@ -17,7 +17,7 @@ class BadInput(Exception):
 
 
 class Aborted(Exception):
-    """The run cannot go on, for the reason given. Exit status 3."""
+    """The run cannot go on, for the reason given. The exit status is 3."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

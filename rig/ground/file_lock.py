@@ -21,7 +21,10 @@ class FileLock:
         self._handle: int | None = None
 
     def take(self, patience: float = 0.0) -> bool:
-        """Waits up to `patience` seconds for the lock, and says whether it got it. It replaces an earlier one."""
+        """Waits up to `patience` seconds for the lock, and returns whether it got it.
+
+        If this object already holds a lock, the new lock replaces it.
+        """
         deadline = time.monotonic() + patience
         handle = _open(self.file)
         try:
@@ -39,7 +42,7 @@ class FileLock:
         return True
 
     def is_in_place(self) -> bool:
-        """Says whether the locked file still has its name. A lock on a deleted file keeps nobody out."""
+        """Returns whether the locked file still has its name. A lock on a deleted file does not stop anyone."""
         if sys.platform == "win32":  # it does not let an open file be deleted
             return self._handle is not None
         try:
@@ -111,7 +114,7 @@ else:
         fcntl.flock(handle, fcntl.LOCK_UN)
 
     def _close_inherited() -> None:
-        """A forked worker would otherwise keep the locks after its parent has died."""
+        """Closes the locks in a forked worker, which would otherwise keep them after its parent has died."""
         for lock in list(_taken):
             lock.close()
 

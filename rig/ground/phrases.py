@@ -44,7 +44,9 @@ class Language:
     decimal_sign = "."
 
     def template(self, english: str, plural: str, count: int) -> str:
-        return plural if plural and count != 1 else english
+        if plural and count != 1:
+            return plural
+        return english
 
     def say(self, text: str) -> str:
         if isinstance(text, Phrase):
@@ -61,7 +63,8 @@ class Language:
     def fill(self, english: str, plural: str, figures: Mapping[str, Any]) -> str:
         template = english
         if needs_translating(english):
-            template = self.template(english, plural, figures["count"] if plural else 1)
+            count = figures["count"] if plural else 1
+            template = self.template(english, plural, count)
         return _Formatter(self).vformat(template, (), figures)
 
 
@@ -79,19 +82,22 @@ class _Formatter(string.Formatter):
             return language.say(day(value))
         if isinstance(value, list | tuple):
             has_commas = language.decimal_sign == "," and any(isinstance(each, float | Numeric) for each in value)
-            return ("; " if has_commas else ", ").join(self.format_field(each, format_spec) for each in value)
+            separator = "; " if has_commas else ", "
+            return separator.join(self.format_field(each, format_spec) for each in value)
         if isinstance(value, str):
             return format(language.say(value), format_spec)
         if isinstance(value, int | float) or format_spec:
             return language.number(format(value, format_spec))
-        return language.say(value.for_customer()) if hasattr(value, "for_customer") else str(value)
+        if hasattr(value, "for_customer"):
+            return language.say(value.for_customer())
+        return str(value)
 
 
 ENGLISH = Language()
 
 
 def needs_translating(template: str) -> bool:
-    """Says whether a template belongs in the catalogues. One like "{low} / {high}" does not."""
+    """Returns whether a template belongs in the catalogues. One like "{low} / {high}" does not."""
     return template == _DATE or any(map(str.isalpha, _PLACE.sub("", template)))
 
 

@@ -1,4 +1,4 @@
-"""Finds drivers, procedures, simulators and plants by name, ours and a lab's alike."""
+"""Finds drivers, procedures, simulators and plants by name, both heatrig's own and a lab's."""
 
 import importlib.util
 import os
@@ -13,7 +13,8 @@ from typing import Any, Literal, get_args
 from rig.ground.errors import BadInput, suggest
 
 Kind = Literal["driver", "procedure", "simulator", "plant"]
-RUN_CODE = "HEATRIG_RUN_CODE"  # a lab's Python files. Every process that heatrig starts inherits it.
+# This variable lists a lab's Python files. Every process that heatrig starts inherits it.
+RUN_CODE = "HEATRIG_RUN_CODE"
 _SHIPPED = ("rig", "drivers", "procedures", "simulators")
 
 _registered: dict[tuple[Kind, str], Any] = {}
@@ -111,7 +112,7 @@ def _lab_places(error: BaseException) -> list[tuple[str, int]]:
 
 
 def is_labs_own(error: BaseException) -> bool:
-    """Says whether the error was raised in a lab's own driver or procedure, or in something that this called."""
+    """Returns whether the error was raised in a lab's own driver or procedure, or in something that this called."""
     return bool(_lab_places(error))
 
 

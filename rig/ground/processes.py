@@ -1,4 +1,4 @@
-"""Starts a module of ours in a process that outlives this one and its terminal."""
+"""Starts a heatrig module in a process that goes on after this process and its terminal have ended."""
 
 import contextlib
 import subprocess
@@ -6,12 +6,15 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-PYTHON = (sys.executable, "-P", "-m")  # -P: a folder called `rig` or `config` where the user stands is not ours
+# With -P, a folder called `rig` or `config` in the user's working folder is not imported by mistake.
+PYTHON = (sys.executable, "-P", "-m")
 
 
 def exit_status(returncode: int) -> int:
     """Returns heatrig's exit status for a child process. One that was killed or crashed counts as aborted."""
-    return returncode if returncode in (0, 1, 2) else 3
+    if returncode in (0, 1, 2):
+        return returncode
+    return 3
 
 
 def start_detached(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
@@ -23,6 +26,7 @@ def start_detached(arguments: Sequence[str], **options: Any) -> "subprocess.Pope
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-        with contextlib.suppress(PermissionError):  # an SSH login ends every process in its job; not all may leave it
+        # An SSH login ends every process in its job, so the child leaves the job if it is allowed to.
+        with contextlib.suppress(PermissionError):
             return attempt(flags | subprocess.CREATE_BREAKAWAY_FROM_JOB)
     return attempt(flags)

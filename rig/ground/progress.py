@@ -1,4 +1,4 @@
-"""Long work says here what it is doing and how far it has come. `rig.console.progress` shows that at a terminal."""
+"""Lets long work report what it is doing and how far it has come. `rig.console.progress` shows the reports."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ def followed() -> Iterator[list[Step]]:
 
 @contextlib.contextmanager
 def step(title: str) -> Iterator[Step]:
-    """Name the work inside the block. Advance the step as the work goes on, if it can be told."""
+    """Name the work inside the block. The caller advances the step if it knows how far the work has come."""
     steps = _steps.get([])
     own = Step(title)
     steps.append(own)

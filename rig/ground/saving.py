@@ -1,4 +1,4 @@
-"""Saves a file whole or not at all. The caller handles the OSError, since only it knows how to try again."""
+"""Saves a file whole or not at all. The caller handles the OSError, because it knows how to try again."""
 
 import contextlib
 import os
@@ -17,7 +17,10 @@ _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2)  # s
 
 @contextlib.contextmanager
 def saving(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
-    """What is written takes the place of `path` when the block ends well. With `sync`, it survives a power cut."""
+    """Gives a file to write, which replaces `path` if the block ends without an error.
+
+    With `sync`, the saved file survives a power cut.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.part")
     try:
         with draft.open("wb") as file:
@@ -34,12 +37,13 @@ def saving(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
 
 
 def _replace(draft: Path, path: Path) -> None:
-    for pause in _PAUSES if _OPEN_FILES_ARE_FIXED else ():
-        try:
-            draft.replace(path)
-            return
-        except PermissionError:
-            time.sleep(pause)
+    if _OPEN_FILES_ARE_FIXED:
+        for pause in _PAUSES:
+            try:
+                draft.replace(path)
+                return
+            except PermissionError:
+                time.sleep(pause)
     draft.replace(path)
 
 
@@ -77,7 +81,7 @@ def save(path: Path, content: bytes, *, sync: bool = True) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Makes the new name last. Windows cannot open a folder, and some network shares cannot sync one."""
+    """Writes the folder's list of names to disk, if possible. Windows and some network shares cannot do that."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

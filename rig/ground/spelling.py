@@ -1,4 +1,4 @@
-"""Names and choices as people type them: `PT100` for `pt100`, `4–20 mA` for `4-20mA`."""
+"""Matches names and choices as people type them, such as `PT100` for `pt100` or `4–20 mA` for `4-20mA`."""
 
 import difflib
 import re
@@ -14,7 +14,7 @@ _MARKS = str.maketrans({character: f"<{name}>" for character, name in UNSEEN.ite
 
 
 def _bare(text: str) -> str:
-    """Removes case, spaces and punctuation. Two numbers stay apart, so that 1.0 does not become 10."""
+    """Removes case, spaces and punctuation. Two numbers stay separate, so that 1.0 does not become 10."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)\s*to\s*(?=\d)", "-", text.casefold()))
     return re.sub(r"(?<=\D) | (?=\D)", "", " ".join(parts))
 
@@ -25,14 +25,18 @@ def respelt(text: str, choices: Iterable[str]) -> str:
     if text in choices or not (bare := _bare(text)):
         return text
     alike = [choice for choice in choices if _bare(choice) == bare]
-    return alike[0] if len(alike) == 1 else text
+    if len(alike) == 1:
+        return alike[0]
+    return text
 
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """Returns the name that was probably meant. This is a guess: it may be suggested, but never used on a rig."""
     names = {name.lower(): name for name in sorted(known)}
     near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=likeness)
-    return names[near[0]] if near else None
+    if near:
+        return names[near[0]]
+    return None
 
 
 def with_unseen_named(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Threads that cannot keep a process alive. Work that hangs must not hold up the end of a run."""
+"""Starts threads that cannot keep a process alive, because work that hangs must not delay the end of a run."""
 
 import asyncio
 import contextlib
@@ -34,7 +34,7 @@ def start(work: Callable[[], T]) -> Future[T]:
 
 
 class DaemonExecutor(ThreadPoolExecutor):
-    """Serves `asyncio.to_thread`. Python's own executor has few threads, and waits for each of them for ever."""
+    """Runs the work of `asyncio.to_thread`. Python's own executor has few threads, and waits for them for ever."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,6 +1,7 @@
-"""Units at the edges. Inside, every value is a plain float in the base unit of its kind.
+"""Converts units where values enter and leave. Inside heatrig, every value is a plain float in its base unit.
 
-The base units are the keys of `_UNITS`: SI, except degC for a temperature (K is a difference) and Wh for energy.
+The base units are the keys of `_UNITS`. They are SI units, except degC for a temperature (K is a difference) and Wh for
+energy.
 """
 
 import contextlib
@@ -58,7 +59,7 @@ _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """value in `base` = value in `text` · gain + offset."""
+    """A unit and its conversion: the value in `base` is the value in `text` · gain + offset."""
 
     text: str
     base: str
@@ -72,7 +73,7 @@ class Unit:
         return (value - self.offset) / self.gain
 
     def show(self, value: float, digits: int = 4) -> str:
-        """A value in the base unit, as text in this one."""
+        """Returns a value that is given in the base unit as text in this unit."""
         if math.isnan(value):
             return phrase("missing")
         return Numeric(f"{figure(self.from_base(value), digits)} {self.symbol}".rstrip())
@@ -84,11 +85,13 @@ class Unit:
 
     @property
     def difference(self) -> "Unit":
-        """The unit of a difference between two values in this one."""
-        return Unit("K", "K") if self.base == "degC" else self
+        """Returns the unit of a difference between two values in this unit."""
+        if self.base == "degC":
+            return Unit("K", "K")
+        return self
 
     def into(self, base: str) -> "Unit":
-        """This unit as a way to give a quantity of `base`; ValueError if it measures something else."""
+        """Returns this unit as a unit for a quantity of `base`. Raises ValueError if it measures something else."""
         if self.base == base:
             return self
         if (self.base, base) == ("degC", "K"):
@@ -100,8 +103,10 @@ class Unit:
 
 
 def figure(value: float, digits: int = 4) -> str:
-    """A number to `digits` significant figures, without an exponent for everyday sizes."""
-    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    """Returns the number with `digits` significant figures. Everyday sizes get no exponent."""
+    if 10**digits - 0.5 <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
 
 
 def duration_text(seconds: float) -> str:
@@ -114,24 +119,31 @@ def duration_text(seconds: float) -> str:
 
 @cache
 def unit(text: str, *, strict: bool = True) -> Unit:
-    """The unit that `text` names. An unknown one is a ValueError, or with `strict=False` a kind of its own."""
+    """Returns the unit that `text` names.
+
+    An unknown unit raises ValueError. With `strict=False`, it becomes its own base unit instead.
+    """
     name = re.sub(r"^L\b", "l", text.translate(_SPELLINGS).replace("^", "").replace("**", "").strip()) or "1"
     name = {"deg C": "degC", "° C": "°C", "-": "1"}.get(name, name)
     for base, multiples in _UNITS.items():
         if name == base or name in multiples:
-            return Unit(text or "1", base, multiples.get(name, 1.0), -160 / 9 if name in ("degF", "°F", "F") else 0.0)
+            offset = -160 / 9 if name in ("degF", "°F", "F") else 0.0
+            return Unit(text or "1", base, multiples.get(name, 1.0), offset)
     try:
         return _ask_pint(text, name)
     except Exception:  # pint's parser raises half a dozen unrelated types
         if not strict:
             return Unit(text, text)
         same = [n for base, multiples in _UNITS.items() for n in (base, *multiples) if n.lower() == name.lower()]
-        remedy = f"did you mean '{same[0]}'?" if same else "write it like degC, K, kW, kPa, l/h or m3/h"
+        if same:
+            remedy = f"did you mean '{same[0]}'?"
+        else:
+            remedy = "write it like degC, K, kW, kPa, l/h or m3/h"
         raise ValueError(f"'{text}' is not a known unit; {remedy}") from None
 
 
 def respelt(text: str, base: str | None = None) -> str:
-    """A unit that is typed in the wrong case, like KW or degc, as it is written here. Any other text stays."""
+    """Returns the right spelling of a unit that is typed in the wrong case, like KW. Other text is unchanged."""
     name = re.sub(r"\s", "", text.translate(_SPELLINGS)).lower().replace("/hr", "/h")
     same = [n for kind, more in _UNITS.items() if base in (None, kind) for n in (kind, *more) if n.lower() == name]
     if len(same) != 1 or name in _MILLI_OR_MEGA or same[0] == text.translate(_SPELLINGS).strip():
@@ -159,12 +171,14 @@ def _ask_pint(text: str, name: str) -> Unit:
     for base in _UNITS:
         if base not in ("degC", "VA", "var", "VAh", "varh", "deg") and given.is_compatible_with(parsed(base)):
             zero, one = (_registry().Quantity(x, given).to(parsed(base)).magnitude for x in (0.0, 1.0))
-            return Unit(text, "degC", one - zero, zero - 273.15) if zero else Unit(text, base, one)
+            if zero:
+                return Unit(text, "degC", one - zero, zero - 273.15)
+            return Unit(text, base, one)
     return Unit(text, text)
 
 
 def split(text: str) -> tuple[float, str]:
-    """'65 degC' as (65.0, 'degC')."""
+    """Splits a text such as '65 degC' into its number and its unit."""
     match = re.fullmatch(rf"\s*({_NUMBER})\s*(.*?)\s*", text.translate(_SPELLINGS), re.DOTALL)
     if not match or re.match(r"[\d.,]", match[2]):
         raise ValueError(f"'{text}' is not a number with a unit; write it like \"1500.5 kW\"")
@@ -177,7 +191,7 @@ def split(text: str) -> tuple[float, str]:
 
 
 def quantity(given: object, base: str) -> float:
-    """Text such as '400 kW' as a float in `base`. Only a ratio may be a bare number."""
+    """Returns a text such as '400 kW' as a float in `base`. Only a ratio may be a bare number."""
     if isinstance(given, bool) or not isinstance(given, str | int | float):
         raise ValueError(f'write a number and its unit in quotes, like "10 {base}"')
     text = str(given)
@@ -188,13 +202,16 @@ def quantity(given: object, base: str) -> float:
     number, name = split(text)
     if not name and base != "1":
         raise ValueError(f'{text} has no unit; write it like "{text} {base}"')
-    name = respelt(name, "degC" if base == "K" and name.lower() != "k" else base)
+    if base == "K" and name.lower() != "k":
+        name = respelt(name, "degC")
+    else:
+        name = respelt(name, base)
     return unit(name, strict=name != base).into(base).to_base(number)
 
 
 @dataclass(frozen=True, slots=True)
 class Bound:
-    """A tolerance: so much, plus a fraction of the value."""
+    """A tolerance, which is an absolute amount plus a fraction of the value."""
 
     absolute: float = 0.0
     relative: float = 0.0
@@ -203,20 +220,26 @@ class Bound:
         return self.absolute + self.relative * abs(value)
 
     def show(self, of: Unit) -> str:
-        parts = [f"{self.relative * 100:.4g} %"] if self.relative else []
+        parts = []
+        if self.relative:
+            parts.append(f"{self.relative * 100:.4g} %")
         if self.absolute or not parts:
             parts.append(of.difference.show(self.absolute))
         return Numeric(" + ".join(parts))
 
 
 def bound(given: object, base: str) -> Bound:
-    """'0.1 K', '1.5 %' or '0.5 % + 2 l/h' as a tolerance on a quantity of `base`. On a ratio, % is absolute."""
-    absolute = relative = 0.0
+    """Reads '0.1 K', '1.5 %' or '0.5 % + 2 l/h' as a tolerance on a quantity of `base`. On a ratio, % is absolute."""
+    difference = "K" if base == "degC" else base
+    absolute = 0.0
+    relative = 0.0
     for term in re.split(r"(?<![eE])\+", str(given).replace("±", "").replace("+/-", "").strip().lstrip("+")):
         if term.strip().endswith("%") and base != "1":
-            relative += (part := quantity(term, "1"))
+            part = quantity(term, "1")
+            relative += part
         else:
-            absolute += (part := quantity(term, "K" if base == "degC" else base))
+            part = quantity(term, difference)
+            absolute += part
         if part < 0:
             raise ValueError(f"'{given}' is negative; give the size of the tolerance")
     return Bound(absolute, relative)

@@ -1,4 +1,7 @@
-"""What only Windows needs. It sends no signal when it shuts down: it tells a program's windows, and then ends it."""
+"""Handles shutdown and standby on Windows.
+
+Windows sends no signal when it shuts down. It sends a message to a program's windows, and then ends the program.
+"""
 
 import contextlib
 import ctypes
@@ -17,7 +20,7 @@ WM_ENDSESSION = 0x0016
 CTRL_CLOSE_EVENT = 2
 CTRL_LOGOFF_EVENT = 5
 CTRL_SHUTDOWN_EVENT = 6
-_TOLD_FIRST = 0x3FF  # the highest shutdown level for a program; its launcher and its guard have a lower one
+_NOTIFIED_FIRST = 0x3FF  # the highest shutdown level for a program; its launcher and its guard have a lower one
 _MODERN_STANDBY_AT = 20  # the place of AoAc in SYSTEM_POWER_CAPABILITIES
 _REASON = "heatrig is making a test rig safe"
 
@@ -52,7 +55,7 @@ def library(name: str) -> Any:
 
 
 def has_modern_standby() -> bool:
-    """Says whether this PC sleeps in the way that a program cannot be sure to prevent."""
+    """Returns whether this PC uses Modern Standby, which a program cannot be sure to prevent."""
     if not (power := library("powrprof")):
         return False
     capabilities = (ctypes.c_ubyte * 256)()
@@ -82,7 +85,7 @@ def delaying_shutdown(
 
 
 class _ShutdownWatch:
-    """Has a hidden window for a person's session, and a console handler for a task that runs without one."""
+    """Watches for a shutdown, with a hidden window in a person's session and a console handler in a boot task."""
 
     def __init__(
         self, user: Any, kernel: Any, on_shutdown: Callable[[], object], on_close: Callable[[], object]
@@ -103,8 +106,8 @@ class _ShutdownWatch:
 
     def start(self, on_failure: Callable[[str], object]) -> None:
         def serve() -> None:
-            """These calls wait while a console handler is at work, so they are kept off the event loop."""
-            self._kernel.SetProcessShutdownParameters(_TOLD_FIRST, 0)
+            """Runs in its own thread, because these calls block while a console handler is at work."""
+            self._kernel.SetProcessShutdownParameters(_NOTIFIED_FIRST, 0)
             self._kernel.SetConsoleCtrlHandler(self._handler, True)
             try:
                 self._serve()
@@ -167,6 +170,6 @@ class _ShutdownWatch:
         return session.value != 0
 
     def _stop_and_wait(self, stop: Callable[[], object]) -> None:
-        """Windows ends the process as soon as this returns."""
+        """Calls `stop` and waits for the block to end, because Windows ends the process as soon as this returns."""
         stop()
         self._ended.wait()

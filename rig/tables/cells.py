@@ -1,4 +1,4 @@
-"""Rows of a table, whatever its format. They are held by column, so that they are read as arrays."""
+"""Holds the rows of a table of any format. They are stored by column, so that they can be read as arrays."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -18,18 +18,20 @@ class TableRow(NamedTuple):
 
 
 class Exact(str):
-    """The text of a number that is already parsed. Its point is a point, whatever mark the text cells use."""
+    """The text of a number that is already parsed. It has a decimal point, even if the text cells use a comma."""
 
     __slots__ = ()
 
 
 def text_of(cell: str | float) -> str:
-    return cell if isinstance(cell, str) else Exact(repr(float(cell)).removesuffix(".0"))
+    if isinstance(cell, str):
+        return cell
+    return Exact(repr(float(cell)).removesuffix(".0"))
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A column is an array of floats, or an array of objects that are each a text or a float."""
+    """Rows that are split into cells. Each column is an array of floats, or an array of both texts and floats."""
 
     lines: Whole
     widths: Whole  # the number of cells in each row
@@ -42,8 +44,10 @@ class Cells:
 
     @classmethod
     def joined(cls, parts: Sequence["Cells"]) -> "Cells":
-        if len(parts) < 2:
-            return parts[0] if parts else cls.of([])
+        if not parts:
+            return cls.of([])
+        if len(parts) == 1:
+            return parts[0]
         width = max(len(part.columns) for part in parts)
         columns = [np.concatenate([part.column(j) for part in parts]) for j in range(width)]
         return cls(np.concatenate([p.lines for p in parts]), np.concatenate([p.widths for p in parts]), columns)
@@ -62,7 +66,9 @@ class Cells:
         return [TableRow(line, texts[:width]) for line, width, *texts in across]
 
     def column(self, index: int) -> NDArray[Any]:
-        return self.columns[index] if index < len(self.columns) else np.full(len(self), "", object)
+        if index < len(self.columns):
+            return self.columns[index]
+        return np.full(len(self), "", object)
 
     def texts(self, index: int) -> list[str]:
         cells: list[Any] = self.column(index).tolist()

@@ -22,7 +22,7 @@ _MOST_NAMED = 5
 
 
 class Damage:
-    """There is one for each file. If half of its rows seem damaged, the file is misread, and so it is refused."""
+    """Keeps the damaged lines of one file. If half of the rows seem damaged, the file is misread and is refused."""
 
     def __init__(self, source: TableSource, time: Column) -> None:
         self._source = source
@@ -49,7 +49,11 @@ class Damage:
         return [row for row in whole if self._may_be_data(row) and not any(map(is_number, row.cells[self._width :]))]
 
     def leave_out(self, line: int, reason: Message, remedy: str | None = None) -> None:
-        """A damaged line has a `remedy`, for the case that most are like it. A line such as a footer has none."""
+        """Note that a line is left out.
+
+        A damaged line has a `remedy`, which is shown if the file is refused. A harmless line, such as a footer, has
+        none.
+        """
         self._left_out += 1
         self._damaged += remedy is not None
         named = [*self._named, (remedy is None, int(line), reason, remedy or "")]
@@ -70,7 +74,7 @@ class Damage:
         return warnings
 
     def whole(self, cells: Cells) -> Mask:
-        """Tell which rows have all their cells in the right columns, and leave out the others."""
+        """Return which rows have all their cells in the right columns, and leave out the others."""
         splitter = self._source.splitter
         doubtful = (cells.widths < self._usual) & bool(splitter)
         for column in cells.columns[self._width :]:
@@ -91,7 +95,7 @@ class Damage:
         elif short:
             self.leave_out(row.line, logs.CELL_COUNT(count=count, usual=self._usual), "export the file again")
         elif any(row.cells[self._width :]) and any(map(is_number, row.cells[self._needed :])):
-            if not splitter:  # in a workbook, cells do not slip
+            if not splitter:  # In a workbook, a value cannot move into another column.
                 self._source.refuse_if_too_long(row)
             self.leave_out(row.line, logs.CELL_COUNT(count=count, usual=self._width), self._source.remedy_for_long_rows)
         else:
@@ -99,7 +103,7 @@ class Damage:
         return False
 
     def _is_cut(self, splitter: Splitter) -> bool:
-        """Tell whether a last line without a line end stops early, as in a log that was copied while it was written."""
+        """Return whether a last line without a line end is cut off, as when a log is copied while it is written."""
         *before, last = split(splitter.latest, splitter.separator)
         if before and len(last) < min(map(len, before)):
             return True
@@ -109,7 +113,8 @@ class Damage:
             return True
         if not is_number(end) or not earlier:
             return False
-        # The last cell may lack digits. That shows in a column of fixed format, or if they would make it usual.
+        # The last cell may have lost digits. This can be seen if the column has a fixed number of decimals, or if more
+        # digits would make the value like the earlier ones.
         decimals = set(map(_decimals, earlier))
         if len(earlier) >= 5 and len(decimals) == 1 and _decimals(end) < min(decimals):
             return True
@@ -120,17 +125,21 @@ class Damage:
         return False
 
     def without_stray_times(self, blocks: Iterable[ScanBlock]) -> Iterator[ScanBlock]:
-        """A time that has lost a digit may still be a date, but it lies far from both of its neighbours."""
+        """Leave out each row whose time is far from both of its neighbours, as a time that has lost a digit is."""
         before = math.nan
         for block, following in pairwise(chain((block for block in blocks if len(block)), [None])):
             assert block
-            t = np.concatenate([[before], block.t, following.t[:1] if following else [math.nan]])
+            after = following.t[:1] if following else [math.nan]
+            t = np.concatenate([[before], block.t, after])
             steps = np.abs(np.diff(t))
             stray = np.minimum(steps[:-1], steps[1:]) > 3 * np.abs(t[2:] - t[:-2]) + 60
             for line in block.lines[stray].tolist():
                 self.leave_out(line, logs.STRAY_TIME(), "sort the rows by time")
             before = block.t[-1]
-            yield block[~stray] if stray.any() else block
+            if stray.any():
+                yield block[~stray]
+            else:
+                yield block
 
 
 def _decimals(number: str) -> int:
@@ -138,7 +147,7 @@ def _decimals(number: str) -> int:
 
 
 def _lacks_whole_digits(number: str, earlier: list[str]) -> bool:
-    """Tell whether a whole number is shorter than all before it, and begins about as the last of them does."""
+    """Return whether a whole number is shorter than all before it, and begins about as the last of them does."""
     wholes = [re.split("[.,]", text)[0] for text in earlier]
     if not re.fullmatch(r"-?[1-9]\d*", number) or len(number) >= min(map(len, wholes)):
         return False

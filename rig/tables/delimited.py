@@ -1,4 +1,4 @@
-"""Turns the bytes of a text table into rows. It owns no file, so it serves a growing one too."""
+"""Turns the bytes of a text table into rows. It opens no file, so it also works for a file that is growing."""
 
 import codecs
 import csv
@@ -21,8 +21,8 @@ from rig.tables.options import MAX_COLUMNS, MAX_LINE, MAX_NULS, ReadOptions
 from rig.tables.stamps import kind_of
 
 _SPACES = " "
-_LINES_A_CELL = 10  # a quote that is still open after so many lines was only a character
-_UNSEEN = re.compile("[\0\x1a\ufeff]")  # left by a power cut, by DOS, and by joining files
+_LINES_A_CELL = 10  # A quotation mark that is not closed within so many lines is an ordinary character.
+_INVISIBLE = re.compile("[\0\x1a\ufeff]")  # These come from a power cut, from DOS, and from joining files.
 _HOLE = re.compile(r"(?<=[^\0\n])\0{8}(?=[^\0])|(?<=[\d.])\0+(?=\d)")  # NULs in place of a part of a line
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]{0,40}[\])])?')
 _SWAPPED = str.maketrans(",.", ".,")
@@ -49,12 +49,14 @@ class Lines:
 
     def cells(self, numeric: Collection[int] = (), mark: str = ".") -> Cells:
         """Split all the rows. The `numeric` columns come as floats if they hold only numbers with this decimal mark."""
-        width = len(self[:1].rows()[0].cells) if self.texts else 0
+        width = 0
+        if self.texts:
+            width = len(self[:1].rows()[0].cells)
         number = "f8" if mark else "i8"
         kinds = [(str(j), number if j in numeric else "O") for j in range(width)]
         texts = self.texts
         separator = self.separator
-        if mark == ",":  # numpy knows only the point. With the two swapped, a stray point stops it, as it should.
+        if mark == ",":  # numpy reads only decimal points. After the swap, it also refuses a stray point, as it should.
             separator, *texts = _swapped([separator, *texts])
         with suppress(ValueError):
             joined = "".join(texts)
@@ -76,12 +78,18 @@ def _swapped(texts: list[str]) -> list[str]:
 
 
 class Splitter:
-    """`head` is the start of the file, to judge it by. `feed` must then be given those bytes too."""
+    """Splits bytes into rows.
+
+    It finds the encoding and the separator from `head`, the start of the file. `feed` must be given those bytes too.
+    """
 
     def __init__(self, name: str, head: bytes, options: ReadOptions, separator: str = "") -> None:
         self.name = name
         found = encoding_of(head, options.code_page)
-        self.encoding = found if found.startswith("utf") and found != "utf-8" else options.encoding or found
+        if found.startswith("utf") and found != "utf-8":
+            self.encoding = found
+        else:
+            self.encoding = options.encoding or found
         try:
             text = head.decode(self.encoding, "replace")
         except (LookupError, ValueError):
@@ -89,19 +97,22 @@ class Splitter:
         self.warnings: list[Message] = []
         if not (options.encoding or found.startswith("utf") or head.isascii()):
             self.warnings.append(logs.CODE_PAGE(name, encoding=found))
-        self.separator = separator or _separator(_UNSEEN.sub("", text))
+        self.separator = separator or _separator(_INVISIBLE.sub("", text))
         self.unfinished: int | None = None  # the number of a last line that has no line end
         self.latest: list[str] = []  # the last rows
         self._decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self.encoding)("replace"), True)
         self._rest = ""  # what is not a whole row yet
         self._line = 0
         self._nuls = 0
-        self._in_step = True
+        self._at_line_start = True
         self._garbled = False
 
     def feed(self, data: bytes, *, last: bool = False) -> Lines:
         """Return the rows that these bytes complete. Empty ones are left out."""
-        self._nuls = self._nuls + len(data) if data == bytes(len(data)) else 0
+        if data == bytes(len(data)):
+            self._nuls += len(data)
+        else:
+            self._nuls = 0
         if self._nuls > MAX_NULS:
             problem = f"after line {self._line} come more than {MAX_NULS >> 20} MB of NUL bytes, which is the limit"
             raise BadInput(f"{self.name}: {problem}; copy the lines before them to a new file")
@@ -116,7 +127,7 @@ class Splitter:
         if "\0" in text or "\x1a" in text or "\ufeff" in text:
             text = re.sub("\0{9,}", "\0" * 8, text)
             holes = text[len(text.rstrip("\0")) :]
-            text = _UNSEEN.sub("", _HOLE.sub("\ufffd", text))
+            text = _INVISIBLE.sub("", _HOLE.sub("\ufffd", text))
         lines = text.split("\n")
         if _has_long_line(text):
             longest = max(lines, key=len)
@@ -124,10 +135,13 @@ class Splitter:
             raise BadInput(f"{self.name}: {problem}; check that this is a table, with one row a line")
         if last and lines[-1].strip():
             self.unfinished = self._line + len(lines)
-        self._rest = "" if last else lines.pop() + holes
-        if lines and not self._in_step:
+        if last:
+            self._rest = ""
+        else:
+            self._rest = lines.pop() + holes
+        if lines and not self._at_line_start:
             lines[0] = ""
-            self._in_step = True
+            self._at_line_start = True
         if '"' in text and self.separator != _SPACES:
             self._join_quoted(lines, last)
         numbers = self._line + 1 + np.arange(len(lines))
@@ -155,10 +169,10 @@ class Splitter:
                     return
 
     def jump(self) -> None:
-        """The next bytes come from somewhere further on, perhaps in the middle of a line."""
+        """Prepare for bytes that come from further on in the file, perhaps from the middle of a line."""
         self._decoder.setstate((b"", self._decoder.getstate()[1] & ~1))  # only the byte order is kept
         self._rest = ""
-        self._in_step = False
+        self._at_line_start = False
 
 
 def _has_long_line(text: str) -> bool:
@@ -196,7 +210,8 @@ def _separator(text: str) -> str:
     if text.startswith("LabVIEW Measurement") and (declared := re.search(r"Separator([\t,;])", text)):
         return declared[1]
     lines = [line[:2000] for line in re.split("[\r\n]+", text, maxsplit=3000)[:3000] if line.strip()]
-    lines = ([line for line in lines if re.search(r"\d", line)] or lines)[-30:]  # a footer of words says nothing
+    # A footer without digits does not show the separator.
+    lines = ([line for line in lines if re.search(r"\d", line)] or lines)[-30:]
 
     def values(separator: str) -> int:
         """Count the characters that this separator leaves inside numbers and timestamps."""

@@ -57,9 +57,10 @@ class LogRow:
 
 
 class LogFollower:
-    """Give it the file's bytes in order, in pieces of any size. Only whole lines become rows.
+    """Turns the bytes of a growing log into rows.
 
-    A bad cell is a missing value and a bad line a warning. BadInput means that a setting is needed.
+    Give it the bytes in order, in pieces of any size. Only whole lines become rows. A bad cell becomes a missing value,
+    and a bad line gives a warning. BadInput means that a setting is needed.
     """
 
     def __init__(self, name: str, settings: LogSettings | None = None) -> None:
@@ -71,8 +72,10 @@ class LogFollower:
 
     @property
     def columns(self) -> list[Column] | None:
-        """This is None until the headings and a first row of data have come."""
-        return self._open.channels if self._open else None
+        """Return the columns, or None until the headings and a first row of data have come."""
+        if self._open:
+            return self._open.channels
+        return None
 
     def find(self, wanted: str) -> int:
         """Return the place in `columns` of the one with this name, heading or channel number."""
@@ -118,7 +121,7 @@ class LogFollower:
                 raise BadInput(f"{self._name}: {problem}; export a column for each sensor, or import the file later")
 
     def jump(self) -> None:
-        """The next bytes come from further on in the file, from an offset that 4 divides."""
+        """Prepare for bytes that come from further on in the file. Their offset must be a multiple of 4."""
         if self._open and self._open.source.splitter:
             self._open.source.splitter.jump()
 
@@ -144,16 +147,19 @@ class LogFollower:
 
 
 def _is_the_log(source: TableSource) -> bool:
-    """A logger's set-up lines can look like a table with a date in it, until the real headings come."""
+    """Return whether the real headings have come. A logger's set-up lines can also look like a table with a date."""
     likely = any(column.unit_text for column in source.layout.columns) or len(source.head) > 100
     return (source.layout.keyed or likely) and bool(find_time(source))
 
 
 def _as_keys(message: str) -> str:
-    """The table reader names options of `rig import`; here they are keys of the rig file."""
+    """Replace the options of `rig import` in a message by the keys of the rig file."""
 
     def key(found: re.Match[str]) -> str:
-        return found[1].replace("-", "_") + (f' = "{found[2]}"' if found[2] else "")
+        name = found[1].replace("-", "_")
+        if found[2]:
+            return f'{name} = "{found[2]}"'
+        return name
 
     return re.sub(
         r"--(date-order|timezone|decimal|encoding|missing|time-format)(?: ([dmy]{3}\b|point|comma|[-+][\d:]+|cp\d+))?",

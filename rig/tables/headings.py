@@ -1,4 +1,4 @@
-"""A column's heading: its name and its unit, as loggers and people write them."""
+"""Finds the name and the unit in a column's heading, as loggers and people write them."""
 
 import re
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _ALIASES = {
     **{f"{word}{scale}": f"deg{scale.upper()}" for word in ("degree", "degrees", *"ﾟ゜*'") for scale in "cf"},
 }
 # fmt: on
-# Without their letter case, mW and MW are a factor of 10⁹ apart, and a lab may mean either.
+# These units are matched in any letter case. mW and MW are not, because a lab may mean either of them.
 _ANY_CASE = {name.lower(): name for name in _EXACT - _MILLI - {"MW", "MWh"}} | _ALIASES
 _LONGEST = 500  # characters of a heading that count
 _TIME_WORDS = "time|date|timestamp|stamp|tid|tidpunkt|datum|klockan|zeit|uhrzeit|czas|data|godzina|epoch|unix|elapsed"
@@ -53,11 +53,13 @@ class Column:
     implied: tuple[str, ...] = ()  # units that stand somewhere inside the heading
     device: str = ""  # the logger's serial number
     given: bool = False  # the user gave its unit
-    lettered: bool = False  # the table's sensors are told apart by letters, so a letter is no unit
+    lettered: bool = False  # The table's sensors are named by letters, so a letter is not a unit.
 
     @property
     def unit(self) -> Unit | None:
-        return _any_unit(self.unit_text) if self.unit_text else None
+        if self.unit_text:
+            return _any_unit(self.unit_text)
+        return None
 
 
 def escape(text: str) -> str:
@@ -81,13 +83,17 @@ def known_unit(text: str) -> Unit | None:
     if plain in _EXACT and plain not in ("C", "F"):
         return units.unit(written)
     name = _ANY_CASE.get(plain.lower().replace(" ", ""))
-    return units.unit(name) if name else None
+    if name:
+        return units.unit(name)
+    return None
 
 
 def bare_unit(cell: str) -> str:
     """Return a cell of a units row, without its brackets."""
     text = cell.strip()
-    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
+    if text[:1] + text[-1:] in ("[]", "()"):
+        return text[1:-1].strip()
+    return text
 
 
 def looks_like_unit(text: str) -> bool:
@@ -114,7 +120,10 @@ def parse(index: int, heading: str) -> Column:
         name = found[1]
         unit = found[2]
     elif (found := re.fullmatch(r"(.+?)(?:,? | ?/ ?|_)(\S{1,10})", text)) and _stands_alone(found[2]):
-        name = text if text[len(found[1])] == "_" else found[1]
+        if text[len(found[1])] == "_":
+            name = text
+        else:
+            name = found[1]
         unit = found[2]
     name = name.strip()
     if found := re.fullmatch(r"(\d+) ?<(.*)>", name):  # BenchLink
@@ -123,8 +132,11 @@ def parse(index: int, heading: str) -> Column:
     number = re.fullmatch(r"(?:chan )?(\d{3,4})", name, re.IGNORECASE)
     if not unit and (found := TIME.fullmatch(name)):
         unit = found["unit"] or ""
-    implied = () if unit else _units_within(text)
-    return Column(index, text, label or name, unit.strip(), number[1] if number else "", implied)
+    implied: tuple[str, ...] = ()
+    if not unit:
+        implied = _units_within(text)
+    channel_number = number[1] if number else ""
+    return Column(index, text, label or name, unit.strip(), channel_number, implied)
 
 
 def _units_within(text: str) -> tuple[str, ...]:
@@ -156,17 +168,17 @@ def with_fallback_unit(column: Column, others: str) -> Column:
     """Give a column without a unit the one inside its heading, or else the one given for all `others`."""
     if len(column.implied) == 1:
         return replace(column, unit_text=column.implied[0])
-    signs = re.findall(r"[°º] ?[CF]\b|[℃℉%]", column.heading)
+    symbols = re.findall(r"[°º] ?[CF]\b|[℃℉%]", column.heading)
     if column.heading.endswith("_F") and not column.lettered:
-        signs.append("°F")
-    stated = {replace(_any_unit(text), text="") for text in (*column.implied, *signs)}
+        symbols.append("°F")
+    stated = {replace(_any_unit(text), text="") for text in (*column.implied, *symbols)}
     if others not in ("", UNKNOWN_UNIT) and stated - {replace(_any_unit(others), text="")}:
         return column  # its heading says something else, so the user must name it
     return replace(column, unit_text=others)
 
 
 def without_lettered_units(columns: list[Column]) -> list[Column]:
-    """`Temp_A`, `Temp_B` and `Temp_C` are three sensors."""
+    """Remove units of one letter if the sensors are named by letters, as in `Temp_A`, `Temp_B` and `Temp_C`."""
     if not any(re.search(r"(_|[Tt]emp)[BDE](_|$)", column.name) for column in columns):
         return columns
     return [
@@ -176,7 +188,7 @@ def without_lettered_units(columns: list[Column]) -> list[Column]:
 
 
 def _stands_alone(word: str) -> bool:
-    """Tell whether a last word without brackets must be a unit, as in `T in °C` but not in `Pump A` or `T min`."""
+    """Return whether a last word without brackets must be a unit, as in `T in °C` but not in `Pump A` or `T min`."""
     return bool(re.search(r"[°º℃%/]|^(deg[CF]|[kM]Wh?|[kM]Pa|m?bar)$", word) and known_unit(word))
 
 

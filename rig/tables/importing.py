@@ -1,6 +1,7 @@
 """Turns loggers' files into a run file, in bounded memory.
 
-The streams are known only once every row is seen, so the numbers go to a spool file first and to the run from there.
+The streams are known only when every row has been read. So the numbers go to a spool file first, and from there to the
+run.
 """
 
 import sqlite3
@@ -41,7 +42,7 @@ _READING_SHARE = 0.75
 @dataclass(frozen=True)
 class Imported:
     warnings: list[Message]  # the run keeps them as events too
-    left_out: dict[str, str]  # the columns that are no channels, and why
+    left_out: dict[str, str]  # the columns that are not channels, and why
 
 
 def is_time_series(path: Path, options: ReadOptions = DEFAULTS) -> bool:
@@ -52,11 +53,14 @@ def is_time_series(path: Path, options: ReadOptions = DEFAULTS) -> bool:
 
 
 def import_files(paths: Sequence[Path], folder: Path, options: ReadOptions = DEFAULTS) -> Imported:
-    """Makes one run in `folder`, whole or not at all."""
+    """Make one run in `folder`. If the import fails, nothing is left there."""
     if (folder / schema.FILE).exists():
         raise BadInput(f"{folder} already holds a run, which is never overwritten; choose another --out")
     existed = folder.exists()
-    title = f"Reading {paths[0].name}" if len(paths) == 1 else f"Reading {len(paths)} files"
+    if len(paths) == 1:
+        title = f"Reading {paths[0].name}"
+    else:
+        title = f"Reading {len(paths)} files"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with progress.step(title) as step, tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as draft:
@@ -80,7 +84,10 @@ def _store(files: LogFiles, paths: Sequence[Path], folder: Path, step: progress.
     origin = logs[0].spool.origin
     first = min(log.span()[0] for log in logs)
     groups = [(log, group) for log in logs for group in column_groups(log)]
-    streams = [_stream("file" if len(groups) == 1 else f"file-{n}", *each) for n, each in enumerate(groups, 1)]
+    titles = ["file"]
+    if len(groups) != 1:
+        titles = [f"file-{n}" for n in range(1, len(groups) + 1)]
+    streams = [_stream(title, log, group) for title, (log, group) in zip(titles, groups, strict=True)]
     state = RunState(
         kind="import",
         name=paths[0].stem,
@@ -99,7 +106,10 @@ def _store(files: LogFiles, paths: Sequence[Path], folder: Path, step: progress.
 
     with closing(BulkWriter(folder)) as writer:
         for number, ((log, group), stream) in enumerate(zip(groups, streams, strict=True)):
-            blocks = blocks_of(log) if len(group.columns) == len(log.columns) else scans_of(group, blocks_of(log))
+            if len(group.columns) == len(log.columns):
+                blocks = blocks_of(log)
+            else:
+                blocks = scans_of(group, blocks_of(log))
             warnings += write_stream(writer, number, stream, log, blocks)
             if group.sparse:
                 names = [f"'{channel.name}'" for channel in stream.channels]
@@ -109,7 +119,10 @@ def _store(files: LogFiles, paths: Sequence[Path], folder: Path, step: progress.
         notes = sorted({(round(utc - origin - first, 6), text) for utc, text in files.notes[:MAX_NOTES]})
         for path in paths:
             encoding = files.code_pages.get(path)
-            origin_of_run = wording.IMPORTED_AS(path.name, encoding=encoding) if encoding else IMPORTED(path.name)
+            if encoding:
+                origin_of_run = wording.IMPORTED_AS(path.name, encoding=encoding)
+            else:
+                origin_of_run = IMPORTED(path.name)
             writer.events([Event(0.0, "info", "import", origin_of_run)])
         writer.events([Event(0.0, "warning", "import", _as_stored(text, list(map(str, paths)))) for text in warnings])
         writer.events([Event(t, "info", "note", NOTE(text=text)) for t, text in notes])
@@ -137,7 +150,10 @@ def _about_the_whole(logs: list[SpooledLog], notes: int) -> list[Message]:
 
 
 def _as_stored(warning: Message, files: list[str]) -> Message:
-    figures = {key: _without_folders(x, files) if isinstance(x, str) else x for key, x in warning.figures.items()}
+    figures = dict(warning.figures)
+    for key, figure in warning.figures.items():
+        if isinstance(figure, str):
+            figures[key] = _without_folders(figure, files)
     return replace(warning, subject=_without_folders(warning.subject, files), figures=figures)
 
 

@@ -1,4 +1,4 @@
-"""Makes one log of the files of one logger, and keeps those of different loggers apart."""
+"""Joins the files of one logger into one log. The files of different loggers stay separate logs."""
 
 import hashlib
 import math
@@ -20,7 +20,7 @@ _SAME_TIME = 5e-7  # s
 
 @dataclass
 class _Overlap:
-    """How the rows of a later file stand to those read before, where both have some."""
+    """Counts how the rows of a later file compare with the earlier rows, in the time that both cover."""
 
     copies: int = 0
     conflicts: int = 0
@@ -30,11 +30,11 @@ class _Overlap:
 
 
 def join(logs: Sequence[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
-    """Return one log for each logger, in the order given, and no channel name twice."""
+    """Return one log for each logger, in the order given. No channel name occurs twice."""
     loggers: list[tuple[int, SpooledLog]] = []
     for place, log in sorted(enumerate(logs), key=lambda each: each[1].span()):
         alike = [i for i, (_, logger) in enumerate(loggers) if _same_channels(logger, log)]
-        # Of two loggers with the same headings, the files' names are all there is to go by.
+        # If two loggers have the same headings, only the file names show which one this file continues.
         if len(alike) > 1:
             alike.sort(key=lambda i: -SequenceMatcher(None, loggers[i][1].files[-1], log.files[0]).ratio())
         for i in alike:
@@ -44,13 +44,13 @@ def join(logs: Sequence[SpooledLog], warnings: list[Message]) -> list[SpooledLog
         else:
             loggers.append((place, log))
     alike_in_time = defaultdict(list)
-    for logger in _named_apart([logger for _, logger in sorted(loggers, key=lambda each: each[0])], warnings):
+    for logger in _with_unique_names([logger for _, logger in sorted(loggers, key=lambda each: each[0])], warnings):
         alike_in_time[_digest_of_times(logger) or id(logger)].append(logger)
     return list(map(_side_by_side, alike_in_time.values()))
 
 
 def _digest_of_times(log: SpooledLog) -> bytes | None:
-    """Return None unless it is a sensor of a long table that has a reading at each of its times."""
+    """Return a hash of the times of a long table's sensor that has a reading at each time. Return None otherwise."""
     digest = hashlib.sha256(repr(log.files).encode())
     for block in log.blocks():
         if not log.one_sensor or (block.states == EMPTY).any() or not np.diff(block.t).all():
@@ -60,7 +60,7 @@ def _digest_of_times(log: SpooledLog) -> bytes | None:
 
 
 def _side_by_side(logs: list[SpooledLog]) -> SpooledLog:
-    """Sensors that were read at the same times share their scans, as they would in a table with a column for each."""
+    """Join sensors that were read at the same times into one log, with a column for each sensor."""
     if len(logs) == 1:
         return logs[0]
     columns = [replace(c, name=log.names.get(c.name, c.name)) for log in logs for c in log.columns]
@@ -82,7 +82,7 @@ def _same_channels(one: SpooledLog, other: SpooledLog) -> bool:
 
 
 def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) -> SpooledLog | None:
-    """Return both as one log, or None if most of one of them lies within the other and says something else."""
+    """Return both as one log. Return None if they overlap for most of one log and have different readings there."""
     names = {column.name for column in earlier.columns}
     columns = earlier.columns + [column for column in later.columns if column.name not in names]
     files = list(dict.fromkeys(earlier.files + later.files))
@@ -92,7 +92,7 @@ def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) 
     before = next((i for i, part in enumerate(earlier.parts) if part.last >= begins), len(earlier.parts))
     after = sum(part.first <= ends for part in later.parts)
     overlap = _Overlap()
-    pairs = _in_step(joined, earlier.parts[before:], later.parts[:after])
+    pairs = _aligned_blocks(joined, earlier.parts[before:], later.parts[:after])
     merged = [joined.put(_merge(ours, theirs, overlap)) for ours, theirs in pairs]
     disagreements = overlap.conflicts + overlap.turns // 2
     if disagreements > overlap.copies and 2 * disagreements > min(earlier.count, later.count):
@@ -112,7 +112,9 @@ def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) 
     return joined
 
 
-def _in_step(log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]) -> Iterator[tuple[ScanBlock, ScanBlock]]:
+def _aligned_blocks(
+    log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]
+) -> Iterator[tuple[ScanBlock, ScanBlock]]:
     """Return pairs of blocks that cover the same time."""
     if not ours or not theirs:
         return
@@ -122,7 +124,7 @@ def _in_step(log: SpooledLog, ours: list[Spooled], theirs: list[Spooled]) -> Ite
     while not all(ended):
         reaches = [math.inf if done else block.t[-1] for block, done in zip(held, ended, strict=True)]
         i = reaches.index(min(reaches))
-        # Rows of one time may go on in the next block, so the last time waits.
+        # The next block may have more rows with the last time, so those rows are held back.
         cuts = [int(np.searchsorted(block.t, reaches[i] - 2 * _SAME_TIME)) for block in held]
         if any(cuts):
             yield held[0][: cuts[0]], held[1][: cuts[1]]
@@ -163,7 +165,7 @@ def _merge(ours: ScanBlock, theirs: ScanBlock, overlap: _Overlap) -> ScanBlock:
     return both[order]
 
 
-def _named_apart(loggers: list[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
+def _with_unique_names(loggers: list[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
     counts = Counter(column.name for logger in loggers for column in logger.columns)
     clashing = [logger for logger in loggers if any(counts[column.name] > 1 for column in logger.columns)]
     titles = Counter(logger.title for logger in clashing)
@@ -171,8 +173,14 @@ def _named_apart(loggers: list[SpooledLog], warnings: list[Message]) -> list[Spo
     for logger in clashing:
         file = Path(logger.files[0]).absolute()
         others = [Path(other.files[0]) for other in clashing if other is not logger]
-        by_file = file.parent.name if any(other.stem == file.stem for other in others) else file.stem
-        title = logger.title if titles[logger.title] == 1 else by_file
+        if any(other.stem == file.stem for other in others):
+            by_file = file.parent.name
+        else:
+            by_file = file.stem
+        if titles[logger.title] == 1:
+            title = logger.title
+        else:
+            title = by_file
         names = {}
         for column in logger.columns:
             if counts[column.name] > 1:

@@ -1,4 +1,4 @@
-"""Headers in which each row says in its first cell what it holds: Ch, Tag, Unit, Kind. Recorders write these."""
+"""Reads the headers that recorders write, in which the first cell of a row is a label such as Ch, Tag or Unit."""
 
 import re
 from collections import Counter
@@ -48,7 +48,10 @@ def _columns(header: Sequence[TableRow], units: TableRow, data: TableRow) -> tup
     names = [row for row in (*labelled(_NAMES), *labelled(_NUMBERS)) if len(row.cells) >= width]
     if not names or len(units.cells) <= first:
         return None
-    closest = [header[-1]] if any(headings.TIME.fullmatch(text.strip()) for text in header[-1].cells[:first]) else []
+    if any(headings.TIME.fullmatch(text.strip()) for text in header[-1].cells[:first]):
+        closest = [header[-1]]
+    else:
+        closest = []
     columns = [Column(i, "time", "time") for i in range(first)]
     for i in range(first, max(len(row.cells) for row in names)):
         column = headings.parse(i, cell([*names, *closest], i))

@@ -30,7 +30,8 @@ class LabView:
         self._tags: dict[str, list[str]] = {}
         self._special = False
         self._new_header = True
-        self.heading: TableRow | None = None  # the first; among the rows, it would turn all their numbers into texts
+        # The first headings are kept separately. As a row, they would turn all the numbers into texts.
+        self.heading: TableRow | None = None
         self._headings: list[str] = []
         self._channels: list[int] = []  # the cell of each
         self._x: list[int] = []  # the cell of each one's X
@@ -61,7 +62,8 @@ class LabView:
                     self._new_header = self._new_header or tag == "***end_of_header***"
                 elif (written := self._headings_of(row)) != self._headings:
                     heading = TableRow(row.line, written)
-                    done += [self._scans(lines, stretches), Cells.of([heading])] if self.heading else []
+                    if self.heading:
+                        done += [self._scans(lines, stretches), Cells.of([heading])]
                     self.heading = self.heading or heading
                     stretches = []
                     self._headings = written
@@ -70,12 +72,17 @@ class LabView:
 
     def _tag(self, tag: str, cell: int = 1) -> str:
         cells = self._tags.get(tag, [])
-        return cells[cell].strip() if cell < len(cells) else ""
+        if cell < len(cells):
+            return cells[cell].strip()
+        return ""
 
     def _own_tag(self, tag: str, cell: int) -> str:
-        """With an X column for each channel, its tags may stand above either of its two columns."""
+        """Return a channel's tag. If each channel has its own X column, the tag may be above either column."""
         paired = self._tag("x_columns").lower() == "multi" and cell > 1
-        return self._tag(tag, cell) or (self._tag(tag, cell - 1) if paired else "")
+        text = self._tag(tag, cell)
+        if paired and not text:
+            return self._tag(tag, cell - 1)
+        return text
 
     def _headings_of(self, row: TableRow) -> list[str]:
         if (dimension := self._tag("x_dimension")).lower() not in ("", "time"):
@@ -84,12 +91,17 @@ class LabView:
         for i in _channel_cells(row):
             name = _unescape(row.cells[i].strip())
             unit = _unescape(self._own_tag("y_unit_label", i))
-            written.append(f"{headings.parse(i, name).name} [{unit}]" if unit else name)
+            if unit:
+                name = f"{headings.parse(i, name).name} [{unit}]"
+            written.append(name)
         return [*written, "Comment"]
 
     def _find_channels(self, row: TableRow) -> None:
         self._channels = _channel_cells(row)
-        self._x = [i - 1 if self._tag("x_columns").lower() == "multi" else 0 for i in self._channels]
+        if self._tag("x_columns").lower() == "multi":
+            self._x = [i - 1 for i in self._channels]
+        else:
+            self._x = [0] * len(self._channels)
         self._comment = next((i for i, name in enumerate(row.cells) if name.strip().lower() == "comment"), None)
         self._new_header = self._new_header or len(self._timing) != len(self._channels)
 
@@ -106,7 +118,8 @@ class LabView:
                 zero = self._timing[n][0]  # X runs on from the segment before, so it already holds the time between
             else:
                 zero = round((_wall(begun) or 0.0) - (_wall(self.start or "") or 0.0), 6)
-                zero -= x0 if x0 > _SINCE_1904 else 0.0
+                if x0 > _SINCE_1904:
+                    zero -= x0
             timing.append((zero, x0, step))
         self._timing = timing
         self._new_header = False
@@ -118,7 +131,10 @@ class LabView:
         timing = self._timing
         self._timing = [(zero, x + len(lines) * step, step) for zero, x, step in timing]
         written = count_of(lines.texts[-1].partition(lines.separator)[0])
-        self._last_x = self._timing[-1][1] - timing[-1][2] if math.isnan(written) else written
+        if math.isnan(written):
+            self._last_x = self._timing[-1][1] - timing[-1][2]
+        else:
+            self._last_x = written
         return timing
 
     def _scans(self, lines: Lines, stretches: list[tuple[slice, list[tuple[float, float, float]]]]) -> Cells:
@@ -128,8 +144,13 @@ class LabView:
         for rows, _ in stretches:
             data[rows] = True
         lines = replace(lines, lines=lines.lines[data], texts=list(compress(lines.texts, data.tolist())))
-        numeric = {*self._channels, *(self._x if self._tag("x_columns").lower() != "no" else ())}
-        cells = lines.cells(numeric, MARKS[self.decimal]) if self.decimal else lines.cells()
+        numeric = set(self._channels)
+        if self._tag("x_columns").lower() != "no":
+            numeric.update(self._x)
+        if self.decimal:
+            cells = lines.cells(numeric, MARKS[self.decimal])
+        else:
+            cells = lines.cells()
         sizes = [rows.stop - rows.start for rows, _ in stretches]
         zero, x0, step = np.repeat([timing for _, timing in stretches], sizes, axis=0).T
         since = {j: counts_of(cells.column(j)) for j in set(self._x)}
@@ -146,7 +167,8 @@ class LabView:
 
     def _by_time(self, cells: Cells, t: Array, step: Array, waiting: Mask) -> Cells:
         """Give the channels of a line one row for each time that they have. The arrays have a row for each channel."""
-        comments = cells.column(len(cells.columns) if self._comment is None else self._comment).copy()
+        comment_column = len(cells.columns) if self._comment is None else self._comment
+        comments = cells.column(comment_column).copy()
         has_comment = comments != ""
         comments[has_comment] = list(map(_unescape, comments[has_comment]))
         # A row that stops short stays short, so that it is seen as damaged. With several X, a channel may end early.
@@ -156,14 +178,18 @@ class LabView:
         while waiting.any():
             leader = waiting.argmax(axis=0), np.arange(len(cells))
             same = waiting & (t == t[leader]) & (step == step[leader])
-            values = [cells.column(j) for j in self._channels]
-            values = [
-                v if own.all() else np.where(own, v.astype(object), "") for v, own in zip(values, same, strict=True)
-            ]
+            values = []
+            for j, own in zip(self._channels, same, strict=True):
+                column = cells.column(j)
+                if not own.all():
+                    column = np.where(own, column.astype(object), "")
+                values.append(column)
             parts.append(Cells(cells.lines, widths, [t[leader], *values, comments])[same.any(axis=0)])
             waiting = waiting & ~same
         scans = Cells.joined(parts)
-        return scans[np.argsort(scans.lines, kind="stable")] if len(parts) > 1 else scans
+        if len(parts) > 1:
+            return scans[np.argsort(scans.lines, kind="stable")]
+        return scans
 
 
 def _channel_cells(row: TableRow) -> list[int]:
@@ -175,8 +201,12 @@ def _channel_cells(row: TableRow) -> list[int]:
 
 def _wall(text: str) -> float | None:
     stamp = stamps.parse(text)
-    day = stamps.days(stamp.date).get("ymd") if stamp else None
-    return None if stamp is None or day is None else day * 86400 + (stamp.seconds or 0.0)
+    if stamp is None:
+        return None
+    day = stamps.days(stamp.date).get("ymd")
+    if day is None:
+        return None
+    return day * 86400 + (stamp.seconds or 0.0)
 
 
 def _unescape(text: str) -> str:

@@ -23,7 +23,7 @@ class Layout:
     columns: list[Column]
     heading: TableRow
     above: list[TableRow]  # all that comes before the first row of data
-    keyed: bool  # it has a time or point column that the data bears out
+    keyed: bool  # It has a time or point column, and the data fits that column.
 
 
 def names_time(column: Column) -> bool:
@@ -56,27 +56,35 @@ def _plain(rows: Sequence[TableRow], name: str) -> Layout | None:
         if [cell.strip().lower() for cell in islice(filter(None, row.cells), 2)] in _LOGGERS:
             return Layout(_columns(row, None, name), row, list(rows[: i + 1]), keyed=True)
     best: tuple[tuple[int, ...], Layout] | None = None
-    for first, end in _wordy_runs(rows):
+    for first, end in _text_row_ranges(rows):
         layout = _layout(rows, first, end, name)
         if layout.keyed:
             return layout
-        data = rows[end].cells if end < len(rows) else []
+        data = _cells_at(rows, end)
         dated = any(map(kind_of, data)) and any(map(is_number, data))
         with_units = any(column.unit_text for column in layout.columns)
         rank = (dated, with_units, sum(bool(column.name) for column in layout.columns), bool(data))
         if best is None or rank > best[0]:
             best = rank, layout
-    return best[1] if best else None
+    if best:
+        return best[1]
+    return None
 
 
-def _wordy_runs(rows: Sequence[TableRow]) -> Iterator[tuple[int, int]]:
-    for wordy, run in groupby(range(len(rows)), lambda i: _is_wordy(rows[i])):
-        if wordy:
+def _cells_at(rows: Sequence[TableRow], index: int) -> list[str]:
+    if index < len(rows):
+        return rows[index].cells
+    return []
+
+
+def _text_row_ranges(rows: Sequence[TableRow]) -> Iterator[tuple[int, int]]:
+    for is_text, run in groupby(range(len(rows)), lambda i: _is_text_row(rows[i])):
+        if is_text:
             places = list(run)
             yield places[0], places[-1] + 1
 
 
-def _is_wordy(row: TableRow) -> bool:
+def _is_text_row(row: TableRow) -> bool:
     numbers = []
     for cell in filter(str.strip, row.cells):
         if is_number(cell):
@@ -108,23 +116,31 @@ def _layout(rows: Sequence[TableRow], first: int, end: int, name: str) -> Layout
     named = [i for i in run if i == run[0] or not is_units(rows[i]) or filled(i - 1) < filled(i) / 2]
     named = [i for i in named if not unit_rows.says_more(rows[i])] or named
     at = max(named, key=lambda i: (2 * filled(i) > widest and _has_key(rows[i]), min(filled(i), widest - 1), i))
-    # Rows of words under a table's headings may be its data, so only a log's are searched for units.
-    data = rows[end].cells if end < len(rows) else []
+    data = _cells_at(rows, end)
+    # Rows of words under the headings may be data, so all of them are searched for units only in a log.
     is_log = any(map(kind_of, data)) and not any(map(names_point, _parsed(rows[at].cells)))
     below = [row for row in rows[at + 1 : end] if is_log or is_units(row)]
     units = unit_rows.choose(rows[at], below, name)
-    units_at = rows.index(units, at) if units else None
+    units_at = 0
+    if units:
+        units_at = rows.index(units, at)
     columns = headings.without_lettered_units(_columns(rows[at], units, name))
     timed = any(
         names_time(column) and (kind_of(cell) or is_number(cell)) for column, cell in zip(columns, data, strict=False)
     ) and (any(is_number(cell) or is_marker(cell) for cell in data) or any(c.unit_text for c in columns))
     pointed = any(map(names_point, columns)) and filled(at) > 1
-    begins = end if (timed or is_log) and not pointed else max(at, units_at or 0) + 1
+    if (timed or is_log) and not pointed:
+        begins = end
+    else:
+        begins = max(at, units_at) + 1
     return Layout(columns, rows[at], list(rows[:begins]), keyed=timed or pointed)
 
 
 def _columns(heading: TableRow, units: TableRow | None, name: str) -> list[Column]:
-    below = [bare_unit(cell) for cell in units.cells] if units else []
+    if units:
+        below = [bare_unit(cell) for cell in units.cells]
+    else:
+        below = []
     columns = list(_parsed(heading.cells + [""] * (len(below) - len(heading.cells))))
     for column, text in zip(columns, below, strict=False):
         if not column.name and TIME.fullmatch(text):
@@ -147,7 +163,9 @@ def with_options(columns: Sequence[Column], options: ReadOptions) -> list[Column
     """Return the columns without those to skip, and with the units that the user gave by name."""
     result = _all_named(columns)
     for wanted, text in options.units.items():
-        for column in headings.matching(result, wanted) if wanted != "*" else ():
+        if wanted == "*":
+            continue
+        for column in headings.matching(result, wanted):
             result[column.index] = replace(column, unit_text=text, given=True)
     skipped: set[int] = set()
     for named in (headings.matching(result, wanted) for wanted in options.skip):

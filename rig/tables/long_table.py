@@ -1,4 +1,4 @@
-"""Logs with a row for each reading and a column that names its sensor, as databases export them."""
+"""Reads logs that have a row for each reading and a column that names the sensor, as databases export them."""
 
 import re
 import unicodedata
@@ -40,7 +40,7 @@ _STATUS = re.compile(r"(?i)status|quality|validity|flag|alarm|comment|note|remar
 _CONDITION = re.compile(r"(?i)mode|phase|step|stage|state|program|operator|user|batch|range|direction|trend")
 _STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|open|closed|pass|fail|high|low|good|bad|normal|running|idle")
 _ROWS_IN_MEMORY = 100_000
-_FIRST_ROWS = 200  # of a sensor, to judge it by
+_FIRST_ROWS = 200  # A sensor is judged by so many of its first rows.
 
 
 def suspects(source: TableSource, times: Sequence[Column]) -> list[Column]:
@@ -67,7 +67,8 @@ def suspects(source: TableSource, times: Sequence[Column]) -> list[Column]:
             names_them = bool(numbered) or _numbers_sensors(column, labels, moments, others, has_value)
         else:
             names_them = not column.unit_text and _names_sensors(column, labels, moments, has_value)
-        found += [column] if names_them else []
+        if names_them:
+            found += [column]
     return sorted(found, key=lambda column: not _SENSOR.fullmatch(column.name))
 
 
@@ -85,7 +86,10 @@ def _names_sensors(column: Column, labels: list[str], moments: Sequence[object],
 def _numbers_sensors(
     column: Column, labels: list[str], moments: Sequence[object], others: Iterable[Array], has_value: bool
 ) -> bool:
-    """`Sensor` or `depth` may as well head a column of readings, and `id` the numbers of the rows."""
+    """Return whether a column of numbers identifies the sensors.
+
+    The heading is not enough: `Sensor` or `depth` may hold readings, and `id` may hold row numbers.
+    """
     named = _is_named(column)
     if named and 0.9 * len(labels) <= sum(map(str.isdecimal, labels)):
         counts_rows = len(labels) > 3 and (np.diff(counts_of(np.array(labels, object))) > 0).all()
@@ -93,13 +97,14 @@ def _numbers_sensors(
             return True
     if not _alternate(labels) and not _share_times(labels, moments):
         return False
-    # It takes two signs: the heading, a fixed order of turns, and shared times or readings that follow the label.
+    # Two of these three clues are needed: the heading; labels that come in a fixed order; and shared times or readings
+    # that follow the label.
     successions = Counter(pair for pair in pairwise(labels) if pair[0] != pair[1])
     in_turn = sum(times for _, times in successions.most_common(len(set(labels)))) >= 0.8 * (len(labels) - 1)
-    signs = in_turn + (named or bool(_POSITION.fullmatch(column.name)))
-    if signs == 1:
+    clues = in_turn + (named or bool(_POSITION.fullmatch(column.name)))
+    if clues == 1:
         return _share_times(labels, moments) or any(_follows(values, labels) for values in others)
-    return signs == 2
+    return clues == 2
 
 
 def _is_named(column: Column) -> bool:
@@ -115,13 +120,13 @@ def _alternate(labels: list[str]) -> bool:
 
 
 def _share_times(labels: list[str], moments: Sequence[object]) -> bool:
-    """Tell whether a few labels recur, and one time has several of them."""
+    """Return whether a few labels recur, and one time has several of them."""
     shared = 1 < len(set(labels)) <= len(labels) / 2 and len(set(moments)) <= 0.6 * len(labels)
     return shared and len(set(zip(labels, moments, strict=True))) >= 0.9 * len(labels)
 
 
 def _follows(values: Array, labels: list[str]) -> bool:
-    """Tell whether the values change far less among the rows of one label than from row to row."""
+    """Return whether the values change far less among the rows of one label than from row to row."""
     order = np.argsort(labels, kind="stable")
     within = np.abs(np.diff(values[order]))[np.array(labels)[order][1:] == np.array(labels)[order][:-1]]
     varied = len(np.unique(values)) > len(set(labels))
@@ -141,7 +146,7 @@ def _is_unit(column: Column) -> bool:
 
 
 def sensor_columns(candidates: Sequence[Column], source: TableSource, time: Column) -> list[Column]:
-    """Return those of the `suspects` that it takes to tell the sensors apart. There is none for a single sensor."""
+    """Return those of the `suspects` that are needed to identify the sensors. A single sensor needs none."""
     seen: set[tuple[str, ...]] = set()
     for cells in (batch.cells() for batch in source.all_rows() if len(batch)):
         cells = cells[cells.widths >= np.median(cells.widths)]
@@ -157,11 +162,11 @@ def sensor_columns(candidates: Sequence[Column], source: TableSource, time: Colu
             break
     chosen: list[int] = []
 
-    def told_apart(places: list[int]) -> int:
+    def sensor_count(places: list[int]) -> int:
         return len({tuple(labels[i] for i in places) for labels in seen})
 
     for i in range(len(candidates)):
-        if told_apart([*chosen, i]) > told_apart(chosen):
+        if sensor_count([*chosen, i]) > sensor_count(chosen):
             chosen.append(i)
     return [candidates[i] for i in chosen]
 
@@ -196,16 +201,19 @@ class LongTable:
             if label not in readers and self._is_sensor(label, cells):
                 sensor = Column(0, label, label)
                 own = self._table(sensor, cells)
-                self.known += [sensor, *(own.layout.columns if own else ())]
+                self.known.append(sensor)
                 if len(readers) == MAX_COLUMNS:
                     raise BadInput(f"{source.name}: it has more than the limit of {MAX_COLUMNS} sensors; export fewer")
-                readers[label] = reader = SeriesReader(own, self._times, self.damage) if own else None
-                if not reader:
+                if not own:
+                    readers[label] = None
                     self.left_out[label] = "skipped, or text"
                     continue
-                if stamps.kind_of(reader.timeline.text(source.head[0])) == "clock":
-                    reader.timeline.seconds(source.first[:1].cells())  # all count from the file's first row
-                channels += reader.channels
+                self.known += own.layout.columns
+                new_reader = SeriesReader(own, self._times, self.damage)
+                readers[label] = new_reader
+                if stamps.kind_of(new_reader.timeline.text(source.head[0])) == "clock":
+                    new_reader.timeline.seconds(source.first[:1].cells())  # all count from the file's first row
+                channels += new_reader.channels
             if (reader := readers.get(label)) and all(column.unit_text for column in reader.channels):
                 yield reader, reader.read(cells)
         refuse_bare_columns(channels, source.heading_place)
@@ -232,7 +240,10 @@ class LongTable:
 
     def _sorted(self, cells: Cells) -> Iterator[tuple[str, Cells]]:
         texts = [cells.texts(key.index) for key in self._keys]
-        written = texts[0] if len(texts) == 1 else list(map(" ".join, zip(*texts, strict=True)))
+        if len(texts) == 1:
+            written = texts[0]
+        else:
+            written = list(map(" ".join, zip(*texts, strict=True)))
         spellings: defaultdict[str, int] = defaultdict(count().__next__)
         spelled = np.fromiter(map(spellings.__getitem__, written), np.intp, len(written))
         places: dict[str, int] = {}
@@ -244,10 +255,12 @@ class LongTable:
     def _label(self, text: str) -> str:
         label = unicodedata.normalize("NFC", " ".join(text.split()))
         key = self._keys[0]
-        return f"{key.name} {label}" if is_number(label) and not _is_named(key) else label
+        if is_number(label) and not _is_named(key):
+            return f"{key.name} {label}"
+        return label
 
     def _is_sensor(self, label: str, cells: Cells) -> bool:
-        """A repeated heading, a footer or a garbled line has some text in the sensor's column too."""
+        """Return whether the label is a sensor, and not text from a repeated heading, a footer or a garbled line."""
         if label and label.isprintable() and "\ufffd" not in label and self.damage.sample(cells[:_FIRST_ROWS].rows()):
             return True
         for row in cells.rows():
@@ -269,10 +282,14 @@ class LongTable:
             name = f"{sensor.name} {column.name}"
             if len(self._values) == 1:
                 name = sensor.name
-                unit = given[0] if given else next(units, "") or own.unit_text or column.unit_text
+                if given:
+                    unit = given[0]
+                else:
+                    unit = next(units, "") or own.unit_text or column.unit_text
                 column = replace(column, unit_text=unit, implied=own.implied or column.implied)
             columns[column.index] = replace(column, heading=name, name=name, given=bool(given))
-        # What describes the sensor says nothing new in each row, but a change of unit must be seen.
+        # Columns that only describe the sensor are left out. The unit column is kept, so that a change of unit is
+        # found.
         for column in (*self._times, *(c for c in self._others if _is_unit(c) or _STATUS.search(c.name))):
             columns[column.index] = column
         cells = [text for column in self._values for row in head if (text := cell(row, column).strip())]

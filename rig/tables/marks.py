@@ -1,4 +1,4 @@
-"""What loggers write where there was no reading: words, and numbers that stand for none."""
+"""Recognises the words and numbers that loggers write where there was no reading."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,7 +38,7 @@ def is_overload(text: str) -> bool:
 
 
 def says_nothing(text: str) -> bool:
-    """A mark that is not worth a note in a column of text."""
+    """Return whether the text is a mark for no value, which is not kept as a note in a column of text."""
     return bool(_NOTHING.fullmatch(text.lower()))
 
 

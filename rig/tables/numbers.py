@@ -44,29 +44,36 @@ _WHOLE = {
 
 
 class Ambiguous(BadInput):
-    """Only the user can say how this file is to be read."""
+    """The file can be read in more than one way, and only the user can say which is right."""
 
 
-def _tidy(cell: str) -> str:
+def _normalized(cell: str) -> str:
     text = cell.strip()
     if text.startswith(("+ ", "- ")):  # a sign in a place of its own
         text = text[0] + text[1:].lstrip()
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 100 and bool(_NUMBER.fullmatch(_tidy(cell)))
+    return len(cell) < 100 and bool(_NUMBER.fullmatch(_normalized(cell)))
 
 
 def with_unit(cell: str) -> tuple[str, Unit] | None:
     """Return the two parts of a cell such as `65.2 °C`."""
-    found = re.fullmatch(r"([-+]?[\d.,]{1,40}) ?([^\d.,].{0,15})", _tidy(cell))
-    unit = known_unit(found[2]) if found and is_number(found[1]) and found[2] != "-" else None
-    return (found[1], unit) if found and unit else None
+    found = re.fullmatch(r"([-+]?[\d.,]{1,40}) ?([^\d.,].{0,15})", _normalized(cell))
+    if found and is_number(found[1]) and found[2] != "-":
+        unit = known_unit(found[2])
+    else:
+        unit = None
+    if found and unit:
+        return found[1], unit
+    return None
 
 
 def is_marker(cell: str) -> bool:
-    return marks.is_mark(_tidy(cell))
+    return marks.is_mark(_normalized(cell))
 
 
 def count_of(cell: str | float) -> float:
@@ -96,7 +103,9 @@ def possible_values(column: Column) -> tuple[float, float]:
 def _mark_in(text: str) -> str | None:
     """Return the decimal mark that a number proves, if it proves one."""
     fits = [mark for mark, pattern in _WHOLE.items() if pattern.fullmatch(text)]
-    return fits[0] if len(fits) == 1 else None
+    if len(fits) == 1:
+        return fits[0]
+    return None
 
 
 def _plain_numbers(cells: list[Any], mark: str) -> tuple[Array, Sequence[int]]:
@@ -123,34 +132,40 @@ def _plain_numbers(cells: list[Any], mark: str) -> tuple[Array, Sequence[int]]:
 
 
 class NumberReader:
-    """One file has one decimal mark. `sample` is its first cells, each with its column."""
+    """Reads the numbers of one file, which has one decimal mark.
+
+    `sample` is the file's first cells, each with its column.
+    """
 
     def __init__(self, name: str, options: ReadOptions, separator: str, sample: Iterable[tuple[Column, str]]) -> None:
         self._name = name
         self._how_to_say = "--decimal comma or point"
         if options.job_key:
             self._how_to_say = f'{options.job_key}.decimal = "comma" or "point"'
-        self.mark = MARKS[options.decimal] if options.decimal else ""  # empty while no number has shown it
+        self.mark = ""  # It stays empty until a number has shown it.
+        if options.decimal:
+            self.mark = MARKS[options.decimal]
         self._thousands = bool(self.mark)  # whether 1,234 beside decimal points is known to be a whole number
         self.warnings: list[Message] = []
         if not self.mark:
-            self._settle(sample, separator)
-        self._missing = {_tidy(text).lower() for text in options.missing}
+            self._find_decimal_mark(sample, separator)
+        self._missing = {_normalized(text).lower() for text in options.missing}
         given = [float(text.replace(",", ".")) for text in self._missing if _ONE_MARK.fullmatch(text)]
         self._sentinels = np.array([marks.KAMSTRUP_NO_DATA, *given])
 
-    def _settle(self, sample: Iterable[tuple[Column, str]], separator: str) -> None:
+    def _find_decimal_mark(self, sample: Iterable[tuple[Column, str]], separator: str) -> None:
         proofs: Counter[str] = Counter()
         open_cases: dict[str, str] = {}
         grouped = False
         for column, cell in sample:
-            text = _tidy(cell)
+            text = _normalized(cell)
             if isinstance(cell, Exact) or not ("," in text or "." in text) or not is_number(text):
                 continue
             if not _EITHER.fullmatch(text):
                 if mark := _mark_in(text):
                     proofs[mark] += 1
-                    grouped = grouped or (",", ".")[mark == ","] in text
+                    thousands_mark = "." if mark == "," else ","
+                    grouped = grouped or thousands_mark in text
             elif column.unit and column.unit.base == "degC" and abs(int(text[:-4])) > 2:
                 proofs[text[-4]] += 1  # no rig measures thousands of degrees
             else:
@@ -189,7 +204,7 @@ class NumberReader:
         return logs.NOT_A_NUMBER(column.name, text=printable(text.strip()[:60]))
 
     def blank_marks(self, values: Array, states: States) -> None:
-        """Numbers that stand for no reading become NaN, with their state."""
+        """Replace the numbers that stand for no reading by NaN, and set their states."""
         size = np.abs(values)
         if (size >= np.abs(self._sentinels).min()).any():
             states[np.isin(values, self._sentinels)] = MARKED
@@ -210,8 +225,10 @@ class NumberReader:
 
     def _cell(self, cell: str | float, column: Column) -> tuple[float, int]:
         if not isinstance(cell, str) or (isinstance(cell, Exact) and not cell.endswith("%")):
-            return float(cell), MARKED if math.isnan(float(cell)) else READING
-        text = _tidy(cell)
+            if math.isnan(float(cell)):
+                return math.nan, MARKED
+            return float(cell), READING
+        text = _normalized(cell)
         if not text:
             return math.nan, EMPTY
         if text.lower() in self._missing:
@@ -219,21 +236,28 @@ class NumberReader:
         if is_number(text):
             return self.number(text), READING
         if is_marker(text):
-            return math.nan, OVERLOAD if marks.is_overload(text) else MARKED
+            if marks.is_overload(text):
+                return math.nan, OVERLOAD
+            return math.nan, MARKED
         if text.lower() in ("true", "false", "on", "off") and column.unit and column.unit.text == "1":
             return float(text.lower() in ("true", "on")), READING
         if typed := with_unit(text):
-            (digits, beside) = typed
+            digits, beside = typed
             own = column.unit or Unit("1", "1")
             if (own.base, own.offset) == (beside.base, beside.offset):
-                number = float(digits) if isinstance(cell, Exact) else self.number(digits)
+                if isinstance(cell, Exact):
+                    number = float(digits)
+                else:
+                    number = self.number(digits)
                 return number * (beside.gain / own.gain), READING
         raise ValueError(text)
 
     def number(self, text: str) -> float:
         either = _EITHER.fullmatch(text)
         if not self.mark:
-            self.mark = _mark_in(text) or ("." if "." in text else "")
+            self.mark = _mark_in(text) or ""
+            if not self.mark and "." in text:
+                self.mark = "."
         mark = self.mark or "."
         if either and mark not in text and not self._thousands:
             raise Ambiguous(f"could have decimals or thousands; say which mark is decimal: {self._how_to_say}")

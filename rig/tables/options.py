@@ -1,4 +1,4 @@
-"""What a user can say about a table that the table itself leaves open."""
+"""Holds the options with which a user says what a table does not show by itself."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ MAX_NULS = 64 << 20  # bytes in a row
 
 @dataclass(frozen=True)
 class ReadOptions:
-    timezone: str | None = None  # of stamps that name none: an IANA name, or an offset such as +01:00
+    timezone: str | None = None  # for timestamps without a zone: an IANA name, or an offset such as +01:00
     date_order: DateOrder | None = None
     units: Mapping[str, str] = field(default_factory=dict)  # by column; "*" is every column that has none
     encoding: str | None = None

@@ -1,4 +1,4 @@
-"""What an import would make of some files. It imports them, into a folder that is then deleted."""
+"""Shows what an import would make of some files, by importing them into a temporary folder."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from rig.tables.series import NoUnit
 
 @dataclass(frozen=True)
 class ChannelPreview:
-    """The figures are in the channel's own unit, and NaN if it has no reading."""
+    """A summary of one channel. The figures are in its own unit, and are NaN if it has no reading."""
 
     name: str
     unit: str
@@ -32,7 +32,7 @@ class ChannelPreview:
 class Preview:
     run: RunFile
     imported: Imported
-    refusal: NoUnit | None  # the columns are shown all the same, since that is how one finds their units
+    refusal: NoUnit | None  # The columns are shown even then, because that helps the user to find their units.
 
     def channels(self) -> Iterator[ChannelPreview]:
         for stream in self.run.streams:

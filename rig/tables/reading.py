@@ -137,14 +137,22 @@ class LogFiles:
             raise BadInput(f"{path} is a table of points, and only logs can be joined; give it alone")
         self._known |= dict.fromkeys(source.layout.columns)
         times = find_time(source)
-        keys = candidates = long_table.suspects(source, times) if times else []
+        candidates = []
+        if times:
+            candidates = long_table.suspects(source, times)
+        keys = []
         if candidates:
-            # Among several files, a lone sensor's channel needs that sensor's name too.
             keys = long_table.sensor_columns(candidates, source, times[0])
-            keys = keys or ([] if alone or not long_table.has_value_column(source) else candidates[:1])
+            # Among several files, the channel of a file with a single sensor needs that sensor's name too.
+            if not keys and not alone and long_table.has_value_column(source):
+                keys = candidates[:1]
         if alone and not keys:
             layout.refuse_unknown_names(source.layout.columns, source.options, source.name)
-        table = long_table.LongTable(source, keys, candidates, times) if keys else SeriesReader(source, times)
+        table: long_table.LongTable | SeriesReader
+        if keys:
+            table = long_table.LongTable(source, keys, candidates, times)
+        else:
+            table = SeriesReader(source, times)
         damage = table.damage
         found: dict[SeriesReader, SpooledLog] = {}
         for reader, block in table.blocks(batches):
@@ -166,7 +174,7 @@ class LogFiles:
                 self._finish(reader, found[reader])
 
     def _new_log(self, path: Path, title: str, columns: list[Column], row: str) -> SpooledLog:
-        """`row` is what a message calls one of its rows."""
+        """Return an empty log. `row` is the word that messages use for one of its rows."""
         zone = stamps.zone_name(stamps.zone(self._options.timezone or None))
         return SpooledLog(self._spool, [str(path)], title, columns, zone, self._spool.first_line(f"{path}: {row}"))
 
@@ -198,12 +206,12 @@ class LogFiles:
             self.warnings += screen(log)
 
     def _read_run(self, folder: Path) -> None:
-        """A file that needs flags of its own is imported first, and then given beside the others."""
+        """Read a run that was imported earlier. In this way a file that needs its own options can join others."""
         states_of = {reason: state for state, reason in REASONS.items()}
         with RunFile(folder) as run:
             if run.state.kind != "import":
                 remedy = "give it alone, or write it to a file with `rig export`"
-                raise BadInput(f"{folder} is no imported log, and cannot be joined with other files; {remedy}")
+                raise BadInput(f"{folder} is not an imported log, and cannot be joined with other files; {remedy}")
             origin = float(run.utc(0.0))
             for stream in run.streams:
                 columns = [Column(i, c.name, c.name, c.unit_text, c.input) for i, c in enumerate(stream.channels)]
@@ -211,11 +219,13 @@ class LogFiles:
                 for piece in run.pieces(stream):
                     states = np.where(np.isnan(piece.values), MARKED, 0).astype(np.uint8)
                     for row, reasons in enumerate(piece.missing):
-                        for column, reason in json.loads(reasons).items() if reasons else ():
-                            states[row, int(column)] = states_of.get(reason, MARKED)
+                        if reasons:
+                            for column, reason in json.loads(reasons).items():
+                                states[row, int(column)] = states_of.get(reason, MARKED)
                     lines = log.count + 1 + np.arange(len(piece.t), dtype=np.int64)
                     _add(log, ScanBlock(lines, piece.t, np.where(states, np.nan, piece.raw), states), origin)
-                self.logs += [log] if log.parts else []
+                if log.parts:
+                    self.logs += [log]
             self.warnings += [event.message for event in run.events() if event.level == "warning"]
             self.notes += [(origin + event.t, event.text) for event in run.events() if event.kind == "note"]
 

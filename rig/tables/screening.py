@@ -14,7 +14,7 @@ from rig.tables.spool import SpooledLog
 
 
 def screen(log: SpooledLog) -> Iterator[Message]:
-    """Change the log's blocks, and yield the warnings."""
+    """Mark the impossible values in the log's blocks, and yield the warnings."""
     lowest, highest = np.array([possible_values(column) for column in log.columns]).T
     counts = np.zeros((len(REASONS) + 1, len(log.columns)), dtype=np.int64)  # of each state
     first_impossible: dict[int, float] = {}
@@ -37,8 +37,9 @@ def screen(log: SpooledLog) -> Iterator[Message]:
         if outside.any():
             log.parts[n] = log.put(block)
         ranges = np.array([np.fmin(ranges[0], low), np.fmax(ranges[1], high)])
-        for state in range(len(counts)) if block.states.any() else ():
-            counts[state] += (block.states == state).sum(axis=0)
+        if block.states.any():
+            for state in range(len(counts)):
+                counts[state] += (block.states == state).sum(axis=0)
     for j, (column, own) in enumerate(zip(log.columns, counts.T.tolist(), strict=True)):
         unit = column.unit_text
         if sum(own) - own[READING] == log.count:

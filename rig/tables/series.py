@@ -28,7 +28,7 @@ from rig.tables.timeline import Timeline
 _STATISTIC = re.compile(r"(?i)\W*(min(imum)?|max(imum)?|avg|ave|median|std|st(andard)?\.? ?dev\w*|count|end)\W*")
 _FOOTER = re.compile(r"(?i)\W*(start|end|stop|export|creat|print|generat|download)")
 _TIME_REMEDY = 'give its pattern, like --time-format "%d.%m.%Y %H:%M:%S" for 14.03.2024 10:00:00'
-_MOST_ALIKE = 20  # a word that stands so often among numbers is the logger's own mark, and no damage
+_MOST_ALIKE = 20  # A word that occurs more often than this among numbers is the logger's own mark, and is not damage.
 
 
 class NoUnit(BadInput):
@@ -52,9 +52,13 @@ def time_fault(source: TableSource) -> str | None:
 
 
 def no_unit(bare: Sequence[str]) -> str:
-    names = ", ".join(f"'{name}'" for name in bare[:10]) + (" and more" if len(bare) > 10 else "")
+    names = ", ".join(f"'{name}'" for name in bare[:10])
+    if len(bare) > 10:
+        names += " and more"
     remedy = f'add --unit "{bare[0]}=degC" with the right unit (1 for a plain number), or --skip "{bare[0]}"'
-    return f"no unit for {names}; {remedy}" + ('; --unit "*=degC" gives all of them one' if len(bare) > 1 else "")
+    if len(bare) > 1:
+        remedy += '; --unit "*=degC" gives all of them one'
+    return f"no unit for {names}; {remedy}"
 
 
 def refuse_bare_columns(
@@ -69,7 +73,7 @@ def refuse_bare_columns(
 
 
 class SeriesReader:
-    """The sensors of a long table have a reader each, and share their file's `damage`."""
+    """Reads the rows of a log. Each sensor of a long table has its own reader, and they share the file's `damage`."""
 
     def __init__(self, source: TableSource, times: Sequence[Column], damage: Damage | None = None) -> None:
         self.source = source
@@ -87,7 +91,8 @@ class SeriesReader:
             raise BadInput(f"{heading}: there is no column of numbers beside the time; check that this is the log")
         self.numbers = source.number_reader(self.channels)
         self._numeric = {column.index for column in self.channels}  # those that have held only numbers so far
-        self._numeric |= {times[0].index} if self.timeline.counted else set()
+        if self.timeline.counted:
+            self._numeric.add(times[0].index)
         self._repeats = [_folded(row) for row in source.layout.above]
         self._junk: Counter[Message] = Counter()
         self._last_notes: dict[int, str] = {}
@@ -98,7 +103,9 @@ class SeriesReader:
         """Return a name by which --unit and --skip find this column and no other."""
         own = self.source.layout.columns[column.index].name
         shared = len(matching(self.source.layout.columns, own)) > 1 and not self.source.sensor
-        return f"{own} (column {column.index + 1})" if own and shared else column.name
+        if own and shared:
+            return f"{own} (column {column.index + 1})"
+        return column.name
 
     def blocks(self, batches: Iterable[Batch]) -> Iterator[tuple["SeriesReader", ScanBlock]]:
         """Read a whole file. Each block comes with its reader, as those of a long table do."""
@@ -115,10 +122,11 @@ class SeriesReader:
             t = t[whole]
         shape = len(cells), len(self.channels)
         block = ScanBlock(cells.lines, t, np.empty(shape), np.empty(shape, np.uint8))
-        for j, column in enumerate(self.channels if len(cells) else ()):
-            block.values[:, j], block.states[:, j] = self.numbers.read(
-                column, cells.column(column.index), lambda i: self.source.place(cells.lines[i])
-            )
+        if len(cells):
+            for j, column in enumerate(self.channels):
+                block.values[:, j], block.states[:, j] = self.numbers.read(
+                    column, cells.column(column.index), lambda i: self.source.place(cells.lines[i])
+                )
         if block.states.any():
             self._numeric -= {self.channels[j].index for j in np.flatnonzero(block.states.any(axis=0))}
             if not self.source.live and not (sound := self._without_junk(cells, block)).all():
@@ -167,7 +175,7 @@ class SeriesReader:
             self.damage.leave_out(row.line, logs.NO_TIME())
 
     def _in_later_table(self, row: TableRow) -> None:
-        """A list of events below the readings is a footer. Readings under other headings must not be lost."""
+        """Handle a row below other headings. A list of events is left out, but readings there cause a refusal."""
         if row.line > self._later_table and any(map(is_number, row.cells[1:])):
             raise self._other_headings(self._later_table)
         self.damage.leave_out(row.line, logs.NO_READINGS())
@@ -177,7 +185,7 @@ class SeriesReader:
         return Ambiguous(f"{self.source.place(line)}: {problem}; split the file here, and import each part")
 
     def _without_junk(self, cells: Cells, block: ScanBlock) -> Mask:
-        """The other cells of a garbled line cannot be trusted either."""
+        """Return which rows have no junk, and leave out the others. No cell of a garbled line can be trusted."""
         junk = block.states == JUNK
         sound: Mask = ~junk.any(axis=1)
         for row, j in zip(cells[~sound].rows(), junk[~sound].argmax(axis=1).tolist(), strict=True):
@@ -196,7 +204,7 @@ class SeriesReader:
         return sound
 
     def _scans(self, cells: Cells, block: ScanBlock) -> Mask:
-        """A row that only reports an event, or stands in a footer, is no scan."""
+        """Return which rows are scans. A row that only reports an event, or that belongs to a footer, is not one."""
         scans = np.ones(len(block), bool)
         if self.columns.events or self.timeline.columns[0].index:
             empty = (block.states == EMPTY).all(axis=1)
@@ -209,9 +217,11 @@ class SeriesReader:
         return scans
 
     def _take_notes(self, cells: Cells, t: Array) -> None:
-        """Words beyond the last heading are a remark."""
+        """Keep the texts of the rows as notes, including any text beyond the last heading."""
+        if not len(cells):
+            return
         remarks = [Column(j, "", "") for j in range(len(self.source.layout.columns), len(cells.columns))]
-        for column in (*self.columns.units, *self.columns.texts, *remarks) if len(cells) else ():
+        for column in (*self.columns.units, *self.columns.texts, *remarks):
             found = cells.column(column.index)
             changes = np.flatnonzero(np.append(True, found[1:] != found[:-1]))
             for i, text in zip(changes.tolist(), cells[changes].texts(column.index), strict=True):
@@ -231,7 +241,9 @@ class SeriesReader:
         elif text and text != self._last_notes.get(column.index) and not says_nothing(text):
             blank.discard(column.index)
             self._last_notes[column.index] = text
-            self.notes.append((t, f"{column.name}: {text}" if column.name else text))
+            if column.name:
+                text = f"{column.name}: {text}"
+            self.notes.append((t, text))
 
 
 def _folded(row: TableRow) -> list[str]:

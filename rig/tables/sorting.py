@@ -18,7 +18,7 @@ _BOOKKEEPING = re.compile(
     r"(?i)(scan|sweep|sample|record|row|line)( ?(#|no\.?|nr|number))?|#|no\.?|nr|lp\.?|index|number|alarm \d+"
 )
 _COMMENTS = re.compile(r"(?i)comment|kommentar|notes?$|remark|uwagi")
-_OWN_TIME = re.compile(r"(?i)\d{3,4}.*time \(sec\)")  # BenchVue's stamp for each channel, moments after the scan's
+_OWN_TIME = re.compile(r"(?i)\d{3,4}.*time \(sec\)")  # BenchVue gives each channel a timestamp of its own.
 _WORD = r"(?i)(?<![a-z])({})s?(?![a-z])"
 _STATUS = re.compile(
     _WORD.format(r"status|alarm(out|pulse)?|flag|quality|validity|qc|message|(error|fault|info) ?code|error")
@@ -32,7 +32,10 @@ _SIGNATURE = re.compile(_WORD.format("signature|checksum|crc|hash|serial ?(numbe
 
 
 class Columns:
-    """`sample` is the first rows of data. In a live file, every column of numbers is a channel."""
+    """The sorted columns of a log.
+
+    `sample` is the first rows of data. In a live file, every column of numbers is a channel.
+    """
 
     def __init__(self, source: TableSource, times: Sequence[Column], sample: Sequence[TableRow]) -> None:
         self._source = source
@@ -43,19 +46,20 @@ class Columns:
         self.events: list[Column] = []  # of those, the ones that have rows of their own
         self.blank: set[int] = set()  # of those, the ones that have held nothing so far
         self.units: dict[Column, str] = {}  # columns that repeat their neighbour's unit, and that unit
-        self.left_out: dict[str, str] = {}  # for every column that is no channel, why
+        self.left_out: dict[str, str] = {}  # the columns that are not channels, and why
         for column in self._with_units_beside([column for column in source.columns if column not in times]):
             if reason := self._sort(column):
                 self.left_out[column.name] = reason
-        self._name_apart()
+        self._make_names_unique()
 
     def _cells(self, column: Column) -> list[str]:
         return [text for row in self._sample if (text := cell(row, column).strip()) and not is_marker(text)]
 
     def _with_units_beside(self, columns: list[Column]) -> list[Column]:
         for column in columns:
-            named = any(map(unit_rows.LABEL.fullmatch, re.split("[ _]", column.name)))
-            cells = self._cells(column) if named else []
+            if not any(map(unit_rows.LABEL.fullmatch, re.split("[ _]", column.name))):
+                continue
+            cells = self._cells(column)
             if cells and not is_number(cells[0]) and (self._source.sensor or looks_like_unit(bare_unit(cells[0]))):
                 self.units[column] = cells[0]
         for i, (column, beside) in enumerate(pairwise(list(columns))):
@@ -64,9 +68,12 @@ class Columns:
         return [column for column in columns if column not in self.units]
 
     def _sort(self, column: Column) -> str | None:
-        """Say why the column is no channel, if it is none."""
+        """Add the column to the right list. Return the reason if it is not a channel."""
         has_unit = column.given or (column.unit_text != "-" and bool(known_unit(column.unit_text)))
-        cells = [] if has_unit and not layout.names_time(column) else self._cells(column)
+        if has_unit and not layout.names_time(column):
+            cells = []
+        else:
+            cells = self._cells(column)
         others = self._source.options.units.get("*", "")
         numeric = 2 * sum(bool(is_number(text) or with_unit(text)) for text in cells) >= len(cells)
         if _OWN_TIME.fullmatch(column.heading):
@@ -117,11 +124,14 @@ class Columns:
     def _warn(self, wording: Wording, column: Column, **figures: str) -> None:
         self._source.warnings.append(wording(self._source.name, column=column.name, **figures))
 
-    def _name_apart(self) -> None:
+    def _make_names_unique(self) -> None:
         counts = Counter(column.name for column in self.channels)
         taken = {"time"}
         for i, column in enumerate(self.channels):
-            name = f"{column.input} {column.name}" if counts[column.name] > 1 and column.input else column.name
+            if counts[column.name] > 1 and column.input:
+                name = f"{column.input} {column.name}"
+            else:
+                name = column.name
             while name in taken or name.lower() == "time":
                 name = f"{name} (column {column.index + 1})"
             if name != column.name:
@@ -131,7 +141,7 @@ class Columns:
 
 
 def _counts_time(column: Column, cells: list[str]) -> bool:
-    """Tell whether it holds the time as a number, such as a spreadsheet's days or the seconds since 1970."""
+    """Return whether it holds the time as a number, such as a spreadsheet's days or the seconds since 1970."""
     if not re.search(r"(?i)time|date|datum|zeit|tid|czas|excel|unix|epoch|serial|day|^column \d+$", column.name):
         return False
     counts = list(map(count_of, cells))
@@ -140,5 +150,5 @@ def _counts_time(column: Column, cells: list[str]) -> bool:
 
 
 def _measures(column: Column, cells: list[str]) -> bool:
-    """`Control error` is a measurement, though it is named like a status."""
+    """Return whether a column that is named like a status holds measurements, as `Control error` does."""
     return bool(column.implied) or any(re.search(r"[.,]\d*[1-9]", text) for text in cells)

@@ -1,4 +1,4 @@
-"""Opens a table of any supported format, told by its content. It is the one way in for every table a user supplies."""
+"""Opens a table of any supported format, which it finds from the content. Every user's table is opened here."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -68,13 +68,15 @@ class TableSource:
     def feed(self, data: bytes, *, last: bool = False) -> Batch:
         assert self.splitter
         lines = self.splitter.feed(data, last=last)
-        return self.rewriter.convert(lines) if self.rewriter else lines
+        if self.rewriter:
+            return self.rewriter.convert(lines)
+        return lines
 
     def place(self, line: int) -> str:
         return f"{self.name}: line {line}"
 
     def number_reader(self, columns: Sequence[Column]) -> NumberReader:
-        """The decimal mark is that of `usual_numbers`, unless the first rows show another."""
+        """Return a reader for these columns. It keeps the mark of `usual_numbers`, unless the rows show another."""
         declared = marks.declared(row.cells for row in self.layout.above)
         options = replace(self.options, missing=(*self.options.missing, *declared))
         separator = self.splitter.separator if self.splitter else ""
@@ -90,8 +92,10 @@ class TableSource:
 
     @property
     def remedy_for_long_rows(self) -> str:
-        commas = self.splitter and self.splitter.separator == ","
-        return "give every column a heading" + (", and with decimal commas separate by semicolons" if commas else "")
+        remedy = "give every column a heading"
+        if self.splitter and self.splitter.separator == ",":
+            remedy += ", and with decimal commas separate by semicolons"
+        return remedy
 
     def refuse_if_too_long(self, row: TableRow) -> None:
         width = len(self.layout.columns)
@@ -101,28 +105,44 @@ class TableSource:
 
 
 def cell(row: TableRow, column: Column) -> str:
-    return row.cells[column.index] if column.index < len(row.cells) else ""
+    if column.index < len(row.cells):
+        return row.cells[column.index]
+    return ""
 
 
 def from_text(
     name: str, head: bytes, options: ReadOptions, *, whole: bool, like: TableSource | None = None
 ) -> TableSource | None:
-    """Open a text file by its first bytes, which with `whole` are all of it. Return None if they hold no headings.
+    """Open a text file by its first bytes. Return None if they hold no headings.
 
-    A file that has the same headings as `like` is spared the search for its separator and its headings.
+    `whole` says that these bytes are the whole file. If the file has the same headings as `like`, the search for its
+    separator and its headings is skipped.
     """
     for magic, what in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise BadInput(f"{name}: this is {what}, which heatrig does not read; save it as CSV or xlsx")
-    splitter = Splitter(name, head, options, like.splitter.separator if like and like.splitter else "")
+    separator = ""
+    if like and like.splitter:
+        separator = like.splitter.separator
+    splitter = Splitter(name, head, options, separator)
     lines = splitter.feed(head, last=whole)
-    rewriter = LabView(name, options.decimal) if is_labview(lines) else _time_format(options)
-    rows = rewriter.convert(lines) if rewriter else lines
+    rewriter: LabView | TimeFormat | None
+    if is_labview(lines):
+        rewriter = LabView(name, options.decimal)
+    else:
+        rewriter = _time_format(options)
+    rows: Batch = lines
+    if rewriter:
+        rows = rewriter.convert(lines)
     top = []  # headings that are not among the rows
-    count = len(like.layout.above) + 3 if like else layout.HEAD_ROWS
+    if like:
+        count = len(like.layout.above) + 3
+    else:
+        count = layout.HEAD_ROWS
     if isinstance(rewriter, LabView):
         options = replace(options, start=options.start or rewriter.start, decimal=rewriter.decimal)
-        top = [rewriter.heading] if rewriter.heading else []
+        if rewriter.heading:
+            top = [rewriter.heading]
         count = 20
     found = layout.find([*top, *rows[:count].rows()], name)
     if like and not (found and found.keyed and found.columns == like.layout.columns):
@@ -136,7 +156,9 @@ def from_text(
 
 
 def _time_format(options: ReadOptions) -> TimeFormat | None:
-    return TimeFormat(options.time_format, options.start) if options.time_format else None
+    if options.time_format:
+        return TimeFormat(options.time_format, options.start)
+    return None
 
 
 def open_source(file: BinaryIO, name: str, options: ReadOptions, like: TableSource | None = None) -> TableSource:

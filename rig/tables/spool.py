@@ -1,4 +1,4 @@
-"""A log that has been read. Its numbers wait in a temporary file, so that memory does not grow with it."""
+"""Keeps the numbers of a log in a temporary file, so that memory does not grow with the log."""
 
 import math
 import os
@@ -38,7 +38,7 @@ def concatenate(blocks: Sequence[ScanBlock]) -> ScanBlock:
 
 
 def in_pieces(blocks: Iterable[ScanBlock], size: int) -> Iterator[ScanBlock]:
-    """Yield the same rows in blocks of one size, but for the last."""
+    """Yield the same rows in blocks of `size` rows. The last block may be shorter."""
     held: list[ScanBlock] = []
     for block in blocks:
         held.append(block)
@@ -68,7 +68,10 @@ class Spool:
         self._places: list[str] = []
 
     def first_line(self, place: str) -> int:
-        """Return an offset for a file's line numbers, which tells the file too. `place` is like 'a.csv: line'."""
+        """Return an offset for a file's line numbers, which also identifies the file.
+
+        `place` is a text like 'a.csv: line'.
+        """
         self._places.append(place)
         return (len(self._places) - 1) * _LINES_A_FILE
 
@@ -97,17 +100,19 @@ class SpooledLog:
 
     spool: Spool
     files: list[str]
-    title: str  # tells its channels from another logger's of the same names
+    title: str  # It is put before a channel's name if another logger has the same name.
     columns: list[Column]
     zone: str
     first_line: int  # from `Spool.first_line`
     parts: list[Spooled] = field(default_factory=list)  # oldest first
-    names: dict[str, str] = field(default_factory=dict)  # for the columns whose own another logger has too
+    names: dict[str, str] = field(default_factory=dict)  # new names for columns that another logger has too
     one_sensor: bool = False  # of a long table
 
     @property
     def name(self) -> str:
-        return self.files[0] if len(self.files) == 1 else f"{self.files[0]} to {self.files[-1]}"
+        if len(self.files) == 1:
+            return self.files[0]
+        return f"{self.files[0]} to {self.files[-1]}"
 
     @property
     def count(self) -> int:
@@ -123,10 +128,14 @@ class SpooledLog:
 
     def blocks(self, parts: Iterable[Spooled] | None = None) -> Iterator[ScanBlock]:
         """Yield the blocks in this log's columns and units."""
-        for part in self.parts if parts is None else parts:
+        if parts is None:
+            parts = self.parts
+        for part in parts:
             self.spool.file.seek(part.offset)
             block = pickle.load(self.spool.file)
-            yield block if part.columns == self.columns else self._in_our_columns(block, part.columns)
+            if part.columns != self.columns:
+                block = self._in_our_columns(block, part.columns)
+            yield block
 
     def _in_our_columns(self, block: ScanBlock, theirs: Sequence[Column]) -> ScanBlock:
         shape = len(block), len(self.columns)

@@ -1,4 +1,4 @@
-"""The spellings of dates, times and time zones."""
+"""Parses dates, times and time zones in their many spellings."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from rig.tables.options import DateOrder
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 Kind = Literal["stamp", "date", "clock"]
 
-QUARTER_HOUR = 900  # s; clocks change on no finer grid
+QUARTER_HOUR = 900  # s; clocks change only at a whole quarter of an hour
 SPREADSHEET_1970 = 25569  # the number that a spreadsheet gives to 1 January 1970
 _EPOCH = date(1970, 1, 1).toordinal()
 _ZONES = {"": 0, "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
@@ -67,11 +67,18 @@ def parse(cell: str) -> Stamp | None:
     if half:
         if hour > 12:
             return None
-        hour = hour % 12 + (12 if half == "p" else 0)
-    seconds = hour * 3600 + int(m) * 60 + (float(f"{s}.{fraction or 0}") if s else 0)
+        hour %= 12
+        if half == "p":
+            hour += 12
+    seconds: float = hour * 3600 + int(m) * 60
+    if s:
+        seconds += float(f"{s}.{fraction or 0}")
     if day and (seconds > 86400 or not days(day)):
         return None
-    return Stamp(day or "", seconds, _offset(found) if zone or sign else None)
+    offset = None
+    if zone or sign:
+        offset = _offset(found)
+    return Stamp(day or "", seconds, offset)
 
 
 def start(given: str) -> tuple[Stamp, int]:
@@ -84,7 +91,10 @@ def start(given: str) -> tuple[Stamp, int]:
 
 def start_utc(given: str, local: tzinfo) -> float:
     stamp, day = start(given)
-    stated = local if stamp.offset is None else timezone(timedelta(seconds=stamp.offset))
+    if stamp.offset is None:
+        stated = local
+    else:
+        stated = timezone(timedelta(seconds=stamp.offset))
     return moment(day * 86400 + (stamp.seconds or 0.0)).replace(tzinfo=stated).timestamp()
 
 
@@ -94,7 +104,9 @@ def kind_of(cell: str) -> Kind | None:
         return None
     if not stamp.date:
         return "clock"
-    return "date" if stamp.seconds is None else "stamp"
+    if stamp.seconds is None:
+        return "date"
+    return "stamp"
 
 
 @lru_cache(maxsize=1024)
@@ -110,7 +122,10 @@ def days(text: str) -> dict[str, int]:
             readings = dict.fromkeys(ORDERS, (a, b, c))
     elif found := re.fullmatch(r"(\d{1,4})\.?[-/ ]?([^\W\d]{3,12})\.?[-/ ]?(\d{1,4})", text):
         month = str(_MONTH.get(found[2][:3], 0))
-        year, day = (found[1], found[3]) if len(found[1]) == 4 else (found[3], found[1])
+        day = found[1]
+        year = found[3]
+        if len(day) == 4:
+            year, day = day, year
         readings = dict.fromkeys(ORDERS, (year, month, day))
     elif found := re.fullmatch(r"([^\W\d]{3,12})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})", text):
         readings = dict.fromkeys(ORDERS, (found[3], str(_MONTH.get(found[1][:3], 0)), found[2]))
@@ -122,7 +137,10 @@ def days(text: str) -> dict[str, int]:
 def _day(year: str, month: str, day: str) -> int | None:
     full = int(year)
     if len(year) != 4:
-        full += 2000 if full < 70 else 1900
+        if full < 70:
+            full += 2000
+        else:
+            full += 1900
     if len(year) not in (2, 4) or len(day) > 2 or not 1900 <= full < 2200:
         return None
     try:
@@ -133,7 +151,9 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 def _offset(found: re.Match[str]) -> int:
     size = int(found["hours"] or 0) * 3600 + int(found["minutes"] or 0) * 60
-    return _ZONES[found["zone"] or ""] * 3600 + (-size if found["sign"] == "-" else size)
+    if found["sign"] == "-":
+        size = -size
+    return _ZONES[found["zone"] or ""] * 3600 + size
 
 
 def zone(name: str | None) -> tzinfo:
@@ -141,7 +161,9 @@ def zone(name: str | None) -> tzinfo:
     text = (local_zone() if name is None else name).strip()
     if text and text.lower() not in ("cet", "eet", "wet") and (found := re.fullmatch(_OFFSET, text.lower())):
         if abs(seconds := _offset(found)) <= 14 * 3600:
-            return timezone(timedelta(seconds=seconds)) if seconds else UTC
+            if seconds:
+                return timezone(timedelta(seconds=seconds))
+            return UTC
         raise BadInput(f"--timezone {name}: no place is that far from UTC; give a name such as Europe/Warsaw")
     try:
         return ZoneInfo(text)
@@ -150,7 +172,10 @@ def zone(name: str | None) -> tzinfo:
     if same := [each for each in known if each.lower() == text.lower()]:
         return ZoneInfo(same[0])
     near = suggest(text, known)
-    remedy = near if near.startswith("did") else "give a name such as Europe/Warsaw, or an offset such as +01:00"
+    if near.startswith("did"):
+        remedy = near
+    else:
+        remedy = "give a name such as Europe/Warsaw, or an offset such as +01:00"
     raise BadInput(f"--timezone {name}: this is not a known time zone; {remedy}")
 
 
@@ -159,16 +184,19 @@ def zone_name(given: tzinfo) -> str:
     if isinstance(given, ZoneInfo):
         return given.key
     hours = (given.utcoffset(None) or timedelta()) / timedelta(hours=1)
-    return f"Etc/GMT{-hours:+.0f}" if hours and hours.is_integer() and -12 <= hours <= 14 else "UTC"
+    if hours and hours.is_integer() and -12 <= hours <= 14:
+        return f"Etc/GMT{-hours:+.0f}"
+    return "UTC"
 
 
 def offset_text(seconds: float) -> str:
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
-    return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+    sign = "-" if seconds < 0 else "+"
+    return f"{sign}{hours:02}:{minutes:02}"
 
 
 def moment(seconds: float) -> datetime:
-    """Windows' own conversion refuses times before 1970."""
+    """Return the UTC time for seconds since 1970. `datetime.fromtimestamp` refuses times before 1970 on Windows."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
 
 
@@ -195,7 +223,9 @@ def runs(*columns: tuple[str, ...]) -> tuple[list[int], Array]:
 
 def _as_bytes(texts: Sequence[str]) -> NDArray[np.uint8]:
     width = min(max(map(len, texts)), 120) // 8 * 8 + 8
-    plain = texts if "".join(texts).isascii() else [text.encode("ascii", "replace") for text in texts]
+    plain: Sequence[str | bytes] = texts
+    if not "".join(texts).isascii():
+        plain = [text.encode("ascii", "replace") for text in texts]
     return np.array(plain, f"S{width}").view(np.uint8).reshape(-1, width)
 
 

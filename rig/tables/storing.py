@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from rig.storage.bulk import BulkWriter
 from rig.tables.numbers import REASONS
 from rig.tables.spool import ScanBlock, Spool, SpooledLog
 
-_APART = 1e-6  # s between rows of one stamp, as a stream has one row a time
+_SMALLEST_STEP = 1e-6  # s between rows with the same timestamp, because a stream has only one row at each time
 
 
 def write_stream(
@@ -31,7 +30,7 @@ def write_stream(
     gaps = 0
     lost = 0.0
     for block in filter(len, _without_copies(log.spool.in_order(blocks, stream.interval), log.spool, warnings)):
-        t = _apart(block.t, stored)
+        t = _strictly_increasing(block.t, stored)
         before = np.append(stored, t[:-1])
         paused = (stale_after(stream.interval) < t - before) & (before > -math.inf)
         pauses = zip(before[paused].tolist(), t[paused].tolist(), strict=True)
@@ -54,7 +53,8 @@ def _without_copies(blocks: Iterable[ScanBlock], spool: Spool, warnings: list[Me
     first_lines: dict[Wording, int] = {}
     before = None
     for block in blocks:
-        shared = block.t == np.append(before.t[-1] if before else -math.inf, block.t[:-1])
+        last_time = before.t[-1] if before else -math.inf
+        shared = block.t == np.append(last_time, block.t[:-1])
         twice = shared.copy()
         if shared.any():
             earlier = np.vstack([(before or block).values[-1], block.values[:-1]])
@@ -64,15 +64,26 @@ def _without_copies(blocks: Iterable[ScanBlock], spool: Spool, warnings: list[Me
                 counts[kind] += int(rows.sum())
                 first_lines.setdefault(kind, int(block.lines[rows][0]))
         before = block
-        yield block[~twice] if twice.any() else block
+        if twice.any():
+            yield block[~twice]
+        else:
+            yield block
     warnings += [kind(spool.place(line), count=counts[kind]) for kind, line in first_lines.items()]
 
 
-def _apart(stamps: Array, stored: float) -> Array:
-    if (np.diff(stamps, prepend=stored) > 0).all():
-        return stamps
-    times = accumulate(stamps.tolist(), lambda last, stamp: stamp if stamp > last else last + _APART, initial=stored)
-    return np.array(list(times)[1:])
+def _strictly_increasing(times: Array, stored: float) -> Array:
+    """Return the times, with each one that is not after the one before moved to just after it."""
+    if (np.diff(times, prepend=stored) > 0).all():
+        return times
+    moved = []
+    last = stored
+    for time in times.tolist():
+        if time > last:
+            last = time
+        else:
+            last += _SMALLEST_STEP
+        moved.append(last)
+    return np.array(moved)
 
 
 @lru_cache(maxsize=256)

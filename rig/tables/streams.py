@@ -1,4 +1,7 @@
-"""Sorts a log's columns into streams by the rows they fill: an empty cell is missing only where a scan was due."""
+"""Sorts a log's columns into streams by the rows that they fill.
+
+An empty cell counts as a missing reading only where a scan was due.
+"""
 
 import bisect
 import math
@@ -15,7 +18,7 @@ from rig.tables.spool import ScanBlock, SpooledLog, concatenate
 
 
 class Spacing:
-    """The steps between times, counted to three figures so that memory stays bounded."""
+    """Counts the steps between times. It rounds them to three figures, so that memory stays bounded."""
 
     def __init__(self) -> None:
         self._steps: Counter[float] = Counter()
@@ -35,8 +38,10 @@ class Spacing:
     def typical(self) -> float | None:
         """Return the median."""
         sizes = sorted(self._steps)
+        if not sizes:
+            return None
         below = np.cumsum([self._steps[size] for size in sizes])
-        return sizes[np.searchsorted(below, below[-1] / 2)] if sizes else None
+        return sizes[int(np.searchsorted(below, below[-1] / 2))]
 
     @property
     def regular(self) -> bool:
@@ -50,7 +55,7 @@ class Spacing:
 class ColumnGroup:
     columns: list[int]
     interval: float
-    strangers: list[int]  # columns that never share a row with these: their rows are another instrument's scans
+    foreign_columns: list[int]  # columns that never share a row with these: their rows are another instrument's scans
     sparse: bool  # it fills only some of the rows of a faster group
 
 
@@ -61,7 +66,10 @@ def column_groups(log: SpooledLog) -> list[ColumnGroup]:
     counts = np.zeros(width, np.int64)
     for block in log.blocks():
         rows.add(block.t)
-        counts += (block.states != EMPTY).sum(axis=0) if block.states.any() else len(block)
+        if block.states.any():
+            counts += (block.states != EMPTY).sum(axis=0)
+        else:
+            counts += len(block)
     only = [ColumnGroup(list(range(width)), rows.typical or 1.0, [], sparse=False)]
     if (counts == log.count).all():
         return only
@@ -76,14 +84,18 @@ def column_groups(log: SpooledLog) -> list[ColumnGroup]:
     used = np.flatnonzero(counts).tolist()
     groups = []
     for family in _connected(used, together):
-        for n, alike in enumerate(_by_beat(family, spacings, counts)):
-            for columns in _connected(alike, together) if n else [alike]:
+        for n, alike in enumerate(_by_interval(family, spacings, counts)):
+            subgroups = [alike]
+            if n > 0:
+                subgroups = list(_connected(alike, together))
+            for columns in subgroups:
                 interval = spacings[columns[counts[columns].argmax()]].typical or only[0].interval
                 groups.append(ColumnGroup(sorted(columns), interval, sorted(set(used) - set(family)), n > 0))
     if len(groups) < 2:
         return only
     home = {j: group.columns for group in groups for j in group.columns}
-    for j in np.flatnonzero(counts == 0).tolist():  # a dead sensor is most likely its neighbour's
+    # A column without readings most likely belongs to the same instrument as its neighbour.
+    for j in np.flatnonzero(counts == 0).tolist():
         bisect.insort(home[max((k for k in used if k < j), default=used[0])], j)
     return sorted(groups, key=lambda group: group.columns)
 
@@ -98,16 +110,18 @@ def _connected(columns: list[int], together: Mask) -> Iterator[list[int]]:
         yield sorted(family)
 
 
-def _by_beat(family: list[int], spacings: list[Spacing], counts: Whole) -> list[list[int]]:
+def _by_interval(family: list[int], spacings: list[Spacing], counts: Whole) -> list[list[int]]:
     """Group first the columns that follow the rows, despite dropouts, and then those with a slower interval."""
-    beats = {j: spacings[j].typical or math.inf for j in family}
-    beat = beats[family[counts[family].argmax()]]
-    slow = sorted((j for j in family if beats[j] > 1.4 * beat and spacings[j].regular), key=beats.__getitem__)
+    intervals = {j: spacings[j].typical or math.inf for j in family}
+    interval = intervals[family[counts[family].argmax()]]
+    slow = sorted(
+        (j for j in family if intervals[j] > 1.4 * interval and spacings[j].regular), key=intervals.__getitem__
+    )
     sets = [[j for j in family if j not in slow]]
     for j in slow:
-        if beats[j] > 1.2 * beat:
+        if intervals[j] > 1.2 * interval:
             sets.append([])
-            beat = beats[j]
+            interval = intervals[j]
         sets[-1].append(j)
     return sets
 
@@ -117,12 +131,19 @@ def scans_of(group: ColumnGroup, blocks: Iterator[ScanBlock]) -> Iterator[ScanBl
     last = math.inf
     held: list[ScanBlock] = []  # an empty row is judged by the rows after it, which may be in the next block
     for whole in blocks:
-        ours = (whole.states[:, group.strangers] == EMPTY).all(axis=1)
+        ours = (whole.states[:, group.foreign_columns] == EMPTY).all(axis=1)
         own = ScanBlock(whole.lines, whole.t, whole.values[:, group.columns], whole.states[:, group.columns])
-        block = own if ours.all() else own[ours]
-        block = concatenate([*held, block]) if held else block
+        if ours.all():
+            block = own
+        else:
+            block = own[ours]
+        if held:
+            block = concatenate([*held, block])
         scans = (block.states != EMPTY).any(axis=1)
-        times = (block.t[-1:] if scans.all() else block.t).tolist()  # without an empty row, only the last time counts
+        if scans.all():
+            times = block.t[-1:].tolist()  # Without an empty row, only the last time matters.
+        else:
+            times = block.t.tolist()
         suspect = None
         for i, (t, present) in enumerate(zip(times, scans.tolist(), strict=False)):
             if suspect is not None and t - times[suspect] > group.interval / 2:
@@ -135,6 +156,12 @@ def scans_of(group: ColumnGroup, blocks: Iterator[ScanBlock]) -> Iterator[ScanBl
                 suspect = None
             elif t >= due - group.interval / 4 and (suspect is None or abs(t - due) < abs(times[suspect] - due)):
                 suspect = i
-        held = [] if suspect is None else [block[suspect : suspect + 1]]
-        yield block if scans.all() else block[scans]
+        if suspect is None:
+            held = []
+        else:
+            held = [block[suspect : suspect + 1]]
+        if scans.all():
+            yield block
+        else:
+            yield block[scans]
     yield from (row for row in held if row.t[0] - last >= 0.999 * group.interval)

@@ -1,4 +1,4 @@
-"""A small table, read whole: test points, a rating, a list of draws."""
+"""Reads and writes small tables that fit in memory, such as test points, a rating or a list of draws."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ SUMMARY = re.compile(r"(?i)\s*((grand )?totals?|sum(ma|me|a)?|totalt|razem|gesam
 
 
 class InputTable:
-    """Columns are looked up in any letter case. Rows count from 0."""
+    """A small table. Its columns are looked up in any letter case, and its rows count from 0."""
 
     def __init__(self, source: TableSource) -> None:
         self.name = source.name
@@ -49,13 +49,18 @@ class InputTable:
     def _with_unit(self, column: Column, source: TableSource) -> Column:
         numeric = not layout.names_point(column) and any(is_number(cell(row, column)) for row in self._rows)
         others = source.options.units.get("*", "")
-        return headings.with_fallback_unit(column, others) if numeric and not column.unit_text else column
+        if numeric and not column.unit_text:
+            return headings.with_fallback_unit(column, others)
+        return column
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def refuse_short_rows(self) -> None:
-        """A short row may have lost a cell in its middle. Call this for a table from which no row may be left out."""
+        """Refuse a row that is too short, because it may have lost a cell in its middle.
+
+        Call this for a table from which no row may be left out.
+        """
         faults = []
         for row in self._short[:5]:
             problem = logs.CELL_COUNT(count=len(row.cells), usual=self._width)
@@ -96,7 +101,10 @@ class InputTable:
                 remedy = ""
             raise BadInput(f"{self.place(row)} {self._numbers.complaint(found, cells[row])}; correct it{remedy}")
         # A difference may be given in °C, and is then not bound by absolute zero.
-        low, high = possible_values(replace(found, unit_text="K") if unit.base == "K" else found)
+        bounded = found
+        if unit.base == "K":
+            bounded = replace(found, unit_text="K")
+        low, high = possible_values(bounded)
         for row in np.flatnonzero((values < low) | (values > high)).tolist():
             text = f"{values[row]:g} {unit.symbol} is impossible, and is taken as missing"
             self.warnings.append(f"{self.place(row)}, column '{found.name}': {text}")
@@ -108,7 +116,9 @@ class InputTable:
         if not found:
             present = ", ".join(self.columns[:40])
             near = suggest(wanted, self.columns)
-            remedy = f"add it, or rename one of: {present}" + (f" ({near})" if near.startswith("did") else "")
+            remedy = f"add it, or rename one of: {present}"
+            if near.startswith("did"):
+                remedy += f" ({near})"
             raise BadInput(f"{self._heading}: there is no column '{wanted}'; {remedy}")
         if len(found) > 1:
             raise BadInput(f"{self._heading}: {len(found)} columns are called '{wanted}'; rename all but one")
@@ -120,12 +130,14 @@ def read_table(content: bytes, name: str, options: ReadOptions = DEFAULTS) -> In
 
 
 def write_table(columns: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
-    """Return a CSV file, in which NaN is an empty cell and no text can pass for a formula."""
+    """Return a CSV file in which NaN is an empty cell, and no text can be taken for a formula."""
 
     def written(entry: str | float) -> str:
         if isinstance(entry, str):
             return headings.escape(entry)
-        return "" if math.isnan(entry) else f"{entry:.10g}"
+        if math.isnan(entry):
+            return ""
+        return f"{entry:.10g}"
 
     text = io.StringIO()
     csv.writer(text).writerows(map(written, row) for row in (columns, *rows))
@@ -158,13 +170,13 @@ def _body(source: TableSource) -> list[TableRow]:
 
 
 def _short_rows(rows: list[TableRow], source: TableSource) -> list[TableRow]:
-    """Return the rows that end before the last column with a unit. In a workbook, cells do not slip."""
+    """Return the rows of a text file that end before the last column with a unit."""
     needed = max((column.index + 1 for column in source.layout.columns if column.unit_text), default=0)
     return [row for row in rows if source.splitter and len(row.cells) < needed]
 
 
 def _not_data(rows: list[TableRow], source: TableSource) -> Message | None:
-    """Say why the last row is no part of the table."""
+    """Return the reason if the last row is not a part of the table."""
     last = rows[-1]
     width = len(source.layout.columns)
     filled = [text for text in last.cells if text.strip()]

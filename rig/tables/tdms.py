@@ -1,4 +1,4 @@
-"""LabVIEW's TDMS files, through npTDMS."""
+"""Reads LabVIEW's TDMS files with npTDMS."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,10 @@ _UNSET = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes tha
 
 @dataclass(frozen=True)
 class _Clock:
-    """A channel of times; or else a first time and a step. `start` is None if the file does not date it."""
+    """The times of a waveform: either a channel of times, or a first time and a step.
+
+    `start` is None if the file gives no date.
+    """
 
     channel: str | None
     start: float | None
@@ -47,7 +50,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 @dataclass
 class TdmsReader:
-    """It adds what it finds to `warnings`, `known` and `left_out`."""
+    """Reads one TDMS file, and adds what it finds to `warnings`, `known` and `left_out`."""
 
     path: Path
     options: ReadOptions
@@ -68,7 +71,10 @@ class TdmsReader:
             for group in file.groups():
                 for (clock, count), members in self._by_clock(list(filter(len, group.channels()))).items():
                     origin = self._origin(clock)
-                    times = group[clock.channel] if clock.channel else None
+                    if clock.channel:
+                        times = group[clock.channel]
+                    else:
+                        times = None
                     blocks = self._blocks(list(members.values()), times, count, clock, origin)
                     yield group.name, list(members), origin, count, blocks
 
@@ -89,13 +95,21 @@ class TdmsReader:
                 continue
             own = next((k for k in times if len(channels[k]) == len(channel)), None)
             # A logger that is cut off may have written a time without its readings.
-            own = next((k for k in times if "wf_increment" not in channel.properties), None) if own is None else own
-            clock = self._waveform_clock(channel) if own is None else self._channel_clock(channels[own], columns[own])
-            count = len(channel) if own is None else min(len(channel), len(channels[own]))
+            if own is None:
+                own = next((k for k in times if "wf_increment" not in channel.properties), None)
+            if own is None:
+                clock = self._waveform_clock(channel)
+                count = len(channel)
+            else:
+                clock = self._channel_clock(channels[own], columns[own])
+                count = min(len(channel), len(channels[own]))
             if count < len(channel):
                 self.warnings.append(logs.UNTIMED_END(str(self.path), column=column.name))
             if not column.unit_text:
-                others = "1" if channel.dtype.kind == "b" else self.options.units.get("*", "")
+                if channel.dtype.kind == "b":
+                    others = "1"
+                else:
+                    others = self.options.units.get("*", "")
                 column = headings.with_fallback_unit(column, others)
             together[clock, count][column] = channel
         return together
@@ -107,7 +121,8 @@ class TdmsReader:
             remedy = f'if it counts seconds, add --unit "{column.name}=s"'
             raise BadInput(f"{self.path}: the time channel '{column.name}' has no unit of time; {remedy}")
         if (first := float(channel[0]) * column.unit.gain) > 6e8:  # since 1970, or since LabVIEW's 1904
-            return _Clock(channel.name, _YEAR_1904 if first > 2.9e9 else 0.0, column.unit.gain)
+            epoch = _YEAR_1904 if first > 2.9e9 else 0.0
+            return _Clock(channel.name, epoch, column.unit.gain)
         return _Clock(channel.name, _utc(channel.properties.get("wf_start_time")), column.unit.gain)
 
     def _waveform_clock(self, channel: Any) -> _Clock:
@@ -133,7 +148,10 @@ class TdmsReader:
             rows = np.arange(first, min(first + step, count), dtype=np.int64)
             with _reading(self.path):
                 values = np.stack([channel.read_data(first, len(rows)) for channel in channels], axis=1, dtype=float)
-                t = _seconds(rows if times is None else times.read_data(first, len(rows)), clock, origin)
+                if times is None:
+                    t = _seconds(rows, clock, origin)
+                else:
+                    t = _seconds(times.read_data(first, len(rows)), clock, origin)
             states = np.where(np.isnan(values), MARKED, 0).astype(np.uint8)
             numbers.blank_marks(values, states)
             if not (np.abs(t + origin) < 7.3e9).all():

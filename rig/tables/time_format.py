@@ -35,21 +35,26 @@ class TimeFormat:
         if not self.places or self.places.stop > len(cells.columns):
             return cells
         columns = list(cells.columns)
-        found = np.array(self._respelt(cells, self.places), object)
+        found = np.array(self._as_iso(cells, self.places), object)
         fits = found.astype(bool)
         for j in self.places:
             columns[j] = np.array(cells.texts(j), object)
-            columns[j][fits] = found[fits] if j == self.places[0] else ""
+            if j == self.places[0]:
+                columns[j][fits] = found[fits]
+            else:
+                columns[j][fits] = ""
             # A timestamp that does not fit must not be read in some other way.
             columns[j][~fits] = [f"?{text}" if stamps.kind_of(text) else text for text in columns[j][~fits]]
         return replace(cells, columns=columns)
 
     def _find(self, sample: Cells) -> range | None:
         choices = [range(j, j + size) for size in (1, 2) for j in range(len(sample.columns) + 1 - size)]
-        fits = {places: sum(map(bool, self._respelt(sample, places))) for places in choices}
-        return max(fits, key=fits.__getitem__) if any(fits.values()) else None
+        fits = {places: sum(map(bool, self._as_iso(sample, places))) for places in choices}
+        if any(fits.values()):
+            return max(fits, key=fits.__getitem__)
+        return None
 
-    def _respelt(self, cells: Cells, places: range) -> list[str]:
+    def _as_iso(self, cells: Cells, places: range) -> list[str]:
         return [self._iso(" ".join(map(str.strip, parts))) for parts in zip(*map(cells.texts, places), strict=True)]
 
     def _iso(self, text: str) -> str:
@@ -59,5 +64,7 @@ class TimeFormat:
                 moment = moment.replace(tzinfo=UTC)
             if not self._codes & set("dj"):
                 return moment.time().isoformat()
-            return moment.isoformat() if self._codes & set("HI") else moment.date().isoformat()
+            if self._codes & set("HI"):
+                return moment.isoformat()
+            return moment.date().isoformat()
         return ""

@@ -94,14 +94,18 @@ class Timeline:
     """
 
     def __init__(self, source: TableSource, columns: Sequence[Column]) -> None:
-        has_fraction = len(columns) > 1 and _holds_fractions(columns[-1], columns[-2], source.head)
-        self.fraction = columns[-1] if has_fraction else None
-        self.columns = columns = columns[:-1] if has_fraction else columns
+        self.fraction: Column | None = None
+        if len(columns) > 1 and _holds_fractions(columns[-1], columns[-2], source.head):
+            self.fraction = columns[-1]
+            columns = columns[:-1]
+        self.columns = columns
         self.origin: float | None = None  # UTC
         self._source = source
         heading = " ".join(f"{column.heading} {column.unit_text}" for column in columns).lower()
         stated = re.search(r"(?<![a-z])(utc|gmt)([-+]\d\d?(:\d\d)?)?", heading)
-        self._chosen = source.options.timezone or (stated[0] if stated else None)
+        self._chosen = source.options.timezone or None
+        if stated and not self._chosen:
+            self._chosen = stated[0]
         self._zone = stamps.zone(self._chosen)
         self.zone_name = stamps.zone_name(self._zone)
         self._days: dict[str, int] = {}
@@ -115,7 +119,10 @@ class Timeline:
         self._dated = [(stamp, line) for stamp, line in sample if stamp.date]
         self.orders = self._likely_orders(heading)
         self.counted = len(columns) == 1 and not sample
-        self._scale, self._counts_from = self._counting(self.text(source.head[0])) if self.counted else (1.0, "")
+        self._scale = 1.0
+        self._counts_from = ""
+        if self.counted:
+            self._scale, self._counts_from = self._counting(self.text(source.head[0]))
         walls = [self._day(s.date, line) * _DAY + (s.seconds or 0) - (s.offset or 0) for s, line in self._dated]
         self.backwards = bool(np.sign(np.diff(walls)).sum() < 0)  # the newest row comes first
 
@@ -138,7 +145,8 @@ class Timeline:
         timed = (np.abs(walls) <= _LATEST) & (fractions >= 0) & (fractions < 1)
         if timed.any():
             t[timed] = self._since_origin(walls[timed], offsets[timed], cells.lines[timed]) + fractions[timed]
-        return np.round(t, 9 if self._counts_from == "start" else 6)
+        decimals = 9 if self._counts_from == "start" else 6
+        return np.round(t, decimals)
 
     def _stamps(self, cells: Cells) -> tuple[list[int], list[Stamp | None], Array]:
         """Return the first row of each run, its timestamp, and the seconds from it to each row of the run."""
@@ -154,8 +162,12 @@ class Timeline:
         for n, (stamp, line) in enumerate(zip(parsed, cells.lines[starts].tolist(), strict=True)):
             with suppress(*[_WrongOrder] * self._source.live):
                 if stamp and bool(stamp.date) == bool(self._dated):
-                    day = self._day(stamp.date, line) if stamp.date else 0
-                    firsts[n] = day * _DAY + (stamp.seconds or 0.0), math.nan if stamp.offset is None else stamp.offset
+                    if stamp.date:
+                        day = self._day(stamp.date, line)
+                    else:
+                        day = 0
+                    offset = math.nan if stamp.offset is None else stamp.offset
+                    firsts[n] = day * _DAY + (stamp.seconds or 0.0), offset
         found = np.repeat(firsts, np.diff([*starts, len(cells)]), axis=0).T
         found[0] += later
         return found
@@ -199,9 +211,15 @@ class Timeline:
             raise Ambiguous(f"{self._source.place(line)}: {problem}; {remedy} {stamps.offset_text(before)}")
         if not (self._folded or self.warnings):
             self.warnings = [logs.REPEATED_HOUR(self._source.name, line=line)]
-        first, second = (wall - after, wall - before) if self.backwards else (wall - before, wall - after)
-        progress = (previous - first) if self.backwards else (first - previous)
-        # The same stamp twice is the repeated hour in an hourly log, and only a coarse stamp in a faster one.
+        if self.backwards:
+            first = wall - after
+            second = wall - before
+            progress = previous - first
+        else:
+            first = wall - before
+            second = wall - after
+            progress = first - previous
+        # In an hourly log, the same timestamp twice is the repeated hour. In a faster log, it is only a coarse clock.
         if progress < -60 or (progress == 0 and not step < 1800):
             self._folded = True
             self.warnings = []
@@ -211,16 +229,21 @@ class Timeline:
     def _start(self, line: int) -> str:
         if self._source.options.start is None:
             problem = f"the time '{self.text(self._source.head[0]).strip()}' has no date"
-            remedy = "say when the log began, like --start " + ("2024-03-14T10:00" if self.counted else "2024-03-14")
+            example = "2024-03-14T10:00" if self.counted else "2024-03-14"
+            remedy = f"say when the log began, like --start {example}"
             raise Ambiguous(f"{self._source.place(line)}: {problem}; {remedy}")
         return self._source.options.start
 
     def _clock_utc(self, clocks: Array, lines: Whole) -> Array:
-        """Times of day count from the date of --start. If that has a time too, they count from the first row."""
+        """Return the UTC of times of day that have no date.
+
+        They count from the date of --start. If --start has a time too, the first row is at that time.
+        """
         midnights = self._midnights + np.cumsum(np.diff(clocks, prepend=self._clock) < -_DAY / 2)
         self._midnights = int(midnights[-1])
         self._clock = clocks[-1]
-        self._first_clock = clocks[0] if self._first_clock is None else self._first_clock
+        if self._first_clock is None:
+            self._first_clock = clocks[0]
         seconds: Array = midnights * _DAY + clocks
         start, day = stamps.start(self._start(lines[0]))
         if start.seconds is None:
@@ -236,7 +259,9 @@ class Timeline:
             return 1.0, "unix"
         if column.unit and column.unit.base == "s":
             since_1970 = count_of(first) * column.unit.gain > 6e8 and not self._source.options.start
-            return column.unit.gain, "unix" if since_1970 else "start"
+            if since_1970:
+                return column.unit.gain, "unix"
+            return column.unit.gain, "start"
         raise Ambiguous(
             f"{self._source.place(self._source.head[0].line)}: the time '{first.strip()}' is a bare number; add "
             f'--unit "{column.name}=excel" for a spreadsheet\'s days, =unix for seconds since 1970, '
@@ -248,11 +273,15 @@ class Timeline:
             return {self._source.options.date_order}
         if found := re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", heading):
             return {"".join(found.groups())} & set(stamps.ORDERS) or set(stamps.ORDERS)
-        first = self._dated[0][0] if self._dated else None
-        readings = stamps.days(first.date) if first else {}
-        if first and "." in first.date and "dmy" in readings:
+        first = ""
+        if self._dated:
+            first = self._dated[0][0].date
+        readings = stamps.days(first)
+        if "." in first and "dmy" in readings:
             # No country puts the month first between points, but some put the year first.
-            return {"dmy"} if re.search(r"\d{4}", first.date) else {"dmy", "ymd"}
+            if re.search(r"\d{4}", first):
+                return {"dmy"}
+            return {"dmy", "ymd"}
         # BenchLink's own name for a run holds its date month first, whatever the PC's settings.
         title = ",".join(self._source.layout.above[0].cells)
         if named := re.match(r"(?i)name:,data .*? (\d\d?/\d\d?/\d{4}) ", title):
@@ -296,9 +325,11 @@ class Timeline:
 
 
 def _leaping(before: dict[str, int], after: dict[str, int], orders: set[str]) -> set[str]:
-    """Return the orders in which two rows in a row lie a year apart, if in another they lie a day apart."""
+    """Return the orders that put two consecutive rows a year apart, if another order puts them a day apart."""
     steps = {order: abs(after[order] - before[order]) for order in orders & before.keys() & after.keys()}
-    return {order for order, step in steps.items() if step >= 365} if 1 in steps.values() else set()
+    if 1 in steps.values():
+        return {order for order, step in steps.items() if step >= 365}
+    return set()
 
 
 def _stamp_text(first: str, clock: str | None = None) -> str:
@@ -312,7 +343,9 @@ def _offset_all_day(zone: tzinfo, day: float) -> float:
     """Return NaN for a day on which the clocks change."""
     quarters = _DAY // QUARTER_HOUR
     found = {*_offsets(zone, day * quarters), *_offsets(zone, (day + 1) * quarters)}
-    return found.pop() if len(found) == 1 else math.nan
+    if len(found) == 1:
+        return found.pop()
+    return math.nan
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""Tells the row of units from the other rows between a table's headings and its data."""
+"""Finds the row of units among the rows between a table's headings and its data."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _STATISTIC = re.compile(r"(?i)min|max|avg|ave|average|mean|smp|sample|tot|total|
 
 
 def is_units(row: TableRow, besides: str = "") -> bool:
-    """Tell whether this could be a row of units."""
+    """Return whether this could be a row of units."""
     cells = [cell.strip() for cell in row.cells if cell.strip() not in ("", besides)]
     cells = [cell for cell in cells if not TIME.fullmatch(cell) and not re.search("(?i)yy|hh", cell)]
     cells = [cell for cell in cells if not LABEL.fullmatch(cell) and cell not in ("TS", "RN", "NO.", "No.")]
@@ -29,7 +29,7 @@ def is_units(row: TableRow, besides: str = "") -> bool:
 
 
 def says_more(row: TableRow) -> bool:
-    """Tell whether it describes the columns without naming them, like a row of Avg, Min and Max."""
+    """Return whether it describes the columns without naming them, like a row of Avg, Min and Max."""
     first, *others = (cell.strip() for cell in row.cells)
     filled = [cell for cell in others if cell]
     statistics = not TIME.fullmatch(first) and bool(filled) and all(map(_STATISTIC.fullmatch, filled))
@@ -48,7 +48,7 @@ def choose(heading: TableRow, below: Sequence[TableRow], name: str) -> TableRow 
     if not clear and len(possible) > 1 and possible[0].cells != possible[1].cells:
         problem = f"line {possible[0].line} and line {possible[1].line} could both hold the units"
         raise BadInput(f"{name}: {problem}; write Unit in the first cell of the right one")
-    # A row that mixes units with other words still beats one that holds only K or min.
+    # A row that mixes units with other words is preferred to one that holds only K or min.
     mixed = [row for row in below if sum(map(_is_clear_unit, row.cells)) and not _OTHER_LABEL.fullmatch(row.cells[0])]
     return next(iter(clear or mixed or possible), None)
 
@@ -59,9 +59,9 @@ def _may_be_minutes(heading: str) -> bool:
 
 
 def _is_something_else(row: TableRow, minutes: bool) -> bool:
-    """Thermocouple types (K, J), phases (A, C) and statistics (Min) are spelt like units.
+    """Return whether the row holds thermocouple types (K, J), phases (A, C) or statistics (Min), and not units.
 
-    With `minutes`, a row of nothing but `min` is taken for units.
+    With `minutes`, a row that holds only `min` is taken for units.
     """
     first, *others = (cell.strip() for cell in row.cells)
     filled = [cell for cell in others if cell]

@@ -57,7 +57,10 @@ def _choose(book: Any, name: str, wanted: str | None, warnings: list[Message]) -
         return True, found.keyed, any(column.unit_text for column in found.columns)
 
     loaded = [book.get_sheet_by_name(each.name, load_merged_cells=False) for each in chosen]
-    ranks = [rank(sheet) for sheet in loaded] if len(loaded) > 1 else [(False, False, False)]
+    if len(loaded) > 1:
+        ranks = [rank(sheet) for sheet in loaded]
+    else:
+        ranks = [(False, False, False)]
     first, *others = [sheet for sheet, each in zip(loaded, ranks, strict=True) if each == max(ranks)]
     if others and any(max(ranks)):
         warnings.append(logs.OTHER_SHEETS(name, sheet=first.name, others=[f"'{sheet.name}'" for sheet in others]))
@@ -65,10 +68,12 @@ def _choose(book: Any, name: str, wanted: str | None, warnings: list[Message]) -
 
 
 def _percentages(archive: zipfile.ZipFile, title: str) -> dict[int, list[int]]:
-    """Find the cells of each row that show 0.45 as 45 %. Calamine does not tell a cell's number format."""
+    """Find the cells of each row that show 0.45 as 45 %. Calamine does not give a cell's number format."""
 
     def elements(part: str, path: str) -> list[ElementTree.Element]:
-        return ElementTree.fromstring(archive.read(part)).findall(path) if part in archive.namelist() else []
+        if part in archive.namelist():
+            return ElementTree.fromstring(archive.read(part)).findall(path)
+        return []
 
     formats = {"9": "%", "10": "%"}
     formats |= {
@@ -83,7 +88,10 @@ def _percentages(archive: zipfile.ZipFile, title: str) -> dict[int, list[int]]:
     targets = {each.get("Id"): each.get("Target", "") for each in elements("xl/_rels/workbook.xml.rels", "*")}
     target = next(targets[value] for key, value in sheets[title].items() if key.endswith("}id"))
     line = 0
-    with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as part:
+    part_name = f"xl/{target}"
+    if target.startswith("/"):
+        part_name = target[1:]
+    with archive.open(part_name) as part:
         for row in (element for _, element in ElementTree.iterparse(part) if element.tag.endswith("}row")):
             line = int(row.get("r", line + 1))
             for place, each in enumerate(row):
@@ -101,12 +109,17 @@ def _batches(sheet: Any, name: str, percentages: dict[int, list[int]]) -> Iterat
         cells = Cells.of(batch)
         for j, column in enumerate(cells.columns):
             plain = set(map(type, column)) == {float}
-            cells.columns[j] = column.astype(float) if plain else np.array(list(map(_text_or_float, column)), object)
+            if plain:
+                cells.columns[j] = column.astype(float)
+            else:
+                cells.columns[j] = np.array(list(map(_text_or_float, column)), object)
         yield cells
 
 
 def _rows(sheet: Any, name: str, percentages: dict[int, list[int]]) -> Iterator[TableRow]:
-    for line, cells in enumerate(sheet.iter_rows(preserve_errors=True) if sheet.end else (), 1):
+    if not sheet.end:
+        return
+    for line, cells in enumerate(sheet.iter_rows(preserve_errors=True), 1):
         cells[:0] = [""] * (sheet.end[1] + 1 - len(cells))  # calamine leaves out the empty columns on the left
         for j in percentages.get(line, ()):
             if j < len(cells) and type(cells[j]) in (int, float):
@@ -128,4 +141,6 @@ def _text_or_float(value: Any) -> str | float:
         case timedelta():
             minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
             return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
-    return float(value) if type(value) is int else str(getattr(value, "value", value))  # the last is an error's text
+    if type(value) is int:
+        return float(value)
+    return str(getattr(value, "value", value))  # An error, such as #DIV/0!, has its text in `value`.

@@ -24,7 +24,7 @@ def calibrations(
     serial: Annotated[str, typer.Option(metavar="SERIAL", help="Show this sensor's history, with its drift.")] = "",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="With --serial, write that as a page too.")] = None,
 ) -> None:
-    """List calibration records. Shows which is in use, and which is overdue."""
+    """List calibration records. The list shows which are in use, and which are overdue."""
     from rig.results.calibrations import listing
 
     remedy = "give a rig file, a run or a folder of records"

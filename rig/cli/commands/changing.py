@@ -29,7 +29,9 @@ def reload(
     check: Annotated[bool, typer.Option("--check", help="Only show what would change.")] = False,
     by: By = None,
 ) -> None:
-    """Give a live run its edited rig file: alarms, notices, descriptions, and more or fewer channels."""
+    """Give a live run its edited rig file. Alarms, notices and descriptions may change, and channels may be added or
+    removed.
+    """
     from rig.runs.reload_plan import plan_reload
     from rig.storage import mailbox, run_lock
     from rig.storage.reader import RunFile
@@ -43,16 +45,22 @@ def reload(
     if check:
         for change in changes:
             say(f"  {change}")
-        say("`rig reload` would make these changes." if changes else "The rig file has not changed.")
+        if changes:
+            say("`rig reload` would make these changes.")
+        else:
+            say("The rig file has not changed.")
         return
     if refusal := mailbox.send(folder, {"do": "reload", "by": _who(by)}, _PATIENCE):
         raise Aborted(f"{refusal}\n{_outcome(folder, len(earlier))}")
     with RunFile(folder) as stored:
         times = stored.state.reloads[len(earlier) :]
-        for event in stored.events() if times else ():
+        if not times:
+            say("The rig file has not changed. The notice addresses have been read again.")
+            return
+        for event in stored.events():
             if event.t >= times[0] and event.kind in ("reload", "setup"):
                 say(f"  {event.text}")
-    say("Reloaded. The run goes on." if times else "The rig file has not changed. Notice addresses are read anew.")
+    say("Reloaded. The run goes on.")
 
 
 def _outcome(folder: Path, reloads: int) -> str:
@@ -69,13 +77,15 @@ def _outcome(folder: Path, reloads: int) -> str:
 def acknowledge(
     arguments: Annotated[list[str] | None, typer.Argument(metavar="[RUN] [ALARM...]")] = None, by: By = None
 ) -> None:
-    """Say that you have seen an alarm, or all active ones. It alarms again once it has cleared and comes back."""
+    """Confirm that you have seen an alarm, or all active alarms. It is raised again if it clears and comes back."""
     from rig.storage import mailbox
     from rig.storage.finding import is_run, runs_in
     from rig.storage.reader import RunFile
 
     names = list(arguments or ())
-    first = Path(names[0]) if names and names[0] else None
+    first = None
+    if names and names[0]:
+        first = Path(names[0])
     run = None
     if first and (len(first.parts) > 1 or is_run(first) or is_run("runs" / first) or runs_in(first)):
         run = first

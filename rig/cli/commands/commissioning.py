@@ -11,7 +11,7 @@ from rig.console.printing import say, table
 from rig.ground.errors import Aborted, BadInput
 
 commands = typer.Typer()
-sim = typer.Typer(help="Simulated instruments for other programs to talk to.", no_args_is_help=True)
+sim = typer.Typer(help="Serve simulated instruments that other programs can talk to.", no_args_is_help=True)
 commands.add_typer(sim, name="sim")
 
 _ENDS = {"cr": "\r", "lf": "\n", "crlf": "\r\n", "none": ""}
@@ -34,7 +34,10 @@ def _message(text: str, as_hex: bool, end: str) -> bytes:
             return bytes.fromhex(text)
         return (text + end).encode("latin-1")
     except ValueError:
-        remedy = 'write pairs of hexadecimal digits, like "80 3F 01"' if as_hex else "send its bytes with --hex"
+        if as_hex:
+            remedy = 'write pairs of hexadecimal digits, like "80 3F 01"'
+        else:
+            remedy = "send its bytes with --hex"
         raise BadInput(f"'{text}' cannot be sent; {remedy}") from None
 
 
@@ -77,7 +80,10 @@ def probe(
             say(f"{'':9}{hexadecimal}")
 
     async def talk(driver: Driver) -> bool:
-        ending = _ENDS[end] if end else getattr(driver, "line_end", "\n")
+        if end:
+            ending = _ENDS[end]
+        else:
+            ending = getattr(driver, "line_end", "\n")
         messages = [_message(line, as_hex, ending) for line in lines or ()]
         if (request := await link_request(rig, chosen)) is None:
             raise BadInput(f"{instrument} has no port to talk on; try `rig check`")
@@ -93,7 +99,7 @@ def probe(
 def replay(
     rig_file: RigFile, trace: Annotated[Path, typer.Argument(metavar="TRACE", help="A file saved by --trace.")]
 ) -> None:
-    """Play a saved trace back through the drivers. Shows what they read. No instrument is touched."""
+    """Play a saved trace back through the drivers. It shows what they read, and contacts no instrument."""
     from rig.acquisition import replay as replaying
     from rig.acquisition.trace import read_trace
     from rig.config.rig_file import load_rig

@@ -28,7 +28,7 @@ def compare(
     ] = None,
     pdf: Annotated[bool, typer.Option("--pdf", help="Write report.pdf too.")] = False,
 ) -> None:
-    """Compare later runs with the first. Says what has changed, and whether that exceeds the uncertainty."""
+    """Compare later runs with the first. It shows what has changed, and whether the change exceeds the uncertainty."""
     from rig.console import summary
     from rig.verdict.blocks import Cell, Table
     from rig.verdict.results import EXIT_STATUS
@@ -36,7 +36,9 @@ def compare(
     with progress.showing("Comparing"):
         from rig.results import compare
 
-        drift = None if sensor_drift is None else _share(sensor_drift)
+        drift = None
+        if sensor_drift is not None:
+            drift = _share(sensor_drift)
         evaluation = compare.compare(runs, out, drift, pdf=pdf)
     results = evaluation.results
     say()

@@ -65,7 +65,7 @@ def _run_and_compare(name: str, out: Path | None, speed: float | None, plain: bo
 def init(
     name: Annotated[str, typer.Argument(metavar="NAME")], folder: Annotated[Path, typer.Argument(metavar="DIR")]
 ) -> None:
-    """Copy an example's rig and job files, to edit."""
+    """Copy an example's files, so that you can edit them."""
     from rig.config.examples import example
     from rig.ground.text import printable
 

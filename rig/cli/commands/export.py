@@ -27,7 +27,7 @@ def export(
     ] = None,
     every: Annotated[str | None, typer.Option(metavar="TIME", help="Means aligned to the clock, such as 1min.")] = None,
     spread: Annotated[bool, typer.Option("--spread", help="Add the minimum, maximum and count of each mean.")] = False,
-    raw: Annotated[bool, typer.Option("--raw", help="The sensors' signals (ohm, mA, Hz) in place of values.")] = False,
+    raw: Annotated[bool, typer.Option("--raw", help="Write the sensors' signals (ohm, mA, Hz), not values.")] = False,
     decimal: Annotated[
         str | None, typer.Option(metavar="point|comma", help="With comma, a CSV has semicolons between its cells.")
     ] = None,
@@ -36,13 +36,16 @@ def export(
         typer.Option(metavar="PATH", help="Correct the readings by these records: a folder, a run or one file."),
     ] = None,
 ) -> None:
-    """Write a run, or several as one, as CSV, xlsx or Parquet. It may still be going."""
+    """Write one or more runs as CSV, xlsx or Parquet. A run may still be going on."""
     from rig.reports.export.export import ExportOptions, export_run
     from rig.storage.joined import open_runs
 
     comma = reading.decimal_mark(decimal) == "comma"
     options = ExportOptions(since, until, tuple(channel or ()), every, spread, raw, comma, outputs)
-    paths = [chosen(run) for run in runs] if runs else [chosen(None)]
+    if runs:
+        paths = [chosen(run) for run in runs]
+    else:
+        paths = [chosen(None)]
     with progress.showing("Reading the run"), open_runs(paths) as opened:
         if calibrations:
             from rig.calibration.applying import recalibrate
@@ -51,6 +54,12 @@ def export(
         done = export_run(opened, out, options)
     for warning in done.warnings:
         say(f"Warning: {warning}", error=True)
-    rows = "1 row" if done.rows == 1 else f"{done.rows} rows"
-    channels = "1 channel" if done.channels == 1 else f"{done.channels} channels"
+    if done.rows == 1:
+        rows = "1 row"
+    else:
+        rows = f"{done.rows} rows"
+    if done.channels == 1:
+        channels = "1 channel"
+    else:
+        channels = f"{done.channels} channels"
     say(f"Wrote {rows} of {channels} to {out}")

@@ -29,7 +29,10 @@ def lab(
     from rig.config.lab import FILE, TEMPLATE
     from rig.console.printing import say
 
-    path = folder if folder.suffix == ".toml" else folder / FILE
+    if folder.suffix == ".toml":
+        path = folder
+    else:
+        path = folder / FILE
     if language:
         from rig.reports.catalogues import write_for_lab
 
@@ -85,8 +88,13 @@ def issue(
     for text in evaluation.notices:
         say(f"Note: {text}")
     for path, each in issued.items():
-        verdict = "no verdict" if each.verdict == "none" else each.verdict.upper()
-        say(f"Issued {each.name} ({verdict}{', simulated' if evaluation.simulated else ''}): {path}")
+        if each.verdict == "none":
+            verdict = "no verdict"
+        else:
+            verdict = each.verdict.upper()
+        if evaluation.simulated:
+            verdict += ", simulated"
+        say(f"Issued {each.name} ({verdict}): {path}")
         if each.record_sha256:
             say(f"Its technical record: {each.record_in(path.parent)}")
     say(f"Data fingerprint: {next(iter(issued.values())).fingerprint}")
@@ -119,7 +127,7 @@ def verify(
     ] = None,
     lab: LabFile = None,
 ) -> None:
-    """Check a run against its report, and whether that has been replaced or withdrawn."""
+    """Check a run against its report. It also shows whether the report has been replaced or withdrawn."""
     from rig.console.printing import say
     from rig.results import verify
 
@@ -127,4 +135,5 @@ def verify(
         findings = verify.verify(run, against, lab)
     for finding in findings:
         say(finding.text)
-    raise typer.Exit(0 if all(finding.sound for finding in findings) else 3)
+    if not all(finding.sound for finding in findings):
+        raise typer.Exit(3)

@@ -59,7 +59,7 @@ def _with_logger(
 
 @logger.command()
 def status(rig_file: RigFile, instrument: Name = None, simulate: Simulate = False, trace: Trace = None) -> None:
-    """Show what the logger holds, and whether it is recording. Changes nothing."""
+    """Show what the logger holds, and whether it is recording. This changes nothing."""
 
     async def work(rig: "Rig", driver: "FieldLogger", identity: "Identity") -> None:
         say(f"{driver.setup.name}: {identity.model} {identity.serial}")
@@ -83,13 +83,18 @@ def arm(
     """Set the logger's clock, channels, sampling and averaging, and start it."""
     from rig.cli import times
 
-    interval = None if every is None else times.seconds(every, "--every", times.LONGEST_WAIT)
+    interval = None
+    if every is not None:
+        interval = times.seconds(every, "--every", times.LONGEST_WAIT)
 
     async def work(rig: "Rig", driver: "FieldLogger", identity: "Identity") -> None:
         from rig.driver.field_logger import arm_logger
 
         started, now = await arm_logger(driver, interval or driver.setup.interval, average, erase=erase)
-        say(f"{driver.setup.name} is {'recording' if started else 'set up: now start it with its keys'}.")
+        if started:
+            say(f"{driver.setup.name} is recording.")
+        else:
+            say(f"{driver.setup.name} is set up: now start it with its keys.")
         say(now.describe())
 
     _with_logger(rig_file, instrument, simulate, trace, work)
@@ -117,11 +122,15 @@ def download(
     from rig.cli import times
     from rig.commission.download import Download, DownloadRequest
 
+    began = None
     try:
-        began = None if start is None else datetime.fromisoformat(start).timestamp()
+        if start is not None:
+            began = datetime.fromisoformat(start).timestamp()
     except (ValueError, OverflowError, OSError):
         raise BadInput(f"--start: '{start}' is not a date and time; write it like 2026-01-05T10:00+01:00") from None
-    interval = None if every is None else times.seconds(every, "--every", times.LONGEST_WAIT)
+    interval = None
+    if every is not None:
+        interval = times.seconds(every, "--every", times.LONGEST_WAIT)
     request = DownloadRequest(out, stop, erase, began, interval)
     transfers: list[Download] = []
 
@@ -145,4 +154,7 @@ def download(
     finally:
         if transfers and transfers[0].finished:
             say(f"{transfers[0].stored} records are in {transfers[0].folder}")
-    say("The logger is erased." if erase else "The logger still holds them.")
+    if erase:
+        say("The logger is erased.")
+    else:
+        say("The logger still holds them.")

@@ -28,7 +28,7 @@ def find(
     procedure: Annotated[str, typer.Option(metavar="NAME", help="Such as f109, or recording.")] = "",
     verdict: Annotated[str, typer.Option(metavar="WORD", help="pass, fail, invalid, incomplete or none.")] = "",
     since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day: 2026-03-14.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="Up to and with this day.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Up to and including this day.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
@@ -48,8 +48,9 @@ def find(
         print(search.as_json(records))
     elif csv:
         # Excel needs the byte-order mark to read a file as UTF-8. A program at the end of a pipe does not expect one.
-        mark = "\ufeff" if prints_to_new_file() else ""
-        print(mark + search.as_csv(records).replace("\r\n", "\n"), end="")
+        if prints_to_new_file():
+            print("\ufeff", end="")
+        print(search.as_csv(records).replace("\r\n", "\n"), end="")
     elif records:
         table([["Folder", "Date", "Procedure", "Customer", "Specimen", "Verdict", "Reports"], *map(_row, records)], "")
     else:
@@ -58,7 +59,10 @@ def find(
 
 
 def _row(record: dict[str, object]) -> list[str]:
-    verdict = "" if record["verdict"] == "none" else str(record["verdict"]).upper()
+    if record["verdict"] == "none":
+        verdict = ""
+    else:
+        verdict = str(record["verdict"]).upper()
     if record["simulated"]:
         verdict = f"{verdict} (simulated)".strip()
     what = record["procedure"] or record["kind"]
@@ -77,7 +81,9 @@ def recall(
         Path | None, typer.Option(metavar="PATH", help="Where its new record is. By default, with each run's rig.")
     ] = None,
 ) -> None:
-    """Show what a sensor was used for since its last good calibration, and how its new record moves those results."""
+    """Show the tests that a sensor may have affected. It lists them since its last good calibration, and shows how its
+    new record changes their results.
+    """
     from rig.results import recall
 
     with progress.showing("Searching"):
@@ -98,8 +104,14 @@ def recall(
     if found.elsewhere:
         say(f"\nThe register also has these reports, whose folders are not under {folder}. They are NOT evaluated:")
     for issue in found.elsewhere:
-        used = "its sensors are not known" if issue.sensors is None else "it used the sensor"
-        origin = f", from {issue.folder}" if issue.folder else ""
+        if issue.sensors is None:
+            used = "its sensors are not known"
+        else:
+            used = "it used the sensor"
+        if issue.folder:
+            origin = f", from {issue.folder}"
+        else:
+            origin = ""
         say(f"  {issue.name_with_verdict} of {issue.date}{origin}: {used}")
     changed = sum(each.verdict_changes for each in found.affected)
     unjudged = sum(bool(each.problem) for each in found.affected)
@@ -116,7 +128,10 @@ def _show(affected: "Affected", root: Path) -> None:
 
     entry = affected.entry
     about = [entry.date, entry.procedure or entry.kind, entry.customer, entry.specimen or entry.name]
-    say(f"\n{root / entry.folder}: {', '.join(filter(None, about))}{' (simulated)' if entry.simulated else ''}")
+    title = ", ".join(filter(None, about))
+    if entry.simulated:
+        title += " (simulated)"
+    say(f"\n{root / entry.folder}: {title}")
     if affected.reports:
         say(f"  Issued as {', '.join(affected.reports)}")
     if affected.calibrated:
@@ -134,9 +149,12 @@ def _show(affected: "Affected", root: Path) -> None:
             say(f"  Even with its own record, this version of heatrig gives {before}.")
     rows = []
     for move in affected.moves[:_MOST_MOVES]:
-        size = figures.amount(move.size, "K" if move.before.unit == "degC" else move.before.unit)
+        unit = "K" if move.before.unit == "degC" else move.before.unit
+        size = figures.amount(move.size, unit)
+        if move.size > 0:
+            size = f"+{size}"
         was = f"from {figures.stated(move.before)} to {figures.stated(move.after)}"
-        rows.append([move.name, f"{'+' if move.size > 0 else ''}{size}", move.place, was])
+        rows.append([move.name, size, move.place, was])
     table(rows, "    ")
     if len(affected.moves) > _MOST_MOVES:
         say(f"    These move too: {', '.join(move.name for move in affected.moves[_MOST_MOVES:])}")

@@ -28,16 +28,17 @@ def notify(
 
     if rig and ":/" in rig.as_posix().removeprefix(rig.drive):
         raise BadInput(f"give a rig file, not an address; addresses go in {NOTIFY}")
-    loaded = load_rig(rig, calibrated=False) if rig else None
-    if loaded:
+    if rig:
+        loaded = load_rig(rig, calibrated=False)
+        name = loaded.name
         addresses = read_addresses(loaded.notices, loaded.folder)
     else:
+        name = "heatrig"
         addresses = read_addresses(NoticesTable(), Path())
     if addresses.problems:
         raise BadInput(*(f"{rig}: {problem}" for problem in addresses.problems))
     if not (addresses.notify or addresses.ping):
         raise BadInput(f"there is no address; set {NOTIFY}, or give a rig file that names a file under [notices]")
-    name = loaded.name if loaded else "heatrig"
     details = "Notices will reach you here. The rig was not touched."
     notice = Notice(name, False, "test message", datetime.now().astimezone(), "info", details)
     worked = []
@@ -46,9 +47,13 @@ def notify(
         worked.append(_show_outcome(recipient.label, recipient.deliver([notice]).problem))
     for number, address in enumerate(addresses.ping, 1):
         worked.append(_show_outcome(f"ping address {number}", ping(address)))
-    raise typer.Exit(0 if all(worked) else 3)
+    if not all(worked):
+        raise typer.Exit(3)
 
 
 def _show_outcome(label: str, problem: str) -> bool:
-    say(f"{label}: FAILED: {problem}" if problem else f"{label}: sent")
+    if problem:
+        say(f"{label}: FAILED: {problem}")
+    else:
+        say(f"{label}: sent")
     return not problem

@@ -65,7 +65,7 @@ def safe(
     simulate: Simulate = False,
     trace: Trace = None,
 ) -> None:
-    """Put every output in its safe state. Whatever has the rig is stopped first."""
+    """Put every output in its safe state. Any run or command that uses the rig is stopped first."""
     from rig.safety.eviction import stop_users_of
 
     if not simulate:
@@ -115,7 +115,7 @@ def reset(
         ),
     ] = False,
 ) -> None:
-    """Reset a tripped interlock, once you have found its cause. Starts nothing."""
+    """Reset a tripped interlock, once you have found its cause. This starts nothing."""
     from rig.runs import amend
 
     if forget_outputs:
@@ -123,4 +123,7 @@ def reset(
         say("\n".join(forgotten) or f"No output of {target} is recorded as being on.")
         return
     reason = amend.reset(target, say)
-    say(f"Reset. It was: {reason}" if reason else f"{target} is not tripped.")
+    if reason:
+        say(f"Reset. It was: {reason}")
+    else:
+        say(f"{target} is not tripped.")

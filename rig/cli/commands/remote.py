@@ -19,7 +19,7 @@ commands = typer.Typer()
 @commands.command()
 @progress.showing("Reading the run")
 def status(run: AnyRun = None) -> None:
-    """Show how a run stands. Its state, gaps, alarms, last readings and last events."""
+    """Show the state of a run. It lists the gaps, alarms, last readings and last events."""
     from rig.cli import status
     from rig.storage.reader import RunFile
 

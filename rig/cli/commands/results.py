@@ -47,7 +47,7 @@ LanguageOption = Annotated[
 
 @commands.command()
 def plan(job: JobFile, as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False) -> None:
-    """Show what a job will do. Its points, set values, expected duration and expected uncertainty."""
+    """Show what a job will do. It lists the points, the set values, and the expected duration and uncertainty."""
     with progress.showing("Planning"):
         from rig.evaluation.report.own_units import show_in_own_units
         from rig.method.job_file import load_job

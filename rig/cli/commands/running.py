@@ -99,7 +99,9 @@ def resume(
     trace: Trace = None,
     notify: Notify = False,
 ) -> None:
-    """Continue an interrupted run. Given a folder of runs, see to all that a crash or a reboot has left."""
+    """Continue an interrupted run. With a folder of runs, it handles every run that a crash or a reboot has
+    interrupted.
+    """
     from rig.cli import after_boot
     from rig.cli.conduct import conduct
     from rig.runs import boot, launch

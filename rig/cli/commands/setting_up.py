@@ -50,7 +50,7 @@ def new(
         bool | None, typer.Option("--ask/--no-ask", help="Ask for the rest. By default, unless --channel is given.")
     ] = None,
 ) -> None:
-    """Write a rig file and a job by answering questions. Drives no output, and contacts only what you name."""
+    """Write a rig file and a job by answering questions. It drives no output, and contacts only what you name."""
     from rig.cli.new_rig import flags, interview
     from rig.commission.new_rig.draft import Draft
     from rig.config.control import unprotected
@@ -95,7 +95,7 @@ def new(
 @commands.command()
 @progress.showing("Checking")
 def check(file: RigOrJob, simulate: Simulate = False, trace: Trace = None) -> None:
-    """Validate a rig or job, and show one reading a channel. Changes no output."""
+    """Check a rig or job file, and read each channel once. This changes no output."""
     from rig.commission import checking
     from rig.results.calibrations import plan_warnings
     from rig.runs.launch import Launch
@@ -105,10 +105,15 @@ def check(file: RigOrJob, simulate: Simulate = False, trace: Trace = None) -> No
     if procedure:
         plan = procedure.plan()
         warnings = [*plan.warnings, *plan_warnings(procedure, plan)]
-    found = checking.check(rig, Launch(simulate=simulate, trace=trace)) if rig else checking.Findings()
+    if rig:
+        found = checking.check(rig, Launch(simulate=simulate, trace=trace))
+    else:
+        found = checking.Findings()
     for title, rows in (("Instruments", found.instruments), ("Channels", found.readings), ("Outputs", found.outputs)):
         if rows:
-            say(f"{title} (SIMULATED)" if simulate else title)
+            if simulate:
+                title += " (SIMULATED)"
+            say(title)
             table(list(rows.items()))
     for name, inputs in found.offers.items():
         if inputs:

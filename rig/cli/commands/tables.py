@@ -88,7 +88,9 @@ def _preview(files: list[Path], options: "ReadOptions") -> None:
 
 
 def _named(files: list[Path]) -> str:
-    return str(files[0]) if len(files) == 1 else f"{len(files)} files"
+    if len(files) == 1:
+        return str(files[0])
+    return f"{len(files)} files"
 
 
 def _warn(warnings: "list[Message]") -> None:
@@ -114,7 +116,10 @@ def _channels(run: "RunFile") -> str:
 
     lines = []
     for stream in run.streams:
-        count = "1 channel" if len(stream.channels) == 1 else f"{len(stream.channels)} channels"
+        if len(stream.channels) == 1:
+            count = "1 channel"
+        else:
+            count = f"{len(stream.channels)} channels"
         lines.append(f"{count}, every {duration_text(stream.interval)}:")
         names = ", ".join(f"{c.name} [{c.unit_text}]".replace(" ", "\0") for c in stream.channels)
         wrapped = textwrap.wrap(names, 78, break_long_words=False, break_on_hyphens=False)

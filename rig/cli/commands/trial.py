@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 _WATCHDOG_BEATS = 8  # the PLC program in the docs acts after so many missed heartbeats
 _WATCHDOG_MARGIN = 10.0  # s
-_BEARS_A_BUSY_PLC = 5.0  # s that a watchdog must wait at least, if the PLC can be busy for some seconds
+_SHORTEST_SAFE_WATCHDOG = 5.0  # s that a watchdog must wait at least, if the PLC can be busy for some seconds
 _IF_THE_PC_FAILS = "If this PC fails, what is on stays on."
 
 
@@ -58,10 +58,13 @@ def trial(
         if yes:
             raise BadInput(f"{unordered}; add [[start]] steps, or leave out --yes")
         paragraph(f"Warning: {unordered}. Decline what must not be on alone.")
-    longest = _WATCHDOG_BEATS * (rig.heartbeat.interval if rig.heartbeat else 0.0) + _WATCHDOG_MARGIN
+    longest = _WATCHDOG_MARGIN
+    if rig.heartbeat:
+        longest += _WATCHDOG_BEATS * rig.heartbeat.interval
     if watchdog_within:
         longest = times.seconds(watchdog_within, "--watchdog-within")
-    guided = GuidedTrial(lenient(rig), moves, None if yes else _ask, skip or (), longest)
+    ask = None if yes else _ask
+    guided = GuidedTrial(lenient(rig), moves, ask, skip or (), longest)
     paragraph(
         f"This moves {', '.join(names)}, in that order and under the interlocks. Stay where you can see the rig."
         " Ctrl-C ends it. The stop sequence follows, and a second Ctrl-C skips its waits."
@@ -105,7 +108,10 @@ def _show_findings(guided: "GuidedTrial", simulated: bool) -> None:
             rows.append([name, found or "it was moved, but it cannot be read back"])
         else:
             rows.append([name, f"not tried: {guided.not_tried.get(name, 'the trial ended before it was done')}"])
-    say("\nThe outputs" + (" (SIMULATED)" if simulated else ""))
+    title = "The outputs"
+    if simulated:
+        title += " (SIMULATED)"
+    say(f"\n{title}")
     table(rows)
     for sentence in _about_the_watchdog(guided):
         paragraph(sentence)
@@ -123,13 +129,16 @@ def _about_the_watchdog(guided: "GuidedTrial") -> list[str]:
     if found.acted_after is None:
         still_on = ", ".join([*found.heat_left_on, *found.flow_left_on])
         fact = f"{still_on} still read as on after {duration_text(found.waited)} with no heartbeat"
-        other = "A low flow ended the wait." if found.flow_was_lost else "If yours is slower, give --watchdog-within."
+        if found.flow_was_lost:
+            other = "A low flow ended the wait."
+        else:
+            other = "If yours is slower, give --watchdog-within."
         return [f"The watchdog DOES NOT ACT: {fact}. {_IF_THE_PC_FAILS}", f"{remedy} {other}"]
     acted = f"it made {', '.join(found.made_safe)} safe {found.acted_after:.1f} s after the heartbeat stopped"
     if found.heat_left_on:
         return [f"The watchdog IS NOT ENOUGH: {acted}, but left {', '.join(found.heat_left_on)} on.", remedy]
     sentences = [f"The watchdog acts: {acted}."]
-    if found.acted_after < _BEARS_A_BUSY_PLC:
+    if found.acted_after < _SHORTEST_SAFE_WATCHDOG:
         sentences.append("It will also act, and trip the run, if the PLC is ever busy for about that long.")
     if found.flow_left_on:
         sentences.append(f"It left {', '.join(found.flow_left_on)} on, which is right only for a run-on.")
@@ -140,7 +149,10 @@ def _about_the_watchdog(guided: "GuidedTrial") -> list[str]:
 
 def _unproven(guided: "GuidedTrial") -> list[str]:
     found = guided.watchdog
-    seen = [*found.made_safe, *found.heat_left_on, *found.flow_left_on] if found else []
+    if found:
+        seen = [*found.made_safe, *found.heat_left_on, *found.flow_left_on]
+    else:
+        seen = []
     return [move.output.name for move in guided.moves if move.output.name not in seen]
 
 
@@ -161,4 +173,6 @@ def _offer_to_write(guided: "GuidedTrial", write: bool | None) -> None:
 def _exit_status(guided: "GuidedTrial") -> int:
     if guided.watchdog and not guided.watchdog.is_sound and not guided.unsafe:
         return 1
-    return 3 if guided.unsafe or _unproven(guided) else 0
+    if guided.unsafe or _unproven(guided):
+        return 3
+    return 0

@@ -77,7 +77,10 @@ def _announce(test: "StepTest") -> None:
     show = rig.outputs[steps.loop.output].unit.show
     settings = [f"{name} to {rig.channels[name].unit.show(value)}" for name, value in steps.set_values.items()]
     settings += [f"{name} to {rig.outputs[name].unit.show(value)}" for name, value in steps.outputs.items()]
-    setting = f" and sets {', '.join(settings)}" if settings else ""
+    if settings:
+        setting = f" and sets {', '.join(settings)}"
+    else:
+        setting = ""
     paragraph(
         f"This runs the start sequence{setting}. It then moves {steps.loop.output} from {show(steps.base)} to"
         f" {show(steps.base + steps.step)} and back, twice, and watches {steps.loop.input}. It takes"
@@ -100,7 +103,10 @@ def _show_proposal(test: "StepTest", simulated: bool) -> None:
     unit = test.rig.channels[loop.input].unit.difference
     output = test.rig.outputs[loop.output]
     reach = unit.show(response.gain * test.steps.step, 3)
-    say(f"\nHow {loop.input} follows {output.name}" + (" (SIMULATED)" if simulated else ""))
+    title = f"How {loop.input} follows {output.name}"
+    if simulated:
+        title += " (SIMULATED)"
+    say(f"\n{title}")
     table(
         [
             ["gain", f"{reach} for {output.unit.difference.show(test.steps.step)}"],
@@ -113,7 +119,10 @@ def _show_proposal(test: "StepTest", simulated: bool) -> None:
     say(f'  band = "{_rounded(unit.from_base(tuning.band))} {unit.text}"')
     say(f'  integral_time = "{_rounded(tuning.integral_time)} s"')
     if (response.gain > 0) != (loop.gain > 0):
-        action = "raise" if response.gain > 0 else "lower"
+        if response.gain > 0:
+            action = "raise"
+        else:
+            action = "lower"
         say(f'  action = "{action}"')
         say(f"Warning: more {output.name} {action}s {loop.input}, so the loop as it stands acts the wrong way.")
     say(f"After a small change of its set value, it should settle in about {max(1, round(tuning.settling / 60))} min.")

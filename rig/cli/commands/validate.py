@@ -25,11 +25,13 @@ def validate(
     outcomes, record = validate.validate(out, lab, _show)
     say(document.statement(outcomes))
     say(f"Wrote {record}")
-    raise typer.Exit(0 if all(each.agrees for each in outcomes) else 3)
+    if not all(each.agrees for each in outcomes):
+        raise typer.Exit(3)
 
 
 def _show(outcome: "Outcome") -> None:
-    say(f"{'agrees' if outcome.agrees else 'MISSED'}  {outcome.case.title}")
+    word = "agrees" if outcome.agrees else "MISSED"
+    say(f"{word}  {outcome.case.title}")
     if outcome.error:
         say(f"        {outcome.error}")
     for each in outcome.comparisons:

@@ -27,7 +27,7 @@ def view(
         str, typer.Option(metavar="ADDRESS", help="Where to listen. Any but this PC's own needs a token.")
     ] = "127.0.0.1",
 ) -> None:
-    """Look into a run, or a folder of runs, in a browser. It only reads."""
+    """Show a run, or a folder of runs, in a browser. The viewer changes nothing."""
     if not paths:
         shown = [_root(None)]
     elif len(paths) == 1:
@@ -56,13 +56,18 @@ def _root(path: Path | None) -> Path:
 
     if path is None:
         found = finding.candidates(None)
-        clear = found if len(found) == 1 else [run for run in found if is_running(run)]
+        if len(found) == 1:
+            clear = found
+        else:
+            clear = [run for run in found if is_running(run)]
         if len(clear) != 1:
             if not found and not Path("runs").is_dir():
                 raise BadInput(
                     "there is no run in this folder or under runs/; give a run's folder, or a folder of runs"
                 )
-            return Path("runs") if all(run.parent.name == "runs" for run in found) else Path()
+            if all(run.parent.name == "runs" for run in found):
+                return Path("runs")
+            return Path()
         path = clear[0]
     elif path.is_dir() and not finding.is_run(path):
         return path

@@ -62,7 +62,10 @@ def _show_end(folder: Path) -> int:
                 say(f"{folder} was imported, so there is nothing to watch.")
             elif outcome is None:
                 say(f"The run was CUT OFF {state.how_cut_off()}.")
-                purpose = "go on" if state.was_left_safe else "make the rig safe and go on"
+                if state.was_left_safe:
+                    purpose = "go on"
+                else:
+                    purpose = "make the rig safe and go on"
                 say(f"To {purpose}: rig resume {quoted(folder)}")
                 status = 3
             elif state.was_cut_short:
@@ -79,4 +82,6 @@ def _show_end(folder: Path) -> int:
                 say(f"The rig is TRIPPED: {state.tripped}", error=True)
         finally:
             shout_if_unsafe(state.unsafe)
-        return 3 if state.tripped or state.unsafe else status
+        if state.tripped or state.unsafe:
+            return 3
+        return status

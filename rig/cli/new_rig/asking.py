@@ -20,7 +20,9 @@ from rig.ground.text import printable
 
 def ask(question: str, default: str = "") -> str:
     """Returns the answer or the default. Raises EOFError when there are no more answers."""
-    answer = input(printable(f"{question} [{default}]: " if default else f"{question}: "))
+    if default:
+        question += f" [{default}]"
+    answer = input(printable(f"{question}: "))
     if not is_terminal(sys.stdin):
         answer = piped_text(answer.encode("utf-8", "surrogateescape"))
         say(answer)  # as a terminal would have shown it
@@ -86,9 +88,14 @@ class Form:
 
     def ask_level(self, key: str, question: str, unit: str, *, needed: bool = True) -> None:
         """A bare number is taken to be in this unit."""
+        if unit != "1":
+            question += f", in {unit}"
         while True:
-            answer = ask(f"  {question}" if unit == "1" else f"  {question}, in {unit}")
-            entries.put(self.table, key, str(entries.with_unit(answer, unit)) if answer else "")
+            answer = ask(f"  {question}")
+            level = ""
+            if answer:
+                level = str(entries.with_unit(answer, unit))
+            entries.put(self.table, key, level)
             if answer or not needed:
                 return
 
@@ -105,8 +112,10 @@ class Form:
             hints.append('a list, like ["a", "b"]')
         if not needed:
             hints.append("Enter leaves it out")
-        hint = "; ".join(filter(None, hints))
-        self.ask(prefix + key, f"{prefix}{key} ({hint})" if hint else prefix + key, needed=needed)
+        question = prefix + key
+        if hint := "; ".join(filter(None, hints)):
+            question += f" ({hint})"
+        self.ask(prefix + key, question, needed=needed)
 
     def ask_required(self, model: type[BaseModel], prefix: str = "") -> None:
         for key, spec in model.model_fields.items():

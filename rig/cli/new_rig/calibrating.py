@@ -134,7 +134,8 @@ def _ask_certificate(draft: Draft) -> None:
             while not (answer := ask(f"  {question}", answers.get(key, ""))) and key != "due":
                 pass
             answers[key] = answer
-            entries.put(typed, key, answer if key != _CONSTANTS else "")
+            if key != _CONSTANTS:
+                entries.put(typed, key, answer)
         try:
             entries.put_all(typed, re.sub(r"[\s,;]+(?=[A-Za-z]\w*\s*=)", ",", answers[_CONSTANTS]))
             draft.certificates[REFERENCE] = entries.certificate_keys(typed)

@@ -40,7 +40,9 @@ class ControlDialogue:
         for name, keys in draft.outputs.items():
             if "kind" not in keys:
                 kind = choose(f"Is {name} a pump, a heater, a valve, or other", [*_EXAMPLES, "other"])
-                entries.put(keys, "kind", kind if kind in _EXAMPLES else "")
+                if kind == "other":
+                    kind = ""
+                entries.put(keys, "kind", kind)
         for kind, example in _EXAMPLES.items():
             while keys := self._ask_place(self._opening(kind), example):
                 self._add(keys | {"kind": kind})
@@ -62,12 +64,18 @@ class ControlDialogue:
         return False
 
     def _opening(self, kind: str) -> str:
-        which = "another" if control.of_kind(self._draft.outputs, kind) else "a"
+        if control.of_kind(self._draft.outputs, kind):
+            which = "another"
+        else:
+            which = "a"
         return f"Where is {which} {kind} wired"
 
     def _ask_place(self, question: str, example: str, otherwise: str = "Enter if there is none") -> Table:
         """Return the first keys of an output, or none."""
-        like = f"{self._plcs[0]}:{example}" if self._plcs else "INSTRUMENT:OUTPUT"
+        if self._plcs:
+            like = f"{self._plcs[0]}:{example}"
+        else:
+            like = "INSTRUMENT:OUTPUT"
         while answer := ask(f"{question}, like {like}? {otherwise}"):
             instrument, _, terminal = (part.strip() for part in answer.partition(":"))
             if instrument not in self._draft.instruments and len(likely := self._plcs or self._able) == 1:
@@ -93,7 +101,8 @@ class ControlDialogue:
         if not is_coil:
             form.ask("unit", "Its unit, like % or kW; 1 if it is only on or off", "%")
         if not control.is_switch(keys):
-            self._ask_range(form, "0-100" if keys["unit"] == "%" else "")
+            usual = "0-100" if keys["unit"] == "%" else ""
+            self._ask_range(form, usual)
         form.ask("safe", "Its safe value, for when a run ends or trips", "0")
         control.complete_output(keys, draft.channels)
         if not control.is_switch(keys) and not complain(*form.faults()):
@@ -134,7 +143,10 @@ class ControlDialogue:
     def _ask_loop(self, output: str) -> bool:
         draft = self._draft
         wanted = self._unset(self._set_values)
-        hint = f" (the test sets {', '.join(wanted)})" if wanted else ""
+        if wanted:
+            hint = f" (the test sets {', '.join(wanted)})"
+        else:
+            hint = ""
         choices = [*self._unset(draft.channels), "none"]
         while (channel := choose(f"  Which channel shall heatrig hold with it{hint}", choices, "none")) != "none":
             name = _free_name(channel, draft.loops)
@@ -253,4 +265,6 @@ class ControlDialogue:
 def _in_words(step: Table) -> str:
     if until := step.get("until"):
         return f"{step['output']}; wait until {until['channel']} is above {until['above']}"
-    return f"{step['output']}; wait {step['wait']}" if "wait" in step else str(step["output"])
+    if "wait" in step:
+        return f"{step['output']}; wait {step['wait']}"
+    return str(step["output"])

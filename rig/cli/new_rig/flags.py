@@ -30,7 +30,10 @@ def fill(draft: Draft, procedure: str | None, pairs: Given, tables: Given) -> No
         known = [*plugins.names("procedure"), RECORD]
         if (procedure := respelt(procedure, known)) not in known:
             faults.append(f"--procedure: there is no procedure '{procedure}'; {suggest(procedure, known)}")
-        draft.procedure = None if procedure == RECORD else procedure
+        if procedure == RECORD:
+            draft.procedure = None
+        else:
+            draft.procedure = procedure
     for flag, texts in {**pairs, **tables}.items():
         for text in texts or ():
             try:
@@ -125,7 +128,9 @@ def full_address(typed: str, forms: Sequence[str]) -> str:
             if "HOST" in form and "://" in form and (port or form.startswith("tcp://")):
                 return f"{form.partition('://')[0]}://{typed}"
             if form.startswith("TCPIP::HOST"):
-                return f"TCPIP::{host}::{port}::SOCKET" if port else form.replace("HOST", host)
+                if port:
+                    return f"TCPIP::{host}::{port}::SOCKET"
+                return form.replace("HOST", host)
     if re.fullmatch(r"(?i)COM\d+|/dev/\S+", typed) and any(form.startswith("ASRL") for form in forms):
         return f"ASRL{re.sub('(?i)^COM', '', typed)}::INSTR"
     return typed
@@ -185,4 +190,6 @@ def command_for(draft: Draft, offline: bool, from_flags: Collection[str]) -> str
             if f"{flag}s.{name}" in from_flags or not draft.faults_at(f"{flag}s.{name}"):
                 given.append((flag, entries.entry_text(flag, name, keys)))
     words = [f"--{flag} {quoted(text)}" for flag, text in given if text]
-    return " ".join(["rig new", quoted(str(draft.folder)), "--ask --offline" if offline else "--ask", *words])
+    if offline:
+        words.insert(0, "--offline")
+    return " ".join(["rig new", quoted(str(draft.folder)), "--ask", *words])

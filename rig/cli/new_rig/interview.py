@@ -23,6 +23,12 @@ def _as_listed(text: str) -> str:
     return str(keys.get("profile", keys["driver"]))
 
 
+def _with_default(key: str, default: object) -> str:
+    if isinstance(default, str | int | float) and default != "":
+        return f"{key}={default}"
+    return key
+
+
 class Interview:
     def __init__(self, draft: Draft, offline: bool) -> None:
         self._draft = draft
@@ -62,7 +68,10 @@ class Interview:
         say("\nThe test")
         table([[str(number), name, title] for number, (name, title) in enumerate(titles.items(), 1)])
         chosen = choose("Which one", list(titles))
-        self._draft.procedure = None if chosen == flags.RECORD else chosen
+        if chosen == flags.RECORD:
+            self._draft.procedure = None
+        else:
+            self._draft.procedure = chosen
 
     def _job(self, procedure: str) -> None:
         draft = self._draft
@@ -84,7 +93,7 @@ class Interview:
                 question = f"{key}, where that meter sits ({' or '.join(places)})"
                 form.ask(key, question, model.model_fields[key].default or "", needed=False)
         defaults = {key: model.model_fields[key].default for key in unset if key not in draft.parameters}
-        shown = [f"{k}={v}" if isinstance(v, str | int | float) and v != "" else k for k, v in defaults.items()]
+        shown = [_with_default(key, default) for key, default in defaults.items()]
         paragraph(f"  Further parameters, and their defaults: {', '.join(shown) or 'none'}")
         while True:
             has_answered = form.ask_more("To set one, type key=value, or the key alone. Enter goes on", model)
@@ -123,13 +132,19 @@ class Interview:
     def _ask_settings(self, form: Form, driver: type[Driver]) -> None:
         if "primary_address" in driver.Settings.model_fields:
             answer = ask("  Its primary address, or its eight-digit number. Enter, if it is the only meter on the line")
-            entries.put(form.table, "secondary_address" if len(answer) > 3 else "primary_address", answer)
+            key = "secondary_address" if len(answer) > 3 else "primary_address"
+            entries.put(form.table, key, answer)
         if driver.usual_interval:
             paragraph("  Each reading uses the meter's battery. Read only a meter with mains power every few seconds.")
-            usual = "" if self._draft.procedure else duration_text(driver.usual_interval)
+            if self._draft.procedure:
+                usual = ""
+            else:
+                usual = duration_text(driver.usual_interval)
             form.ask("interval", "The time between readings, like 10 s or 15 min", usual)
+        elif self._draft.procedure == bench.PROCEDURE:
+            form.table["interval"] = bench.INTERVAL
         else:
-            form.table["interval"] = bench.INTERVAL if self._draft.procedure == bench.PROCEDURE else "5 s"
+            form.table["interval"] = "5 s"
         form.ask_required(driver.Settings)
 
     def _driver(self, name: str) -> type[Driver]:
@@ -146,11 +161,21 @@ class Interview:
         if as_visa or any(form.startswith("COM") for form in forms):
             ports = {str(number): port for number, port in enumerate(plugged_in(), 1)}
             for number, port in ports.items():
-                offered[number] = port.port if as_visa else port.address
-            say("  This PC's serial ports:" if ports else "  This PC has no serial port.")
+                if as_visa:
+                    offered[number] = port.port
+                else:
+                    offered[number] = port.address
+            if ports:
+                say("  This PC's serial ports:")
+            else:
+                say("  This PC has no serial port.")
             table([[number, port.port, port.description] for number, port in ports.items()], "    ")
-        question = "  Its address" + (f", like {' or '.join(forms)}" if forms else "")
-        while not (answer := ask(f"{question}, or a port's number" if offered else question)):
+        question = "  Its address"
+        if forms:
+            question += f", like {' or '.join(forms)}"
+        if offered:
+            question += ", or a port's number"
+        while not (answer := ask(question)):
             pass
         self._draft.instruments[name]["address"] = flags.full_address(offered.get(answer, answer), forms)
 
@@ -168,8 +193,12 @@ class Interview:
                     return
                 except BadInput as error:
                     complain(*error.faults)
-            choices = ["address", "setting", *(["retry", "keep"] if sound else []), "drop"]
-            unseen = " retry; keep it unseen;" if sound else ""
+            if sound:
+                choices = ["address", "setting", "retry", "keep", "drop"]
+                unseen = " retry; keep it unseen;"
+            else:
+                choices = ["address", "setting", "drop"]
+                unseen = ""
             answer = respelt(ask(f"  Type another address; or change a setting;{unseen} or drop it"), choices)
             if answer in ("", "address"):
                 self._ask_address(name)

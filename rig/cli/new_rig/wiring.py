@@ -53,7 +53,10 @@ class WiringDialogue:
         if optional := [name for name in roles if name not in draft.channels and name not in draft.outputs]:
             paragraph(f"The test can also use: {', '.join(optional)}")
         while True:
-            name = ask("The name of another channel. Enter goes on" if draft.channels else "A channel's name")
+            if draft.channels:
+                name = ask("The name of another channel. Enter goes on")
+            else:
+                name = ask("A channel's name")
             if name in draft.channels:
                 complain(f"{name} is wired already")
             elif name:
@@ -81,12 +84,18 @@ class WiringDialogue:
 
     def add(self, name: str, role: Role, *, with_accuracy: bool = True) -> None:
         draft = self._draft
-        section = draft.outputs if role.output else draft.channels
-        kind = "output" if role.output else "channel"
+        if role.output:
+            section = draft.outputs
+            kind = "output"
+            terminal_key = "output"
+        else:
+            section = draft.channels
+            kind = "channel"
+            terminal_key = "input"
         while place := self._ask_place(name, role):
             instrument, _, terminal = place.partition(":")
             keys: Table = {"instrument": instrument}
-            entries.put(keys, "output" if role.output else "input", terminal)
+            entries.put(keys, terminal_key, terminal)
             if not role.output:
                 keys = looking.with_what_is_seen(keys, self._seen)
             section[name] = keys
@@ -114,8 +123,11 @@ class WiringDialogue:
     def _ask_place(self, name: str, role: Role) -> str:
         """Returns INSTRUMENT:INPUT, or an empty text if the user leaves an optional channel out."""
         instruments = self._draft.instruments
+        question = f"Where is {name} wired"
+        if role.description:
+            question = f"{name}, {role.description}"
         while True:
-            answer = ask(f"{name}, {role.description}" if role.description else f"Where is {name} wired")
+            answer = ask(question)
             instrument, colon, terminal = (part.strip() for part in answer.partition(":"))
             alike = [place for place in self._seen if place.partition(":")[2] == answer]
             if answer == "?":
@@ -160,7 +172,9 @@ class WiringDialogue:
         except KeyboardInterrupt:
             say()
             return None
-        return place if agrees(f"  {place} rose by {rise:.1f} K. Is that {name}?") else None
+        if agrees(f"  {place} rose by {rise:.1f} K. Is that {name}?"):
+            return place
+        return None
 
     def _can_be_watched(self, place: str, sighting: Sighting) -> bool:
         """A meter on a battery is left out, since it would be read twice a second. So is one that was never read."""
@@ -191,10 +205,18 @@ class WiringDialogue:
         form.ask_required(driver.InputOptions)
         self._add_what_follows(keys)
         if "unit" not in keys:
-            base = next(iter(role.bases), SIGNALS[sensor][1] if sensor else "")
-            form.ask("unit", "Its unit" if sensor else "The unit in which it is given", _SHOWN_IN.get(base, base))
+            question = "The unit in which it is given"
+            signal_unit = ""
+            if sensor:
+                question = "Its unit"
+                signal_unit = SIGNALS[sensor][1]
+            base = next(iter(role.bases), signal_unit)
+            form.ask("unit", question, _SHOWN_IN.get(base, base))
         if entries.needs_scale(keys, "input"):
-            form.ask_scale(SIGNALS[sensor][1] if sensor else str(keys["unit"]))
+            if sensor:
+                form.ask_scale(SIGNALS[sensor][1])
+            else:
+                form.ask_scale(str(keys["unit"]))
 
     def _add_what_follows(self, keys: Table) -> None:
         completed = looking.with_what_is_seen(keys, {})
@@ -209,7 +231,10 @@ class WiringDialogue:
 
     def ask_accuracy(self, form: Form, role: Role) -> None:
         sensor = form.table.get("sensor")
-        like = "class A or 0.1 K" if units.unit(form.table["unit"]).base == "degC" else "1.5 %"
+        if units.unit(form.table["unit"]).base == "degC":
+            like = "class A or 0.1 K"
+        else:
+            like = "1.5 %"
         if "range" in form.table:
             like += " or 0.25 % FS"
         kind = sensor, form.table["unit"]
