@@ -49,13 +49,19 @@ def heat_input(traces: Traces, start: float, end: float) -> dict[str, tuple[Arra
 
 def mean_input(data: Data, start: float, end: float) -> float:
     """Returns the mean heat input in W, or NaN if the rig does not measure it."""
-    inputs = heat_input(traces_of(data, start, end, HEATING), start, end) if end > start else {}
+    if not end > start:
+        return math.nan
+    inputs = heat_input(traces_of(data, start, end, HEATING), start, end)
     parts = [integral(t, power) / (end - start) for t, power in inputs.values()]
-    return sum(parts) if parts else math.nan
+    if parts:
+        return sum(parts)
+    return math.nan
 
 
 def _proportional(data: Data, role: str, total: float, typical: float) -> Uncertain:
-    return total * data.uncertain(role, typical) / typical if typical > 0 else total
+    if typical > 0:
+        return total * data.uncertain(role, typical) / typical
+    return total
 
 
 def _primary(traces: Traces, cycle: Cycle, heat: float, values: dict[str, Value]) -> Uncertain:
@@ -67,7 +73,10 @@ def _primary(traces: Traces, cycle: Cycle, heat: float, values: dict[str, Value]
     # Where the heating never ran, the weights are the meter's noise.
     ran = abs(heat) * 3600 > 0.05 * data.job.parameters.idle_power * (cycle.end - cycle.start)
     for key, (role, label) in _PRIMARY_TEMPERATURES.items():
-        reading = data.uncertain(role, means[role]) if ran and not math.isnan(means[role]) else math.nan
+        if ran and not math.isnan(means[role]):
+            reading = data.uncertain(role, means[role])
+        else:
+            reading = math.nan
         values[key] = stated(reading, "degC", "k2", label)
     return with_errors(data, heat, circuit, means)
 
@@ -137,7 +146,10 @@ def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tup
         if inputs:
             left = nominal(sum(inputs)) - drawn - change
             values["losses"] = Value(left, "Wh", label="Left over: losses and errors")
-            share = left / nominal(sum(inputs)) if nominal(sum(inputs)) > 0 else math.nan
+            if nominal(sum(inputs)) > 0:
+                share = left / nominal(sum(inputs))
+            else:
+                share = math.nan
             values["balance"] = Value(share, "1", label="Left over, of the input", shown_in="%")
     elif inputs:
         notes.append(_NO_STORED_HEAT())

@@ -41,7 +41,10 @@ class Delivery:
 
         # A log does not show when, between two readings, the valve opened. It was open by the first one with flow.
         self._flowing = self.flow > 0.25 * np.fmax.reduce(self.flow)
-        self._open_by = drawn.opened if self.data.source == "own run" else float(self.t[self._flowing.argmax()])
+        if self.data.source == "own run":
+            self._open_by = drawn.opened
+        else:
+            self._open_by = float(self.t[self._flowing.argmax()])
         self._last = int(np.flatnonzero(self.t <= drawn.closed)[-1])
         self.judged = self._from(self._open_by + self.settings.lead_in)
         self._lead_in = 0.0 if self.draw.pause == 0 else self.settings.lead_in  # a step needs no flushing
@@ -62,7 +65,10 @@ class Delivery:
 
     def _counted(self, temperature: float, flow_margin: float = 0.0, *, at_best: bool = False) -> Mask:
         """Marks the readings whose heat counts, if this is the useful temperature."""
-        hot = self._at_best if at_best else self.hot
+        if at_best:
+            hot = self._at_best
+        else:
+            hot = self.hot
         least_flow = self.tap.reading(self.draw.useful_flow or 0.0) - flow_margin
         counted = self.flow >= least_flow
         if self.settings.q_tap_lag:  # a corrected reading is a mean, in which the flow may have begun or ended
@@ -127,7 +133,9 @@ class Delivery:
             return math.nan
         i = int(below[0])
         if not (i and self.hot[i - 1] >= limit):
-            return float(self.t[i]) if self.hot[:i].max(initial=-math.inf) >= limit else self.drawn.opened
+            if self.hot[:i].max(initial=-math.inf) >= limit:
+                return float(self.t[i])
+            return self.drawn.opened
         return float(np.interp(limit, self.hot[[i, i - 1]], self.t[[i, i - 1]]))
 
     @property
@@ -158,7 +166,9 @@ class Delivery:
         if not 0 < last < self.t.size - 1:
             return self.last_temperature
         by_trend = float(2 * self.hot[last] - self.hot[last - 1])
-        return min(by_trend, float(self.hot[last + 1])) if self.scan > _BRIEF else by_trend
+        if self.scan > _BRIEF:
+            return min(by_trend, float(self.hot[last + 1]))
+        return by_trend
 
     @property
     def peak(self) -> Estimate:

@@ -51,7 +51,9 @@ def _bends(readings: Array, lag: int) -> Array:
 def error_bound(number: Uncertain) -> float:
     """Returns its expanded uncertainty. An unstated accuracy gives 0 here, since `needs` then forbids a pass."""
     size = spread(number, "k2")
-    return 0.0 if math.isnan(size) else size
+    if math.isnan(size):
+        return 0.0
+    return size
 
 
 def sensor_bound(data: Data, role: str, reading: float) -> float:
@@ -60,9 +62,13 @@ def sensor_bound(data: Data, role: str, reading: float) -> float:
 
 def unstated_kelvin(data: Data) -> float:
     """Returns how much warmer than it reads the outlet may be, because its sensor has no stated accuracy."""
-    return _UNSTATED_KELVIN if data.job.accuracy("t_hot") is None else 0.0
+    if data.job.accuracy("t_hot") is None:
+        return _UNSTATED_KELVIN
+    return 0.0
 
 
 def unstated_heat(heat: Uncertain) -> float:
     """Returns how much larger a heat may be, because one of its sensors has no stated accuracy."""
-    return _UNSTATED_SHARE * abs(nominal(heat)) if math.isnan(spread(heat, "k2")) else 0.0
+    if math.isnan(spread(heat, "k2")):
+        return _UNSTATED_SHARE * abs(nominal(heat))
+    return 0.0

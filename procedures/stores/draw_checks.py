@@ -77,7 +77,10 @@ def _energy_checks(delivery: Delivery, wanted: float, total: float, origin: str)
     if delivery.drawn.ending != "delivered":
         return checks
     # What runs while the valve moves is below a useful flow, and so does not count.
-    by_valve = settings.valve_delay * delivery.highest_power / 3600 if delivery.draw.useful_flow else 0.0
+    if delivery.draw.useful_flow:
+        by_valve = settings.valve_delay * delivery.highest_power / 3600
+    else:
+        by_valve = 0.0
     doubt = by_valve + (energy.above if energy.value < wanted else energy.below)
     error = abs(energy.value - wanted)
     dosing = Check.at_most(error, tolerance, "Wh", JOB, of="measurement", label=phrase("error of the energy drawn"))
@@ -128,4 +131,6 @@ def _off_flow(delivery: Delivery) -> float:
         hot = delivery.tap.mixed_from(draw, cold, delivery.hot[judged])
         _, per_flow = carried(delivery.tap.circuit, np.ones_like(cold), cold, hot)
         wanted = float((draw.power / per_flow).mean())
-    return abs(float(delivery.flow[judged].mean()) / wanted - 1) if wanted else math.nan
+    if wanted:
+        return abs(float(delivery.flow[judged].mean()) / wanted - 1)
+    return math.nan

@@ -76,7 +76,9 @@ class Cycle:
 
     def due(self, draw: Draw, before: Drawn | None) -> float:
         """Returns the run time at which a draw is to begin."""
-        return self.start + draw.start if draw.pause is None or before is None else before.closed + draw.pause
+        if draw.pause is None or before is None:
+            return self.start + draw.start
+        return before.closed + draw.pause
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -214,10 +214,16 @@ class DrawFinder:
         failed = stretches[first].falls_short(groups[0][0])
         for index, steps in enumerate(groups[1:], 1):
             draw = steps[0]
-            due = zero + draw.start if draw.pause is None else stretches[last].closed + draw.pause
+            if draw.pause is None:
+                due = zero + draw.start
+            else:
+                due = stretches[last].closed + draw.pause
             others = [abs(other[0].start - draw.start) for other in groups[index - 1 : index + 2] if other is not steps]
             # After a failure the test may have been broken off, and the next flow be another test's.
-            reach = self._settings.start_tolerance if failed else min(_REACH, min(others) / 2)
+            if failed:
+                reach = self._settings.start_tolerance
+            else:
+                reach = min(_REACH, min(others) / 2)
             late = {}
             for place in range(last + 1, len(stretches)):
                 if (offset := stretches[place].opened - due) > reach:
@@ -237,10 +243,15 @@ class DrawFinder:
     def _unlike(self, steps: Sequence[Draw], stretch: _Stretch) -> float:
         """Returns the relative error of the flow and, unless the water ran cold, of the heat. It is 1 at the most."""
         flow = stretch.early[0]
-        error = 0.0 if _any_flow(steps[0]) else abs(flow / self._wanted(steps[0], stretch) - 1)
+        if _any_flow(steps[0]):
+            error = 0.0
+        else:
+            error = abs(flow / self._wanted(steps[0], stretch) - 1)
         if (wanted := sum(draw.energy or 0.0 for draw in steps)) and not stretch.falls_short(steps[0]):
             error += abs(stretch.heat / wanted - 1)
-        return float(error) if error < 1 else 1.0
+        if error < 1:
+            return float(error)
+        return 1.0
 
     def _wanted(self, draw: Draw, stretch: _Stretch) -> float:
         """Returns the flow that the draw asks for.
@@ -297,7 +308,10 @@ class DrawFinder:
         slack = self._settings.start_tolerance
         if last + 1 < len(self._stretches):
             until = self._stretches[last + 1].opened
-        end = cycle.start + length if length else self._rested_after(cycle.end)
+        if length:
+            end = cycle.start + length
+        else:
+            end = self._rested_after(cycle.end)
         if first - slack <= cycle.start and end <= until + slack:
             cycle.end = max(min(end, until), cycle.end)
             cycle.closed_cycle = True
@@ -309,18 +323,25 @@ class DrawFinder:
     @cached_property
     def _rests(self) -> list[tuple[float, float]]:
         rule = at_rest(self._data.job, charged=False)
-        return self._data.steady_periods(rule) if rule.criteria else []
+        if rule.criteria:
+            return self._data.steady_periods(rule)
+        return []
 
     def _rested_after(self, time: float) -> float:
         """Returns the time by which the store had been at rest for `steady_for`; infinity if it never was."""
         window = self._settings.steady_for
         place = bisect_left(self._rests, time + window - self._settings.start_tolerance, key=lambda rest: rest[1])
-        return max(self._rests[place][0], time) + window if place < len(self._rests) else math.inf
+        if place < len(self._rests):
+            return max(self._rests[place][0], time) + window
+        return math.inf
 
     def _split(self, steps: Sequence[Draw], stretch: _Stretch) -> list[Drawn]:
         """Splits a stretch into its steps, each of which ends where its heat has been drawn."""
         too_cold = stretch.judged[stretch.hot < steps[0].useful_temperature]
-        cold_at = float(too_cold[0]) if too_cold.size else math.inf
+        if too_cold.size:
+            cold_at = float(too_cold[0])
+        else:
+            cold_at = math.inf
         done = list[Drawn]()
         opened = stretch.opened
         heat = 0.0
@@ -328,7 +349,10 @@ class DrawFinder:
         wanted = sum(draw.energy or 0.0 for draw in steps)
         # A small error of the whole dose is shared by all steps. It would otherwise fall on the last one alone.
         is_whole = not too_cold.size and abs(so_far[-1] - wanted) < _ALIKE * wanted
-        scale = so_far[-1] / wanted if is_whole else stretch.dose_scale(steps, cold_at)
+        if is_whole:
+            scale = so_far[-1] / wanted
+        else:
+            scale = stretch.dose_scale(steps, cold_at)
         for draw in steps:
             heat += (draw.energy or 0.0) * scale
             end = float(np.interp(heat, so_far, stretch.t))

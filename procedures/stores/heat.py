@@ -27,6 +27,9 @@ def enthalpy(t: Array, pressure: float = water.PRESSURE) -> Array:
 def carried(circuit: Circuit, reading: Array, inlet: Array, outlet: Array) -> tuple[Array, Array]:
     """Returns the mass flow and the power, which is positive when the primary cools and the secondary warms."""
     at = {"inlet": inlet, "outlet": outlet, "mean": (inlet + outlet) / 2}[circuit.place]
-    mass_flow = reading if circuit.by_mass else reading * density(at, circuit.pressure)
+    if circuit.by_mass:
+        mass_flow = reading
+    else:
+        mass_flow = reading * density(at, circuit.pressure)
     gained = mass_flow * (enthalpy(outlet, circuit.pressure) - enthalpy(inlet, circuit.pressure))
     return mass_flow, -gained if circuit.side == 1 else gained

@@ -80,7 +80,10 @@ class JudgedCycle:
             about_pauses = self._check_pauses(traces)
         self.sound = not any(_has_failed(point, "measurement") for point in self.draws)
         failed = [each for each, p in zip(self.deliveries, self.draws, strict=True) if _has_failed(p, "specimen")]
-        self.failed_in = failed[0].draw.name if failed else ""
+        if failed:
+            self.failed_in = failed[0].draw.name
+        else:
+            self.failed_in = ""
         ran_cold = (each.drawn.closed if math.isnan(each.cold_at) else each.cold_at for each in failed)
         self.lasted = next(ran_cold, math.inf) - cycle.start
         self.whole = len(cycle.draws) == cycle.planned
@@ -157,7 +160,9 @@ class JudgedCycle:
         for draw in self.draws:
             values |= {f"draw_{draw.name}.{key}": value for key, value in draw.values.items()}
             for key, check in draw.checks.items():
-                of = "remark" if searching and check.of == "specimen" and self.decided else check.of
+                of = check.of
+                if searching and of == "specimen" and self.decided:
+                    of = "remark"
                 point.checks[f"draw_{draw.name}.{key}"] = replace(check, of=of)
         met = [all(check.passed for check in each.checks.values() if check.of == "specimen") for each in self.draws]
         values["draws_met"] = Value(sum(met), "1")
@@ -176,14 +181,21 @@ def without_heating_warnings(job: Job) -> list[Text]:
 
 def slow_scan_warnings(job: Job) -> list[Text]:
     """Returns what a plan must say of a test in which the water may never run cold."""
-    return [_SLOW_SCAN(longest=LONGEST_SCAN)] if job.parameters.scan > LONGEST_SCAN else []
+    if job.parameters.scan > LONGEST_SCAN:
+        return [_SLOW_SCAN(longest=LONGEST_SCAN)]
+    return []
 
 
 def heating_off(data: Data, drain: Delivery) -> Check:
     """Returns the check that no heat came in until the water ran cold. The meter's sign does not count."""
     drawn = drain.drawn
-    end = drain.cold_at if drain.cold_at > drawn.opened else drawn.closed
+    if drain.cold_at > drawn.opened:
+        end = drain.cold_at
+    else:
+        end = drawn.closed
     heating = abs(mean_input(data, drawn.opened, end))
     limit = data.job.parameters.idle_power
     check = Check.at_most(heating, limit, "W", JOB, of="measurement", label=phrase("heat input during the draw"))
-    return check if _measures_heating(data.job) else check.withheld(_HEATING_UNMEASURED())
+    if _measures_heating(data.job):
+        return check
+    return check.withheld(_HEATING_UNMEASURED())

@@ -58,8 +58,14 @@ def load(name: str, files: fields.Files, cold: float) -> Programme:
     """Returns the shipped programme of this name, or else reads the file of this name."""
     if (key := name.strip().lower()) in _SHIPPED:
         content = (Path(__file__).parent / "programmes" / f"{key}.csv").read_bytes()
-        length = 86400.0 if key.startswith("eu-") else None
-        notes = [_UNCONFIRMED[key]] if key in _UNCONFIRMED else []
+        if key.startswith("eu-"):
+            length = 86400.0
+        else:
+            length = None
+        if key in _UNCONFIRMED:
+            notes = [_UNCONFIRMED[key]]
+        else:
+            notes = []
         draws = read_draws(read_table(content, key), cold)
         draws = [replace(draw, name=_DRAW_NAMES.get(draw.name, draw.name)) for draw in draws]
         return Programme(key, draws, _SHIPPED[key], length, notes)
@@ -84,7 +90,10 @@ def read_draws(table: InputTable, cold: float) -> list[Draw]:
     refuse_unknown_columns(table, ["name", "start", *_COLUMNS])
     wanted = [key for key in _COLUMNS if table.has(key) or key == "useful_temperature"]
     columns = {key: table.numbers(key, _COLUMNS[key]).tolist() for key in wanted}
-    names = table.texts("name") if table.has("name") else [""] * len(table)
+    if table.has("name"):
+        names = table.texts("name")
+    else:
+        names = [""] * len(table)
     draws: dict[int, Draw] = {}
     faults = []
     for row, start in enumerate(_starts(table)):

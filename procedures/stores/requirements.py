@@ -18,7 +18,9 @@ _DOSED = phrase(
 
 def decision_rule(*, has_doses: bool) -> str:
     """Returns the rule of a verdict on a store. `has_doses` says that the draws end at a set energy."""
-    return join(" ", [_MEASURED, _DOSED]) if has_doses else _MEASURED
+    if has_doses:
+        return join(" ", [_MEASURED, _DOSED])
+    return _MEASURED
 
 
 def of_draws(draws: Sequence[Point], tolerance: float) -> list[Requirement]:

@@ -56,7 +56,9 @@ def in_runs(names: Sequence[str], note: Text) -> Text:
 
 
 def nothing_drawn(data: Data) -> Text:
-    return _NOT_DRAWN() if data.source == "own run" else _NOT_FOUND()
+    if data.source == "own run":
+        return _NOT_DRAWN()
+    return _NOT_FOUND()
 
 
 def unsound(results: Results) -> Text:
@@ -100,4 +102,6 @@ def add_deviations(results: Results, data: Data) -> None:
 
 
 def _tolerance(key: str, amount: float) -> str:
-    return figures.amount(amount, _UNITS[key]) if key in _UNITS else Numeric(f"{amount * 100:g} %")
+    if key in _UNITS:
+        return figures.amount(amount, _UNITS[key])
+    return Numeric(f"{amount * 100:g} %")

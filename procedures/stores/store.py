@@ -121,7 +121,9 @@ class Tap:
 
     def reading(self, flow: float) -> float:
         """Returns what the meter shows for a flow in m³/s."""
-        return flow * water.density(self.cold) if self.circuit.by_mass else flow
+        if self.circuit.by_mass:
+            return flow * water.density(self.cold)
+        return flow
 
     def power(self, reading: float, cold: float, hot: float) -> float:
         return reading * self.circuit.density(cold, hot) * self.circuit.heat(cold, hot)
@@ -199,7 +201,10 @@ class StoreTest(Procedure):
 
     def derived(self) -> list[Channel]:
         at = f"t_{self.parameters.q_tap_at}"
-        flow = f"q_tap / water_density({at})" if Tap.of(self.job).circuit.by_mass else "q_tap"
+        if Tap.of(self.job).circuit.by_mass:
+            flow = f"q_tap / water_density({at})"
+        else:
+            flow = "q_tap"
         tapped = Channel("p_tap", "kW", expression=f"water_power({flow}, t_hot, t_cold, {at})")
         return [tapped, primary_of(self.job).live_power()]
 
@@ -240,7 +245,10 @@ class StoreTest(Procedure):
 
     def can_set(self, draws: Sequence[Draw]) -> bool:
         """Says whether the draws' flows are within the limits of the output that sets the flow."""
-        setter = self.job.rig.output_for(self.job.name_for("q_tap")) if self.job.rig else None
+        if self.job.rig:
+            setter = self.job.rig.output_for(self.job.name_for("q_tap"))
+        else:
+            setter = None
         if setter is None or not setter.limits:
             return True
         strongest = max(draws, key=lambda draw: (draw.power or 0.0, draw.flow or 0.0))
@@ -268,7 +276,9 @@ def with_errors(data: Data, heat: float, circuit: Circuit, means: dict[str, floa
     """Returns `heat` with the power's relative error at the `means` of its flow, inlet and outlet, in that order."""
     flow, inlet, outlet = (data.uncertain(role, mean) for role, mean in means.items())
     power = flow * propagate(circuit.density, inlet, outlet) * propagate(circuit.heat, inlet, outlet)
-    return heat * power / nominal(power) if abs(nominal(power)) > 0 else heat
+    if abs(nominal(power)) > 0:
+        return heat * power / nominal(power)
+    return heat
 
 
 def planned(job: Job, draw: Draw) -> Point:

@@ -52,7 +52,10 @@ class _Count:
 
     def add(self, read_at: float) -> None:
         t, cold, hot, flow = self._meter.read(read_at)
-        power = self._tap.power(flow, cold, hot) if self._tap.counts(self._draw, flow, hot) else 0.0
+        if self._tap.counts(self._draw, flow, hot):
+            power = self._tap.power(flow, cold, hot)
+        else:
+            power = 0.0
         if math.isnan(power):
             return
         self.energy += (self.power + power) / 2 * max(t - self.t, 0.0) / 3600
@@ -68,7 +71,11 @@ class _Count:
         if self._draw.energy is None:
             return math.inf
         missing = (self._draw.energy - self.energy) * 3600
-        return -math.inf if missing <= 0 else self.t + missing / self.power if self.power > 0 else math.inf
+        if missing <= 0:
+            return -math.inf
+        if self.power > 0:
+            return self.t + missing / self.power
+        return math.inf
 
     def is_sure(self, share: float, scan: float) -> bool:
         """Says whether the stored readings will show this share of the energy, even if the next does not count."""
@@ -220,9 +227,18 @@ class Tapper:
         opened = count.t
         latest = min(latest, opened + draw.longest(settings.cold_water))
         # What runs while the valve closes is below a useful flow, and so does not count.
-        delay = settings.valve_delay if closes and not draw.useful_flow else 0.0
-        patience = settings.give_up_after if draw.energy or draw.until_cold else math.inf
-        flushed = opened if draw.pause == 0 else opened + settings.lead_in
+        if closes and not draw.useful_flow:
+            delay = settings.valve_delay
+        else:
+            delay = 0.0
+        if draw.energy or draw.until_cold:
+            patience = settings.give_up_after
+        else:
+            patience = math.inf
+        if draw.pause == 0:
+            flushed = opened
+        else:
+            flushed = opened + settings.lead_in
         while True:
             now = test.now()
             close_at = count.reached_at() - delay
@@ -243,5 +259,8 @@ class Tapper:
 
 
 def _progress(draw: Draw, count: _Count) -> str:
-    of = f" of {figures.amount(draw.energy, 'Wh')}" if draw.energy else ""
+    if draw.energy:
+        of = f" of {figures.amount(draw.energy, 'Wh')}"
+    else:
+        of = ""
     return f"draw {draw.name}: {figures.amount(count.energy, 'Wh')}{of}"

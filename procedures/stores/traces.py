@@ -48,7 +48,9 @@ class Trace:
     def steps(self, start: float, end: float) -> Array:
         """Returns the lengths of the intervals between readings that reach into this time; NaN if there is none."""
         reaching = (self.t[1:] > start) & (self.t[:-1] < end)
-        return np.diff(self.t)[reaching] if reaching.any() else np.array([math.nan])
+        if reaching.any():
+            return np.diff(self.t)[reaching]
+        return np.array([math.nan])
 
     def gap(self, start: float, end: float) -> float:
         """Returns the longest time without readings between these times, or 0 if the logger kept its pace.
@@ -58,7 +60,9 @@ class Trace:
         steps = np.diff(np.concatenate(([start], self.t[(self.t > start) & (self.t < end)], [end])))
         pace = np.max(np.minimum.reduce([steps[:-2], steps[1:-1], steps[2:]]), initial=self._interval)
         longest = float(steps.max())
-        return longest if longest > max(_SHORTEST_GAP, stale_after(pace)) else 0.0
+        if longest > max(_SHORTEST_GAP, stale_after(pace)):
+            return longest
+        return 0.0
 
     def is_read_at_rest(self, start: float, end: float) -> bool:
         """Says whether this pause has more readings than a logger keeps around the draws that trigger it."""
@@ -86,7 +90,10 @@ class Traces:
         margin = max((_longest_bridged(data.interval(role)) for role in roles), default=0.0)
         for role, (t, values) in data.several_series(roles, start - margin, end + margin).items():
             good = ~np.isnan(values)
-            lag = lags.get(role, 0.0) if lags else 0.0
+            if lags:
+                lag = lags.get(role, 0.0)
+            else:
+                lag = 0.0
             self._traces[role] = Trace(*without_lag(t[good], values[good], lag), data.interval(role))
 
     def __getitem__(self, role: str) -> Trace:
@@ -124,4 +131,6 @@ def integral(t: Array, values: Array) -> float:
 
 def weighted(t: Array, values: Array, weights: Array) -> float:
     total = integral(t, weights)
-    return integral(t, values * weights) / total if total > 0 else math.nan
+    if total > 0:
+        return integral(t, values * weights) / total
+    return math.nan

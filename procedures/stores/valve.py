@@ -20,7 +20,10 @@ class Interrupted(Exception):
 
 
 def check_valve(job: Job, role: str) -> None:
-    output = job.rig.outputs.get(job.name_for(role)) if job.rig else None
+    if job.rig:
+        output = job.rig.outputs.get(job.name_for(role))
+    else:
+        output = None
     if output and (output.safe != 0 or output.start):
         remedy = "give it safe = 0 and no start (and scale = -1, offset = 1 if the wire's 0 opens it)"
         job.document.fault(f"channels.{role}", f"{output.name} must be shut unless the test opens it; {remedy}")
@@ -97,7 +100,10 @@ class Valve:
         self._test = test
         self._role = role
         self._readings = readings
-        self._setter = job.rig.output_for(job.name_for(readings.flow)) if job.rig else None
+        if job.rig:
+            self._setter = job.rig.output_for(job.name_for(readings.flow))
+        else:
+            self._setter = None
         self.flow = math.nan  # as last set
 
     async def set_flow(self, flow: float) -> None:

@@ -25,7 +25,10 @@ def against_building(runs: Sequence[LoadRun], building: float, margin: float, *,
 
     `found` says that a search has ended on a pass and a failure next above it.
     """
-    pattern = runs[0].pattern if runs else "table"
+    if runs:
+        pattern = runs[0].pattern
+    else:
+        pattern = "table"
     low, high = bracket([run.trial for run in runs if run.decided and run.purpose != "part load"])
     fails, passes = deciding_loads(building, pattern, margin)
     if pattern == "table":

@@ -81,9 +81,15 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
     )
     t = np.append(drain.t[drain.t < drain.cold_at], drain.cold_at)
     cold = point.values["cold_temperature"].value
-    volume = integral(t, np.interp(t, drain.t, drain.mass_flow)) / water.density(cold) if lasted >= 0 else math.nan
+    if lasted >= 0:
+        volume = integral(t, np.interp(t, drain.t, drain.mass_flow)) / water.density(cold)
+    else:
+        volume = math.nan
     flow = float(drain.flow[drain.judged].mean())
-    usable = volume * data.uncertain("q_tap", flow) / flow if flow > 0 else math.nan
+    if flow > 0:
+        usable = volume * data.uncertain("q_tap", flow) / flow
+    else:
+        usable = math.nan
     if lasted > 0:
         usable += bounded(0.0, volume * drain.cold_at_doubt / lasted, "scan and thresholds")
     share = stated(usable / (settings.volume or math.nan), "1", "k2", phrase("Share of the store's stated volume"))

@@ -53,7 +53,10 @@ class Course:
         else:
             if (n := self._margin_load(*bracket(trials))) is not None:
                 return NextLoad(n, "margin")
-            full = runs[0].n if runs[0].passed else 0.0
+            if runs[0].passed:
+                full = runs[0].n
+            else:
+                full = 0.0
         done = {run.n for run in runs if run.purpose == "part load"}
         return next((NextLoad(n, "part load") for n in self.part_loads(full) if n not in done), None)
 

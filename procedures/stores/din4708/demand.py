@@ -107,6 +107,9 @@ def _pulses(marks: Sequence[tuple[float, float]], least: float, shortest: float)
     pulses = []
     for (start, before), (end, after) in pairwise([*kept, marks[-1]]):
         duration = min((after - before) * 3600 / least, (end - start) / 2)  # the valve needs time to close and open
-        begins = end - duration if end == marks[-1][0] else (start + end - duration) / 2
+        if end == marks[-1][0]:
+            begins = end - duration
+        else:
+            begins = (start + end - duration) / 2
         pulses.append((begins, duration, after - before))
     return pulses

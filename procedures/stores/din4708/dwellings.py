@@ -62,7 +62,10 @@ def read_groups(table: InputTable) -> list[DwellingGroup]:
         try:
             if not (count >= 1 and count.is_integer()):
                 raise ValueError("give the count of such dwellings as a whole number")
-            occupants = _usual(rooms[row], crowded) if math.isnan(given[row]) else given[row]
+            if math.isnan(given[row]):
+                occupants = _usual(rooms[row], crowded)
+            else:
+                occupants = given[row]
             if occupants <= 0:
                 raise ValueError("the occupants must be above zero; leave them empty to go by the rooms")
             groups.append(DwellingGroup(count, occupants, _own(taps[row]) + _guests(guests[row])))
@@ -76,7 +79,9 @@ def read_groups(table: InputTable) -> list[DwellingGroup]:
 def _usual(rooms: float, crowded: bool) -> float:
     if rooms not in _OCCUPANTS:
         raise ValueError("give the rooms, from 1 to 7 in halves, or else the occupants")
-    return _CROWDED if crowded and rooms <= 2 else _OCCUPANTS[rooms]
+    if crowded and rooms <= 2:
+        return _CROWDED
+    return _OCCUPANTS[rooms]
 
 
 def _own(text: str) -> float:

@@ -69,12 +69,17 @@ def in_words(run: LoadRun) -> str:
         return "is not soundly measured"
     if run.failed_in:
         return f"fails in draw {run.failed_in}"
-    return "passes" if run.passed else "is not decided"
+    if run.passed:
+        return "passes"
+    return "is not decided"
 
 
 def evaluate(data: Data, runs: Sequence[LoadRun], course: Course, lacking: Sequence[Lack]) -> Results:
     settings: Parameters = data.job.parameters
-    pattern = runs[0].pattern if runs else course.schedule.pattern
+    if runs:
+        pattern = runs[0].pattern
+    else:
+        pattern = course.schedule.pattern
     decided = [run for run in runs if run.decided]
     results = Results(points=[run.point for run in runs], list_points=False, method=_METHODS[pattern])
     full = next((run for run in runs if run.purpose == "single"), None)
@@ -87,7 +92,10 @@ def evaluate(data: Data, runs: Sequence[LoadRun], course: Course, lacking: Seque
         full = next((run for run in decided if run.purpose == "search" and run.n == low), None)
         settled = not any(low < n < high for n in course.search.grid)
         found = settled and high < math.inf
-        index = _index(full, high) if full and found and not lacking else math.nan
+        if full and found and not lacking:
+            index = _index(full, high)
+        else:
+            index = math.nan
         _searched(results, pattern, index, low, high)
         if found and not low:
             label = phrase("N that the store carries")
@@ -98,7 +106,10 @@ def evaluate(data: Data, runs: Sequence[LoadRun], course: Course, lacking: Seque
         results.checks["building"] = against_building(runs, course.building, settings.estimate_margin, found=found)
     if full and "return_temperature" in full.point.values:
         _returns(results, full, [run for run in runs if run.purpose == "part load"])
-    wanted = course.part_loads(full.n) if full and full.passed else []
+    if full and full.passed:
+        wanted = course.part_loads(full.n)
+    else:
+        wanted = []
     complete = settled and {run.n for run in decided if run.purpose == "part load"} >= set(wanted)
     unjudged = course.building is None and "n" not in results.summary
     results.judge(complete=complete, unjudged=unjudged, lacking=lacking)
@@ -162,7 +173,10 @@ def _deviations(runs: Sequence[LoadRun], course: Course) -> list[Text]:
         found.append(_NARROW_MARGIN(percent=settings.estimate_margin * 100))
     for run in runs:
         drawn = [each.draw for each in run.cycle.draws]
-        listed = course.schedule.draws(run.n) if run.n in course.schedule.rows else []
+        if run.n in course.schedule.rows:
+            listed = course.schedule.draws(run.n)
+        else:
+            listed = []
         if (run.pattern == "table" or settings.table) and drawn != listed[: len(drawn)]:
             found.append(_OTHER_TABLE(run.point.name))
     return found

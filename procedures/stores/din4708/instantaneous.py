@@ -32,7 +32,10 @@ class Heater:
             primary = load * (self.supply - self.back) / (self.supply - back)
             transfer = 2 / (primary**-_EXPONENT + load**-_EXPONENT)
             enough = transfer * exchanger.lmtd(self.supply, back, self.cold, self.hot) >= load * rated
-            low, high = (low, back) if enough else (back, high)
+            if enough:
+                high = back
+            else:
+                low = back
         return high
 
     def mean_return(self, draws: Sequence[Draw]) -> float:

@@ -40,9 +40,15 @@ class Din4708(StoreTest):
         for file, read in ((settings.table, table), (settings.dwellings, homes)):
             if file and read and not file.stored:
                 read.refuse_short_rows()
-        self._rows = read_rows(table, settings.table_tolerance) if table else {}
-        self._groups = dwellings.read_groups(homes) if homes else []
-        self._building = dwellings.demand_index(self._groups) if homes else None
+        if table:
+            self._rows = read_rows(table, settings.table_tolerance)
+        else:
+            self._rows = {}
+        self._groups = []
+        self._building = None
+        if homes:
+            self._groups = dwellings.read_groups(homes)
+            self._building = dwellings.demand_index(self._groups)
         self._warnings = [warning for each in (table, homes) if each for warning in each.warnings]
         self._pattern: Pattern = "table" if table else settings.draws or "curve"
         self._single = None
@@ -61,7 +67,10 @@ class Din4708(StoreTest):
         grid = grid[: bisect_left(grid, True, lo=1, key=lambda n: not self.can_set(schedule.draws(n)))]
         hot = settings.store_temperature
         cold = settings.cold_water
-        stored = water.power(settings.volume, hot, cold, hot) / 3600 if settings.volume else None
+        if settings.volume:
+            stored = water.power(settings.volume, hot, cold, hot) / 3600
+        else:
+            stored = None
         search = Search(grid, schedule.steps, settings.n, settings.heating_power, stored)
         return Course(settings, schedule, search, self._single, self._building)
 
@@ -99,15 +108,24 @@ class Din4708(StoreTest):
         course = self._course(self._pattern)
         n = course.first.n
         plan = Results(points=[planned(self.job, d) for d in course.schedule.draws(n)], warnings=list(self._warnings))
-        what = "steps and pulses of the demand curve" if self._pattern == "curve" else "draws"
-        where = ", where the search begins" if self._single is None else ""
+        if self._pattern == "curve":
+            what = "steps and pulses of the demand curve"
+        else:
+            what = "draws"
+        if self._single is None:
+            where = ", where the search begins"
+        else:
+            where = ""
         plan.statement = f"The {what} for N = {n:.4g}{where}. Flows are the highest needed."
         loads = [n] * (_USUAL_RUNS if self._single is None else 1) + course.part_loads(n)
         if self._has_margin_run:
             loads.append(n)
             plan.statement += " A further run, at a higher or a lower N, shows whether the result is too close to call."
         length = sum(demand.period(each) + 2 * settings.steady_for for each in loads)
-        runs = "1 run" if len(loads) == 1 else f"about {len(loads)} runs"
+        if len(loads) == 1:
+            runs = "1 run"
+        else:
+            runs = f"about {len(loads)} runs"
         plan.summary = {
             "n": Value(n, "1", label="N"),
             "energy": Value(demand.total(n), "Wh", label="Demand of the whole period"),
@@ -134,7 +152,10 @@ class Din4708(StoreTest):
                 return
             async with test.stored() as data:
                 runs.append(run := LoadRun(data, point.details))
-            estimate = "" if run.pattern == "table" else f" ({ORIGINS[run.pattern]}: an estimate)"
+            if run.pattern == "table":
+                estimate = ""
+            else:
+                estimate = f" ({ORIGINS[run.pattern]}: an estimate)"
             test.log(f"{load.name} {evaluation.in_words(run)}{estimate}")
             if not run.decided:
                 return
@@ -181,7 +202,10 @@ class Din4708(StoreTest):
     def _runs_in(self, data: Data, finder: DrawFinder, course: Course) -> list[Checkpoint]:
         schedule = course.schedule
         finder.rewind()
-        loads = [NextLoad(n, "search") for n in course.search.grid] if course.single is None else [course.first]
+        if course.single is None:
+            loads = [NextLoad(n, "search") for n in course.search.grid]
+        else:
+            loads = [course.first]
         programmes = {load: openings(schedule.draws(load.n)) for load in loads}
         found: list[Checkpoint] = []
         runs: list[LoadRun] = []
@@ -200,7 +224,10 @@ class Din4708(StoreTest):
             results = capacity.evaluate(data, Cycle.from_json(data.points[0].details["programme"]))
         else:
             runs = [LoadRun(data, each.details) for each in data.points]
-            drawn = runs[0].pattern if runs else self._pattern
+            if runs:
+                drawn = runs[0].pattern
+            else:
+                drawn = self._pattern
             # The table that a run drew may be missing from the job that evaluates it.
             course = self._course(self._pattern if drawn == "table" or self._rows else drawn)
             results = evaluation.evaluate(data, runs, course, self.lacking(data))

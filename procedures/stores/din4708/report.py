@@ -116,7 +116,9 @@ def _requirements(results: Results, runs: Sequence[LoadRun], settings: Parameter
 
 
 def _highest_pass(n: float) -> str:
-    return phrase("N = {n:.4g} passed", n=n) if n else phrase("no run passed")
+    if n:
+        return phrase("N = {n:.4g} passed", n=n)
+    return phrase("no run passed")
 
 
 def _cells(run: LoadRun, *keys: str) -> list[str | Cell]:

@@ -18,7 +18,9 @@ def name_of(n: float, purpose: Purpose, repeat: int = 1) -> str:
     name: str = Numeric(f"N = {n:.4g}")
     if purpose == "part load":
         name = phrase("{name}, part load", name=name)
-    return phrase("{name}, run {repeat}", name=name, repeat=repeat) if repeat > 1 else name
+    if repeat > 1:
+        return phrase("{name}, run {repeat}", name=name, repeat=repeat)
+    return name
 
 
 def pattern_of(details: dict[str, Any]) -> Pattern:
@@ -49,4 +51,6 @@ class LoadRun(JudgedCycle):
         """Returns the mean of a value that each draw has, weighted by the draws' masses."""
         masses = [draw.values["mass"].value for draw in self.draws]
         total = sum(draw.values[key].value * mass for draw, mass in zip(self.draws, masses, strict=True))
-        return total / sum(masses) if sum(masses) > 0 else math.nan
+        if sum(masses) > 0:
+            return total / sum(masses)
+        return math.nan

@@ -36,7 +36,9 @@ class Schedule:
     def steps(self, n: float) -> Sequence[DemandStep]:
         if self.pattern == "curve":
             return demand.curve(n, self._least_power, self._shortest)
-        return self.rows[n] if self.pattern == "table" else demand.stand_in(n)
+        if self.pattern == "table":
+            return self.rows[n]
+        return demand.stand_in(n)
 
     def draws(self, n: float) -> list[Draw]:
         """Returns the draws.
@@ -49,7 +51,10 @@ class Schedule:
         for number, (energy, duration, wait) in enumerate(self.steps(n), 1):
             draws.append(Draw(str(number), start, energy, self._useful, power=energy * 3600 / duration, pause=pause))
             start += duration + wait
-            pause = wait if self.pattern == "curve" else None
+            if self.pattern == "curve":
+                pause = wait
+            else:
+                pause = None
         return draws
 
     def grid(self, resolution: float | None) -> list[float]:
@@ -65,11 +70,16 @@ class Schedule:
         return grid
 
     def nearest(self, n: float) -> float:
-        return min(self.rows, key=lambda row: abs(row - n)) if self.rows else max(LOWEST_N, round(n, 1))
+        if self.rows:
+            return min(self.rows, key=lambda row: abs(row - n))
+        return max(LOWEST_N, round(n, 1))
 
     def at_least(self, n: float) -> float:
         """Returns the smallest N that can be run and covers this one."""
-        found = next((row for row in self.rows if row >= n - 1e-9), math.inf) if self.rows else max(LOWEST_N, n)
+        if self.rows:
+            found = next((row for row in self.rows if row >= n - 1e-9), math.inf)
+        else:
+            found = max(LOWEST_N, n)
         if found > HIGHEST_N:
             raise ValueError(
                 f"there is no programme for N = {n:.4g}: they end at {max(self.rows, default=HIGHEST_N):g}"

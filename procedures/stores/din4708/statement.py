@@ -68,7 +68,9 @@ def _about_run(run: LoadRun) -> Text:
     if not run.decided:
         return phrase("The readings do not show whether the store carries N = {n:.4g}.", n=run.n)
     if run.purpose in ("single", "margin"):
-        return _CARRIED[run.pattern](n=run.n) if run.passed else _NOT_CARRIED[run.pattern](n=run.n, draw=run.failed_in)
+        if run.passed:
+            return _CARRIED[run.pattern](n=run.n)
+        return _NOT_CARRIED[run.pattern](n=run.n, draw=run.failed_in)
     if run.purpose == "part load" and not run.passed:
         return phrase("The part load N = {n:g} was not met.", n=run.n)
     return ""

@@ -46,7 +46,10 @@ class Analysis:
             charge.depths / settings.height, charge.volumes[picked], scaled[:, picked], fourier, a
         )
         self.residuals = (fit.modelled - scaled[:, picked]) * rise
-        self.undetermined = [*fit.at_bounds, "h"] if a == 1 else fit.at_bounds
+        if a == 1:
+            self.undetermined = [*fit.at_bounds, "h"]
+        else:
+            self.undetermined = fit.at_bounds
         # Each sensor's error, in K.
         inlet, outlet = (data.uncertain(role, charge.hot) - charge.hot for role in ("t_in", "t_out"))
         tank = [data.uncertain(role, charge.hot) - charge.hot for role in charge.sensors]
@@ -74,11 +77,17 @@ class Analysis:
             self.balanced = taken / (left + (inlet - outlet) * float(charge.volumes[-1]))
         # How far the two methods differ is the only measure of their bias: the fit's by mixing, the other's by losses.
         difference = abs(nominal(self.balanced) - fit.factor)
-        bias = 0.0 if math.isnan(difference) else bounded(0.0, difference, "method")
+        if math.isnan(difference):
+            bias = 0.0
+        else:
+            bias = bounded(0.0, difference, "method")
         self.fitted = fitted("factor", fit.factor) + bias - self._start
         self.balanced = self.balanced + bias - self._start
         # Strong mixing, which the model describes poorly, passes for a faster flow in the fit.
-        self.factor = self.balanced if disagree(fit.factor, nominal(self.balanced)) else self.fitted
+        if disagree(fit.factor, nominal(self.balanced)):
+            self.factor = self.balanced
+        else:
+            self.factor = self.fitted
 
     def efficiency(self, factor: Uncertain, *, sensors: bool = True) -> Uncertain:
         """Returns the efficiency if the flow is `factor` times the metered one.

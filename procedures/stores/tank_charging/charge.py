@@ -54,7 +54,10 @@ class Charge:
         self.hot = float(self.inlet[self.settled].mean())
         self.mean_flow, self.mean_reading = (float(each[self.settled].mean()) for each in (flow, readings))
         # A log does not show when, between two readings, the valve opened. `start` is halfway between them.
-        unseen = 0.0 if data.source == "own run" else float(self.t[min(1, len(t) - 1)]) + self._time_in_gaps()
+        if data.source == "own run":
+            unseen = 0.0
+        else:
+            unseen = float(self.t[min(1, len(t) - 1)]) + self._time_in_gaps()
         self.start_doubt = unseen * self.mean_flow / settings.volume  # in tank volumes
         self.is_from_rest = data.source == "own run" or self._was_at_rest(traces, start)
 

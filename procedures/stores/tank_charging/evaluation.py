@@ -127,7 +127,10 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
     found.warnings = _warnings(analysis)
     for name, own in zip(charge.sensors, analysis.residuals, strict=True):
         values[f"{name}.residual"] = Value(float(np.sqrt(np.nanmean(own**2))), "K", label=f"Residual of {name}")
-    limit = 0.0 if "factor" in analysis.undetermined else _POOR * (charge.hot - charge.cold)
+    if "factor" in analysis.undetermined:
+        limit = 0.0
+    else:
+        limit = _POOR * (charge.hot - charge.cold)
     rms = found.findings["residual"].value
     found.checks["fit"] = Check.at_most(
         rms, limit, "K", "heatrig", of="measurement", label=phrase("residual of the fit")
@@ -189,7 +192,10 @@ def evaluate(data: Data, measured: Measured) -> Results:
     results.list_points = False
     results.judge(complete=found.analysis is not None, unjudged=True)
     is_sound = results.verdict == "none"
-    results.statement = _statement(results, found.analysis) if found.analysis and is_sound else unsound(results)
+    if found.analysis and is_sound:
+        results.statement = _statement(results, found.analysis)
+    else:
+        results.statement = unsound(results)
     results.headline = ["efficiency", "c", "h", "flow_factor", "flow_factor_balance", "residual"]
     values = results.summary | found.point.values
     results.lead = [report.overview(values)]

@@ -61,7 +61,9 @@ class Parameters(Options):
     @property
     def charges(self) -> dict[str, str]:
         """Each charge's flow as the job writes it, by the point's name."""
-        return {SINGLE: self.flow} if self.flow is not None else {text.strip(): text for text in self.flows}
+        if self.flow is not None:
+            return {SINGLE: self.flow}
+        return {text.strip(): text for text in self.flows}
 
     @property
     def inlet_area(self) -> float:
@@ -70,8 +72,13 @@ class Parameters(Options):
 
 def flow_in(base: str, text: str, at: float = 60.0) -> float:
     """Returns the flow in `base`, which is m3/s or kg/s. `at` is the water's temperature."""
-    given = "kg/s" if units.unit(units.split(text)[1]).base == "kg/s" else "m3/s"
+    if units.unit(units.split(text)[1]).base == "kg/s":
+        given = "kg/s"
+    else:
+        given = "m3/s"
     flow = units.quantity(text, given)
     if given == base:
         return flow
-    return flow * water.density(at) if base == "kg/s" else flow / water.density(at)
+    if base == "kg/s":
+        return flow * water.density(at)
+    return flow / water.density(at)

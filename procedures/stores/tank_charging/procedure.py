@@ -215,7 +215,10 @@ class TankCharging(Procedure):
     def evaluate(self, data: Data) -> Results:
         if not data.points:
             return Results("incomplete", phrase("No charge was run to its end, so there is no result."))
-        results = evaluation.evaluate(data, data.points[0]) if data.points[0].name == SINGLE else series.evaluate(data)
+        if data.points[0].name == SINGLE:
+            results = evaluation.evaluate(data, data.points[0])
+        else:
+            results = series.evaluate(data)
         for point in data.points:
             if others := point.details.get("other_charges"):
                 results.deviations.append(_OTHER_CHARGES(Numeric(self.parameters.charges[point.name]), count=others))

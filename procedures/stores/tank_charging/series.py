@@ -60,7 +60,10 @@ def mean_of(numbers: Sequence[Uncertain]) -> Uncertain:
         return math.nan
     values = np.array([nominal(each) for each in numbers])
     own = float(np.mean([spread(each, "k2") for each in numbers])) / 2
-    between = _standard_errors(np.ones((len(values), 1)), values - values.mean())[0] if len(values) > 1 else 0.0
+    if len(values) > 1:
+        between = _standard_errors(np.ones((len(values), 1)), values - values.mean())[0]
+    else:
+        between = 0.0
     return scattered(float(values.mean()), math.hypot(own, between), "charges")
 
 
@@ -88,7 +91,10 @@ class ChargeSeries:
         self.flows = np.array([each.charge.mean_flow for each in analyses])
         self.efficiencies = [each.metered_efficiency() for each in analyses]
         # Another cross-section only scales B, so the curve needs no inlet diameter.
-        area = settings.inlet_area if settings.inlet_diameter else settings.volume / settings.height
+        if settings.inlet_diameter:
+            area = settings.inlet_area
+        else:
+            area = settings.volume / settings.height
         self._fourier = np.array([each.fit.fourier for each in analyses])
         self._richardson = np.array([each.richardson(area) for each in analyses])
         self.a, self.b = correlation(self._fourier, self._richardson, np.array([nominal(each.c) for each in analyses]))

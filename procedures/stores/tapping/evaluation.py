@@ -60,7 +60,10 @@ def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[L
         if delivery.draw.energy is None:
             results.warnings += _recharging(data, delivery, point)
     found = {drawn.draw.name for drawn in cycle.draws}
-    missing = [] if judged.whole else [draw.name for draw in programme.draws if draw.name not in found]
+    if judged.whole:
+        missing = []
+    else:
+        missing = [draw.name for draw in programme.draws if draw.name not in found]
     has_limits = any(check.of == "specimen" for point in results.points for check in point.checks.values())
     results.judge(complete=judged.whole, unjudged=not has_limits, lacking=lacking)
     results.statement = _statement(results, missing, judged.gap)

@@ -57,7 +57,10 @@ _NOT_COLD = Wording(
 
 def draw_for(settings: Parameters, profile: Programme) -> Draw:
     flow = settings.v40_flow or max(draw.useful_flow or 0.0 for draw in profile.draws)
-    limit = 3 * settings.volume / flow if settings.volume else _LONGEST
+    if settings.volume:
+        limit = 3 * settings.volume / flow
+    else:
+        limit = _LONGEST
     return Draw(POINT, 0.0, None, _MIXED, flow=flow, limit=limit, until_cold=True)
 
 
