@@ -130,7 +130,12 @@ class Tapping(StoreTest):
         """Draws one profile. Returns None if that run neither passed nor failed."""
         tapper = Tapper(test, self.job)
         goes_on = while_it_matters(test, searching=True)
-        point = await test.point(profile.name, lambda: tapper.programme(profile.draws, profile.length, goes_on))
+
+        async def draw() -> None:
+            await tapper.programme(profile.draws, profile.length, goes_on)
+            test.detail("possible", self._possible)  # an evaluation does not know the limits of the rig's outputs
+
+        point = await test.point(profile.name, draw)
         if point.state != "measured":
             return None
         async with test.stored() as data:
@@ -184,7 +189,8 @@ class Tapping(StoreTest):
         elif test == "v40":
             results = v40.evaluate(data, cycle, self._programme, lacking)
         else:
-            results = profiles.evaluate(data, self._profiles, self._possible, lacking)
+            possible = data.points[-1].details.get("possible", self._possible)
+            results = profiles.evaluate(data, self._profiles, possible, lacking)
         reservations.add_deviations(results, data)
         results.symbols = results.symbols | sections.symbols(data)
         return results

@@ -1,9 +1,12 @@
 """The tapping engine, through the real drivers, against the simulated plants' own truth."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
+from procedures.stores.tapping.procedure import Tapping
+from rig.results import evaluate
 from tests.languages import assert_translated
 from tests.procedures.stores.rigs import (
     EXACT,
@@ -241,6 +244,23 @@ def test_the_search_draws_a_whole_day_of_profile_s_and_ends_at_the_shower_of_m(t
     assert [key for key in met.checks if key.endswith("peak")] == ["draw_7.peak", "draw_10.peak"]
     assert failed.end - failed.start < 8 * 3600  # it is not drawn for the rest of the day
     assert from_its_log(run, tmp_path)["statement"] == str(results.statement)
+
+
+def test_a_search_is_finished_when_the_rig_cannot_draw_the_next_profile(tmp_path, monkeypatch):
+    """XXS draws 2 l/min, and XS 3 l/min. To be quick, each profile is cut to its first draw."""
+    load = Tapping._load
+
+    def first_draw(self, name):
+        whole = load(self, name)
+        return replace(whole, draws=[replace(whole.draws[0], start=0.0)], length=None)
+
+    monkeypatch.setattr(Tapping, "_load", first_draw)
+    weak = {"limits = [0, 120]": "limits = [0, 2.5]"}
+    job = small_store(tmp_path, 'test = "largest-profile"\nprogramme = "eu-xxs"\nsteady_within = "2 K"', weak)
+    with evaluate.reopened(simulate(job).folder) as stored:  # as for a report, the job has no rig then
+        results = evaluate.results_of(stored.procedure, stored.data)
+    assert str(results.statement) == "The store meets at least profile XXS, the largest that the rig can draw."
+    assert results.verdict == "none"
 
 
 def test_v40_is_the_heat_that_the_plant_gave_above_40_degrees(tmp_path):
