@@ -26,6 +26,8 @@ from rig.method import (
 )
 
 EFFECTIVENESS = phrase("Effectiveness")
+_MOST_IN_FULL = 24  # of a test with more points, the technical record has budgets for the first few only
+_FIRST_IN_FULL = 6
 _FLOW_UNITS = {"m3/s": units.unit("m3/h"), "kg/s": units.unit("kg/s")}
 _RECORD_SYMBOLS = {
     "NTU": "number of transfer units: UA over the smaller of the two capacity rates",
@@ -124,13 +126,20 @@ def write(results: Results, done: Sequence[Point], job: Parameters, circuits: Se
     if done and max(map(_flow, done)) > 1.1 * min(map(_flow, done)):
         charts = against_flow({"": done}, {"ua": "UA", "effectiveness": EFFECTIVENESS})
         results.sections.append(Section(phrase("Charts"), charts))
-    budgets = [block for point in done for block in _budgets(point, results.headline)]
-    results.record = [Section("Further uncertainty budgets", budgets)]
+    results.record = [Section("Further uncertainty budgets", _budgets(done, results.headline))]
 
 
-def _budgets(point: Point, printed: Sequence[str]) -> list[Block]:
-    others = {key: value for key, value in point.values.items() if value.label and key not in printed}
-    return budget_table(others, f"Point {point.name}")
+def _budgets(points: Sequence[Point], printed: Sequence[str]) -> list[Block]:
+    """Returns the budgets of the values whose keys are not `printed` already."""
+    blocks: list[Block] = []
+    if len(points) > _MOST_IN_FULL:
+        text = f"These are of the first {_FIRST_IN_FULL} of the {len(points)} points. results.json has every value."
+        blocks.append(Paragraph(text))
+        points = points[:_FIRST_IN_FULL]
+    for point in points:
+        others = {key: value for key, value in point.values.items() if value.label and key not in printed}
+        blocks += budget_table(others, f"Point {point.name}")
+    return blocks
 
 
 def _table(points: Sequence[Point], titles: Mapping[str, str]) -> Table:

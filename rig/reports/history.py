@@ -11,15 +11,15 @@ from rig.record.wording import run as words
 from rig.storage.reader import RunFile
 from rig.verdict.blocks import Block, Cell, Paragraph, Section, Table, Tone
 
-_MOST_ROWS = 400
+MOST_ROWS = 400
 _TONES: dict[str, Tone] = {"info": "", "warning": "doubt", "alarm": "bad"}
 
 
-def _left_out(count: int, most: int = _MOST_ROWS) -> list[Block]:
+def _left_out(count: int, most: int = MOST_ROWS) -> list[Block]:
     return [Paragraph(f"{count - most} more are in run.sqlite.")] if count > most else []
 
 
-def event_table(run: RunFile, events: Sequence[Event], zone: str, most: int = _MOST_ROWS) -> list[Block]:
+def event_table(run: RunFile, events: Sequence[Event], zone: str, most: int = MOST_ROWS) -> list[Block]:
     """If there are too many, alarms and notes are the last to be left out."""
     ranks = {"alarm": 0, "warning": 2, "info": 3}
     order = sorted(range(len(events)), key=lambda i: 1 if events[i].kind in ("note", "run") else ranks[events[i].level])
@@ -31,7 +31,7 @@ def event_table(run: RunFile, events: Sequence[Event], zone: str, most: int = _M
 def gap_section(run: RunFile, zone: str) -> Section:
     end = run.reach()[1]
     gaps = run.gaps_so_far()
-    longest = sorted(gaps, key=lambda gap: gap.start - (end if gap.end is None else gap.end))[:_MOST_ROWS]
+    longest = sorted(gaps, key=lambda gap: gap.start - (end if gap.end is None else gap.end))[:MOST_ROWS]
     rows = [
         [
             g.instrument,

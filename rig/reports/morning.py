@@ -1,10 +1,11 @@
 """Puts the morning summary of a recording together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from rig.calibration import runs as calibration
 from rig.evaluation.report import trend, usage
 from rig.ground.units import duration_text
+from rig.record.events import Event
 from rig.record.message import Text, Wording
 from rig.reports import history
 from rig.reports.days import FULL_COVERAGE, days_section, totals_section
@@ -49,10 +50,19 @@ def morning_summary(run: RunFile) -> Page:
         Section("Notes", history.event_table(run, notes, zone)),
         Section("Trends", _trends(run, found)),
         equipment(run, run.channels),
-        Section("Event log", history.event_table(run, events, zone)),
+        Section("Event log", _event_log(run, events, [*alarms, *notes])),
     ]
     facts = history.facts(run, zone)
     return Page("Recording", run.state.name, facts, results, run.state.simulated, history.troubles(run), sections)
+
+
+def _event_log(run: RunFile, events: Sequence[Event], listed: Sequence[Event]) -> list[Block]:
+    """Returns the table of events. If there are too many, it leaves out those that are `listed` elsewhere."""
+    if len(events) <= history.MOST_ROWS or not listed:
+        return history.event_table(run, events, run.zone)
+    shown = set(map(id, listed))
+    others = [event for event in events if id(event) not in shown]
+    return [Paragraph("The alarms and the notes are listed above."), *history.event_table(run, others, run.zone)]
 
 
 def _summary(

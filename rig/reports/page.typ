@@ -10,12 +10,15 @@
 #set text(font: "DejaVu Sans", size: 8.8pt * scale, lang: report.language, hyphenate: false, ligatures: false)
 #set par(leading: 0.55em, spacing: 0.85em)
 #set block(spacing: 2.4mm * scale)
-#let shown(words) = if words.contains(regex("\S{33}")) {
+// Making a regular expression is slow, so these are made only once.
+#let long-word = regex("\S{33}")
+#let figure-with-unit = regex("[-−]?\\d[\\d.,]*( ± [\\d.,]*\\d)? (%|°C|Ω|([kM]?(K|W|Wh|Pa)|bar|l|m³|kg|min|h|s)(/\\w+)?\\b)")
+#let shown(words) = if words.len() > 32 and words.contains(long-word) {
   show regex("\S{33,}"): word => word.text.clusters().map(box).join()
   words
 } else if report.is_for_customer and words.len() > 24 {
   // A figure stays on one line with its uncertainty and its unit.
-  show regex("[-−]?\\d[\\d.,]*( ± [\\d.,]*\\d)? (%|°C|Ω|([kM]?(K|W|Wh|Pa)|bar|l|m³|kg|min|h|s)(/\\w+)?\\b)"): box
+  show figure-with-unit: box
   words
 } else { words }
 

@@ -338,3 +338,11 @@ def test_one_sensor_that_is_logged_as_both_outlets_gives_no_ua(tmp_path):
     results = evaluated(tmp_path, THESIS_JOB, "\n".join(lines) + "\n")
     assert (results.verdict, "t12 and t22 have exactly the same" in str(results.statement)) == ("incomplete", True)
     assert math.isnan(results.points[0].values["ua"].value)
+
+
+def test_the_record_of_a_long_table_has_budgets_for_its_first_points_only(tmp_path):
+    rows = "".join(f"{number},53,20,8,41,0.3,0.3\n" for number in range(1, 31))
+    (section,) = evaluated(tmp_path, JOB, HEADINGS + rows).record
+    note, *tables = section.blocks
+    assert [table.title for table in tables] == [f"Point {number}" for number in range(1, 7)]
+    assert "first 6 of the 30 points" in note.text

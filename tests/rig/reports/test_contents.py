@@ -5,6 +5,8 @@ import pytest
 from rig.calibration.channels import calibrated
 from rig.calibration.record import parse_record
 from rig.channels.channel import Channel
+from rig.record.events import Event
+from rig.record.wording.run import NOTE
 from rig.reports.equipment import equipment
 from rig.reports.morning import morning_summary
 from rig.storage.reader import RunFile
@@ -98,3 +100,13 @@ def test_a_cross_checked_meters_accuracy_includes_the_error_that_it_shares():
     meter = calibrated(Channel.plain("q", "l/h", "daq"), parse_record("q.toml", keys))
     (table,) = equipment(None, {"q": meter}).blocks
     assert "1.5 % of reading in common with other sensors" in table.rows[0][table.headings.index("Accuracy")]
+
+
+def test_a_long_event_log_does_not_repeat_the_notes_in_place_of_other_events(run, monkeypatch):
+    with RunFile(run) as stored:
+        own = stored.events()
+        notes = [Event(float(t), "info", "note", NOTE(text=f"Round {t}")) for t in range(400)]
+        monkeypatch.setattr(RunFile, "events", lambda self: [*own, *notes])
+        sections = {each.title: each.blocks for each in morning_summary(stored).sections}
+    assert len(sections["Notes"][0].rows) == 400
+    assert [row[1].text for row in sections["Event log"][-1].rows] == [event.text for event in own]
