@@ -38,6 +38,7 @@ _RATED = phrase("rated")
 _SYMBOLS: dict[str, str] = {
     "t11, t12": phrase("the primary (district heating) water, in and out"),
     "t21, t22": phrase("the secondary (building) water, in and out"),
+    "q1, q2": phrase("the primary and the secondary flow"),
     "m1, m2": phrase("the primary and the secondary mass flow"),
     "dp1, dp2": phrase("the primary and the secondary pressure drop"),
     "LMTD": phrase("the logarithmic mean temperature difference between the two sides"),

@@ -77,9 +77,17 @@ def read(file: Path) -> Catalog:
     try:
         content = file.read_bytes()
         text = content.decode(encoding_of(content)).removeprefix("\ufeff")
+        _check_quotes(text)
         return read_po(io.StringIO(text, newline=None), locale=file.stem, abort_invalid=True)
     except (OSError, ValueError, PoFileError) as error:
         raise BadInput(f"{file} is not a readable catalogue ({error}); correct it") from None
+
+
+def _check_quotes(text: str) -> None:
+    """Raises ValueError for a text without its closing quotation mark, of which Babel would drop the last letter."""
+    for number, line in enumerate(io.StringIO(text, newline=None), 1):
+        if line.lstrip().startswith(("msg", '"')) and not line.rstrip().endswith('"'):
+            raise ValueError(f"line {number} must end with a quotation mark")
 
 
 def read_checked(file: Path) -> Catalog:

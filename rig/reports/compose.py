@@ -71,14 +71,20 @@ class Report:
                 remedy = "give the sensors' accuracies under [accuracy] in the job, and run `rig evaluate`"
             found.append(Lack(phrase("the uncertainty of the results"), remedy))
         if unknown := self._without_calibration():
-            remedy = f'keep calibration records, or state each under [equipment]: {unknown[0]} = "calibrated on …"'
-            found.append(Lack(phrase("the calibration status of {names}", names=unknown), remedy))
+            found.append(Lack(phrase("the calibration status of {names}", names=unknown), _how_to_state(unknown[0])))
+        if untraced := [role for role in self.described_elsewhere if not self._traceability(role)]:
+            found.append(Lack(phrase("the traceability of the reference"), _how_to_state(untraced[0])))
         return found
 
     @property
     def channels(self) -> dict[str, Channel]:
         roles = self.certificate.roles if self.certificate else ()
         return {role: each for role, each in self.data.job.channels.items() if not roles or role in roles}
+
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """The laboratory's own descriptions of the channels, by role."""
+        return {role: each.description for role, each in self.channels.items() if each.description}
 
     @property
     def equipment_channels(self) -> dict[str, Channel]:
@@ -111,13 +117,16 @@ class Report:
             meter = "" if self.data.source == "log" else channel.instrument
             if meter and (role in self._tested or channel.calibration) and not self.details.get("equipment", meter):
                 unknown.append(meter)
-            is_sensor = role not in self._tested and channel.kind != "derived"
+            is_sensor = role not in {*self._tested, *self.described_elsewhere} and channel.kind != "derived"
             if is_sensor and not calibration_status(role, channel, self.details):
                 unknown.append(role)
-        unknown += [role for role in self.described_elsewhere if not self._traceability(role)]
         return list(dict.fromkeys(unknown))
 
     def _traceability(self, role: str) -> str:
         """A reference need not be a channel: a block may be set and read by hand."""
         channel = self.data.job.channels.get(role)
         return calibration_status(role, channel, self.details) if channel else self.details.get("equipment", role)
+
+
+def _how_to_state(name: str) -> str:
+    return f'keep calibration records, or state each under [equipment]: {name} = "calibrated on …"'

@@ -26,7 +26,7 @@ def customer_page(report: Report, language: Language) -> Page:
     results = report.results
     run = report.data.run
     unchecked = requirements.unchecked(results)
-    answer = [requirements.requirements(results, report.details), *main_results(results)]
+    answer = [requirements.requirements(results, report.details, report.descriptions), *main_results(results)]
     equipment = equipment_for_customer(run, report.equipment_channels, report.details, report.described_elsewhere)
     sections = [
         *answer,

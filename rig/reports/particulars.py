@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 from rig.config.details import Details, key_of, logged_channel
@@ -34,6 +35,7 @@ _LABELS = {
     "room_temperature": phrase("Ambient temperature"),
     "ambient_humidity": phrase("Ambient humidity"),
     "ambient_pressure": phrase("Ambient pressure"),
+    "bath": phrase("Bath"),
 }
 
 
@@ -98,7 +100,7 @@ class Particulars:
     @property
     def dates(self) -> str:
         if stated := self.details.get("conditions", _DATE) or self.results.conditions.get(_DATE, ""):
-            return stated
+            return _as_date(stated)
         if self.data.run is None:
             return ""
         first, last = (self.data.when(t).date() for t in self._span())
@@ -153,6 +155,15 @@ def lacks_of_lab(lab: Lab) -> list[Lack]:
         for key, text in stated.items()
         if not text.strip()
     ]
+
+
+def _as_date(text: str) -> str:
+    """Returns a date like 2026-01-05 in a form that follows the language. Any other text stays as it is."""
+    try:
+        shown = day(date.fromisoformat(text))
+    except ValueError:
+        return text
+    return shown if shown == text else text
 
 
 def _without(entries: Mapping[str, str], others: Mapping[str, str]) -> dict[str, str]:

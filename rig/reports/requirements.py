@@ -1,8 +1,8 @@
 """The first page's table of requirements, and the account of what could not be checked."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from rig.config.details import Details, key_of
 from rig.evaluation.report import figures
@@ -43,8 +43,15 @@ def _identity(check: Check) -> tuple[object, ...]:
     return check.label, check.origin, check.of, check.relation, repr(float(check.value)), repr(float(check.limit))
 
 
-def requirements(results: Results, details: Details) -> Section:
-    placed = _placed(results)
+def _described(each: _Placed, descriptions: Mapping[str, str]) -> _Placed:
+    if each.label not in descriptions:
+        return each
+    return replace(each, label=phrase("{meaning} ({name})", meaning=descriptions[each.label], name=each.label))
+
+
+def requirements(results: Results, details: Details, descriptions: Mapping[str, str] | None = None) -> Section:
+    """Returns the section of requirements. `descriptions` explain the checks that have only a channel's name."""
+    placed = [_described(each, descriptions or {}) for each in _placed(results)]
     current: dict[tuple[object, ...], list[Check]] = {}
     for each in placed:
         current.setdefault(_identity(each.check), []).append(each.check)
@@ -66,7 +73,8 @@ def requirements(results: Results, details: Details) -> Section:
     elif any(check.passed for check in of_measurement) and _is_sound(of_measurement):
         text = phrase("The checks of the measurement itself found no fault. The technical record lists them.")
         blocks.append(Paragraph(text))
-    return Section(phrase("Requirements"), [*blocks, *_assessments(results, details)])
+    assessments = _assessments(results, details)
+    return Section(phrase("Requirements") if rows or assessments else "", [*blocks, *assessments])
 
 
 def _is_sound(checks: Iterable[Check]) -> bool:

@@ -44,7 +44,7 @@ def technical_record(report: Report) -> Page:
         history.troubles(run) if run else [],
         [
             *remarks(results),
-            requirements(results, report.details),
+            requirements(results, report.details, report.descriptions),
             *results.lead,
             Section("Summary", [*points.value_table(results.summary), *points.check_table(results.checks)]),
             decisions.in_brief(results),

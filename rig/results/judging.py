@@ -2,10 +2,13 @@
 
 from rig.evaluation.data import Data
 from rig.evaluation.report.own_units import show_in_own_units
-from rig.ground.phrases import phrase
+from rig.ground.phrases import join, phrase
 from rig.method.procedure import Procedure
+from rig.record.criteria import NAMES, ROUNDING
 from rig.record.message import Text, Wording, each_once
+from rig.record.points import Checkpoint
 from rig.results.replaced import earlier_attempts, failed_attempts, unexplained_failures
+from rig.steady.judge import Judge, Source
 from rig.steady.precision import UNTIL_PRECISE
 from rig.verdict.results import Certificate, Lack, Results
 
@@ -24,7 +27,7 @@ _NO_TIMES = Wording(
 _ACCEPTED = Wording(
     "results.accepted",
     "Point {subject} was accepted by the operator though it was not steady ({why}).",
-    customer="Point {subject} was accepted by the operator though it was not steady.",
+    customer="Point {subject} was accepted by the operator though it was not steady. {found}",
 )
 _SKIPPED = Wording("results.skipped", "Point {subject} was skipped by the operator.")
 _TIMED_OUT = Wording(
@@ -103,7 +106,7 @@ def _complete(results: Results, data: Data) -> None:
             results.conditions[phrase("Measuring time")] = _UNTIL_PRECISE
             notes.append(UNTIL_PRECISE)
         if accepted := point.accepted:
-            notes.append(_ACCEPTED(point.name, why=accepted))
+            notes.append(_ACCEPTED(point.name, why=accepted, found=_unmet_criteria(point, data)))
             results.deviations.append(notes[-1])
         elif point.state == "skipped":
             results.deviations.append(_SKIPPED(point.name))
@@ -113,3 +116,33 @@ def _complete(results: Results, data: Data) -> None:
             if each.name == point.name:
                 each.notes = each_once([*each.notes, *notes])  # a certificate may share the run's points
     results.warnings = each_once([*results.warnings, *data.warnings])
+
+
+def _unmet_criteria(point: Checkpoint, data: Data) -> str:
+    """Returns how far an accepted point was from steady, in a sentence that can be translated.
+
+    The run stores its reason in English only, so the figures are found again from the readings.
+    """
+    assert point.hold
+    rule = point.hold.rule
+    accepted_at = point.hold.window[0] if point.hold.window else point.start
+    channels = {**(data.run.channels if data.run else {}), **data.job.channels}
+    if accepted_at is None or not channels.keys() >= set(rule.roles):
+        return ""
+    judge = Judge(rule, {role: Source(role, channels[role].unit, data.interval(role)) for role in rule.roles})
+    for role, tracker in judge.trackers.items():
+        tracker.replay(*data.series(role, accepted_at - rule.window, accepted_at))
+    unmet = [
+        phrase(
+            "{role}: {criterion} {size} (limit {limit})",
+            role=each.criterion.role,
+            criterion=NAMES[each.criterion.kind],
+            size=each.source.unit.difference.show(each.size, 3),
+            limit=each.source.unit.difference.show(each.limit, 3),
+        )
+        for each in judge.standings()
+        if each.used > ROUNDING
+    ]
+    if not unmet:
+        return phrase("The criteria had not yet held for {window:duration}.", window=rule.window)
+    return phrase("In the {window:duration} before that: {unmet}.", window=rule.window, unmet=join("; ", unmet))

@@ -1,13 +1,21 @@
 """The customer's document, for each verdict."""
 
 import html
+import io
 import math
 import re
 
 import pytest
+from PIL import Image
+from pypdf import PdfReader
 
 from benchmarks import known_exchangers as known
 from benchmarks.tables_of_points import results_of, write_points
+from rig.config.lab import Lab, LabTables
+from rig.reports.customer import customer_page
+from rig.reports.languages import language_for
+from rig.reports.pdf import pdf_of
+from rig.results import evaluate
 from tests.languages import assert_translated
 from tests.support import cli
 
@@ -37,6 +45,7 @@ def test_a_pass_names_the_alternative_and_the_labs_own_assessment(tmp_path):
     text = swedish_report(tmp_path, RADIATOR, rows_of(), more)
     assert "Den testade värmeväxlaren uppfyller de villkor som F:109 har angivit." in text  # §6
     assert "Alternativ 2: tillverkaren" in text
+    assert "q1, q2: primärflöde och sekundärflöde" in text
     assert "EN 1148 (F:109 §2 och §4). Uppfylls enligt vår granskning." in text
 
 
@@ -74,3 +83,16 @@ def test_the_expanded_uncertainties_follow_the_gum(tmp_path):
     of_lmtd = 0.1 * math.hypot(*slopes * 2) * 2 / math.sqrt(3)
     assert values["lmtd"].expanded == pytest.approx(of_lmtd, rel=0.01)
     assert values["power_rated"].expanded == pytest.approx(400e3 * of_lmtd / lmtd, rel=0.01)
+
+
+def test_a_failure_in_german_with_photos_has_at_most_six_pages_and_none_is_nearly_empty(tmp_path):
+    Image.new("RGB", (40, 30)).save(tmp_path / "photo.png")
+    more = "[attachments]\n" + "".join(f'"Bild {number}" = "photo.png"\n' for number in range(4))
+    swedish_report(tmp_path, RADIATOR, rows_of(short=0.2, drops=1.2), more)
+    with evaluate.reopened(tmp_path / "out") as inputs:
+        report = evaluate.report_of(inputs, evaluate.results_of(inputs.procedure, inputs.data), Lab(LabTables()))
+        pdf = pdf_of(customer_page(report, language_for("de", type(inputs.procedure), report.lab)))
+    pages = [page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages]
+    assert "NICHT BESTANDEN" in pages[0] and "Bild 3" in "".join(pages)
+    assert len(pages) <= 6
+    assert min(map(len, pages)) > 400

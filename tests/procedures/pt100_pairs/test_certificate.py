@@ -53,3 +53,13 @@ def test_a_long_one_in_german_has_two_pages(tmp_path):
     first, second = (page.extract_text() for page in PdfReader(out / "certificate-SN-1-SN-2.pdf").pages)
     assert all(text in " ".join(first.split()) for text in ("Kalibrierschein", "NICHT BESTANDEN", "0,180 ± 0,016 K"))
     assert len(second) > 500
+
+
+def test_the_bath_and_a_reference_without_traceability_are_named_in_the_customers_language(tmp_path):
+    judged(tmp_path, {"wire1": 0.02, "wire2": 0}, (5, 30, 60), f"{JOB}swap = false")
+    job = tmp_path / "job.toml"
+    job.write_text(f'{job.read_text("utf-8")}\n[conditions]\nbath = "Julabo"\n', "utf-8")
+    cli("evaluate", job, tmp_path / "points.csv", "--out", tmp_path / "polish", "--language", "pl")
+    page = (tmp_path / "polish/certificate-SN-1-SN-2.html").read_text("utf-8")
+    assert ("Julabo" in page, "spójność pomiarowa wzorca odniesienia" in page) == (True, True)
+    assert re.findall(r".{0,20}(?:Bath|reference).{0,20}", page) == []

@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+from dataclasses import replace
 
 import pytest
 from PIL import Image
@@ -9,8 +11,10 @@ from pypdf import PdfReader, PdfWriter
 
 import rig
 from rig.config.details import NONE
-from rig.method import Check, Lack, Requirement, Results
+from rig.method import Check, Lack, Requirement, Results, for_customer
+from rig.reports.languages import CORE, Translation
 from rig.reports.requirements import requirements
+from rig.results import evaluate
 from tests.rig.reports.warmth import LAB, PEOPLE, RIG, evaluated, issued, pages_of, text_of, write_files
 from tests.support import cli, edited, simulate
 
@@ -114,3 +118,32 @@ def test_the_ambient_temperature_can_come_from_a_logged_channel(tmp_path):
     cli("report", folder := simulate(job).folder)
     wanted = "Umgebungstemperatur: 21,5 °C (aufgezeichnet, von 21,5 °C bis 21,5 °C)"
     assert wanted in (folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("target", "wanted"),
+    [
+        (40.0, r"t: avstånd från börvärdet (9,9\d?|10|10,1) K \(gräns 0,25 K\)"),  # it reads 50 °C, within 0.1 K
+        (50.0, "hade ännu inte varit uppfyllda i 30 s"),
+    ],
+)
+def test_the_customer_is_told_why_an_accepted_point_was_not_steady(run, target, wanted):
+    with evaluate.reopened(run) as inputs:
+        first, second = inputs.data.checkpoints
+        rule = rig.Steadiness((rig.Criterion("t", "target", rig.Bound(absolute=0.25), target=target),), window=30)
+        inputs.data.take([first, replace(second, hold=replace(second.hold, rule=rule, accepted="as it was logged"))])
+        (deviation,) = evaluate.results_of(inputs.procedure, inputs.data).deviations
+    assert "as it was logged" in str(deviation)
+    assert re.search(wanted, Translation("sv", [CORE / "sv.po"]).say(for_customer(deviation)))
+
+
+def test_a_check_that_is_named_after_a_channel_gets_its_description():
+    results = Results(checks={"x": Check.at_most(70.0, 60.0, "degC", "§1", label="t12")})
+    (row,) = requirements(results, NONE, {"t12": "return temperature"}).blocks[0].rows
+    assert row[0] == "return temperature (t12): at most 60 °C"
+
+
+def test_without_a_requirement_there_is_no_heading_for_them():
+    results = Results(checks={"x": Check.at_most(1.0, 2.0, "K", "§1", of="measurement")})
+    section = requirements(results, NONE)
+    assert (section.title, "found no fault" in section.blocks[0].text) == ("", True)

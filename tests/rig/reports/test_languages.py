@@ -78,6 +78,7 @@ def test_the_flag_goes_before_the_job_and_the_job_before_the_lab(tmp_path):
     done = cli("report", folder, "--language", "DE")
     assert "PASS" in done.stdout and results_of(folder) == english
     assert "BESTANDEN" in page_of(folder) and "nur auf den geprüften Gegenstand" in page_of(folder)
+    assert "05.01.2026" in page_of(folder)
     assert "51.00 ± 0.12 °C" in page_of(folder, "technical-record.html")
 
 
@@ -105,7 +106,9 @@ def test_a_lab_corrects_a_word_and_adds_a_language(tmp_path):
     assert "HYVÄKSYTTY" in page_of(folder) and "51,00 ± 0,12 °C" in page_of(folder)
 
 
-@pytest.mark.parametrize("entry", ['msgstr "Sida {page}"', 'msgstr "{page.__class__} {pages}"', "nonsense"])
+@pytest.mark.parametrize(
+    "entry", ['msgstr "Sida {page}"', 'msgstr "{page.__class__} {pages}"', "nonsense", 'msgstr "{page}/{pages} sidor']
+)
 def test_a_faulty_catalogue_is_named_and_costs_no_results(tmp_path, entry):
     Path("locale").mkdir()
     Path("locale/sv.po").write_text(f'msgid "Page {{page}} of {{pages}}"\n{entry}\n')
