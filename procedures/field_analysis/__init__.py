@@ -1,4 +1,4 @@
-"""Statistics, distributions, lags and patterns of a long recording (Byggforskningsrådet R51:1993, §7.2)."""
+"""Finds the statistics, lags and patterns of a long recording, after Byggforskningsrådet R51:1993, §7.2."""
 
 from procedures.field_analysis.procedure import FieldAnalysis
 

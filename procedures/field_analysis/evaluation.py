@@ -1,4 +1,4 @@
-"""From a recording to its figures, in bounded memory."""
+"""Computes the results of a field analysis. Memory does not grow with the length of the recording."""
 
 import copy
 import math
@@ -26,9 +26,9 @@ from rig.method import (
     stated,
 )
 
-_WHOLE = 0.99  # of the time: with less, a channel's gaps get a warning
+_FULL_COVERAGE = 0.99  # a channel that was read for less of the time gets a warning
 _DAY = 86400.0
-_ENOUGH = 0.5  # of the recording: with less, the time that was read cannot stand for the rest
+_MIN_COVERAGE = 0.5  # with less, the time that was read says too little about the rest
 
 _SILENT = Wording("field.silent", "There is no reading of {channels}.")
 _PATCHY = Wording(
@@ -76,12 +76,14 @@ def _recording(data: Data, chosen: Selection, zone: ZoneInfo) -> History:
 
 def _tally(recording: History, name: str, job: Parameters, accuracy: Bound | None) -> Tally:
     unit = recording.channels[name].unit
-    (low, high) = recording.extremes(name)
+    low, high = recording.extremes(name)
     start = recording.start
     if unit.base == "degC":
         return Tally(job.legionella_band, job.class_width, 0.0, start, accuracy or Bound())
-    rough = (high - low) / abs(unit.gain) / 50  # some fifty classes, of a round width in the channel's own unit
-    rough = rough if 1e-12 < rough < math.inf else 1.0
+    # Other channels get about fifty classes, of a round width in the channel's own unit.
+    rough = (high - low) / abs(unit.gain) / 50
+    if not 1e-12 < rough < math.inf:
+        rough = 1.0
     decade = 10.0 ** math.floor(math.log10(rough))
     width = next(n * decade for n in (1, 2, 5, 10) if n * decade >= rough)
     return Tally(job.legionella_band, width * abs(unit.gain), unit.offset, start)
@@ -99,7 +101,7 @@ def evaluate(data: Data, chosen: Selection) -> Results:
         return Results("incomplete", phrase("There is no reading to analyse."))
     relations = lags.relations(recording, chosen.pairs, tallies, job.max_lag)
     results = Results(summary={"duration": Value(length, "s")})
-    every_channel = copy.copy(data)  # in which each channel has a role, and so an uncertainty
+    every_channel = copy.copy(data)  # here each channel has a role, so that it gets an uncertainty
     every_channel.job = replace(data.job, channels=channels)
     first_day, last_day = (_day(recording, t, zone) for t in (recording.start, recording.end - 1))
     results.conditions["date_of_test"] = join(" – ", dict.fromkeys([first_day, last_day]))
@@ -118,7 +120,10 @@ def evaluate(data: Data, chosen: Selection) -> Results:
         results.summary |= {f"{name}.{key}": value for key, value in values.items()}
     for (first, second), relation in relations.items():
         x, y = (recording.channels[name].unit for name in (first, second))
-        ratio = "1" if x.base == y.base else f"({y.difference.base})/({x.difference.base})"
+        if x.base == y.base:
+            ratio = "1"
+        else:
+            ratio = f"({y.difference.base})/({x.difference.base})"
         values = {"lag": Value(relation.lag, "s"), "lag_step": Value(relation.step, "s")}
         for prefix, fit in (("", relation.at_once), ("lagged_", relation.lagged)):
             values |= {prefix + key: value for key, value in _fitted(fit, ratio, y.base, y.difference.base).items()}
@@ -151,7 +156,10 @@ def _mean(mean: float, name: str, data: Data) -> Value:
 
 
 def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
-    """Returns the time in the band. The time not read, and that around each crossing, may have been on either side."""
+    """Returns the time in the band, with bounds on its share.
+
+    During a gap, and around each crossing of the band's ends, the temperature may have been inside or outside.
+    """
     if not tally.time:
         units = {"time": "s", "share": "1", "share_least": "1", "share_most": "1", "longest": "s"}
         return {f"legionella_{key}": Value(math.nan, unit) for key, unit in units.items()}
@@ -162,7 +170,7 @@ def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
     share = tally.in_band / tally.time
     first, last = recording.extent
     found = Value(share, "1", max(share - least, most - share), "maximum")
-    if tally.time < _ENOUGH * (min(last, recording.end) - max(first, recording.start)):
+    if tally.time < _MIN_COVERAGE * (min(last, recording.end) - max(first, recording.start)):
         found = Value(math.nan, "1")
     return {
         "legionella_time": Value(tally.in_band, "s"),
@@ -194,7 +202,7 @@ def _in_band(summary: Mapping[str, Value], tallies: Mapping[str, Tally], names: 
         share=share,
         **band,
     )
-    if summary[f"{worst}.coverage"].value < _WHOLE:
+    if summary[f"{worst}.coverage"].value < _FULL_COVERAGE:
         whole = phrase("Of the whole time, that may be {least:.3g} to {most:.3g} %.", least=least, most=most)
         return join(" ", [sentence, whole])
     return sentence
@@ -223,11 +231,15 @@ def _statement(
     )
     sentences: list[str] = [extent]
     in_water = [name for name in chosen.legionella if tallies[name].time]
-    if in_water and job.legionella_channels:  # unasked, the channel may be the room's
+    if in_water and job.legionella_channels:  # a channel that the job did not name may be a room's temperature
         sentences.append(_in_band(summary, tallies, in_water, job))
     delayed = [(pair, found) for pair, found in relations.items() if abs(found.lag) > 0]
     for (first, second), found in sorted(delayed, key=lambda each: -abs(each[1].lagged.correlation))[:3]:
-        early, late = (first, second) if found.lag > 0 else (second, first)
+        early = first
+        late = second
+        if found.lag < 0:
+            early = second
+            late = first
         lag = report.lag_text(abs(found.lag))
         sentences.append(
             phrase(
@@ -251,7 +263,7 @@ def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selectio
     if silent := [name for name, tally in tallies.items() if not tally.time]:
         found.append(_SILENT(channels=silent))
     covered = {name: tally.time / length for name, tally in tallies.items()}
-    if patchy := [_with_share(name, share) for name, share in covered.items() if 0 < share < _WHOLE]:
+    if patchy := [_with_share(name, share) for name, share in covered.items() if 0 < share < _FULL_COVERAGE]:
         found.append(_PATCHY(channels=patchy))
     if recording.on_change:
         found.append(_ON_CHANGE(channels=recording.on_change))
@@ -266,6 +278,8 @@ def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selectio
         found.append(_MANY_PAIRS(count=MOST_PAIRS))
     if chosen.pairs and length / 4 < job.max_lag:
         found.append(_SHORT_LAGS(lag=length / 4))
-    if length < 13.9 * _DAY:
-        found.append(_UNDER_TWO_DAYS() if length < 1.99 * _DAY else _UNDER_TWO_WEEKS())
+    if length < 1.99 * _DAY:
+        found.append(_UNDER_TWO_DAYS())
+    elif length < 13.9 * _DAY:
+        found.append(_UNDER_TWO_WEEKS())
     return found

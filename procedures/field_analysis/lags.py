@@ -1,4 +1,4 @@
-"""Correlation against time lag, and regression, between two channels. Gaps are left out, never filled in."""
+"""Finds the lag and the regression between two channels. Gaps are left out, and never filled in."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,11 @@ from procedures.field_analysis.tally import Tally
 from rig.method import Array, History, Text, Wording, phrase
 
 MOST_LAGS = 500  # each way
-FEWEST = 30  # pairs of values behind a correlation
-WEAK = 0.5
-_PARTS = 4  # of the recording, in each of which the lag must be found again
-_CELLS = 16_000  # of the time grid, in memory at once
-_DOTS = 600
+MIN_PAIRS = 30  # pairs of values behind a correlation
+MIN_CORRELATION = 0.5
+_PARTS = 4  # the lag must be found again in each of these parts of the recording
+_CELLS = 16_000  # of the time grid are in memory at once
+_SCATTER_POINTS = 600
 _AT_THE_END = Wording(
     "field.lag-at-the-end",
     "the correlation is highest at the end of the lags searched",
@@ -24,7 +24,7 @@ _AT_THE_END = Wording(
 
 @dataclass(frozen=True)
 class LineFit:
-    """y = intercept + slope · x, by least squares."""
+    """Describes the least-squares line y = intercept + slope · x."""
 
     correlation: float = math.nan
     slope: float = math.nan
@@ -34,7 +34,7 @@ class LineFit:
 
 @dataclass(frozen=True)
 class Relation:
-    """How the second channel follows the first. A positive lag means that it comes later."""
+    """Describes how the second channel follows the first. A positive lag means that the second comes later."""
 
     step: float
     lags: Array
@@ -44,9 +44,19 @@ class Relation:
     lagged: LineFit = LineFit()
     doubt: Text = ""  # why there is no lag
 
+    @property
+    def best_fit(self) -> LineFit:
+        """Returns the regression at the lag, or the one without a lag if no lag was found."""
+        if self.doubt:
+            return self.at_once
+        return self.lagged
+
 
 def on_grid(recording: History, names: Sequence[str], start: float, step: float, cells: int) -> dict[str, Array]:
-    """Each channel's mean in each cell; NaN unless half of it was read. `start` is the middle of the first cell."""
+    """Returns each channel's mean in each cell of a time grid.
+
+    The mean is NaN if less than half of the cell was read. `start` is the middle of the first cell.
+    """
     sums = {name: np.zeros((2, cells)) for name in names}
     for shift in {_shift(recording, name) for name in names}:
         edges = start + shift - step / 2 + step * np.arange(cells + 1)
@@ -62,12 +72,19 @@ def on_grid(recording: History, names: Sequence[str], start: float, step: float,
 
 
 def _shift(recording: History, name: str) -> float:
-    """A stretch begins with its reading, and so lies half an interval late. Two rates would show that as a lag."""
+    """Returns how late the channel's stretches lie.
+
+    A stretch begins with its reading, so its middle is half an interval late. Without a correction, two channels with
+    different intervals would show a false lag.
+    """
     return recording.interval(name) / 2
 
 
 def _cross_sums(x: Array, y: Array) -> Array:
-    """For each lag: n, Σx, Σy, Σx², Σy², Σxy, over the pairs that have both. `y` is longer by the lags at both ends."""
+    """Returns n, Σx, Σy, Σx², Σy² and Σxy for each lag, over the pairs that have both values.
+
+    `y` is longer than `x` by the largest lag at both ends.
+    """
     size = 1 << len(y).bit_length()
     xs, ys = (np.fft.rfft([~np.isnan(v), np.nan_to_num(v), np.nan_to_num(v) ** 2], size) for v in (x, y))
     products = xs[[0, 1, 0, 2, 0, 1]].conj() * ys[[0, 0, 1, 0, 2, 1]]
@@ -75,10 +92,10 @@ def _cross_sums(x: Array, y: Array) -> Array:
 
 
 def _moments(sums: Array) -> tuple[Array, ...]:
-    """The means, variances and covariance at each lag; NaN where there are too few pairs to go by."""
+    """Returns the means, variances and covariance at each lag, or NaN where there are too few pairs."""
     count = np.round(sums[0])
-    x, y, xx, yy, xy = sums[1:] / np.where(count >= max(FEWEST, count.max() / 4), count, np.nan)
-    # The values are in standard deviations, so a variance this small is a constant and its rounding.
+    x, y, xx, yy, xy = sums[1:] / np.where(count >= max(MIN_PAIRS, count.max() / 4), count, np.nan)
+    # The values are in standard deviations, so a smaller variance is only the rounding error of a constant.
     spreads = [np.where(each > 1e-9, each, np.nan) for each in (xx - x * x, yy - y * y)]
     return x, y, *spreads, xy - x * y
 
@@ -99,10 +116,10 @@ def _fit(sums: Array, index: int, first: Tally, second: Tally) -> LineFit:
     return LineFit(float(_correlations(sums)[index]), slope, intercept, residual)
 
 
-def _doubt(correlations: Array, peak: int, parts: Array, step: float) -> Text:
-    """Returns why the peak is not to be taken for a lag, or nothing."""
+def _why_no_lag(correlations: Array, peak: int, parts: Array, step: float) -> Text:
+    """Returns the reason why the peak cannot be trusted as a lag, or an empty text if it can."""
     size = np.abs(correlations)
-    if size[peak] < WEAK:
+    if size[peak] < MIN_CORRELATION:
         return phrase("the correlation is at most {size:.2f}, too weak to go by", size=size[peak])
     if peak in (0, len(size) - 1) or np.isnan(size[[peak - 1, peak + 1]]).any():
         return _AT_THE_END()
@@ -123,7 +140,7 @@ def _doubt(correlations: Array, peak: int, parts: Array, step: float) -> Text:
 def relations(
     recording: History, pairs: Sequence[tuple[str, str]], tallies: Mapping[str, Tally], max_lag: float
 ) -> dict[tuple[str, str], Relation]:
-    """Pairs with the same step share one reading of the recording."""
+    """Returns the relation of each pair. Pairs with the same step share one pass over the recording."""
     reach = min(max_lag, (recording.end - recording.start) / 4)
     by_step = dict[float, list[tuple[str, str]]]()
     for pair in pairs:
@@ -163,21 +180,32 @@ def _relation(parts: Array, step: float, first: Tally, second: Tally) -> Relatio
     if np.isnan(correlations).all():
         return Relation(
             *common,
-            doubt=phrase("a channel does not vary, or they have fewer than {fewest} values in common", fewest=FEWEST),
+            doubt=phrase(
+                "a channel does not vary, or they have fewer than {fewest} values in common", fewest=MIN_PAIRS
+            ),
         )
     peak = int(np.nanargmax(np.abs(correlations)))
-    if doubt := _doubt(correlations, peak, parts, step):
+    if doubt := _why_no_lag(correlations, peak, parts, step):
         return Relation(*common, doubt=doubt)
     return Relation(*common, (peak - most) * step, _fit(whole, peak, first, second))
 
 
 def sample(recording: History, pair: tuple[str, str], relation: Relation) -> tuple[Array, Array]:
-    """Some hundreds of the pairs of values behind the regression, from all over the recording."""
+    """Returns a few hundred of the pairs of values behind the regression, from all over the recording."""
     step = relation.step
-    lag = 0.0 if math.isnan(relation.lag) else relation.lag
+    if math.isnan(relation.lag):
+        lag = 0.0
+    else:
+        lag = relation.lag
     cells = math.ceil((recording.end - recording.start) / step)
-    bursts = 1 if cells <= _CELLS else 60
-    length, every = (cells, math.ceil(cells / _DOTS)) if bursts == 1 else (100, 10)
+    if cells <= _CELLS:
+        bursts = 1
+        length = cells
+        every = math.ceil(cells / _SCATTER_POINTS)
+    else:
+        bursts = 60
+        length = 100
+        every = 10
     starts = recording.start + step * np.round(np.linspace(0, cells - length, bursts))
     x, y = (
         np.concatenate([on_grid(recording, [name], start + later, step, length)[name][::every] for start in starts])

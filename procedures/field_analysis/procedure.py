@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class FieldAnalysis(Procedure):
-    """It needs no roles: any channel will do, and the recording goes on while an instrument is away."""
+    """Analyses any channels. It requires no roles, so a recording goes on while an instrument does not answer."""
 
     title = phrase("Field analysis")
     Parameters = Parameters
@@ -31,7 +31,7 @@ class FieldAnalysis(Procedure):
             job.document.fault("parameters.record_for", f"is missing; {remedy}")
 
     def needs(self) -> Needs:
-        """Each figure says how much of the time it rests on, and nothing is passed."""
+        """Returns no needs, because nothing is passed and each figure states how much of the time it covers."""
         return Needs()
 
     def plan(self) -> Results:

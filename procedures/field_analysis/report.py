@@ -1,4 +1,4 @@
-"""The report's tables and charts."""
+"""Makes the tables and charts of a field analysis."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -37,12 +37,22 @@ _NO_LAG = Wording("field.no-lag", "No lag is stated for {first} and {second}: {r
 
 
 def covered(share: float) -> str:
-    """Returns a share that is rounded down, so that a gap never passes for none."""
+    """Returns a share as text. It is rounded down, so that a recording with a gap never shows 100 %."""
     return Numeric(f"{min(1000, math.floor(share * 1000 + 1e-6)) / 10:g} %")
 
 
 def lag_text(seconds: float) -> str:
-    return units.unit("s" if abs(seconds) < 120 else "min").show(seconds)
+    if abs(seconds) < 120:
+        return units.unit("s").show(seconds)
+    return units.unit("min").show(seconds)
+
+
+def _coverage_cell(share: float) -> Cell:
+    if share >= 0.99:
+        return Cell(covered(share))
+    if share:
+        return Cell(covered(share), "doubt")
+    return Cell(covered(share), "bad")
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,7 @@ class FieldReport:
         return self.recording.channels[name].unit
 
     def _groups(self) -> Iterator[tuple[units.Unit, list[str]]]:
-        """The channels that can share a chart."""
+        """Yields each group of channels that can share a chart, with their unit."""
         kinds: dict[str, list[str]] = {}
         for name in (name for name, tally in self.tallies.items() if tally.time):
             kinds.setdefault(self._unit(name).base, []).append(name)
@@ -80,8 +90,11 @@ class FieldReport:
         for name, tally in self.tallies.items():
             unit = self._unit(name)
             share = tally.time / self._length
-            gap = duration_text(tally.longest_gap) if tally.longest_gap > 1e-3 else phrase("none")
-            read = Cell(covered(share), "" if share >= 0.99 else "doubt" if share else "bad")
+            if tally.longest_gap > 1e-3:
+                gap = duration_text(tally.longest_gap)
+            else:
+                gap = phrase("none")
+            read = _coverage_cell(share)
             spread = unit.difference.show(tally.deviation, 3)
             mean = figures.stated(found[f"{name}.mean"], unit)
             rows.append([name, read, gap, mean, spread, unit.show(tally.low), unit.show(tally.high)])
@@ -106,12 +119,17 @@ class FieldReport:
         rows = []
         for name in names:
             tally = self.tallies[name]
-            share, least, most = (found[f"{name}.legionella_share{key}"].value * 100 for key in ("", "_least", "_most"))
-            known = [duration_text(tally.in_band), "–" if math.isnan(share) else Numeric(f"{share:.3g} %")]
-            known.append(phrase("{least:.3g} to {most:.3g} %", least=least, most=most))
-            known.append(duration_text(tally.stay.length))
             unread = duration_text(max(0, round(self._length - tally.time)))
-            rows.append([name, *(known if tally.time else ["–"] * 4), unread])
+            if not tally.time:
+                rows.append([name, "–", "–", "–", "–", unread])
+                continue
+            share, least, most = (found[f"{name}.legionella_share{key}"].value * 100 for key in ("", "_least", "_most"))
+            of_time_read = "–"
+            if not math.isnan(share):
+                of_time_read = Numeric(f"{share:.3g} %")
+            of_whole_time = phrase("{least:.3g} to {most:.3g} %", least=least, most=most)
+            longest_stay = duration_text(tally.stay.length)
+            rows.append([name, duration_text(tally.in_band), of_time_read, of_whole_time, longest_stay, unread])
         note = phrase(
             "The time not read may have been spent in the band too, and a gap ends a stay. This is the temperature at "
             "each sensor, not a test for Legionella; it means nothing for a sensor that is not in tap water."
@@ -128,7 +146,9 @@ class FieldReport:
             rows,
         )
         title = phrase("Legionella band, {low:g} to {high:g} °C", low=band[0], high=band[1])
-        return Section(title, [table, Paragraph(note)] if rows else [])
+        if not rows:
+            return Section(title)
+        return Section(title, [table, Paragraph(note)])
 
     def _line(self, pair: tuple[str, str], fit: LineFit) -> list[str]:
         if math.isnan(fit.slope):
@@ -165,15 +185,20 @@ class FieldReport:
             blocks.append(
                 Chart(phrase("Correlation against lag"), phrase("Lag, min"), "", curves[first : first + _LINES_A_CHART])
             )
-        fits = {pair: found.at_once if found.doubt else found.lagged for pair, found in relations.items()}
+        fits = {pair: found.best_fit for pair, found in relations.items()}
         strongest = sorted((p for p in fits if not math.isnan(fits[p].slope)), key=lambda p: -abs(fits[p].correlation))
         blocks += [self._scatter(pair, relations[pair], fits[pair]) for pair in strongest[:_MOST_SCATTERS]]
-        return Section(phrase("Correlation and regression"), blocks if rows else [])
+        if not rows:
+            blocks = []
+        return Section(phrase("Correlation and regression"), blocks)
 
     def _scatter(self, pair: tuple[str, str], relation: Relation, fit: LineFit) -> Chart:
-        (x, y) = lags.sample(self.recording, pair, relation)
-        (across, up) = map(self._unit, pair)
-        ends = np.array([x.min(), x.max()]) if len(x) else x
+        x, y = lags.sample(self.recording, pair, relation)
+        across, up = map(self._unit, pair)
+        if len(x):
+            ends = np.array([x.min(), x.max()])
+        else:
+            ends = x
         line = Line(phrase("regression"), across.from_base(ends), up.from_base(fit.intercept + fit.slope * ends))
         title = phrase("{y} against {x}", y=pair[1], x=pair[0])
         if abs(relation.lag) > 0:
@@ -188,7 +213,7 @@ class FieldReport:
         def draw(unit: units.Unit, names: list[str]) -> Chart:
             lines = []
             for name in names:
-                (edges, shares) = self.tallies[name].distribution()
+                edges, shares = self.tallies[name].distribution()
                 width = self.tallies[name].width
                 x = np.column_stack([edges, edges + width]).ravel()
                 y = np.column_stack([100 * shares, np.zeros(len(edges))]).ravel()
@@ -218,10 +243,10 @@ class FieldReport:
     def patterns(self) -> Section:
         def drawer(title: str, label: str, x: Array, means: Callable[[Tally], Array]) -> Callable[..., Chart]:
             def draw(unit: units.Unit, names: list[str]) -> Chart:
-                style = "line+points" if len(x) <= 24 else "line"
-                lines = [Line(n, x, unit.from_base(means(self.tallies[n])), style) for n in names]  # type: ignore[arg-type]
-                days = _DAYS if len(x) > 24 else []
-                return Chart(title, label, unit.symbol, lines, categories=days)
+                values = {name: unit.from_base(means(self.tallies[name])) for name in names}
+                if len(x) <= 24:
+                    return Chart(title, label, unit.symbol, [Line(n, x, y, "line+points") for n, y in values.items()])
+                return Chart(title, label, unit.symbol, [Line(n, x, y) for n, y in values.items()], categories=_DAYS)
 
             return draw
 
@@ -242,4 +267,6 @@ class FieldReport:
             ]
             title = phrase("Mean of each weekday that has been read at every hour")
             blocks.append(Table([phrase("Channel"), *_DAYS], rows, title))
-        return Section(phrase("Daily and weekly patterns"), blocks if self._length > 2 * 3600 else [])
+        if self._length <= 2 * 3600:
+            blocks = []
+        return Section(phrase("Daily and weekly patterns"), blocks)

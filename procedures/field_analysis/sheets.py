@@ -1,4 +1,4 @@
-"""The numbers behind the charts, as CSV files."""
+"""Writes the numbers behind the charts as CSV files."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""What is summed up for each channel as a recording goes by. Every reading is weighted by the time it stands for."""
+"""Sums up each channel in one pass over a recording. Every reading is weighted by the time that it counts for."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,12 +12,12 @@ from rig.method import Array, Bound, History
 MOST_CLASSES = 2000
 _EPOCH_HOUR = 72  # 1970 began on a Thursday, 72 hours into its week
 _QUARTER = 900.0  # s; every time zone's hours end on this grid
-_BARELY = 0.01  # of the time read in the best-read hour
+_MIN_HOUR_SHARE = 0.01  # of the time that was read in the best-covered hour
 
 
 @dataclass
 class Longest:
-    """The longest unbroken run of stretches."""
+    """Tracks the longest series of stretches that has no gap."""
 
     length: float = 0.0
     _since: float = math.nan
@@ -34,7 +34,7 @@ class Longest:
 
 @dataclass
 class Tally:
-    """Times are in seconds."""
+    """Holds the running sums of one channel. Times are in seconds."""
 
     band: tuple[float, float]
     width: float  # of a class of the distribution; it doubles when there are too many
@@ -58,12 +58,17 @@ class Tally:
 
     @property
     def deviation(self) -> float:
-        return math.sqrt(self.squares / self.time) if self.time else math.nan
+        if self.time:
+            return math.sqrt(self.squares / self.time)
+        return math.nan
 
     def add(self, start: Array, end: Array, weights: Array, values: Array) -> None:
         time = float(weights.sum())
         mean = float(values[0] + weights @ (values - values[0]) / time)
-        step = mean - self.mean if self.time else 0.0
+        if self.time:
+            step = mean - self.mean
+        else:
+            step = 0.0
         self.squares += float(weights @ (values - mean) ** 2) + step * step * self.time * time / (self.time + time)
         self.mean = mean - step * self.time / (self.time + time)
         self.time += time
@@ -96,7 +101,7 @@ class Tally:
             self.classes[number // factor] = self.classes.get(number // factor, 0.0) + time
 
     def distribution(self) -> tuple[Array, Array]:
-        """The lower edge of each class that is not empty, and its share of the time read."""
+        """Returns the lower edge of each class that is not empty, and its share of the time read."""
         numbers = sorted(self.classes)
         return self.zero + np.array(numbers) * self.width, np.array([self.classes[n] / self.time for n in numbers])
 
@@ -108,18 +113,26 @@ class Tally:
         return _ratio(total, time)
 
     def by_weekday(self) -> Array:
-        """The mean of its hours. NaN for a day that lacks an hour: half a day would pass for a warm or cold one."""
+        """Returns the mean of each weekday's hours.
+
+        It is NaN for a day that lacks an hour, because half a day would look warmer or colder than a whole one.
+        """
         usual = ~np.isnan(self.by_hour_of_day())
-        return self.by_hour_of_week().reshape(7, 24)[:, usual].mean(axis=1) if usual.any() else np.full(7, np.nan)
+        if usual.any():
+            return self.by_hour_of_week().reshape(7, 24)[:, usual].mean(axis=1)
+        return np.full(7, np.nan)
 
 
 def _ratio(total: Array, time: Array) -> Array:
-    """An hour that a neighbour's reading only just reaches into has not been read."""
-    return total / np.where(time > _BARELY * time.max(), time, np.nan)
+    """Returns each hour's mean. An hour that only the end of an earlier reading reaches counts as not read."""
+    return total / np.where(time > _MIN_HOUR_SHARE * time.max(), time, np.nan)
 
 
 def _by_hour(start: Array, end: Array, zone: tzinfo) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
-    """Cuts stretches of UTC where an hour may end. For each part: its stretch, its hour of the week, its length."""
+    """Cuts stretches of UTC time wherever a local hour may end.
+
+    It returns three arrays: each part's stretch, its hour of the week, and its length.
+    """
     first = start // _QUARTER
     counts = np.maximum(1, np.ceil(end / _QUARTER) - first).astype(np.int64)
     rows = np.repeat(np.arange(len(start)), counts)
@@ -129,6 +142,7 @@ def _by_hour(start: Array, end: Array, zone: tzinfo) -> tuple[NDArray[np.int64],
 
 
 def gather(recording: History, tallies: dict[str, Tally], zone: tzinfo) -> None:
+    """Reads the recording once, and adds each channel's readings to its tally."""
     for piece in recording.read(list(tallies)):
         rows, hours, lengths = _by_hour(recording.utc(piece.start), recording.utc(piece.end), zone)
         for column, name in enumerate(piece.names):

@@ -67,7 +67,7 @@ class SteadyState(Procedure):
         job.channels |= {name: channel for name, channel in job.available.items() if name not in taken}
 
     def needs(self) -> Needs:
-        """It passes nothing, and a period is listed only where its criteria had their readings."""
+        """Returns no needs: nothing is passed, and a period is listed only if its criteria had their readings."""
         return Needs()
 
     def plan(self) -> Results:
@@ -76,7 +76,7 @@ class SteadyState(Procedure):
     def find_points(self, data: Data) -> list[Checkpoint]:
         found = []
         for number, (start, end) in enumerate(data.steady_periods(self._rule), 1):
-            # The judge bears with a few missing readings, but those at the very end are no part of the period.
+            # A window may lack a few readings, but the period must not end with missing ones.
             tails = [data.series(role, end - self._rule.window, end) for role in self._rule.roles]
             last = min(float(t[~np.isnan(values)].max(initial=start)) for t, values in tails)
             found.append(Checkpoint(str(number), start, last, "measured", {}))
@@ -87,7 +87,7 @@ class SteadyState(Procedure):
         steady = 0.0
         reached = -math.inf
         for measured in data.points:
-            start, end = _stretch(measured)
+            start, end = _start_and_end(measured)
             point = data.point(data.with_noise(measured), "k2")
             for role, value in point.values.items():
                 point.values[role] = replace(value, shown_in=self.job.channels[role].unit_text)
@@ -129,7 +129,7 @@ class SteadyState(Procedure):
     def _periods(self, data: Data, points: list[Point]) -> Table:
         rows = []
         for point, measured in zip(points[:_MOST_ROWS], data.points, strict=False):
-            start, end = _stretch(measured)
+            start, end = _start_and_end(measured)
             times = [figures.local(data.utc(t), data.zone) for t in (start, end)]
             changes = [
                 join(" ", [role, self.job.channels[role].unit.difference.show(high - low, 3)])
@@ -142,7 +142,9 @@ class SteadyState(Procedure):
 
     def _means(self, points: list[Point]) -> list[Table]:
         def cell(point: Point, role: str) -> str:
-            return figures.stated(point.values[role]) if role in point.values else "–"
+            if role in point.values:
+                return figures.stated(point.values[role])
+            return "–"
 
         roles = list(self.job.channels)
         groups = [roles[i : i + _CHANNELS_A_TABLE] for i in range(0, len(roles), _CHANNELS_A_TABLE)]
@@ -158,6 +160,6 @@ _LEGEND = phrase(
 )
 
 
-def _stretch(measured: Measured) -> tuple[float, float]:
+def _start_and_end(measured: Measured) -> tuple[float, float]:
     assert measured.start is not None and measured.end is not None
     return measured.start, measured.end

@@ -1,1 +1,1 @@
-"""What an evaluation finds: values with their uncertainty, checks, the verdict, and the blocks of its report."""
+"""Defines what an evaluation finds: values with their uncertainty, checks, the verdict and the report's blocks."""

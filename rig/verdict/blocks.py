@@ -1,4 +1,4 @@
-"""What a report is made of. All text is plain text: it is escaped when the page is written."""
+"""Defines the blocks of a report. All text is plain text, and is escaped when the page is written."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Line:
-    """Lines with the same `colour` number share a colour. NaN breaks a line."""
+    """Describes one line of a chart. Lines with the same `colour` number share a colour, and NaN breaks a line."""
 
     label: str
     x: Numbers
@@ -46,7 +46,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Span:
-    """A shaded stretch of the x axis."""
+    """Describes a shaded part of the x axis."""
 
     start: float
     end: float
@@ -56,7 +56,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Chart:
-    """Numbers are in the units that the axis labels name."""
+    """Describes a chart. Its numbers are in the units that the axis labels name."""
 
     title: str
     x_label: str
@@ -81,7 +81,7 @@ class Heatmap:
 
 @dataclass(frozen=True)
 class Strip:
-    """One quantity on a scale of its own. `low` and `high` are its limits at each x, NaN where it has none."""
+    """Shows one quantity on its own scale. `low` and `high` are its limits at each x, or NaN where it has none."""
 
     label: str
     x: Array
@@ -92,7 +92,7 @@ class Strip:
 
 @dataclass(frozen=True)
 class StripChart:
-    """Small charts that share their x axis."""
+    """Holds small charts that share their x axis."""
 
     title: str
     x_label: str

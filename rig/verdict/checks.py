@@ -1,4 +1,4 @@
-"""A value against its limit, and the decision rules that say what the value's uncertainty does to that."""
+"""Compares a value with its limit. A decision rule says how the value's uncertainty counts."""
 
 import math
 from collections.abc import Iterable
@@ -14,9 +14,10 @@ DecisionRule = Literal["plain", "benefit of the doubt", "guard band"]
 
 @dataclass(frozen=True)
 class Check:
-    """A value, its limit and a decision rule. Whether the limit is met follows from them, and cannot be set.
+    """Holds a value, its limit and a decision rule. Whether the limit is met follows from them, and cannot be set.
 
-    A failed check of the specimen makes the verdict `fail`, one of the measurement `invalid`. A remark is only shown.
+    A failed check of the specimen makes the verdict `fail`. A failed check of the measurement makes it `invalid`. A
+    remark is only shown.
     """
 
     value: float
@@ -31,7 +32,7 @@ class Check:
     uncertainty: float | None = None  # what the rule allowed for
     excuse: Text = ""  # why the test may pass although this is unresolved
     ceiling: float = math.inf  # the most that the benefit of the doubt may give
-    obstacle: Text = ""  # why the figures cannot decide it
+    obstacle: Text = ""  # why the check is withheld
     shown_in: str = ""  # the unit for a reader, where the everyday one will not do
 
     def __post_init__(self) -> None:
@@ -40,18 +41,23 @@ class Check:
 
     @property
     def passed(self) -> bool | None:
-        """Whether the limit is met; None where the measurement cannot resolve it."""
+        """Returns whether the limit is met, or None if the measurement cannot resolve it."""
         if self.obstacle:
             return None
         if self.rule == "plain":
             return self._within(0.0)
         doubt = _or_nan(self.uncertainty)
-        credit = -doubt
-        if self.rule == "benefit of the doubt":
-            credit = 0.0 if math.isnan(doubt) else min(doubt, self.ceiling)
+        if self.rule != "benefit of the doubt":
+            credit = -doubt
+        elif math.isnan(doubt):
+            credit = 0.0
+        else:
+            credit = min(doubt, self.ceiling)
         if self._within(credit):
             return True
-        return False if self._within(doubt) is False else None
+        if self._within(doubt) is False:
+            return False
+        return None
 
     @classmethod
     def at_most(cls, value: float, limit: float, unit: str, origin: str, **more: Any) -> "Check":
@@ -91,14 +97,22 @@ class Check:
             raise ValueError("an excuse needs a reason")
         if covered_by is not None and {check.passed for check in covered_by} != {True}:
             return self
-        return replace(self, excuse=reason) if self.passed is None else self
+        if self.passed is None:
+            return replace(self, excuse=reason)
+        return self
 
     def _within(self, allowance: float) -> bool | None:
-        """Is the value no further beyond the limit than this? None if a number is missing."""
-        beyond = self.value - self.limit if self.relation == "≤" else self.limit - self.value
+        """Returns whether the value is beyond the limit by no more than `allowance`, or None if a number is missing."""
+        if self.relation == "≤":
+            beyond = self.value - self.limit
+        else:
+            beyond = self.limit - self.value
         if math.isnan(beyond - allowance):
             return None
-        rounding = 1e-9 * abs(self.limit) if math.isfinite(self.limit) else 0.0
+        if math.isfinite(self.limit):
+            rounding = 1e-9 * abs(self.limit)
+        else:
+            rounding = 0.0
         return bool(beyond <= allowance + rounding)
 
     def to_json(self) -> dict[str, Any]:
@@ -119,8 +133,12 @@ class Check:
 
 
 def _or_nan(number: float | None) -> float:
-    return math.nan if number is None else number
+    if number is None:
+        return math.nan
+    return number
 
 
 def json_number(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+    if value is not None and math.isfinite(value):
+        return float(value)
+    return None

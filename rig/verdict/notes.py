@@ -1,4 +1,4 @@
-"""The notes on a test's points, for the customer's document."""
+"""Prints the notes on a test's points in the customer's document."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,4 @@
-"""What an evaluation or a plan finds. Every number is in the base unit of its kind."""
+"""Defines what an evaluation or a plan finds. Every number is in its base unit."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -34,7 +34,7 @@ class Value:
 
     @property
     def expanded(self) -> float | None:
-        """The expanded uncertainty, k = 2. It is None if it is unknown, as for a maximum error without a budget."""
+        """Returns the expanded uncertainty, k = 2. It is None if unknown, as for a maximum error without a budget."""
         if self.uncertainty is None or not math.isfinite(self.uncertainty):
             return None
         if self.kind in ("maximum", "rss") and self.budget is not None:
@@ -49,7 +49,9 @@ class Value:
         fields: dict[str, Any] = {"value": json_number(self.value), "unit": self.unit}
         fields["uncertainty"] = json_number(self.uncertainty)
         if fields["uncertainty"] is not None:
-            fields |= {"uncertainty_kind": self.kind, **({"shares": self.shares} if self.shares else {})}
+            fields["uncertainty_kind"] = self.kind
+            if self.shares:
+                fields["shares"] = self.shares
             if self.kind in ("maximum", "rss"):
                 fields["expanded_uncertainty"] = json_number(self.expanded)
         if self.shown_in not in ("", self.unit):
@@ -68,23 +70,27 @@ class Point:
 
     @property
     def finding(self) -> Finding:
-        """The outcome of this point. A point with an excused check, or with none, is only "measured"."""
+        """Returns the outcome of this point. A point with an excused check, or with no check, is only "measured"."""
         counted = [check for check in self.checks.values() if check.of != "remark"]
         failed = {check.of for check in counted if check.passed is False}
+        if "measurement" in failed:
+            return "invalid"
         if failed:
-            return "invalid" if "measurement" in failed else "not met"
+            return "not met"
         if any(check.passed is None and not check.excuse for check in counted):
             return "unresolved"
         if not counted or not all(check.passed for check in counted):
             return "measured"
         is_judged = any(check.of == "specimen" for check in counted)
-        # Where the specimen has only remarks, as in a search, one that is not met must not read as a success.
-        return "met" if is_judged or all(check.passed is not False for check in self.checks.values()) else "measured"
+        # In a search the specimen has only remarks. A point that fails one must not look like a success.
+        if is_judged or all(check.passed is not False for check in self.checks.values()):
+            return "met"
+        return "measured"
 
 
 @dataclass(frozen=True)
 class Lack:
-    """Something that a pass needs, and that the data do not hold. `point` and `role` are empty if it is about all."""
+    """Names something that a pass needs and the data lack. `point` and `role` are empty if it concerns all of them."""
 
     kind: LackKind
     text: Text
@@ -102,7 +108,7 @@ class Lack:
 
 @dataclass(frozen=True)
 class Requirement:
-    """One line on the first page of the customer's document. Whether it is met follows from its checks."""
+    """Describes one line on page 1 of the customer's document. Whether it is met follows from its checks."""
 
     text: Text  # what is required, with the limit, in a plain sentence
     found: Text  # the figure that decides it, such as that of the worst point
@@ -112,7 +118,7 @@ class Requirement:
 
 @dataclass(frozen=True)
 class EarlierAttempt:
-    """A measurement that was replaced, and its result. `point` is None if it had none."""
+    """Holds a measurement that was replaced, and its result. `point` is None if it had no result."""
 
     replaced: Replaced
     point: Point | None
@@ -148,7 +154,7 @@ class Results:
     certificates: list["Certificate"] = field(default_factory=list)  # if any, these are issued in place of one report
 
     def named_checks(self) -> list[tuple[str, Check]]:
-        """Every check but the remarks, under the name by which a reader knows it."""
+        """Returns every check except the remarks, with the name that the report gives it."""
         named: list[tuple[str, Check]] = [
             (phrase("point {point}: {check}", point=point.name, check=check.label or key), check)
             for point in self.points
@@ -158,16 +164,16 @@ class Results:
         return [(name, check) for name, check in named if check.of != "remark"]
 
     def failures(self, of: str) -> list[str]:
-        """The failed checks of the "specimen" or of the "measurement", by name."""
+        """Returns the names of the failed checks of the "specimen" or of the "measurement"."""
         resolved = [(name, check) for name, check in self.named_checks() if check.passed is not None]
         return [name for name, check in resolved if check.of == of and not check.passed]
 
     def unresolved(self) -> list[str]:
-        """The checks that prevent `pass` without having failed, by name."""
+        """Returns the names of the checks that prevent `pass` without having failed."""
         return [name for name, check in self.named_checks() if check.passed is None and not check.excuse]
 
     def judge(self, *, complete: bool = True, unjudged: bool = False, lacking: Iterable[Lack] = ()) -> None:
-        """Sets the verdict from the checks. Nothing is held against a specimen on an unsound measurement.
+        """Sets the verdict from the checks. A specimen never fails on an invalid measurement.
 
         `unjudged` is for a method that only measures, and so has no `pass` to give.
         """
@@ -188,12 +194,13 @@ class Results:
             self.verdict = "pass"
 
     def _withhold_misled_failures(self) -> None:
-        """A check of the whole test may rest on any point, so every such lack bears on it."""
+        """Makes each failure unresolved if a lack in the data could have caused it.
+
+        A check of the whole test may depend on any point, so every such lack affects it.
+        """
         for lack in (each for each in self.lacking if each.misleads):
-            places = [point.checks for point in self.points if lack.point in ("", point.name)] or [
-                point.checks for point in self.points
-            ]
-            for checks in (*places, self.checks):
+            affected = [point for point in self.points if lack.point in ("", point.name)] or self.points
+            for checks in (*(point.checks for point in affected), self.checks):
                 failed = [key for key, check in checks.items() if check.of == "specimen" and check.passed is False]
                 checks.update({key: checks[key].withheld(lack.text) for key in failed})
 
@@ -201,10 +208,11 @@ class Results:
         return {check.passed for _, check in self.named_checks() if check.of == "specimen"} == {None}
 
     def account_for_unresolved(self) -> None:
-        """Says why a test cannot pass, or why it may all the same. It holds for a verdict that was set by hand too.
+        """Adds warnings that say which unresolved checks prevent a pass, and which are excused.
 
-        These warnings are for the laboratory. The customer's document has a section of its own for such checks.
+        A `pass` that was set by hand is judged again.
         """
+        # These warnings are for the laboratory. The customer's document has its own section for such checks.
         if self.verdict == "pass":
             self.judge()
         if self.verdict == "incomplete" and (unresolved := self.unresolved()):
@@ -220,7 +228,9 @@ class Results:
 
     def to_json(self, procedure: str, simulated: bool, stamp: Callable[[float], str] | None = None) -> dict[str, Any]:
         def when(t: float | None) -> str | None:
-            return stamp(t) if stamp and t is not None else None
+            if stamp and t is not None:
+                return stamp(t)
+            return None
 
         def point(each: Point) -> dict[str, Any]:
             times = {"start": when(each.start), "end": when(each.end)}
@@ -257,7 +267,7 @@ class Results:
 
 @dataclass
 class Certificate:
-    """A document of its own about one of several items that were tested together."""
+    """Describes a separate document about one of several items that were tested together."""
 
     name: str  # in its file's name, such as the item's serial numbers
     results: Results  # its own verdict, statement, checks, warnings and sections

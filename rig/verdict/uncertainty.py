@@ -1,4 +1,7 @@
-"""Error propagation, on `uncertainties` numbers whose spread is a bound: any error within it is equally likely."""
+"""Propagates errors with the `uncertainties` package.
+
+The spread of each number is a bound, and any error within it is equally likely.
+"""
 
 import math
 import warnings
@@ -16,7 +19,10 @@ Uncertain = Any  # a float, or a number from `uncertainties`
 
 
 def bounded(value: float, bound: float, name: str) -> Uncertain:
-    """An independent input. A bound of NaN is an unknown accuracy, and leaves every result's uncertainty unknown."""
+    """Returns an independent input with an error of up to `bound`.
+
+    A bound of NaN means that the accuracy is unknown. The uncertainty of every result is then unknown too.
+    """
     if bound == 0:
         return value
     with warnings.catch_warnings():
@@ -29,19 +35,28 @@ def nominal(number: Uncertain) -> float:
 
 
 def propagate(function: Callable[..., float], *inputs: Uncertain) -> Uncertain:
-    """`function` of plain floats, applied to uncertain ones by its slopes."""
+    """Applies a function of plain floats to uncertain numbers, using its slope for each input."""
     centre = [nominal(each) for each in inputs]
     result: Uncertain = function(*centre)
     if math.isnan(result):
         return result
     for index, each in enumerate(inputs):
         if isinstance(each, uncertainties.UFloat):
-            # Small against the error, so that it stays on this side of a boiling point; large against rounding.
-            step = (each.std_dev if each.std_dev > 0 else abs(centre[index]) * 1e-3 or 1e-3) * 1e-3
+            step = _step(each.std_dev, centre[index])
             up, down = (function(*centre[:index], centre[index] + d, *centre[index + 1 :]) for d in (step, -step))
             slopes = ((up - down) / (2 * step), (up - nominal(result)) / step, (nominal(result) - down) / step)
             result = result + next((s for s in slopes if not math.isnan(s)), math.nan) * (each - centre[index])
     return result
+
+
+def _step(bound: float, value: float) -> float:
+    """Returns the step over which a slope is taken.
+
+    It is small against the error, so that it does not cross a boiling point, and large against rounding errors.
+    """
+    if bound > 0:
+        return bound * 1e-3
+    return (abs(value) * 1e-3 or 1e-3) * 1e-3
 
 
 def _parts(number: Uncertain) -> list[tuple[str, float]]:
@@ -51,18 +66,25 @@ def _parts(number: Uncertain) -> list[tuple[str, float]]:
 
 
 def spread(number: Uncertain, kind: UncertaintyKind) -> float:
-    """NaN if an input's accuracy is unknown. `k2` takes each bound as rectangular, by the GUM."""
+    """Returns the uncertainty, or NaN if an input's accuracy is unknown. `k2` takes each bound as rectangular."""
     parts = [part for _, part in _parts(number)]
-    return math.fsum(parts) if kind == "maximum" else math.hypot(*parts) * (2 / math.sqrt(3) if kind == "k2" else 1)
+    if kind == "maximum":
+        return math.fsum(parts)
+    if kind == "k2":
+        return math.hypot(*parts) * (2 / math.sqrt(3))
+    return math.hypot(*parts)
 
 
 def shares(number: Uncertain, kind: UncertaintyKind) -> dict[str, float]:
-    """Each input's fraction of a linear sum, or of the variance; the largest first."""
+    """Returns each input's share of the maximum error or of the variance, the largest first."""
     weights: dict[str, float] = {}
     for name, part in _parts(number):
-        weights[name] = weights.get(name, 0.0) + (part if kind == "maximum" else part**2)
+        weight = part if kind == "maximum" else part**2
+        weights[name] = weights.get(name, 0.0) + weight
     total = sum(weights.values())
-    return {name: w / total for name, w in sorted(weights.items(), key=lambda item: -item[1])} if total > 0 else {}
+    if total > 0:
+        return {name: w / total for name, w in sorted(weights.items(), key=lambda item: -item[1])}
+    return {}
 
 
 def stated(number: Uncertain, unit: str, kind: UncertaintyKind, label: str = "") -> Value:
@@ -79,7 +101,7 @@ def _budget(number: Uncertain) -> dict[str, float]:
 
 
 class SharedErrors:
-    """Errors that several channels have in common, such as that of the reference they were calibrated against."""
+    """Keeps the errors that several channels share, such as that of their calibration's reference."""
 
     def __init__(self) -> None:
         self._sources: dict[Hashable, Uncertain] = {}
@@ -92,7 +114,7 @@ class SharedErrors:
     def reading(
         self, channel: Channel, value: float, name: str, day: date | None, others: Sequence[float] = ()
     ) -> Uncertain:
-        """A reading with all its errors on this day. Its own is independent of every other reading's."""
+        """Returns a reading with all its errors on this day. Its own error is independent of every other reading's."""
         errors = errors_of(channel, value, day)
         own = bounded(value, math.hypot(errors.own, *others), name)
         return own + sum(self.error(*each) for each in errors.sources().items())
