@@ -19,17 +19,22 @@ from rig.steady.judge import sources_of, too_sparse
 
 
 def read_job(document: Document, rig: Rig | None = None) -> Procedure:
-    """The procedure, with no channels yet. BadInput only if the faults leave nothing to go on with."""
+    """Returns the job's procedure, which has no channels yet.
+
+    Faults go to the document. BadInput is raised only if they prevent the procedure from being made.
+    """
     if "procedure" not in document.data and "instruments" in document.data:
         raise BadInput(f"{document.name}: this is a rig file; give a job file, or use `rig record`")
     procedure: Procedure | None = None
     if tables := document.validate(JobTables, document.data, ""):
         known = plugins.names("procedure")
         tables = tables.model_copy(update={"procedure": respelt(tables.procedure, known)})
-        near = nearest(tables.procedure, known)
-        with document.at("procedure", Fix("procedure", near) if near else None):
+        name_fix = None
+        if near := nearest(tables.procedure, known):
+            name_fix = Fix("procedure", near)
+        with document.at("procedure", name_fix):
             kind: type[Procedure] = plugins.find("procedure", tables.procedure)
-            _find_lost_parameters(document, tables, kind)
+            _find_misplaced_parameters(document, tables, kind)
             if parameters := document.validate(kind.Parameters, tables.parameters, "parameters"):
                 with document.at("parameters"):
                     procedure = kind(Job(document, tables, parameters))
@@ -49,10 +54,10 @@ def read_job(document: Document, rig: Rig | None = None) -> Procedure:
     return procedure
 
 
-def _find_lost_parameters(document: Document, tables: JobTables, kind: type[Procedure]) -> None:
-    """The tables of details take any key, so a parameter that is typed there would be printed and never used.
+def _find_misplaced_parameters(document: Document, tables: JobTables, kind: type[Procedure]) -> None:
+    """Reports each parameter that was typed in a table of details, where it would be printed but never used.
 
-    A plain word, like `date` or `volume`, is as likely to describe the specimen, and is left alone.
+    A plain word such as `date` or `volume` may well describe the specimen, so it is not reported.
     """
     if document.stored:
         return
@@ -71,7 +76,10 @@ def load_job(
     also: Callable[[Rig], object] = lambda rig: None,
     read: Reader = Document.read,
 ) -> Procedure:
-    """The job fitted to its rig, with every fault of both files in one error. `also` may add faults to the rig's."""
+    """Returns the job's procedure, fitted to its rig.
+
+    One BadInput lists every fault of both files. `also` may add faults to the rig's.
+    """
     return with_every_fault(lambda read: _load(path, read, needs_rig, also), read)
 
 
@@ -107,7 +115,7 @@ def _load(path: Path, read: Reader, needs_rig: bool, also: Callable[[Rig], objec
 
 
 def finish_binding(procedure: Procedure) -> list[Channel]:
-    """Once the roles have their channels. Returns the procedure's derived channels."""
+    """Adds and returns the procedure's derived channels, and checks the job. The roles must be bound first."""
     job = procedure.job
     if any(need.required and not need.output and role not in job.channels for role, need in procedure.roles().items()):
         return []
@@ -120,7 +128,7 @@ def finish_binding(procedure: Procedure) -> list[Channel]:
 def _bind(job: Job, roles: dict[str, Role], rig: Rig) -> None:
     job.rig = rig
     document = job.document
-    # What the rig file has but could not read is reported there, and is no missing role.
+    # A faulty entry in the rig file is reported there, so it must not be reported as a missing role too.
     written = {name for table in ("channels", "derived", "outputs") for name in rig.document.data.get(table, ())}
     unread = written - {*rig.channels, *rig.outputs}
     job.bind({r: need for r, need in roles.items() if job.name_for(r) not in unread}, rig.channels, rig.document.name)
@@ -148,7 +156,9 @@ def fit_to_rig(procedure: Procedure, rig: Rig) -> None:
     if document.faults or unbound or not rig.has_sound_channels:
         rig.job_roles = JobRoles(rig.job_roles.roles)
         return
-    separable = procedure.separable_points() if job.tables.points else []
+    separable = []
+    if job.tables.points:
+        separable = procedure.separable_points()
     for name in job.tables.points:
         if name not in separable:
             problem = f"'{name}' is not a point that can be measured on its own"

@@ -1,4 +1,4 @@
-"""A table that a job names, with the keys that say how to read somebody else's file."""
+"""Reads a table that a job names, such as a maker's data sheet."""
 
 import io
 from collections.abc import Collection
@@ -29,7 +29,7 @@ _DECIMALS = Wording(
 
 
 class JobTable(Options):
-    """A job gives either the file's name alone, or a table of these keys."""
+    """Says how to read a table. A job gives either the file's name alone, or these keys."""
 
     file: Attachment
     """A CSV or xlsx file."""
@@ -63,7 +63,7 @@ class JobTable(Options):
 
 
 class MappedTable:
-    """A job's table, whose columns are looked up by the procedure's names for them. Rows count from 0."""
+    """Gives the columns of a job's table under the procedure's names for them. Rows count from 0."""
 
     def __init__(self, given: JobTable, key: str, names: Collection[str], source: TableSource) -> None:
         self._key = key
@@ -76,13 +76,13 @@ class MappedTable:
             self._heading(name)
         self._refuse_a_shared_column()
         self._table = InputTable(source)
-        self._told = len(self._table.warnings)
+        self._initial_warnings = len(self._table.warnings)
 
     @property
     def warnings(self) -> list[Text]:
-        """What puts a value in doubt, without advice that only a command could follow."""
+        """Returns the warnings about doubtful values, without advice about command options that a job does not have."""
         of_file = [self._for_a_job(warning) for warning in self._source.warnings]
-        return [text for text in (*of_file, *self._table.warnings[self._told :]) if text]
+        return [text for text in (*of_file, *self._table.warnings[self._initial_warnings :]) if text]
 
     def has(self, name: str) -> bool:
         return bool(headings.matching(self._source.layout.columns, self._headings[name]))
@@ -114,7 +114,9 @@ class MappedTable:
     def _refuse_a_choice_of_sheets(self) -> None:
         for warning in filter(logs.OTHER_SHEETS.made, self._source.warnings):
             others = warning.figures["others"]
-            sheets = ", ".join([f"'{warning.figures['sheet']}'", *(others if isinstance(others, list) else [])])
+            if not isinstance(others, list):
+                others = []
+            sheets = ", ".join([f"'{warning.figures['sheet']}'", *others])
             example = f'{self._key.rpartition(".")[2]} = {{ file = "{self._source.name}", sheet = "NAME" }}'
             raise BadInput(f"{self._source.name}: several sheets hold a table ({sheets}); name one, like {example}")
 

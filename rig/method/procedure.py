@@ -1,4 +1,4 @@
-"""What a test method must provide."""
+"""Defines what a test method must provide."""
 
 import contextlib
 from abc import ABC, abstractmethod
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 
 class Procedure(ABC):
-    """One is made for each job. A ValueError or BadInput from the constructor or `check` is a fault in the job file."""
+    """Plans, runs and evaluates one job.
+
+    A ValueError or BadInput from the constructor or from `check` is reported as a fault in the job file.
+    """
 
     title: ClassVar[str]
     Parameters: ClassVar[type[Options]] = Options  # the keys of [parameters]
@@ -39,23 +42,29 @@ class Procedure(ABC):
         return self.fixed_roles
 
     def derived(self) -> list[Channel]:
-        """Channels with an `expression` of roles, such as power. They are shown live, and criteria may name them."""
+        """Returns channels with an `expression` of roles, such as power.
+
+        They are shown live, and criteria may name them.
+        """
         return []
 
     def check(self) -> None:  # noqa: B027
-        """Called once `job.channels` is known, before anything is touched. Report faults with `job.document.fault`."""
+        """Reports faults in the job with `job.document.fault`.
+
+        It is called once `job.channels` is known, and before any instrument is touched.
+        """
 
     def rules(self) -> list[Steadiness]:
-        """The rules that `run` will use, so that one which the rig's scan rates cannot meet is refused beforehand."""
+        """Returns the rules that `run` will use. A job is refused if the rig's scan rates cannot meet one."""
         return []
 
     def set_values(self) -> list[dict[str, float]]:
-        """What `run` will set, so that a value beyond an output's limits is refused beforehand."""
+        """Returns the values that `run` will set. A job is refused if one is beyond an output's limits."""
         return []
 
     @abstractmethod
     def plan(self) -> Results:
-        """The points with their set values and expected uncertainty; in `summary`, the expected `duration`."""
+        """Returns the points with their set values and expected uncertainty, and the `duration` in `summary`."""
 
     def needs(self) -> Needs:
         """Returns what a pass needs. By default that is each planned point, with readings of the required roles.
@@ -64,7 +73,7 @@ class Procedure(ABC):
         """
         points: list[NeededPoint] = []
         roles = [role for role, need in self.roles().items() if need.required and not need.output]
-        # Both may count on a rig, which a table or a log is evaluated without.
+        # `plan` and `rules` may need a rig, and a table or a log is evaluated without one.
         with contextlib.suppress(Exception):
             points = [NeededPoint(point.name) for point in self.plan().points]
             points = [
@@ -78,36 +87,45 @@ class Procedure(ABC):
         return self.needs().lacking(data)
 
     async def run(self, test: "Test") -> None:
-        """The sequence. A resumed run calls it again from the top, so all that is done must be inside a point."""
+        """Runs the test. A resumed run calls it again from the top, so it must do everything inside a point."""
         raise NotImplementedError
 
     def find_points(self, data: Data) -> list[Checkpoint]:
-        """The points in a time series that this procedure did not run itself."""
+        """Returns the points in a time series that this procedure did not run itself."""
         raise BadInput(f"{self.job.tables.procedure} cannot find its points in a time series; give a run of it")
 
     @abstractmethod
     def evaluate(self, data: Data) -> Results:
-        """A pure function of the job and the data."""
+        """Returns the results. They must depend only on the job and the data."""
 
     def usual_plant(self) -> dict[str, object] | None:
-        """The [simulation.plant] table for a rig file that has none, sized for this job. Its signals are the roles."""
+        """Returns a [simulation.plant] table that suits this job, for a rig file without one.
+
+        Its signals are the roles.
+        """
         return None
 
     def separable_points(self) -> list[str]:
-        """The points that can be measured alone and out of turn: those that `rig redo` and a job may name."""
+        """Returns the points that can be measured alone and in any order. `rig redo` and a job may name them."""
         return [point.name for point in self.plan().points]
 
     def review(self, data: Data, measured: Measured) -> Point | None:
-        """The result of a point that has just ended, or None if it has none yet. `data` holds the points so far."""
+        """Returns the result of a point that has just ended, or None if it has none yet.
+
+        `data` holds the points so far. By default the result comes from `evaluate`.
+        """
         return next((point for point in self.evaluate(data).points if point.name == measured.name), None)
 
     def diagnose(self, results: Results) -> str:
-        """What the pattern of the reviewed points suggests, when the last of them is invalid."""
+        """Returns a sentence on the likely cause, when the last of the reviewed points is invalid."""
         return ""
 
     @classmethod
     def compare(cls, comparison: Comparison) -> Results:
-        """For `rig compare`: each later run against the first. By default value by value, at points of one name."""
+        """Compares each later run with the first, for `rig compare`.
+
+        By default it compares value by value, at points that have the same name.
+        """
         return value_by_value(comparison)
 
     def keep(self, results: Results, data: Data, folder: Path) -> list[Path]:

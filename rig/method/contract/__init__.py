@@ -1,4 +1,4 @@
-"""The contract that every procedure keeps, tried on specimens of known truth. It needs no test framework."""
+"""Checks a procedure's contract on specimens of known truth. It needs no test framework."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -25,10 +25,11 @@ def check_procedure(
     lag: float = 2.0,
     wider: Sequence[float] = (3.0,),
 ) -> None:
-    """Tries the procedure that the specimens' jobs name. AssertionError names each property that it breaks.
+    """Tries the procedure that the specimens' jobs name. An AssertionError names each property that it breaks.
 
-    Each specimen is read by `draws` rigs, and by half as many whose accuracies are `wider` times the job's. Its log
-    is thinned to one row in `slower`, given `noise` as a share of each accuracy, and given a `lag` in its temperatures.
+    Each specimen is read by `draws` rigs, and by half as many whose accuracies are `wider` times the job's. Its log is
+    thinned to one row in `slower`, gets `noise` as a share of each accuracy, and gets a `lag` of so many seconds in its
+    temperatures. The run is that log, stored as a finished test, so `Procedure.run` is not called.
     """
     specimens = list(specimens)
     if not specimens:

@@ -1,4 +1,4 @@
-"""Works each outcome out anew from what results.json prints beside it. It shares no code with the checks."""
+"""Computes each outcome again from the figures in results.json. It shares no code with the checks."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -28,20 +28,30 @@ def disagreements(stored: Stored) -> Iterator[str]:
 def _follows(check: Stored) -> bool:
     if "withheld" in check:
         return check["passed"] is None
-    if check["value"] is None or check["limit"] is None:  # an infinite one is stored so too, and may decide
+    if check["value"] is None or check["limit"] is None:  # infinity is also stored as None, and may decide
         return True
-    beyond = (check["value"] - check["limit"]) * (1 if check["relation"] == "≤" else -1)
-    uncertainty = check.get("uncertainty", 0.0)
-    unknown = uncertainty is None
-    if check["rule"] == "guard band":
-        met_up_to = -math.inf if unknown else -uncertainty
-    else:
-        met_up_to = 0.0 if unknown else min(uncertainty, check.get("ceiling", math.inf))
-    failed_above = math.inf if unknown else uncertainty
+    beyond = check["value"] - check["limit"]
+    if check["relation"] != "≤":
+        beyond = -beyond
+    met_up_to, failed_above = _thresholds(check)
     rounding = 2e-9 * abs(check["limit"])
     if check["passed"] is None:
         return bool(met_up_to < beyond <= failed_above + rounding)
-    return bool(beyond <= met_up_to + rounding if check["passed"] else beyond > failed_above)
+    if check["passed"]:
+        return bool(beyond <= met_up_to + rounding)
+    return bool(beyond > failed_above)
+
+
+def _thresholds(check: Stored) -> tuple[float, float]:
+    """Returns how far beyond its limit a value may be and still be met, and how far it must be to fail."""
+    uncertainty = check.get("uncertainty", 0.0)
+    if check["rule"] == "guard band":
+        if uncertainty is None:
+            return -math.inf, math.inf
+        return -uncertainty, uncertainty
+    if uncertainty is None:
+        return 0.0, math.inf
+    return min(uncertainty, check.get("ceiling", math.inf)), uncertainty
 
 
 def _differ(check: Stored, value: Stored) -> bool:
@@ -54,4 +64,6 @@ def _verdict_follows(verdict: str, checks: list[Stored]) -> bool:
     failed = {check["of"] for check in checks if check["passed"] is False}
     if verdict == "pass":
         return all(check["passed"] or "excuse" in check for check in checks) and not failed
-    return failed == {"specimen"} if verdict == "fail" else True
+    if verdict == "fail":
+        return failed == {"specimen"}
+    return True

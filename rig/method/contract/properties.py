@@ -1,4 +1,4 @@
-"""The six properties that every procedure has, each tried on specimens of known truth."""
+"""Tries the six properties that every procedure must have, on specimens of known truth."""
 
 import math
 from collections import defaultdict
@@ -23,10 +23,10 @@ COVERAGE = "an interval covers the truth"
 EVALUATED = "the specimens are evaluated"
 
 _FORBIDDEN = {"sound": "fail", "bad": "pass"}
-# A root-sum-square of bounds is √3 standard deviations. A maximum error is found by slopes, and so is not quite sure.
+# A root-sum-square of bounds is √3 standard deviations. A maximum error is linearised, so it may miss a little.
 _CLAIMS = {"maximum": 0.99, "k2": 0.95, "rss": 0.91, None: 0.95}
-_BAD_LUCK = 0.001  # an honest interval misses so often by chance only this rarely
-_PARTS = 4  # a log is cut in so many, and each is taken away in turn
+_SIGNIFICANCE = 0.001  # an interval is faulty if chance explains its misses less often than this
+_PARTS = 4  # a log is cut into this many parts, and each is left out in turn
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Examination:
     def examine(self, specimen: Specimen) -> None:
         trial = Trial.drawn(specimen, self.chance)
         try:
-            results = self._seen(trial, "as it is read", trial.results(trial.cheapest))
+            results = self._check_printed(trial, "as it is read", trial.results(trial.cheapest))
         except BadInput as error:
             self._fault(EVALUATED, trial, f"it is refused: {error}")
             return
@@ -60,9 +60,9 @@ class Examination:
             self._worse_logs(trial)
 
     def conclude(self) -> None:
-        """Judges what only all specimens together can show."""
+        """Judges the properties that need the results of all the specimens."""
         for (key, claim), hits in self._covered.items():
-            if _chance_of_missing(hits.count(False), len(hits), 1 - claim) < _BAD_LUCK:
+            if _chance_of_missing(hits.count(False), len(hits), 1 - claim) < _SIGNIFICANCE:
                 self.faults[COVERAGE].append(f"{key} covers it in {sum(hits)} of {len(hits)}, and claims {claim:.0%}")
         if self._sound_verdicts and not self._sound_verdicts & {"pass", "none"}:
             verdicts = " or ".join(sorted(self._sound_verdicts))
@@ -71,15 +71,15 @@ class Examination:
     def _fault(self, title: str, trial: Trial, text: str) -> None:
         self.faults[title].append(f"{trial.specimen.name}: {text}")
 
-    def _seen(self, trial: Trial, how: str, results: Results) -> Results:
+    def _check_printed(self, trial: Trial, how: str, results: Results) -> Results:
         for text in disagreements(results.to_json("", simulated=False)):
             self._fault(AS_PRINTED, trial, f"{how}, {text}")
         return results
 
     def _results(self, trial: Trial, how: str, readings: Readings, *, as_run: bool = False) -> Results | None:
-        """Returns None if the readings are refused."""
+        """Evaluates the readings, and returns None if they are refused."""
         try:
-            return self._seen(trial, how, trial.results(readings, as_run=as_run))
+            return self._check_printed(trial, how, trial.results(readings, as_run=as_run))
         except BadInput:
             return None
         except Exception as error:
@@ -94,12 +94,15 @@ class Examination:
             self._fault(OTHER_UNITS, trial, f"{expected.verdict} becomes {found.verdict}")
         values = _values(found)
         for key, value in _values(expected).items():
-            other = values[key].value if key in values else math.nan
+            if key in values:
+                other = values[key].value
+            else:
+                other = math.nan
             if not np.isclose(other, value.value, rtol=1e-4, atol=1e-3 * (value.uncertainty or 1e-3), equal_nan=True):
                 self._fault(OTHER_UNITS, trial, f"{key} is {other:g} in place of {value.value:g}")
 
     def _same_verdict(self, trial: Trial, results: Results) -> bool:
-        """Returns whether the procedure evaluates the specimen's log."""
+        """Compares the verdicts from a table, a log and a run. Returns whether the procedure accepted the log."""
         if trial.log is None:
             return False
         found: dict[str, Results | None] = {"log": results}
@@ -152,7 +155,10 @@ class Examination:
         factors = [1.0] * (self.draws - 1) + [factor for factor in self.wider for _ in range(math.ceil(self.draws / 2))]
         for factor in factors:
             trial = Trial.drawn(specimen, self.chance, factor)
-            how = "with other errors" if factor == 1 else f"with {factor:g} times the accuracies"
+            if factor == 1:
+                how = "with other errors"
+            else:
+                how = f"with {factor:g} times the accuracies"
             self._against_truth(trial, how, self._results(trial, how, trial.cheapest), is_fair=factor == 1)
 
     def _worse_logs(self, trial: Trial) -> None:

@@ -1,4 +1,4 @@
-"""What a rig reads of a specimen, and the ways in which that can be made worse."""
+"""Makes the readings that a rig would take of a specimen, and worse versions of them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ _OTHER_UNITS = {
 
 @dataclass(frozen=True)
 class Sensor:
-    """One channel's instrument. Its error is always the same `share` of its accuracy."""
+    """Models one channel's instrument. Its error is always the same `share` of its accuracy."""
 
     unit: str
     accuracy: Bound
@@ -45,7 +45,7 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Readings:
-    """A table of points, or a log if it has `times`. The numbers are in base units, and are written in `units`."""
+    """Holds a table of points, or a log if it has `times`. Numbers are in base units, and are written in `units`."""
 
     columns: Mapping[str, Array]
     units: Mapping[str, str]
@@ -54,7 +54,9 @@ class Readings:
 
     @property
     def length(self) -> int:
-        return len(self.names if self.times is None else self.times)
+        if self.times is None:
+            return len(self.names)
+        return len(self.times)
 
     def rows(self, kept: NDArray[np.bool_]) -> "Readings":
         columns = {name: column[kept] for name, column in self.columns.items()}
@@ -102,12 +104,13 @@ class Readings:
         return replace(self, columns={**self.columns, **slow})
 
     def as_csv(self) -> bytes:
+        headings = ["point"]
         first: list[str | float] = list(self.names)
         if self.times is not None:
-            stamps = _START + np.round(self.times * 1e3).astype("timedelta64[ms]")
-            first = [f"{stamp}Z" for stamp in np.datetime_as_string(stamps)]
+            headings = ["time"]
+            timestamps = _START + np.round(self.times * 1e3).astype("timedelta64[ms]")
+            first = [f"{timestamp}Z" for timestamp in np.datetime_as_string(timestamps)]
         cells = [first]
-        headings = ["point" if self.times is None else "time"]
         for name, column in self.columns.items():
             cells.append(units.unit(self.units[name], strict=False).from_base(column).tolist())
             headings.append(f"{name} [{self.units[name]}]")
@@ -115,7 +118,7 @@ class Readings:
 
 
 def _lagged(times: Array, values: Array, lag: float) -> Array:
-    """The true value is taken to move along a straight line from each reading to the next."""
+    """Returns what a sensor with this time constant shows, if the true value is linear between the readings."""
     shown = values.tolist()
     for row, (step, rise) in enumerate(zip(np.diff(times).tolist(), np.diff(values).tolist(), strict=True), 1):
         left = math.exp(-step / lag)

@@ -1,4 +1,4 @@
-"""A specimen of known truth, as a procedure's author describes it."""
+"""Defines how a procedure's author describes a specimen of known truth."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,9 +12,9 @@ TrueValue = Callable[[str, float], float]  # is given a channel and a reading, a
 
 @dataclass(frozen=True)
 class Specimen:
-    """What perfect instruments would read of one specimen, in base units, and the job that tests it.
+    """Holds what perfect instruments would read of one specimen, in base units, and the job that tests it.
 
-    A sound specimen must never fail, and a bad one never pass. A marginal one is within its standard's credit.
+    A sound specimen must never fail, and a bad one must never pass. A marginal one is within its standard's credit.
     """
 
     name: str
@@ -28,7 +28,7 @@ class Specimen:
     figures: Mapping[str, float] = field(default_factory=dict)  # true results, by "key" or "point/key"
     files: Mapping[str, bytes] = field(default_factory=dict)  # those that the job names
     weaker: Sequence["Specimen"] = ()  # the same specimen with less evidence, such as a job without a condition
-    # A rig brings its readings to the set values, not the truth. This returns the specimen as it then is.
+    # A rig brings its readings to the set values, so the true values are slightly off. This returns that specimen.
     steered: "Callable[[TrueValue], Specimen] | None" = None
 
     @property

@@ -25,7 +25,7 @@ from rig.verdict.results import Results
 
 @dataclass(frozen=True)
 class Trial:
-    """One specimen on one rig, whose accuracies are `wider` times those of the job."""
+    """Holds one specimen on one rig, whose accuracies are `wider` times those of the job."""
 
     specimen: Specimen
     sensors: Mapping[str, Sensor]
@@ -57,7 +57,7 @@ class Trial:
 
     @property
     def cheapest(self) -> Readings:
-        """The table, if there is one and the procedure takes it; or else the log."""
+        """Returns the table if there is one and the procedure accepts it, or else the log."""
         readings = self.table or self.log
         if self.log and _procedure(self.specimen).needs_time_series:
             readings = self.log
@@ -66,7 +66,7 @@ class Trial:
         return readings
 
     def results(self, readings: Readings, *, as_run: bool = False) -> Results:
-        """Raises BadInput if the readings are refused."""
+        """Evaluates the readings. Raises BadInput if the procedure refuses them."""
         from rig.results import judging, sources
 
         procedure = _procedure(self.specimen)
