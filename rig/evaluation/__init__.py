@@ -1,1 +1,1 @@
-"""What a procedure evaluates, and the parts of an evaluation that several procedures share."""
+"""Holds the data that a procedure evaluates, and the calculations that several procedures share."""

@@ -1,4 +1,4 @@
-"""The heat balance of water circuits, and the one check of it."""
+"""Computes and checks the heat balance of water circuits."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,13 @@ from rig.verdict.checks import Check
 from rig.verdict.uncertainty import Uncertain, nominal, spread
 
 _LABEL = phrase("Heat balance")
-# Sound instruments exceed the root-sum-square of their bounds at one point in eleven, and this at one in a hundred.
+# Sound instruments exceed this limit at 1 point in 100. They exceed the root-sum-square of their bounds at 1 in 11.
 _STANDARD_DEVIATIONS = 2.5
 
 
 @dataclass(frozen=True)
 class HeatBalance:
-    """The heat that one circuit supplies and the others do not take, as a share."""
+    """Holds the share of the heat that one circuit supplies and the others do not take."""
 
     imbalance: Uncertain
     uncertainty: float  # what the instruments explain at 99 % of sound points; NaN if an accuracy is unknown
@@ -38,8 +38,13 @@ class HeatBalance:
         def imbalance(of: Mapping[str, Uncertain]) -> Uncertain:
             supplied = supplying.power(of)
             taken = sum(circuit.power(of) for circuit in taking)
-            whole = supplied if over == "supplied" else (supplied + taken) / 2
-            return (supplied - taken) / whole if nominal(whole) else math.nan
+            if over == "supplied":
+                whole = supplied
+            else:
+                whole = (supplied + taken) / 2
+            if nominal(whole):
+                return (supplied - taken) / whole
+            return math.nan
 
         standard: dict[str, Uncertain] = {}
         for circuit in (supplying, *taking):
@@ -47,19 +52,24 @@ class HeatBalance:
         own = imbalance(readings)
         on_standard_rig = imbalance(standard)
         usual = spread(own, "rss")
-        usual = 0.0 if math.isnan(usual) else min(usual, spread(on_standard_rig, "rss"))
+        if math.isnan(usual):
+            usual = 0.0
+        else:
+            usual = min(usual, spread(on_standard_rig, "rss"))
         return cls(own, _explained(own), _explained(on_standard_rig), usual)
 
     @property
     def credit(self) -> float:
-        """The imbalance that the instruments may explain. An unknown accuracy explains none."""
-        return 0.0 if math.isnan(self.uncertainty) else min(self.uncertainty, self.ceiling)
+        """Returns the imbalance that the instruments may explain. It is 0 if an accuracy is unknown."""
+        if math.isnan(self.uncertainty):
+            return 0.0
+        return min(self.uncertainty, self.ceiling)
 
     def check(self, losses: float = 0.0, origin: str = JOB, *, limit: float | None = None) -> Check:
         """Returns the check that the imbalance is within `losses`, with the benefit of the doubt up to the ceiling.
 
         Instruments of unknown accuracy earn no credit, and are taken to be no worse than the ceiling.
-        A method that sets a `limit` leaves nothing unresolved: that limit holds, or else the credit if that is wider.
+        A method that sets a `limit` leaves nothing unresolved: it uses that limit, or the credit if that is wider.
         """
         size = abs(nominal(self.imbalance))
         if limit is not None:

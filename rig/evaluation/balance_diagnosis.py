@@ -1,4 +1,4 @@
-"""What the pattern of an exchanger's heat balances says about the instrument that is at fault."""
+"""Finds the instrument that is probably at fault, from the pattern of an exchanger's heat balances."""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +12,16 @@ from rig.verdict.results import Point
 
 _NEEDED = ("t11", "t12", "t21", "t22", "power_primary", "power_secondary")
 _ROOM = 20.0  # °C, towards which a badly seated sensor reads
-_GROSS = 1.5  # a ratio of the two powers that no error of calibration gives
-_VARIED = 1.3  # the largest Δt over the smallest, from which a sensor can be told from a meter
-_NO_FIT = 0.2  # of the worst imbalance, left unexplained
-_CLEARLY_BETTER = 3.0  # one cause's misfit over another's
+_GROSS = 1.5  # no calibration error gives such a ratio between the two powers
+_VARIED = 1.3  # Δt must vary by this factor before a faulty sensor looks different from a faulty meter
+_NO_FIT = 0.2  # a cause does not fit if it leaves this share of the worst imbalance unexplained
+_CLEARLY_BETTER = 3.0  # a cause is preferred if its misfit is this many times smaller
 _SIDES = {1: "primary", 2: "secondary"}
 
 
 @dataclass(frozen=True)
 class _Cause:
-    """A fault whose imbalance follows a shape of its own, fitted together with a constant share."""
+    """Holds a possible fault, fitted to the imbalances as a constant share plus a shape of its own."""
 
     words: str  # with a place for its size
     size: float
@@ -31,9 +31,10 @@ class _Cause:
 
 
 def diagnose_balance(points: Sequence[Point]) -> str:
-    """A sentence or two for the operator; nothing if no point's check `balance` has failed.
+    """Returns advice for the operator, or an empty text if no point has failed its `balance` check.
 
-    The points need the four temperatures, `power_primary` and `power_secondary` among their values.
+    The advice names a flow meter, a temperature sensor or a mistake in the set-up. The points need the four
+    temperatures, `power_primary` and `power_secondary` among their values.
     """
     usable = [p for p in points if all(key in p.values and math.isfinite(p.values[key].value) for key in _NEEDED)]
     failed = np.array(["balance" in p.checks and p.checks["balance"].passed is False for p in usable])
@@ -98,11 +99,14 @@ def _pattern(columns: dict[str, Array], failed: Array) -> str:
             "air in a pipe or a loose wire, or a meter that is outside its range here."
         )
     if abs(best.share) >= abs(best.part[worst]):
-        higher, lower = ("q1", "q2") if best.share > 0 else ("q2", "q1")
-        # The fitted share is no figure to show: from a few points it can be far outside what was measured.
+        if best.share > 0:
+            suspects = "q1 reads high, or q2 low"
+        else:
+            suspects = "q2 reads high, or q1 low"
+        # The fitted share is not shown, because with few points it can be far outside what was measured.
         return (
             "Most of the imbalance is the same at every point, which points to a flow meter: "
-            f"{higher} reads high, or {lower} low. A cross-check compares them."
+            f"{suspects}. A cross-check compares them."
         )
     likely = [each for each in sensors if len(off) < 3 or each.misfit <= _CLEARLY_BETTER * best.misfit]
     which = ", or ".join(each.words.format(abs(each.size)) for each in likely)

@@ -1,4 +1,4 @@
-"""For a procedure that calibrates: what is known of a sensor, and how its new record is made and installed."""
+"""Gives a calibrating procedure what is known of a sensor, and makes and installs the sensor's new record."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -54,20 +54,30 @@ _NOTES = {
 
 
 class KnownSensor:
-    """The sensor that plays a role. For a table, its serial number and record are those in the job's rig file.
+    """Describes the sensor that has a role. For a table, its serial number and record come from the job's rig file.
 
-    With `record`, it is a thermometer that has this record, whatever unit it was read in.
+    With `record`, it is a thermometer that has this record, whatever unit it was read in. `has_unfit_record` is true if
+    its own record is doubtful, or is simulated while the data are real.
     """
 
     def __init__(self, data: Data, role: str, record: Record | None = None, day: date | None = None) -> None:
-        self._channel = _with_record(data.job.channels[role], record) if record else _in_the_rig(data, role)
+        if record:
+            self._channel = _with_record(data.job.channels[role], record)
+        else:
+            self._channel = _in_the_rig(data, role)
         self._day = day or data.day
-        self._record = record = record_of(self._channel)
-        compared = record if record and record.table.cross_check else None
-        self._base = compared.base if compared else record
-        self._before = calibrated(self._channel, self._base) if compared and self._base else self._channel
-        if compared and not self._base:
-            self._before = uncalibrated(self._channel)
+        self._record = record_of(self._channel)
+        # `_base` and `_before` are the record and the channel as they were before the last cross-check.
+        self._base = self._record
+        self._before = self._channel
+        self.cross_checked_on: date | None = None
+        if self._record and self._record.table.cross_check:
+            self.cross_checked_on = self._record.table.date.date()
+            self._base = self._record.base
+            if self._base:
+                self._before = calibrated(self._channel, self._base)
+            else:
+                self._before = uncalibrated(self._channel)
         self.serial = self._channel.serial or ""
         self.stated_accuracy = stated_accuracy(self._channel)  # whatever record it has
         self.calibration = str((self._channel.calibration or {}).get("summary", ""))  # the record in use, in a line
@@ -75,36 +85,44 @@ class KnownSensor:
         self.has_unfit_record = self._base is not None and (
             self._base.verdict == "invalid" or (self._base.table.simulated and not data.simulated)
         )
-        self.cross_checked_on = compared.table.date.date() if compared else None
 
     def errors(self, value: float, *, cross_check: bool = True) -> ReadingErrors:
-        """Of this reading; with `cross_check=False`, as they would be without its last cross-check."""
-        return errors_of(self._channel if cross_check else self._before, value, self._day)
+        """Returns the errors of this reading. With `cross_check=False`, its last cross-check is left out."""
+        if cross_check:
+            return errors_of(self._channel, value, self._day)
+        return errors_of(self._before, value, self._day)
 
     def corrected(self, plain: float, *, cross_check: bool = True) -> float:
-        """What its record makes of a reading that no record has corrected."""
-        record = self._record if cross_check else self._base
-        return record.corrected(plain) if record else plain
+        """Applies the sensor's record to an uncorrected reading."""
+        if cross_check:
+            record = self._record
+        else:
+            record = self._base
+        if record:
+            return record.corrected(plain)
+        return plain
 
     def plain(self, corrected: float) -> float:
-        """The reading that its record turns into this one."""
-        return self._record.plain(corrected) if self._record else corrected
+        """Returns the uncorrected reading that the sensor's record turns into this one."""
+        if self._record:
+            return self._record.plain(corrected)
+        return corrected
 
     def cautions(self, readings: Sequence[float]) -> list[Text]:
-        """Return what must be said of its record, such as that it is overdue or does not reach these readings."""
+        """Returns the warnings about its record, such as that it is overdue or does not cover these readings."""
         about = cautions.about({self._channel.name: self._channel}, self._day)
         return [*about, *cautions.outside_range(self._channel, *readings)]
 
     def cite(self, data: Data, role: str) -> None:
-        """Make the report name its record for this column of a table or a log, whose numbers stay as they are."""
+        """Makes the report name the sensor's record for this column of a table or a log. The numbers do not change."""
         column = data.job.channels[role]
-        idle: dict[str, object] = {"range": None, "due": None, "shared_slope": {}, "shared_relative": {}}
-        named = (self._channel.calibration or {}) | idle
+        not_applied: dict[str, object] = {"range": None, "due": None, "shared_slope": {}, "shared_relative": {}}
+        named = (self._channel.calibration or {}) | not_applied
         data.job.channels[role] = replace(column, serial=self.serial, calibration=named)
 
 
 def is_foreign(data: Data) -> bool:
-    """Say whether the readings come from a table or a log, to which no record has been applied."""
+    """Returns whether the readings come from a table or a log, to which no record has been applied."""
     return data.source in ("table", "log") and not data.job.rig
 
 
@@ -118,7 +136,7 @@ def _with_record(channel: Channel, record: Record) -> Channel:
 
 
 def records_of(data: Data, role: str, serial: str = "") -> list[Record]:
-    """Return the records of the sensor that plays a role, oldest first. A run has only the one that it used.
+    """Returns the records of the sensor that has a role, oldest first. A run has only the one that it used.
 
     For a table or a log they are in the folder given by `--calibrations`, or else in that of the job's rig file, or
     else in the folder `calibrations` beside the job. `serial` counts where the job's rig file names no sensor.
@@ -126,7 +144,9 @@ def records_of(data: Data, role: str, serial: str = "") -> list[Record]:
     job = data.job
     channel = job.channels[role]
     if not is_foreign(data):
-        return [record] if (record := record_of(channel)) else []
+        if record := record_of(channel):
+            return [record]
+        return []
     folder = job.document.files.folder and job.document.files.folder / records.IN_RESULTS
     if job.rig_file and job.rig_file.is_file():
         rig = load_rig(job.rig_file, calibrated=False)
@@ -136,20 +156,28 @@ def records_of(data: Data, role: str, serial: str = "") -> list[Record]:
     if data.calibrations and not data.calibrations.exists():
         raise BadInput(f"--calibrations: {data.calibrations} does not exist; give a folder of records")
     folder = data.calibrations or folder
-    found = records.read_records(folder, [serial]) if folder and serial else []
+    if folder and serial:
+        found = records.read_records(folder, [serial])
+    else:
+        found = []
     records.newest(found)  # it refuses two records that are both the newest
     return found
 
 
 def record_in_force(data: Data, role: str, serial: str, day: date) -> Record | None:
-    """Return a thermometer's record for a table or log of this day. Warn if it failed that one or the next."""
+    """Returns the record that a thermometer had on this day, for a table or a log.
+
+    It adds a warning if the thermometer failed that calibration or the next.
+    """
     found = records_of(data, role, serial)
     in_force = [each for each in found if each.table.date.date() <= day] or found[:1]
     later = [each for each in found[len(in_force) :] if not each.table.cross_check and each.verdict != "invalid"]
     for wording, near in ((words.FAILED, in_force[-1:]), (words.FAILED_SINCE, later[:1])):
         for record in (each for each in near if each.verdict == "fail"):
             data.warnings.append(wording(role, serial=record.table.serial, date=f"{record.table.date:%Y-%m-%d}"))
-    return in_force[-1] if in_force else None
+    if in_force:
+        return in_force[-1]
+    return None
 
 
 def _in_the_rig(data: Data, role: str) -> Channel:
@@ -158,17 +186,22 @@ def _in_the_rig(data: Data, role: str) -> Channel:
     if not is_foreign(data) or not (job.rig_file and job.rig_file.is_file()):
         return channel
     channels = load_rig(job.rig_file).channels
-    theirs = channels.get(find_name(channel.name, channels) or "")
-    if theirs is None or theirs.unit.base != channel.unit.base:
+    in_rig = channels.get(find_name(channel.name, channels) or "")
+    if in_rig is None or in_rig.unit.base != channel.unit.base:
         return channel
-    record = record_of(theirs)
-    plain = replace(uncalibrated(theirs), accuracy=channel.accuracy)
-    return calibrated(plain, record) if record else plain
+    record = record_of(in_rig)
+    plain = replace(uncalibrated(in_rig), accuracy=channel.accuracy)
+    if record:
+        return calibrated(plain, record)
+    return plain
 
 
 @dataclass(frozen=True)
 class NewRecord:
-    """What a calibration found of one sensor. Quantities are in the base `unit`; uncertainties have k = 2."""
+    """Holds what a calibration found for one sensor.
+
+    Quantities are in the base `unit`, and uncertainties have k = 2.
+    """
 
     serial: str
     verdict: RecordVerdict | None  # "invalid" is a doubtful calibration, which is not installed
@@ -190,7 +223,7 @@ class NewRecord:
 def drifts_since(
     earlier: Sequence[Record], new: NewRecord, when: datetime | None, data: Data
 ) -> tuple[Record | None, tuple[Drift, ...]]:
-    """Return the last of the `earlier` records that the new one can be compared with, and the drift at each point."""
+    """Returns the last of the `earlier` records that can be compared with the new one, and the drift at each point."""
     if not earlier:
         return None, ()
     try:
@@ -198,7 +231,9 @@ def drifts_since(
     except BadInput:  # it is too far from what such a sensor can read, which `keep` reports
         return None, ()
     since = history.previous(earlier, record)
-    return since, history.drifts(since, record) if since else ()
+    if since is None:
+        return None, ()
+    return since, history.drifts(since, record)
 
 
 def _now() -> datetime:
@@ -211,20 +246,23 @@ def _record(new: NewRecord, when: datetime, origin: str, data: Data) -> Record:
 
 
 def date_of(data: Data, given: datetime | None = None) -> datetime | None:
-    """When the last point ended; for a table, the date that is given."""
+    """Returns when the last point ended. A table has no times, so it gets the `given` date."""
     ends = [point.end for point in data.points if point.end is not None]
-    return data.when(max(ends)).replace(microsecond=0) if ends else given
+    if ends:
+        return data.when(max(ends)).replace(microsecond=0)
+    return given
 
 
 def drop_cautions(data: Data, roles: Iterable[str]) -> None:
-    """Takes out the warnings about these sensors' present records: to be overdue is why they are being calibrated."""
+    """Removes the warnings about these sensors' present records, which are about to be replaced."""
     data.warnings = cautions.not_about(data.warnings, [data.job.channels[role] for role in roles])
 
 
 def keep(found: Sequence[NewRecord], when: datetime | None, results: Results, data: Data, folder: Path) -> list[Path]:
-    """Writes the records beside the results. A real run gives those that are not doubtful to its rig as well.
+    """Writes the records beside the results, and returns the files.
 
-    What could not be done is added to the results' warnings. Returns the files.
+    A real run also installs those that are not doubtful in its rig's folder. Anything that fails is added to the
+    results' warnings.
     """
     run = data.run
     made = []
@@ -250,17 +288,20 @@ def keep(found: Sequence[NewRecord], when: datetime | None, results: Results, da
     return written
 
 
-def _install(made: Sequence[Record], theirs: Path, origin: str, results: Results, data: Data) -> list[Path]:
+def _install(made: Sequence[Record], in_rig: Path, origin: str, results: Results, data: Data) -> list[Path]:
     sound = {serial_key(record.table.serial): record for record in made if record.table.verdict != "invalid"}
     serials = [channel.serial for channel in data.job.channels.values() if channel.serial]
-    for key, record in records.newest(records.read_records(theirs, serials)).items():
+    for key, record in records.newest(records.read_records(in_rig, serials)).items():
         if record.table.run == origin and key not in sound and record.table.date >= data.when(data.span()[0]):
             results.warnings.append(words.STILL_IN_USE(file=str(record.file)))
-    return [records.add_once(record, theirs) for record in sound.values()]
+    return [records.add_once(record, in_rig) for record in sound.values()]
 
 
 def _keys(new: NewRecord, when: datetime) -> dict[str, object]:
-    base = new.compared._base if new.compared else None
+    if new.compared:
+        base = new.compared._base
+    else:
+        base = None
     due = (when + timedelta(seconds=new.valid_for)).date()
     polynomial = new.polynomial
     keys: dict[str, object] = {"serial": new.serial, "verdict": new.verdict, "date": when, "due": due}
@@ -281,10 +322,15 @@ def _keys(new: NewRecord, when: datetime) -> dict[str, object]:
         keys |= _uncertainty_keys(new, new.own)
     elif base:
         keys |= {key: base.keys.get(key) for key in ("range", "uncertainty", "shared", "shared_slope")}
-    allowance = base.allowance if base and new.own is None else Bound()
+    if base and new.own is None:
+        allowance = base.allowance
+    else:
+        allowance = Bound()
     if new.allowance or allowance != Bound():
         keys["allowance"] = _text(replace(allowance, absolute=allowance.absolute + new.allowance), new.unit)
-    keys["pair"] = new.pair or (base.table.pair if base else None)
+    keys["pair"] = new.pair or None
+    if base and not new.pair:
+        keys["pair"] = base.table.pair
     keys["matching"] = new.matching or None
     return keys | {"cross_check": True if new.compared else None, "builds_on": base and base.keys}
 
@@ -301,7 +347,9 @@ def _uncertainty_keys(new: NewRecord, own: Bound) -> dict[str, object]:
 
 
 def _text(bound: Bound, unit: str) -> str:
-    terms = (bound.relative * 100, "%"), (bound.absolute, "K" if unit == "degC" else unit)
+    if unit == "degC":
+        unit = "K"
+    terms = (bound.relative * 100, "%"), (bound.absolute, unit)
     return " + ".join(f"{size:.6g} {name}" for size, name in terms if size)
 
 

@@ -1,4 +1,4 @@
-"""The two water circuits of an exchanger on a rig: its roles, and each side's flow and power with their errors."""
+"""Computes the flow and power of an exchanger's two water circuits, with their errors."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from rig.verdict.uncertainty import Uncertain, bounded, nominal, propagate
 
 MeterPlace = Literal["inlet", "outlet", "mean"]
 FLOW_UNITS = ("m3/s", "kg/s")
-# The rig of F:109's worked example. No worse rig gets more credit for its uncertainty than this one would.
+# These are the accuracies in F:109's worked example. A worse rig gets no more credit for its uncertainty than this one.
 _STANDARD_TEMPERATURE = 0.1
 _STANDARD_FLOW = 0.015
 METER_NOT_PLACED = Wording(
@@ -37,7 +37,7 @@ EXCHANGER_ROLES = {
 
 @dataclass(frozen=True)
 class Circuit:
-    """Side 1 is the primary, and side 2 the secondary. `place` is where its flow meter sits."""
+    """Describes one side of an exchanger: 1 is the primary, and 2 the secondary. `place` is where its meter sits."""
 
     side: int
     place: MeterPlace
@@ -47,16 +47,18 @@ class Circuit:
 
     @classmethod
     def of(cls, job: Job, side: int, place: MeterPlace, pressure: float) -> "Circuit":
-        """The place is a guess if the procedure has the parameter q1_at or q2_at, and the job leaves it out."""
+        """Returns the job's circuit. Its place is a guess if the job leaves out the parameter q1_at or q2_at."""
         meter = job.channels.get(f"q{side}")
         by_mass = meter is not None and meter.unit.base == "kg/s"
         key = f"q{side}_at"
-        is_unsaid = hasattr(job.parameters, key) and key not in job.parameters.model_fields_set
-        return cls(side, place, pressure, by_mass, is_unsaid and not by_mass)
+        is_omitted = hasattr(job.parameters, key) and key not in job.parameters.model_fields_set
+        return cls(side, place, pressure, by_mass, is_omitted and not by_mass)
 
     def doubts(self) -> list[Text]:
         """Returns the warning that the meter's place is a guess, if it is."""
-        return [METER_NOT_PLACED(self.roles[0])] if self.is_guessed else []
+        if self.is_guessed:
+            return [METER_NOT_PLACED(self.roles[0])]
+        return []
 
     def with_doubt_of_place(
         self, readings: Mapping[str, Uncertain], kind: UncertaintyKind = "maximum"
@@ -73,25 +75,31 @@ class Circuit:
 
     @property
     def roles(self) -> tuple[str, str, str]:
-        """Flow, inlet and outlet."""
+        """Returns the roles of the flow, the inlet temperature and the outlet temperature."""
         return f"q{self.side}", f"t{self.side}1", f"t{self.side}2"
 
     @property
     def flow_unit(self) -> str:
-        return "kg/s" if self.by_mass else "m3/s"
+        if self.by_mass:
+            return "kg/s"
+        return "m3/s"
 
     def density(self, inlet: float, outlet: float) -> float:
-        """What the meter's reading is multiplied by to give the mass flow."""
+        """Returns the factor that turns the meter's reading into a mass flow."""
         at = {"inlet": inlet, "outlet": outlet, "mean": (inlet + outlet) / 2}[self.place]
-        return 1.0 if self.by_mass else water.density(at, self.pressure)
+        if self.by_mass:
+            return 1.0
+        return water.density(at, self.pressure)
 
     def heat(self, inlet: float, outlet: float) -> float:
-        """J/kg, positive when the primary cools and the secondary warms."""
+        """Returns the heat in J/kg. It is positive when the primary cools and the secondary warms."""
         change = water.enthalpy(outlet, self.pressure) - water.enthalpy(inlet, self.pressure)
-        return -change if self.side == 1 else change
+        if self.side == 1:
+            return -change
+        return change
 
     def flow_for(self, power: float, inlet: float, outlet: float) -> float:
-        """What the meter reads at this power."""
+        """Returns what the meter reads at this power."""
         return power / self.heat(inlet, outlet) / self.density(inlet, outlet)
 
     def mass_flow(self, readings: Mapping[str, Uncertain]) -> Uncertain:
@@ -103,7 +111,7 @@ class Circuit:
         return self.mass_flow(readings) * propagate(self.heat, inlet, outlet)
 
     def on_standard_rig(self, readings: Mapping[str, Uncertain]) -> dict[str, Uncertain]:
-        """This side's three readings, with the errors of 0.1 K sensors and a 1.5 % meter in place of their own."""
+        """Returns this side's three readings with the errors of 0.1 K sensors and a 1.5 % meter."""
         flow, inlet, outlet = (nominal(readings.get(role, math.nan)) for role in self.roles)
         errors = (flow, _STANDARD_FLOW * abs(flow)), (inlet, _STANDARD_TEMPERATURE), (outlet, _STANDARD_TEMPERATURE)
         return {role: bounded(*each, role) for role, each in zip(self.roles, errors, strict=True)}
@@ -112,9 +120,15 @@ class Circuit:
         return self.power(self.on_standard_rig(readings))
 
     def live_power(self) -> Channel:
-        """The derived channel p1 or p2."""
+        """Returns the derived channel p1 or p2."""
         flow, inlet, outlet = self.roles
-        warm, cold = (inlet, outlet) if self.side == 1 else (outlet, inlet)
+        if self.side == 1:
+            warm_and_cold = f"{inlet}, {outlet}"
+        else:
+            warm_and_cold = f"{outlet}, {inlet}"
         at = {"inlet": inlet, "outlet": outlet, "mean": f"mean({inlet}, {outlet})"}[self.place]
-        volume = f"{flow} / water_density({at})" if self.by_mass else flow
-        return Channel(f"p{self.side}", "kW", expression=f"water_power({volume}, {warm}, {cold}, {at})")
+        if self.by_mass:
+            volume = f"{flow} / water_density({at})"
+        else:
+            volume = flow
+        return Channel(f"p{self.side}", "kW", expression=f"water_power({volume}, {warm_and_cold}, {at})")

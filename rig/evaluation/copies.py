@@ -8,11 +8,11 @@ import numpy as np
 from rig.evaluation.data import Data
 from rig.ground.units import Array
 
-_LEAST_TURNS = 10  # times that a channel's noise must change direction before its likeness to another proves anything
+_LEAST_TURNS = 10  # equal readings prove a copy only if their noise changes direction this often
 
 
 def copied_roles(data: Data, roles: Iterable[str]) -> list[tuple[str, str]]:
-    """Returns each two roles whose readings are the same at every point. Two sensors never share all their noise."""
+    """Returns each pair of roles whose readings are the same at every point, which two sensors never give."""
     stretches = [(each.start, each.end) for each in data.points if each.start is not None and each.end is not None]
     read = {role: [data.series(role, *each, raw=True)[1] for each in stretches] for role in roles}
     found = []

@@ -1,4 +1,4 @@
-"""What a procedure evaluates. A live run, a stored one, a logger's file and a table of points all become this."""
+"""Gives a procedure the same view of a live run, a stored run, a logger's file and a table of points."""
 
 import itertools
 import math
@@ -28,13 +28,13 @@ from rig.storage.totals import Used
 from rig.verdict.results import Point, UncertaintyKind, Value
 from rig.verdict.uncertainty import SharedErrors, Uncertain, stated
 
-# A test by this very procedure; a recording or another test; another logger's file; a table of points.
+# "own run" is a test by the same procedure, and "other run" is a recording or a test by another procedure.
 DataSource = Literal["own run", "other run", "log", "table"]
 
 
 @dataclass
 class Measured:
-    """One point. `means` has each role's mean between `start` and `end`, NaN if it had no reading."""
+    """Holds one point. `means` has each role's mean from `start` to `end`, or NaN if it had no reading."""
 
     name: str
     means: dict[str, float]
@@ -48,7 +48,9 @@ class Measured:
 
     @property
     def accepted(self) -> str:
-        return self.hold.accepted if self.hold else ""
+        if self.hold:
+            return self.hold.accepted
+        return ""
 
     def has(self, *roles: str) -> bool:
         return all(not math.isnan(self.means.get(role, math.nan)) for role in roles)
@@ -76,7 +78,9 @@ class Data:
             return "table"
         if self.run.state.kind == "import":
             return "log"
-        return "own run" if self.run.state.procedure == self.job.tables.procedure else "other run"
+        if self.run.state.procedure == self.job.tables.procedure:
+            return "own run"
+        return "other run"
 
     @property
     def simulated(self) -> bool:
@@ -84,41 +88,45 @@ class Data:
 
     @property
     def zone(self) -> str:
-        return self.run.zone if self.run else "UTC"
+        if self.run:
+            return self.run.zone
+        return "UTC"
 
-    def _timed(self) -> RunFile:
+    def _require_run(self) -> RunFile:
         if self.run is None:
             raise BadInput(f"a table of points has no times, which {self.job.tables.procedure} needs; give a run")
         return self.run
 
     @cached_property
     def _frozen(self) -> Frozen:
-        return Frozen(self._timed(), self._warn)
+        return Frozen(self._require_run(), self._warn)
 
     def _warn(self, text: Text) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
 
     def span(self) -> tuple[float, float]:
-        """The run times at which the readings begin and end."""
-        return self._timed().span()
+        """Returns the run times at which the readings begin and end."""
+        return self._require_run().span()
 
     def utc(self, t: float) -> float:
-        """A run time, in seconds since 1970."""
-        return float(self._timed().utc(t))
+        """Converts a run time to seconds since 1970."""
+        return float(self._require_run().utc(t))
 
     def when(self, t: float) -> datetime:
-        """A run time, on the laboratory's clock."""
+        """Converts a run time to the laboratory's local time."""
         return datetime.fromtimestamp(round(self.utc(t), 3), ZoneInfo(self.zone))
 
     @cached_property
     def day(self) -> date:
-        """When the readings ended; today for a table of points or a plan."""
-        return self.when(self.span()[1]).date() if self.run else datetime.now().astimezone().date()
+        """Returns the day on which the readings ended, or today for a table of points or a plan."""
+        if self.run:
+            return self.when(self.span()[1]).date()
+        return datetime.now().astimezone().date()
 
     def interval(self, role: str) -> float:
-        """The time between this role's stored readings."""
-        return self._timed().stream_of(self._name(role)).spacing
+        """Returns the time between this role's stored readings."""
+        return self._require_run().stream_of(self._name(role)).spacing
 
     def take(self, checkpoints: Sequence[Checkpoint]) -> None:
         """Makes a point of each checkpoint that has a measured stretch."""
@@ -142,17 +150,22 @@ class Data:
     def _counted_means(
         self, names: Sequence[str], start: float, end: float, *, raw: bool = False
     ) -> dict[str, tuple[float, int]]:
-        found = self._timed().counted_means(names, start, end, raw=raw)
+        found = self._require_run().counted_means(names, start, end, raw=raw)
         for name, periods in self._frozen.periods(names, start, end).items():
             if sum(last - first for first, last in periods) > (1 - COVERAGE) * (end - start):
                 found[name] = (math.nan, 0)
         return found
 
     def _name(self, role: str) -> str:
-        return self.job.channels[role].name if role in self.job.channels else role
+        if role in self.job.channels:
+            return self.job.channels[role].name
+        return role
 
     def series(self, role: str, start: float = -math.inf, end: float = math.inf, *, raw: bool = False) -> Series:
-        """Empty for a table of points. With `raw`, the sensor's signal."""
+        """Returns a role's times and values, or with `raw` the sensor's signal.
+
+        Both are empty for a table of points.
+        """
         if self.run is None:
             return Series(np.empty(0), np.empty(0))
         name = self._name(role)
@@ -161,7 +174,7 @@ class Data:
 
     def several_series(self, roles: Sequence[str], start: float, end: float) -> dict[str, Series]:
         """Returns each role's series. The roles of one instrument are read in one pass."""
-        run = self._timed()
+        run = self._require_run()
         found: dict[str, Series] = {}
         for stream, names in run.by_stream(map(self._name, roles)):
             times = [np.empty(0)]
@@ -177,15 +190,17 @@ class Data:
 
     def mean(self, role: str, start: float, end: float, *, raw: bool = False) -> float:
         name = self._name(role)
-        return self._counted_means([name], start, end, raw=raw)[name][0] if self.run else math.nan
+        if self.run:
+            return self._counted_means([name], start, end, raw=raw)[name][0]
+        return math.nan
 
     def used(self, role: str, start: float, end: float) -> Used:
         """Returns what a total or a meter's counter gained between two run times."""
-        return self._timed().used(self._name(role), start, end)
+        return self._require_run().used(self._name(role), start, end)
 
     def extremes(self, roles: Sequence[str], start: float, end: float) -> dict[str, tuple[float, float]]:
-        """Each role's lowest and highest value, from one pass in bounded memory. NaN if it has no reading."""
-        found = self._timed().extremes(map(self._name, roles), start, end)
+        """Returns each role's lowest and highest value, or NaN if it has no reading. It reads the run once."""
+        found = self._require_run().extremes(map(self._name, roles), start, end)
         return {role: found[self._name(role)] for role in roles}
 
     def history(
@@ -195,8 +210,11 @@ class Data:
         end: datetime | None = None,
         hold: float | None = None,
     ) -> History:
-        """The whole time series of these roles or channels, read in bounded memory. `start` and `end` carry a zone."""
-        return History(self._timed(), [self._name(role) for role in roles], start, end, hold, self._frozen)
+        """Returns the time series of these roles or channels, to be read in pieces.
+
+        `start` and `end` need a time zone.
+        """
+        return History(self._require_run(), [self._name(role) for role in roles], start, end, hold, self._frozen)
 
     def steady_periods(self, rule: Steadiness) -> list[tuple[float, float]]:
         if self.run is None:
@@ -209,19 +227,20 @@ class Data:
         return found
 
     def steady_points(self, rule: Steadiness, duration: float) -> list[Checkpoint]:
-        """For `find_points`: what a live run would have measured in each steady period, numbered from 1."""
+        """Returns what a live run would have measured in each steady period, as points numbered from 1."""
         # A period ends at its last steady scan, which may be just before the measurement's own end.
-        slack = max(map(self.interval, rule.roles)) if self.run else 0.0
+        if self.run:
+            slack = max(map(self.interval, rule.roles))
+        else:
+            slack = 0.0
         found: list[Checkpoint] = []
         for first, last in self.steady_periods(rule):
             start = first + rule.window
             if rule.until_precise or last - start >= duration - slack:
                 end = min(start + duration, last)
-                found.append(
-                    Checkpoint(
-                        str(len(found) + 1), first if rule.until_precise else start, end, "measured", hold=Hold(rule)
-                    )
-                )
+                if rule.until_precise:
+                    start = first
+                found.append(Checkpoint(str(len(found) + 1), start, end, "measured", hold=Hold(rule)))
         return found
 
     def last_steady(self, name: str, rule: Steadiness, duration: float) -> list[Checkpoint]:
@@ -231,18 +250,20 @@ class Data:
         return found[-1:]
 
     def uncertain(self, role: str, value: float, others: Sequence[float] = ()) -> Uncertain:
-        """A reading of this role with its errors. Call it once for each reading: each call is independent.
+        """Returns a reading of this role with its errors. Call it once for each reading: each call is independent.
 
         `others` are bounds on further errors of this reading, which are added to its accuracy in quadrature.
         """
         return self._shared.reading(self.job.channels[role], value, role, self.day, others)
 
     def with_noise(self, point: Measured, roles: Iterable[str] | None = None) -> Measured:
-        """Returns the point with the noise of its means among their errors. A straight ramp is no noise."""
+        """Returns the point with the noise of its means among their errors. A straight ramp does not count as noise."""
         if point.start is None or point.end is None:
             return point
-        wanted = [role for role in (point.means if roles is None else roles) if self.job.accuracy(role)]
-        run = self._timed()
+        if roles is None:
+            roles = point.means
+        wanted = [role for role in roles if self.job.accuracy(role)]
+        run = self._require_run()
         bounds: dict[str, float] = {}
         for stream, names in run.by_stream(map(self._name, wanted)):
             pieces = run.pieces(stream, point.start, point.end, only=names)
@@ -250,12 +271,12 @@ class Data:
         return replace(point, noise={role: bounds[self._name(role)] for role in wanted})
 
     def readings(self, point: Measured) -> dict[str, Uncertain]:
-        """Each role that was measured at this point, with its errors."""
+        """Returns the mean of each role that was measured at this point, with its errors."""
         means = {role: mean for role, mean in point.means.items() if not math.isnan(mean)}
         return {role: self.uncertain(role, mean, [point.noise.get(role, 0.0)]) for role, mean in means.items()}
 
     def point(self, measured: Measured, kind: UncertaintyKind) -> Point:
-        """The start of a result: each measured role under its own name."""
+        """Returns a `Point` that holds each measured role under its own name. A procedure adds its results to it."""
         values: dict[str, Value] = {}
         for role, reading in self.readings(measured).items():
             channel = self.job.channels[role]

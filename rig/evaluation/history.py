@@ -1,4 +1,4 @@
-"""A whole time series, read as stretches of time, each with the reading that stands for it."""
+"""Reads a long time series in pieces. Each reading comes with the stretch of time that it counts for."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ _JITTER = 1.5  # a reading that comes this many intervals after the last leaves 
 
 @dataclass(frozen=True)
 class Stretches:
-    """Consecutive readings of one stream: a row for each, and a column for each of `names`. NaN is missing."""
+    """Holds consecutive readings of one stream: a row for each, and a column for each of `names`. NaN is missing."""
 
     names: Sequence[str]
     start: Array  # run time
@@ -37,10 +37,10 @@ class Stretches:
 
 
 class History:
-    """The readings of some channels from `start` to `end`, in run time. Time between stretches is a gap.
+    """Reads some channels from `start` to `end`, in run time. Any time between two stretches is a gap.
 
-    `hold` is the longest time that a reading stands for. Without it, a reading of a logger that only writes changes
-    stands until the next one.
+    `hold` is the longest time that a reading counts for. Without it, a reading from a logger that writes only changes
+    counts until the next one.
     """
 
     def __init__(
@@ -56,21 +56,25 @@ class History:
         self._frozen = frozen
         self._hold = hold
         self.channels = {name: run.channel(name) for name in names}
-        self.extent = _extent(run, names) if names else (0.0, 0.0)  # of all that there is
-        self.start = run.run_time(start.timestamp()) if start else self.extent[0]
-        self.end = max(self.start, run.run_time(end.timestamp()) if end else self.extent[1])
+        self.extent = _extent(run, names)  # of the whole recording
+        self.start, self.end = self.extent
+        if start:
+            self.start = run.run_time(start.timestamp())
+        if end:
+            self.end = run.run_time(end.timestamp())
+        self.end = max(self.start, self.end)
 
     def interval(self, name: str) -> float:
-        """The time between scans."""
+        """Returns the time between scans."""
         return self._run.stream_of(name).interval
 
     def spacing(self, name: str) -> float:
-        """The time between stored readings: longer than the interval where they are means."""
+        """Returns the time between stored readings. It is longer than the interval if means are stored."""
         return self._run.stream_of(name).spacing
 
     @cached_property
     def on_change(self) -> list[str]:
-        """The channels that are taken to be written only when they change."""
+        """Returns the channels that appear to be written only when they change."""
         return [name for name in self.channels if name in self._in_sparse_rows or name in self._in_sparse_cells]
 
     @cached_property
@@ -81,12 +85,12 @@ class History:
 
     @cached_property
     def _in_sparse_cells(self) -> set[str]:
-        """The channels whose empty cells say that nothing has changed."""
+        """Returns the channels in which an empty cell means that nothing has changed."""
         return {name for stream, _ in self._guessed_streams for name in written_on_change(self._run, stream)}
 
     @cached_property
     def _in_sparse_rows(self) -> set[str]:
-        """The channels whose logger writes no row while nothing changes."""
+        """Returns the channels whose logger writes no row while nothing changes."""
         found: set[str] = set()
         for stream, names in self._guessed_streams:
             is_all_sparse = all(each.name in self._in_sparse_cells for each in stream.channels)
@@ -99,13 +103,13 @@ class History:
         return self._frozen.periods(list(self.channels), self.start, self.end)
 
     def utc(self, t: _Times) -> _Times:
-        """Run times, in seconds since 1970."""
+        """Converts run times to seconds since 1970."""
         utc: _Times = self._run.utc(t)
         return utc
 
     @staticmethod
     def wall_clock(utc: Array, zone: tzinfo) -> Array:
-        """Seconds since 1970 on the clocks of a zone."""
+        """Converts UTC to a zone's local time, both in seconds since 1970."""
         return utc + offsets(utc, zone)
 
     @cached_property
@@ -113,21 +117,26 @@ class History:
         return trend.trends(self._run, list(self.channels))
 
     def extremes(self, name: str) -> tuple[float, float]:
-        """The lowest and highest reading in the whole extent."""
+        """Returns the lowest and highest reading in the whole recording."""
         return self._trends[name].extremes
 
     def charts(self, zone: str) -> list[Chart]:
-        """The trends of the whole extent. If `start` to `end` is only a part of it, that part is shaded."""
+        """Returns the trend charts of the whole recording. If only a part is analysed, that part is shaded."""
         first, last = self._run.reach()
         part = Span(max(first, self.start), min(last, self.end), "analysed", "good")
-        spans = [part] if part.end - part.start < 0.98 * (last - first) else []
+        if part.end - part.start < 0.98 * (last - first):
+            spans = [part]
+        else:
+            spans = []
         return trend.charts(self._run, self._trends.values(), spans, zone)
 
     def read(self, names: Sequence[str], start: float = -math.inf, end: float = math.inf) -> Iterator[Stretches]:
-        """Each instrument in turn, oldest first. The stretches are cut to fit between `start` and `end`."""
+        """Yields the stretches between `start` and `end`, for each instrument in turn and oldest first."""
         start = max(start, self.start)
         end = min(end, self.end)
-        for stream, ours in self._run.by_stream(names) if start < end else ():
+        if start >= end:
+            return
+        for stream, ours in self._run.by_stream(names):
             yield from self._of_stream(stream, ours, start, end)
 
     def _of_stream(self, stream: Stream, names: Sequence[str], start: float, end: float) -> Iterator[Stretches]:
@@ -137,7 +146,8 @@ class History:
             longest = math.inf
         held: list[Array] = []  # the last row, whose end depends on the next
         for rows in self._rows(stream, names, start - longest, end + longest):
-            rows = [np.concatenate(both) for both in zip(held, rows, strict=True)] if held else rows
+            if held:
+                rows = [np.concatenate(both) for both in zip(held, rows, strict=True)]
             held = [part[-1:] for part in rows]
             t = rows[0]
             ends = np.where(np.diff(t) <= longest * (1 + 1e-9), t[1:], t[:-1] + (stream.mean or usual))
@@ -149,13 +159,17 @@ class History:
         due = stream.spacing / stream.interval
         places = {each.name: place for place, each in enumerate(stream.channels)}
         last = {name: math.nan for name in names if name in self._in_sparse_cells}
-        for piece in self._run.pieces(stream, -math.inf if last else start, end, only=names):
-            # One reading short of the full number is the scans' jitter.
+        if last:
+            start = -math.inf  # the value behind an empty cell may have been written long before
+        for piece in self._run.pieces(stream, start, end, only=names):
+            # A mean that lacks one reading counts as complete, because the scans jitter.
             filled = np.where(piece.count >= max(1.0, due - 1), 1.0, piece.count / due)
             values = piece.values.copy()
             for name in last:
                 column = names.index(name)
-                values[:, column] = _carried_on(values[:, column], is_empty(piece.missing, places[name]), last[name])
+                values[:, column] = _forward_filled(
+                    values[:, column], is_empty(piece.missing, places[name]), last[name]
+                )
                 filled[:, column] = ~np.isnan(values[:, column])
                 last[name] = float(values[-1, column])
             low = np.fmin(piece.low, values)
@@ -168,7 +182,7 @@ class History:
             yield [piece.t, values, low, high, filled]
 
 
-def _carried_on(values: Array, empty: NDArray[np.bool_], before: float) -> Array:
+def _forward_filled(values: Array, empty: NDArray[np.bool_], before: float) -> Array:
     """Returns the values with the last one that was written in each empty cell."""
     sources = np.maximum.accumulate(np.where(empty, 0, np.arange(1, values.size + 1)))
     return np.append(before, values)[sources]
@@ -183,7 +197,9 @@ def _cut(names: Sequence[str], rows: Sequence[Array], ends: Array, start: float,
 
 
 def _extent(run: RunFile, names: Sequence[str]) -> tuple[float, float]:
-    """From the first scan to the end of the last one's stretch, or of the run if its instruments fell silent."""
+    """Returns the time from the first scan to the end of the last one's stretch, or to the end of a recorded run."""
+    if not names:
+        return 0.0, 0.0
     streams = {run.stream_of(name).name: run.stream_of(name) for name in names}.values()
     scanned = [(run.first_scan(each), run.last_scan(each), each) for each in streams]
     first = min((a for a, _, _ in scanned if a is not None), default=0.0)
@@ -191,4 +207,6 @@ def _extent(run: RunFile, names: Sequence[str]) -> tuple[float, float]:
     if not run.state.was_recorded:
         return first, last
     # A recording begins and ends with its run. Its first scan comes a moment later, which is no gap.
-    return first if 0 <= first <= max(each.spacing for each in streams) else 0.0, run.reach()[1]
+    if 0 <= first <= max(each.spacing for each in streams):
+        return first, run.reach()[1]
+    return 0.0, run.reach()[1]

@@ -1,4 +1,4 @@
-"""What a pass needs, and the one check of it that a run, a log and a table of points all get."""
+"""Defines what a pass needs, and checks it in the same way for a run, a log and a table of points."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from rig.record.message import Quantity, Wording
 from rig.steady.judge import COVERAGE
 from rig.verdict.results import Lack, Point
 
-_JITTER = 1.2  # a logger that is set to the very interval keeps it only so well
+_JITTER = 1.2  # a logger that is set to exactly the needed interval may be this much late
 
 _NO_POINT = Wording("needs.point", "Point {subject} was not measured.")
 _NOTHING = Wording("needs.any-point", "No point was measured.")
@@ -40,7 +40,7 @@ def point_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class NeededPoint:
-    """A point that must be measured. Of `set_values`, the criteria of kind "target" limit the point's means."""
+    """Names a point that must be measured. The "target" criteria in `set_values` limit the point's means."""
 
     name: str
     set_values: Sequence[Criterion] = ()
@@ -62,14 +62,14 @@ def _keeps(criterion: Criterion, mean: float) -> bool:
 
 @dataclass(frozen=True)
 class Needs:
-    """What the data must hold before a test can pass."""
+    """Says what the data must hold before a test can pass."""
 
     points: Sequence[NeededPoint] = ()
     roles: Sequence[str] = ()  # read at every point, or throughout a series that has no points
     coverage: float = COVERAGE  # the share of their readings that must be there
     sampling: Mapping[str, float] = field(default_factory=dict)  # by role: the longest time between readings
     accuracies: Sequence[str] = ()  # the roles whose accuracy must be stated
-    is_inferred: bool = False  # from a plan, whose points may be named otherwise than those that are measured
+    is_inferred: bool = False  # taken from a plan, whose point names may differ from the measured ones
 
     def matched(self, data: Data) -> dict[str, Measured]:
         """Returns the measured point that stands for each needed one: by its name, or else by its set values."""
@@ -91,7 +91,7 @@ class Needs:
         matched = self.matched(data)
         needed = {matched[point.name].name: point for point in self.points if point.name in matched}
         if self.is_inferred and data.source == "own run":
-            needed = {}  # the run has kept its rules, which may have been for the time before a point was measured
+            needed = {}  # the run enforced its own rules, which may apply only before a point is measured
         lacks = [*self._missing_points(data, matched, evaluated)]
         for measured in data.points:
             lacks += self._at_point(data, measured, needed.get(measured.name, NeededPoint(measured.name)))
@@ -161,4 +161,6 @@ def _time_in_gaps(data: Data, role: str, start: float, end: float, longest: floa
         steps = np.diff(read)
         total += float(steps[steps > longest].sum())
         last = float(read[-1])
-    return total + (end - last if end - last > longest else 0.0)
+    if end - last > longest:
+        total += end - last
+    return total

@@ -1,4 +1,4 @@
-"""Tells a logger that writes only when a value changes from one that keeps an interval and has gaps."""
+"""Distinguishes a logger that writes only when a value changes from one that has a fixed interval and gaps."""
 
 import json
 
@@ -10,16 +10,16 @@ from rig.ground.units import Array
 from rig.storage.reader import RunFile
 from rig.tables.numbers import EMPTY, REASONS
 
-_ROWS = 20_000  # the first so many are looked at
-_PAUSE = 1.5  # usual intervals
+_ROWS = 20_000  # only the first rows are examined
+_PAUSE = 1.5  # a pause is longer than this many usual intervals
 _FEWEST_PAUSES = 2
-_IRREGULAR = 0.2  # of the rows; where so many follow a pause, the logger keeps no interval
+_IRREGULAR = 0.2  # if this share of the rows follows a pause, the logger has no fixed interval
 # A logger's threshold leaves no small changes. In noise, the smallest tenth is below a fifth of the median.
 _THRESHOLD = 0.3
 _TREND = 5  # changes in a row that go the same way, which noise seldom does
 _MOSTLY = 0.7  # of the rows
 _FEWEST_CHANGES = 10
-_ALIKE = 0.6  # where each cell is written for itself, nearly all its steps are about as large as its threshold
+_ALIKE = 0.6  # if a cell is written only on a change, nearly all its steps are at least this share of the median
 
 
 def writes_on_change(run: RunFile, stream: Stream) -> bool:
@@ -57,7 +57,7 @@ def _skips_unchanged(t: Array, column: Array) -> bool:
     sizes = np.abs(np.diff(column[rows]))
     usual = np.median(sizes)
     waits = np.diff(t[rows])
-    # Across readings that were lost, a value moves the further the longer they were lost for.
+    # If readings were lost instead, the value would move further across a long gap than across a short one.
     after_long_waits = np.median(sizes[waits >= np.quantile(waits, 0.9)])
     return bool(np.quantile(sizes, 0.1) > _ALIKE * usual > _ALIKE**2 * after_long_waits)
 

@@ -1,1 +1,1 @@
-"""Before and after: what has changed between stored results."""
+"""Finds what has changed between stored results."""

@@ -1,4 +1,4 @@
-"""The plain comparison, for a procedure that has none of its own: each value of each point, less the first run's."""
+"""Compares runs value by value, for a procedure that has no comparison of its own."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,21 +13,40 @@ from rig.verdict.results import Point, Results, Value
 
 
 def difference(first: Value, later: Value) -> Value:
-    """No error is taken to cancel. Maximum errors add up, and the other kinds add as squares."""
+    """Returns the later value minus the first.
+
+    No error is assumed to cancel. Maximum errors are added, and the other kinds are added as squares.
+    """
     change = later.value - first.value
     if math.isclose(later.value, first.value, rel_tol=1e-12):  # only the rounding of arithmetic differs
         change = 0.0
-    plain = Value(change, "K") if first.unit == "degC" else Value(change, first.unit, shown_in=first.shown_in)
+    if first.unit == "degC":
+        plain = Value(change, "K")
+    else:
+        plain = Value(change, first.unit, shown_in=first.shown_in)
     if first.uncertainty is None or later.uncertainty is None or first.kind != later.kind:
         return plain
-    both = first.uncertainty, later.uncertainty
-    return replace(plain, uncertainty=sum(both) if first.kind == "maximum" else math.hypot(*both), kind=first.kind)
+    if first.kind == "maximum":
+        uncertainty = first.uncertainty + later.uncertainty
+    else:
+        uncertainty = math.hypot(first.uncertainty, later.uncertainty)
+    return replace(plain, uncertainty=uncertainty, kind=first.kind)
 
 
 def tables_of(summary: Mapping[str, Value], points: Sequence[Point]) -> dict[str, Mapping[str, Value]]:
-    """Returns the values of some results, by where they stand."""
-    tables: dict[str, Mapping[str, Value]] = {"summary": summary} if summary else {}
+    """Returns the values of the summary and of each point, under a heading for each."""
+    tables: dict[str, Mapping[str, Value]] = {}
+    if summary:
+        tables["summary"] = summary
     return tables | {f"point {point.name}": point.values for point in points}
+
+
+def _changed_keys(point: Point) -> str:
+    if changed := [key.removesuffix("_changed") for key, check in point.checks.items() if check.passed]:
+        return ", ".join(changed)
+    if any(check.passed is False for check in point.checks.values()):
+        return "none"
+    return "not judged"
 
 
 def value_by_value(comparison: Comparison) -> Results:
@@ -58,20 +77,22 @@ def value_by_value(comparison: Comparison) -> Results:
                     check = point.checks[f"{key}_changed"] = comparison.changed(change, judged=judged)
                     rows.append([key, *map(figures.stated, (before, after, change)), comparison.word(check)])
             outcomes += [check.passed for check in point.checks.values()]
-            moved = [key.removesuffix("_changed") for key, check in point.checks.items() if check.passed]
-            none = "none" if any(check.passed is False for check in point.checks.values()) else "not judged"
-            overview.append([point.name, ", ".join(moved) or none])
+            overview.append([point.name, _changed_keys(point)])
             results.points.append(point)
             blocks.append(Table(["Quantity", first.label, run.label, "Change", ""], rows, point.name))
         if not outcomes:
             raise BadInput(f"{run.folder} and {first.folder} have no result in common; give runs of the same job")
-        unjudged = f" {outcomes.count(None)} more cannot be judged." if None in outcomes else ""
+        if None in outcomes:
+            unjudged = f" {outcomes.count(None)} more cannot be judged."
+        else:
+            unjudged = ""
         sentences.append(
             f"{run.label} against {first.label}: {outcomes.count(True)} of {len(outcomes) - outcomes.count(None)} "
             f"values have changed by more than their expanded uncertainty.{unjudged}"
         )
     results.statement = "\n".join(sentences)
-    results.verdict = "invalid" if any(run.verdict == "invalid" for run in runs) else "none"
+    if any(run.verdict == "invalid" for run in runs):
+        results.verdict = "invalid"
     note = (
         "Points are paired by name, and are not brought to the same conditions: a change may be one of the set "
         "values, not of the specimen. No sensor error is taken to cancel between the runs."

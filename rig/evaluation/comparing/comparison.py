@@ -1,4 +1,4 @@
-"""What `Procedure.compare` is given, and the one rule for when a difference counts as a change."""
+"""Defines what `Procedure.compare` is given, and when a difference counts as a change."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,9 +21,9 @@ _UNSOUND = Wording("compare.unsound", "One of the two measurements is not sound.
 
 @dataclass(frozen=True)
 class ComparedRun:
-    """One run's results, as read back from its results.json."""
+    """Holds one run's results, as read from its results.json."""
 
-    label: str  # as much of the folder's path as tells it from the others
+    label: str  # the end of the folder's path, long enough to be unique
     folder: Path
     procedure: str
     verdict: Verdict
@@ -36,7 +36,7 @@ class ComparedRun:
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `rig compare` was asked. The first run is the baseline.
+    """Holds what `rig compare` was asked to compare. The first run is the baseline.
 
     `sensor_drift` is None unless the runs used the same sensors. It is then the share of its accuracy by which each
     sensor's error may have moved.
@@ -47,20 +47,30 @@ class Comparison:
 
     @staticmethod
     def changed(change: Value, *, judged: bool = True) -> Check:
-        """A remark that is met if the change exceeds its uncertainty, expanded to k = 2 if it is a root-sum-square."""
+        """Returns a remark that is met if the change exceeds its uncertainty.
+
+        A root-sum-square is expanded to k = 2.
+        """
         size = abs(change.value)
-        limit = math.nan if change.uncertainty is None else change.uncertainty
+        if change.uncertainty is None:
+            limit = math.nan
+        else:
+            limit = change.uncertainty
         if change.kind == "rss":
             limit *= 2 / math.sqrt(3)  # a root-sum-square of bounds is only √3 standard deviations
         origin = "its expanded uncertainty"
         check = Check.at_least(size, limit, change.unit, origin, of="remark")
         if size == limit == 0:
             check = Check.holds(False, origin, of="remark")
-        return check if judged else check.withheld(_UNSOUND())
+        if judged:
+            return check
+        return check.withheld(_UNSOUND())
 
     @staticmethod
     def word(changed: Check) -> Cell:
-        """That check's outcome, for a table."""
+        """Returns the outcome of a check from `changed`, as a table's cell."""
         if changed.passed is None:
             return Cell("not judged", "doubt")
-        return Cell("CHANGED", "bad") if changed.passed else Cell("not changed")
+        if changed.passed:
+            return Cell("CHANGED", "bad")
+        return Cell("not changed")

@@ -1,4 +1,4 @@
-"""Compares calibrations sensor by sensor. A sensor is known by its serial number, wherever it was."""
+"""Compares calibrations sensor by sensor. A sensor is identified by its serial number, whatever its channel."""
 
 from rig.calibration.history import drifts
 from rig.evaluation.comparing.comparison import Comparison
@@ -22,7 +22,7 @@ def sensor_by_sensor(comparison: Comparison) -> Results:
         later = run.records
         common = [key for key in first.records if key in later and later[key].unit.base == first.records[key].unit.base]
         if not common:
-            raise BadInput(f"{run.folder} and {first.folder} have no sensor in common; give calibrations of the same")
+            raise BadInput(f"{run.folder} and {first.folder} have no sensor in common; give runs of the same sensors")
         for key, record in {**first.records, **later}.items():
             if key not in common:
                 results.warnings.append(f"Only one of {first.label} and {run.label} has {record.table.serial}.")
@@ -40,7 +40,10 @@ def sensor_by_sensor(comparison: Comparison) -> Results:
             if any(check.passed for check in point.checks.values()):
                 moved.append(record.table.serial)
             results.points.append(point)
-        named = f": {', '.join(moved)}" if moved else ""
+        if moved:
+            named = f": {', '.join(moved)}"
+        else:
+            named = ""
         count = f"{len(moved)} of {len(common)} sensors have changed by more than the expanded uncertainty"
         sentences.append(f"{run.label} against {first.label}: {count}{named}.")
     results.statement = "\n".join(sentences)

@@ -40,7 +40,7 @@ class _Value(_Entry):
 
 @dataclass(frozen=True, kw_only=True)
 class _PastCheck(Check):
-    """A check with the outcome that it was given then, which an earlier version may have reached by other rules."""
+    """Keeps the stored outcome of a check, because an earlier version may have used other rules."""
 
     outcome: bool | None
 
@@ -82,19 +82,37 @@ class _File(_Entry):
 
 
 def _number(value: float | None) -> float:
-    return math.nan if value is None else value
+    if value is None:
+        return math.nan
+    return value
+
+
+def _results_file(path: Path) -> Path:
+    if path.is_dir():
+        return path / FILE
+    if path.name == schema.FILE:
+        return path.with_name(FILE)
+    return path
+
+
+def _path_parts(file: Path) -> tuple[str, ...]:
+    """Returns the parts of the path from which the file's label is taken."""
+    if file.name == FILE:
+        return file.resolve().parent.parts
+    return file.resolve().with_suffix("").parts
 
 
 def read_all(paths: Sequence[Path]) -> list[ComparedRun]:
-    """Each path is a folder with results, or the file in it. Labels are as much of the paths as tells them apart."""
-    files = [
-        path / FILE if path.is_dir() else path.with_name(FILE) if path.name == schema.FILE else path for path in paths
-    ]
-    places = [(file.resolve().parent if file.name == FILE else file.resolve().with_suffix("")).parts for file in files]
+    """Reads the results in each folder or file. Each is labelled with the shortest end of its path that is unique."""
+    files = [_results_file(path) for path in paths]
+    places = [_path_parts(file) for file in files]
     if len({file.resolve() for file in files}) < len(files):
         raise BadInput("the same results are given twice; give each run once")
     depth = next((n for n in range(1, max(map(len, places))) if len({p[-n:] for p in places}) == len(places)), 0)
-    labels = ["/".join(place[-depth:]) if depth else str(file) for place, file in zip(places, files, strict=True)]
+    if depth:
+        labels = ["/".join(place[-depth:]) for place in places]
+    else:
+        labels = [str(file) for file in files]
     return [_read(file, label) for file, label in zip(files, labels, strict=True)]
 
 
@@ -103,7 +121,10 @@ def _read(file: Path, label: str) -> ComparedRun:
     try:
         with file.open("rb") as opened:
             start = opened.read(64)  # a logger's file given by mistake may be very large
-            content = json.loads(decode(start + opened.read())) if decode(start).lstrip().startswith("{") else None
+            if decode(start).lstrip().startswith("{"):
+                content = json.loads(decode(start + opened.read()))
+            else:
+                content = None
     except OSError as error:
         if file.with_name(schema.FILE).exists():
             remedy = f"make it with `rig report {quoted(file.parent)}`"

@@ -1,1 +1,1 @@
-"""What a procedure's part of a report is made of."""
+"""Makes the figures, tables and charts that a procedure puts in a report."""

@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them: in an everyday unit, and with no more digits than their uncertainty bears."""
+"""Formats numbers for a reader: in an everyday unit, and with no more digits than their uncertainty allows."""
 
 import math
 from datetime import datetime
@@ -12,7 +12,7 @@ from rig.verdict.blocks import Cell
 from rig.verdict.checks import YES_OR_NO, Check
 from rig.verdict.results import Point, Value
 
-# For each base unit: from what size on which unit is used.
+# Each base unit has a list of everyday units, each with the smallest size for which it is used.
 _EVERYDAY = {
     "W": ((1e3, "kW"),),
     "Wh": ((100, "kWh"),),
@@ -46,14 +46,18 @@ def everyday(base: str, size: float) -> Unit:
 
 
 def own_flow_unit(unit: Unit, base: str) -> str:
-    """Returns a channel's unit if a flow in `base` is to be shown in it. A base unit was nobody's choice."""
-    return unit.text if unit.base == base and base in ("m3/s", "kg/s") and unit.gain != 1 else ""
+    """Returns a channel's unit if flows in `base` should be shown in it. A base unit counts as no choice."""
+    if unit.base == base and base in ("m3/s", "kg/s") and unit.gain != 1:
+        return unit.text
+    return ""
 
 
 def amount(value: float, base: str, digits: int = 4) -> str:
     if math.isnan(value):
         return "–"
-    return units.duration_text(value) if base == "s" and value >= 0 else everyday(base, value).show(value, digits)
+    if base == "s" and value >= 0:
+        return units.duration_text(value)
+    return everyday(base, value).show(value, digits)
 
 
 def stated(value: Value, unit: Unit | None = None, *, with_unit: bool = True) -> str:
@@ -84,8 +88,14 @@ def two_digits(size: float, unit: Unit) -> str:
     shown = size / abs(unit.gain)
     if not math.isfinite(shown):
         return "–"
-    places = _places(shown) if shown else 0
-    number = f"{shown:.2g}" if places > _MOST_DECIMALS else _fixed(shown, places)
+    if shown:
+        places = _places(shown)
+    else:
+        places = 0
+    if places > _MOST_DECIMALS:
+        number = f"{shown:.2g}"
+    else:
+        number = _fixed(shown, places)
     return Numeric(f"{number} {unit.symbol}".rstrip())
 
 
@@ -101,7 +111,9 @@ def accuracy(bound: Bound, unit: Unit) -> str:
 
 def number(value: float, places: int) -> str:
     """Returns a bare number for a table's cell, or a dash if it is missing."""
-    return Numeric(f"{value:z.{places}f}") if math.isfinite(value) else "–"
+    if math.isfinite(value):
+        return Numeric(f"{value:z.{places}f}")
+    return "–"
 
 
 def _unit_for(value: Value, unit: Unit | None) -> Unit:
@@ -116,7 +128,10 @@ def _shown(value: Value, chosen: Unit | None, with_unit: bool, with_uncertainty:
     if not math.isfinite(value.value):
         return "–"
     unit = _unit_for(value, chosen)
-    symbol = unit.symbol if with_unit else ""
+    if with_unit:
+        symbol = unit.symbol
+    else:
+        symbol = ""
     figure = unit.from_base(value.value)
     error = (value.expanded or value.uncertainty or 0.0) / abs(unit.gain)
     if not error or not math.isfinite(error):
@@ -129,7 +144,10 @@ def _shown(value: Value, chosen: Unit | None, with_unit: bool, with_uncertainty:
     texts = [_fixed(figure, places), _fixed(error, places)]
     if places > _MOST_DECIMALS:
         texts = [f"{figure:.5g}", f"{error:.2g}"]
-    text = " ± ".join(texts) if with_uncertainty and value.expanded else texts[0]
+    if with_uncertainty and value.expanded:
+        text = " ± ".join(texts)
+    else:
+        text = texts[0]
     return Numeric(f"{text} {symbol}".rstrip())
 
 
@@ -151,7 +169,7 @@ def compared(check: Check) -> tuple[str, str]:
 
 
 def value_and_limit(check: Check) -> tuple[str, str]:
-    """Returns both in one unit, with enough digits to tell them apart."""
+    """Returns the value and the limit in one unit, with enough digits to show that they differ."""
     if check.unit == YES_OR_NO:
         return {1.0: phrase("yes"), 0.0: phrase("no")}.get(check.value, "–"), phrase("yes")
     if math.isnan(check.limit):
@@ -160,8 +178,12 @@ def value_and_limit(check: Check) -> tuple[str, str]:
         return amount(check.value, check.unit), amount(check.limit, check.unit)
     unit = unit_of(check)
     digits = next((n for n in range(4, 9) if unit.show(check.value, n) != unit.show(check.limit, n)), 4)
-    value = "–" if math.isnan(check.value) else unit.show(check.value, digits)
-    if not unit.offset and abs(check.value) < abs(check.limit) / 10 < math.inf:  # finer than the limit says nothing
+    if math.isnan(check.value):
+        value = "–"
+    else:
+        value = unit.show(check.value, digits)
+    # A value far below its limit is rounded to the limit's third digit, because further digits say nothing.
+    if not unit.offset and abs(check.value) < abs(check.limit) / 10 < math.inf:
         step = 10 ** (math.floor(math.log10(abs(unit.from_base(check.limit)))) - 2) * unit.gain
         value = unit.show(round(check.value / step) * step + 0.0, digits)
     return value, unit.show(check.limit, digits)
@@ -186,7 +208,9 @@ def unit_of(check: Check) -> Unit:
         return units.unit(check.shown_in, strict=False)
     if check.unit == "1":
         return units.unit("%")
-    return everyday(check.unit, check.limit if check.limit and math.isfinite(check.limit) else check.value)
+    if check.limit and math.isfinite(check.limit):
+        return everyday(check.unit, check.limit)
+    return everyday(check.unit, check.value)
 
 
 def finding(point: Point) -> Cell:
@@ -198,13 +222,18 @@ def outcome(check: Check) -> Cell:
         return _FINDINGS["unresolved"]
     if check.passed:
         return _FINDINGS["met"]
-    return Cell(phrase("not met"), "doubt") if check.of == "remark" else _FINDINGS["not met"]
+    if check.of == "remark":
+        return Cell(phrase("not met"), "doubt")
+    return _FINDINGS["not met"]
 
 
 def local(utc: float, zone: str, form: str = "%Y-%m-%d %H:%M:%S") -> str:
-    """A time that the clocks show twice, since they are set back, gets its offset from UTC."""
+    """Returns a local time as text. In the hour that is repeated when clocks go back, the UTC offset is added."""
     moment = datetime.fromtimestamp(round(utc, 3), ZoneInfo(zone))
-    offset = offset_if_repeated(moment) if "%H" in form else ""
+    if "%H" in form:
+        offset = offset_if_repeated(moment)
+    else:
+        offset = ""
     if form.startswith(_ISO_DATE):
         return join(" ", [day(moment), moment.strftime(form.removeprefix(_ISO_DATE)).strip(), offset])
     return f"{moment.strftime(form)} {offset}".rstrip()
@@ -212,4 +241,6 @@ def local(utc: float, zone: str, form: str = "%Y-%m-%d %H:%M:%S") -> str:
 
 def offset_if_repeated(moment: datetime) -> str:
     is_repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
-    return moment.isoformat()[-6:] if is_repeated else ""
+    if is_repeated:
+        return moment.isoformat()[-6:]
+    return ""

@@ -1,4 +1,4 @@
-"""A flow is shown in the unit of its channel, so that it reads the same in every output."""
+"""Shows each flow in the unit of its channel, so that it reads the same in every output."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,10 @@ from rig.verdict.results import Results
 
 
 def show_in_own_units(results: Results, channels: Mapping[str, Channel]) -> None:
-    """`channels` are by role. A flow that is worked out takes the unit of the role in its key, or of the first flow."""
+    """Sets the unit in which each flow of the results is shown. `channels` are by role.
+
+    A calculated flow takes the unit of the role that its key names, or else that of the first flow.
+    """
     chosen = {role: each.unit for role, each in channels.items() if own_flow_unit(each.unit, each.unit.base)}
 
     def unit_for(key: str, base: str) -> str:

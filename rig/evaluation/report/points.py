@@ -1,4 +1,4 @@
-"""The report's account of each point: what was measured, against which limits, and how steady it was."""
+"""Makes the report's tables for each point: its values, its checks, and how steady it was."""
 
 from collections.abc import Mapping
 
@@ -17,16 +17,24 @@ _MOST_IN_ONE_COLUMN = 6
 
 
 def value_table(values: Mapping[str, Value], data: Data | None = None) -> list[Block]:
-    """Two to a row, which suits A4."""
-    channels = data.job.channels if data else {}
+    """Returns a table with two values in each row, which suits A4."""
+    if data:
+        channels = data.job.channels
+    else:
+        channels = {}
     cells = []
     for name, value in values.items():
-        own = channels[name].unit if name in channels and channels[name].unit.base == value.unit else None
-        plain = own is None or own.text == own.base  # a base unit was nobody's choice
-        cells.append([Cell(value.label or name), Cell(figures.stated(value, None if plain else own))])
+        unit = None
+        if name in channels:
+            own = channels[name].unit
+            if own.base == value.unit and own.text != own.base:  # a base unit counts as no choice
+                unit = own
+        cells.append([Cell(value.label or name), Cell(figures.stated(value, unit))])
     half = (len(cells) + 1) // 2
     right = [*cells[half:], [Cell(""), Cell("")]]
-    return [Table([], [[*left, *right[i]] for i, left in enumerate(cells[:half])])] if cells else []
+    if cells:
+        return [Table([], [[*left, *right[i]] for i, left in enumerate(cells[:half])])]
+    return []
 
 
 def check_table(checks: Mapping[str, Check]) -> list[Block]:
@@ -43,7 +51,9 @@ def check_table(checks: Mapping[str, Check]) -> list[Block]:
         for reason, names in excused.items()
     ]
     headings = [phrase("Check"), phrase("Value"), phrase("Limit"), phrase("Origin"), phrase("Rule"), phrase("Result")]
-    return [Table(headings, rows), *excuses] if rows else []
+    if rows:
+        return [Table(headings, rows), *excuses]
+    return []
 
 
 def _rule(check: Check) -> str:
@@ -61,7 +71,10 @@ def budget_table(values: Mapping[str, Value], title: str = "") -> list[Block]:
     for name, value in values.items():
         if not (value.budget and value.expanded):
             continue
-        unit = units.unit(value.shown_in, strict=False) if value.shown_in else figures.everyday(value.unit, value.value)
+        if value.shown_in:
+            unit = units.unit(value.shown_in, strict=False)
+        else:
+            unit = figures.everyday(value.unit, value.value)
         sources = [
             f"{source} {figures.two_digits(part, unit.difference)} ({(2 * part / value.expanded) ** 2 * 100:.0f} %)"
             for source, part in value.budget.items()
@@ -69,7 +82,9 @@ def budget_table(values: Mapping[str, Value], title: str = "") -> list[Block]:
         combined = figures.two_digits(value.expanded / 2, unit.difference)
         rows.append([value.label or name, "; ".join(sources), combined, figures.stated(value)])
     headings = ["Result", "Standard uncertainty from each input (share of the variance)", "Combined", "With k = 2"]
-    return [Table(headings, rows, title, record_only=True)] if rows else []
+    if rows:
+        return [Table(headings, rows, title, record_only=True)]
+    return []
 
 
 def point_section(point: Point, data: Data) -> Section:
@@ -87,12 +102,12 @@ def point_section(point: Point, data: Data) -> Section:
 
 
 def steadiness_table(rule: Steadiness, data: Data, used: list[float] | None = None) -> Table:
-    """`used` is each criterion's share of its allowance at the end of the point, in the order of `rule.roles`."""
-    known = {**(data.run.channels if data.run else {}), **data.job.channels}
+    """Returns the table of a rule's criteria, for the technical record.
+
+    `used` is each criterion's share of its allowance at the end of the point, in the order of `rule.roles`.
+    """
     criteria = [each for role in rule.roles for each in rule.criteria if each.role == role]
-    rows = [
-        [c.role, c.describe(known[c.role].unit if c.role in known else units.unit("1")), c.origin] for c in criteria
-    ]
+    rows = [[each.role, each.describe(_unit_of(each.role, data)), each.origin] for each in criteria]
     for row, share in zip(rows, used or (), strict=False):
         row.append(f"{share:.0%}".replace("%", " %"))
     title = phrase("Steady state: over a sliding window of {window:duration}, on single readings", window=rule.window)
@@ -102,11 +117,22 @@ def steadiness_table(rule: Steadiness, data: Data, used: list[float] | None = No
             window=rule.window,
             block=rule.block,
         )
-    names: list[str] = [phrase("Quantity"), phrase("Criterion"), phrase("Origin")]
+    headings: list[str] = [phrase("Quantity"), phrase("Criterion"), phrase("Origin")]
     if len(rows) <= _MOST_IN_ONE_COLUMN:
-        return Table([*names, *(["Allowance used"] if used else [])], rows, title, True)
-    # Two to a row, so that a point and its chart fit on one page.
-    headings = [*names, *(["Used"] if used else [])]
+        if used:
+            headings.append("Allowance used")
+        return Table(headings, rows, title, record_only=True)
+    # Each row holds two criteria, so that a point and its chart fit on one page.
+    if used:
+        headings.append("Used")
     cells = [row + [""] * (len(headings) - len(row)) for row in [*rows, []]]
     half = (len(rows) + 1) // 2
-    return Table([*headings, *headings], [cells[i] + cells[half + i] for i in range(half)], title, True)
+    return Table([*headings, *headings], [cells[i] + cells[half + i] for i in range(half)], title, record_only=True)
+
+
+def _unit_of(role: str, data: Data) -> units.Unit:
+    if role in data.job.channels:
+        return data.job.channels[role].unit
+    if data.run and role in data.run.channels:
+        return data.run.channels[role].unit
+    return units.unit("1")

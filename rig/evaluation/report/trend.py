@@ -21,7 +21,7 @@ _MOST_GAPS = 200
 
 @dataclass
 class Trend:
-    """One channel in equal stretches of run time. A stretch without a reading is NaN."""
+    """Holds one channel's statistics in equal periods of run time. A period without a reading is NaN."""
 
     channel: Channel
     t: Array
@@ -58,9 +58,9 @@ def trends(run: RunFile, names: Collection[str]) -> dict[str, Trend]:
 def charts(
     run: RunFile, found: Collection[Trend], spans: Sequence[Span], zone: str, gaps: Sequence[Gap] = ()
 ) -> list[Chart]:
-    """One for each unit. `spans` are in run time.
+    """Returns a chart for each unit. `spans` are in run time.
 
-    A gap is shaded only behind the channels that it interrupts, which are therefore drawn apart from the others.
+    A gap is shaded only behind the channels that it interrupts, so those get charts of their own.
     """
     interrupted = {gap.instrument for gap in gaps}
     last = run.reach()[1]
@@ -73,12 +73,12 @@ def charts(
     for (_, away), group in groups.items():
         own = [Span(g.start, last if g.end is None else g.end, tone="bad") for g in gaps if g.instrument in away]
         longest = sorted(own, key=lambda span: span.start - span.end)[:_MOST_GAPS]
-        stamped = [replace(s, start=float(run.utc(s.start)), end=float(run.utc(s.end))) for s in (*spans, *longest)]
+        shaded = [replace(s, start=float(run.utc(s.start)), end=float(run.utc(s.end))) for s in (*spans, *longest)]
         unit = group[0].channel.unit
         for start in range(0, len(group), _LINES_A_CHART):
             some = group[start : start + _LINES_A_CHART]
             lines = [trend.line(trend.channel.name, run.utc(trend.t), unit) for trend in some]
-            result.append(Chart("", phrase("Time ({zone})", zone=zone), unit.symbol, lines, stamped, zone=zone))
+            result.append(Chart("", phrase("Time ({zone})", zone=zone), unit.symbol, lines, shaded, zone=zone))
     return result
 
 
