@@ -1,1 +1,1 @@
-"""What is done with stored data: evaluate, compare, issue and verify."""
+"""Evaluates and compares stored data, and issues and verifies reports."""

@@ -1,4 +1,4 @@
-"""The tables that `rig calibrations` prints, and what a plan says of the calibrations that it will use."""
+"""Makes the tables that `rig calibrations` prints, and a plan's warnings about calibrations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from rig.documents.document import Document
 from rig.ground.errors import BadInput
 from rig.method.procedure import Procedure
 from rig.record.message import Text
-from rig.results.sensor_records import known_records, rigs_own
+from rig.results.sensor_records import known_records, rig_records_folder
 from rig.storage.finding import Folder, folders_under, is_run
 from rig.storage.reader import RunFile
 from rig.verdict.results import Results
@@ -25,10 +25,13 @@ _HEADINGS = ["Serial", "Date", "Due", "Range", "U (k = 2)", "Pair", "From", "Sta
 
 
 def plan_warnings(procedure: Procedure, plan: Results) -> list[Text]:
-    """Records that will be overdue before the test ends, or whose range it will leave."""
+    """Returns warnings about records that will be overdue before the test ends, or whose range it will leave."""
     channels = procedure.job.channels
     duration = plan.summary.get("duration")
-    seconds = duration.value if duration and 0 < duration.value < 1e9 else 0.0
+    if duration and 0 < duration.value < 1e9:
+        seconds = duration.value
+    else:
+        seconds = 0.0
     texts = cautions.about(channels, (datetime.now().astimezone() + timedelta(seconds=seconds)).date())
     for role, channel in channels.items():
         planned = [point.values[role] for point in plan.points if role in point.values]
@@ -39,8 +42,8 @@ def plan_warnings(procedure: Procedure, plan: Results) -> list[Text]:
 
 
 @dataclass(frozen=True)
-class Shelf:
-    """Records that are listed together."""
+class RecordGroup:
+    """Holds records that are listed in one table."""
 
     where: str
     records: Sequence[Record]
@@ -50,27 +53,29 @@ class Shelf:
     warnings: Sequence[Text] = ()
 
 
-def shelves_at(path: Path) -> list[Shelf]:
-    """`path` is a run, a rig or its file, a record, or a folder with records or runs."""
+def record_groups_at(path: Path) -> list[RecordGroup]:
+    """Returns the records at `path`: a run, a rig's folder or file, a record, or a folder of records or runs."""
     if is_run(path):
         with RunFile(path, read_only=True) as run:
             used = [record for each in run.channels.values() if (record := record_of(each))]
             made = read_records(path)
             later = known_records(run, [each.table.serial for each in (*used, *made)], None)
-            shelves = [Shelf(f"used by {path}", used, run.channels, later, run.when(run.span()[1]).date())]
-        return [*shelves, Shelf(f"made by {path}", made, later=later)] if made else shelves
+            groups = [RecordGroup(f"used by {path}", used, run.channels, later, run.when(run.span()[1]).date())]
+        if made:
+            return [*groups, RecordGroup(f"made by {path}", made, later=later)]
+        return groups
     if (path / "rig.toml").is_file():
         path /= "rig.toml"
     if path.is_file() and {"instruments", "procedure"} & Document.read(path, newest=FORMAT).data.keys():
         rig = load_rig(path)
         folder = folder_of(path.parent, rig.calibrations)
-        return [Shelf(f"in {folder}", read_records(folder), rig.channels, warnings=rig.warnings)]
+        return [RecordGroup(f"in {folder}", read_records(folder), rig.channels, warnings=rig.warnings)]
     if folders := [each for each in folders_under(path) if each.name]:
         return [_of_runs(path, folders)]
-    return [Shelf(f"in {path}", read_records(path))]
+    return [RecordGroup(f"in {path}", read_records(path))]
 
 
-def _of_runs(path: Path, folders: Sequence[Folder]) -> Shelf:
+def _of_runs(path: Path, folders: Sequence[Folder]) -> RecordGroup:
     """Returns the records that these runs and evaluations made or used, and those of their rigs."""
     records: list[Record] = []
     warnings: list[Text] = []
@@ -82,45 +87,50 @@ def _of_runs(path: Path, folders: Sequence[Folder]) -> Shelf:
             if folder.is_run:
                 with RunFile(Path(folder.path), read_only=True) as run:
                     texts |= {each.calibration["text"]: each for each in run.channels.values() if each.calibration}
-                    rigs.add(rigs_own(run))
+                    rigs.add(rig_records_folder(run))
         except BadInput as error:
             warnings += error.faults
     records += filter(None, map(record_of, texts.values()))
     records += (record for folder in rigs if folder for record in read_records(folder))
-    return Shelf(f"of the runs in {path}", in_order(records), warnings=warnings)
+    return RecordGroup(f"of the runs in {path}", in_order(records), warnings=warnings)
 
 
 def listing(path: Path, today: date) -> Listing:
     found: Listing = []
-    for shelf in shelves_at(path):
-        found.append(table_of(shelf, today))
-        found += [(f"Warning: {text}", []) for text in shelf.warnings]
+    for group in record_groups_at(path):
+        found.append(table_of(group, today))
+        found += [(f"Warning: {text}", []) for text in group.warnings]
     return found
 
 
-def table_of(shelf: Shelf, today: date) -> tuple[str, list[list[str]]]:
-    records = shelf.records
+def table_of(group: RecordGroup, today: date) -> tuple[str, list[list[str]]]:
+    records = group.records
     if not records:
-        return f"Calibrations {shelf.where}: none.", []
-    day = shelf.day or today
+        return f"Calibrations {group.where}: none.", []
+    day = group.day or today
     current = newest(records)
-    last = newest(shelf.later)
+    last = newest(group.later)
     rows = [_HEADINGS]
-    users = {serial_key(each.serial): name for name, each in shelf.channels.items() if each.calibration}
+    users = {serial_key(each.serial): name for name, each in group.channels.items() if each.calibration}
     latest_first = records[::-1]
     for record in sorted(latest_first, key=lambda each: serial_key(each.table.serial)):
         table = record.table
         key = serial_key(record.table.serial)
         state = "superseded"
         if record is current[key]:
-            state = "OVERDUE" if table.due and table.due.date() < day else "current"
+            if table.due and table.due.date() < day:
+                state = "OVERDUE"
+            else:
+                state = "current"
             if key in last and last[key].table.date > table.date:
-                failed = ", which FAILED" if last[key].verdict == "fail" else ""
-                state = f"superseded by that of {last[key].table.date:%Y-%m-%d}{failed}"
-            state += f", on {users[key]}" if key in users else ""
+                state = f"superseded by that of {last[key].table.date:%Y-%m-%d}"
+                if last[key].verdict == "fail":
+                    state += ", which FAILED"
+            if key in users:
+                state += f", on {users[key]}"
         if record.finding:
             state = f"{record.finding}, {state}"
         dates = [f"{each:%Y-%m-%d}" if each else "" for each in (table.date, table.due)]
         about = [record.range_text, record.uncertainty_text, table.pair or "", record.origin]
         rows.append([table.serial, *dates, *about, state])
-    return f"Calibrations {shelf.where}:", rows
+    return f"Calibrations {group.where}:", rows

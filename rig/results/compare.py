@@ -1,4 +1,4 @@
-"""From stored results to the results.json and report.html of their comparison."""
+"""Compares stored results, and writes the comparison's results.json and report.html."""
 
 import contextlib
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ PROCEDURE = "compare"
 
 
 def compare(paths: Sequence[Path], out: Path | None, drift: float | None = None, *, pdf: bool = False) -> Evaluation:
-    """Each later run against the first, by their procedure's own comparison. `drift` is its `sensor_drift`."""
+    """Compares each later run with the first, using their procedure's comparison. `drift` is its `sensor_drift`."""
     runs = [replace(run, records=newest(read_records(run.folder / IN_RESULTS))) for run in stored.read_all(paths)]
     first = runs[0]
     if other := next((run for run in runs if run.procedure != first.procedure), None):
@@ -40,7 +40,8 @@ def compare(paths: Sequence[Path], out: Path | None, drift: float | None = None,
             results = compare_recordings({run.label: stack.enter_context(RunFile(run.folder)) for run in runs})
     else:
         results = _by_procedure(runs, drift)
-    results.warnings += [] if drift is None else _other_sensors(runs)
+    if drift is not None:
+        results.warnings += _other_sensors(runs)
     results.deviations += [f"{run.label}: {text}" for run in runs for text in run.deviations]
     results.warnings += [f"{run.label} is {run.verdict}." for run in runs if run.verdict in ("invalid", "incomplete")]
     if len({run.simulated for run in runs}) > 1:
@@ -49,7 +50,10 @@ def compare(paths: Sequence[Path], out: Path | None, drift: float | None = None,
     sections = [*results.lead, *results.sections, Section("Runs", [Table(["Run", "Folder", "Verdict", ""], rows)])]
     subject = ", ".join(run.label for run in runs)
     simulated = any(run.simulated for run in runs)
-    lab = find_lab(None, [first.folder, Path()]) if pdf else None
+    if pdf:
+        lab = find_lab(None, [first.folder, Path()])
+    else:
+        lab = None
     page = Page("Comparison", subject, [f"Procedure: {first.procedure}"], results, simulated, [], sections, lab=lab)
     with filling_new_folder(out, "comparison") as folder:
         return write_results(folder, PROCEDURE, page, None, pdf=pdf)
@@ -72,7 +76,10 @@ def _specimen(folder: Path) -> str:
 
 
 def _other_sensors(runs: Sequence[ComparedRun]) -> list[str]:
-    """Where the run files are at hand, they may show that the sensors were not the same. They cannot show more."""
+    """Returns a warning for each channel whose sensor differs between the run files that are available.
+
+    The files can show that two sensors differ, but not that they are the same.
+    """
     seen: dict[str, set[object]] = {}
     for run in runs:
         with contextlib.suppress(BadInput), RunFile(run.folder) as file:

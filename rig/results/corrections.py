@@ -1,4 +1,4 @@
-"""Corrects a report's details after the run. The job stays as it was run, and the corrections lie beside it."""
+"""Corrects a report's details after the run. The stored job does not change; the corrections are kept beside it."""
 
 import contextlib
 import hashlib
@@ -24,7 +24,7 @@ def details_of(inputs: EvaluationInputs) -> Details:
 
 
 def correct(inputs: EvaluationInputs, file: Path) -> None:
-    """`file` is the corrected job, or has only the keys to change."""
+    """Stores the corrections in `file`, which is the corrected job or has only the keys to change."""
     document = Document.read(file)
     original = Details.of(inputs.procedure.job.document)
     given = Details.of(document)
@@ -32,7 +32,7 @@ def correct(inputs: EvaluationInputs, file: Path) -> None:
     if "procedure" in document.data:
         if document.data["procedure"] != ours:
             raise BadInput(f"{file} is a job for {document.data['procedure']}, not {ours}; give this test's job")
-        given = original.changes_to(given).corrected_by(given)  # so a key that the job has lost is removed
+        given = original.changes_to(given).corrected_by(given)  # this removes keys that the job no longer has
     elif not given.places():
         raise BadInput(f"{file} has no details; give it a table such as [customer], with a `name` in it")
     given, copies = _with_copies(given, document, inputs)
@@ -78,9 +78,9 @@ def attachments_of(inputs: EvaluationInputs) -> list[Attached]:
 
 
 def notices(inputs: EvaluationInputs) -> list[str]:
-    """What is corrected, and what the job file says that the report does not.
+    """Returns notices about what has been corrected, and about later edits of the job file.
 
-    That is never taken unasked: the job may have been edited for the next specimen.
+    Such edits are never applied automatically, because the job may have been edited for the next specimen.
     """
     original = Details.of(inputs.procedure.job.document)
     current = details_of(inputs)

@@ -1,4 +1,4 @@
-"""Reads what the index says of one folder. It loads no procedure and no driver, and evaluates nothing."""
+"""Reads one folder for the index. It loads no procedure and no driver, and evaluates nothing."""
 
 import contextlib
 import json
@@ -27,13 +27,19 @@ _DAMAGE = (BadInput, OSError, ValueError, LookupError, TypeError, AttributeError
 
 
 def describe(folder: Folder) -> Entry:
-    """A folder that cannot be read gives an entry with its `fault`. It neither hides the others nor is missed."""
+    """Returns the folder's entry. If the folder cannot be read, the entry has a `fault` and nothing is raised."""
     path = Path(folder.path)
     try:
-        entry = _of_run(folder.name, path) if folder.is_run else _of_evaluation(folder.name, path)
+        if folder.is_run:
+            entry = _of_run(folder.name, path)
+        else:
+            entry = _of_evaluation(folder.name, path)
         return _with_results(entry, path)
     except _DAMAGE as error:
-        fault = str(error) if isinstance(error, BadInput) else f"{path} is damaged ({error})"
+        if isinstance(error, BadInput):
+            fault = str(error)
+        else:
+            fault = f"{path} is damaged ({error})"
         return Entry(folder.name, "run" if folder.is_run else "evaluation", fault=fault)
 
 
@@ -52,7 +58,9 @@ def _of_run(name: str, path: Path) -> Entry:
             simulated=state.simulated,
             sensors=sorted({each.serial for each in run.channels.values() if each.serial}),
         )
-        return _with_details(entry, stored_files.unpack(run, "job"), path) if state.kind == "test" else entry
+        if state.kind == "test":
+            return _with_details(entry, stored_files.unpack(run, "job"), path)
+        return entry
 
 
 def _of_evaluation(name: str, path: Path) -> Entry:
@@ -88,7 +96,7 @@ def _with_details(entry: Entry, job: Document, path: Path) -> Entry:
 
 def _with_results(entry: Entry, path: Path) -> Entry:
     results: Mapping[str, Any] = {}
-    if entry.is_over and (path / "results.json").exists():  # those of a run that goes on are of an earlier part
+    if entry.is_over and (path / "results.json").exists():  # an unfinished run's results are out of date
         results = json.loads((path / "results.json").read_bytes())
     ends = [datetime.fromisoformat(point["end"]) for point in results.get("points", ()) if point["end"]]
     if entry.kind == "evaluation" and ends:

@@ -1,4 +1,4 @@
-"""From stored data to results.json, and to the drafts of the customer's document and the technical record."""
+"""Evaluates stored data, and writes results.json and the drafts of the customer's document and technical record."""
 
 import contextlib
 import json
@@ -38,7 +38,10 @@ def evaluate(
     calibrations: Path | None = None,
     language: str = "",
 ) -> Evaluation:
-    paths = [data_path] if isinstance(data_path, Path) else list(data_path)
+    if isinstance(data_path, Path):
+        paths = [data_path]
+    else:
+        paths = list(data_path)
     document = Document.read(job)
     procedure = read_job(document)
     with sources.opened(procedure, paths, options, calibrations) as data:
@@ -64,7 +67,9 @@ def report(
                 raise BadInput(f"{folder} is a recording, which has no customer or specimen; leave out --details")
             if language not in ("", ENGLISH.code):
                 raise BadInput(f"{folder} is a recording, whose summary is in English; leave out --language")
-            page = replace(morning_summary(opened), lab=find_lab(lab, [folder, Path()]) if pdf else None)
+            page = replace(morning_summary(opened), lab=None)
+            if pdf:
+                page = replace(page, lab=find_lab(lab, [folder, Path()]))
             return write_results(opened.folder, "recording", page, opened, pdf=pdf)
         if details:
             corrections.correct(opened, details)
@@ -77,17 +82,22 @@ def report(
 
 @contextlib.contextmanager
 def reopened(folder: Path) -> Iterator[EvaluationInputs | RunFile]:
-    """A recording has no job, and is given as its file."""
+    """Yields the inputs of a test or an evaluation. For a recording, which has no job, it yields the run file."""
     if evaluation_inputs.is_evaluation(folder):
         with evaluation_inputs.of_evaluation(folder) as inputs:
             yield inputs
     else:
         with RunFile(folder) as run:
-            yield evaluation_inputs.of_run(run) if run.state.kind == "test" else run
+            if run.state.kind == "test":
+                yield evaluation_inputs.of_run(run)
+            else:
+                yield run
 
 
 def lab_of(inputs: EvaluationInputs, named: Path | None) -> Lab:
-    return find_lab(named, [inputs.folder, *([inputs.job_file.parent] if inputs.job_file else []), Path()])
+    if inputs.job_file:
+        return find_lab(named, [inputs.folder, inputs.job_file.parent, Path()])
+    return find_lab(named, [inputs.folder, Path()])
 
 
 def report_of(inputs: EvaluationInputs, results: Results, lab: Lab) -> Report:
@@ -103,7 +113,7 @@ def language_of(report: Report, asked: str = "") -> Language:
 
 
 def _publish(inputs: EvaluationInputs, results: Results, recipe: Recipe | None = None, asked: str = "") -> Evaluation:
-    """A fault in the lab file or in a catalogue must not cost a run its results."""
+    """Writes the results and the drafts. A fault in the lab file or in a catalogue only gives a notice."""
     notices = []
     try:
         lab = lab_of(inputs, None)
@@ -156,13 +166,16 @@ def _result_files(procedure: str, page: Page, run: RunFile | None) -> dict[str, 
 
 
 def results_json(procedure: str, page: Page, run: RunFile | None) -> bytes:
-    stored = page.results.to_json(procedure, page.simulated, (lambda t: run.when(t).isoformat()) if run else None)
+    if run:
+        stored = page.results.to_json(procedure, page.simulated, lambda t: run.when(t).isoformat())
+    else:
+        stored = page.results.to_json(procedure, page.simulated)
     stored["warnings"] = [str(text) for text in (*page.troubles, *page.results.warnings)]
     return json.dumps(stored, indent=1, allow_nan=False).encode()
 
 
 def _write(folder: Path, results: Mapping[str, bytes], pages: Mapping[str, Page], pdf: bool) -> list[Path]:
-    """Draw the pages, and only then save all the files. So Ctrl-C never leaves new results beside an old report."""
+    """Draws the pages first and then saves all files, so that Ctrl-C never leaves new results beside an old report."""
     files = dict(results)
     try:
         for stem, page in pages.items():
@@ -185,7 +198,7 @@ def _put_all(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 
 def put(path: Path, content: bytes) -> Path:
-    """Whole or not at all."""
+    """Saves a file whole or not at all, and returns its path."""
     try:
         save(path, content)
     except OSError as error:

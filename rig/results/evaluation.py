@@ -1,4 +1,4 @@
-"""What an evaluation gives back. It stands apart from evaluate.py, which loads the libraries that draw a report."""
+"""Defines what an evaluation returns. It is separate from evaluate.py, which loads the slow drawing libraries."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

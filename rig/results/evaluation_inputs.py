@@ -1,4 +1,4 @@
-"""What the results in a folder rest on: a run's own job and readings, or those that `rig evaluate` was given."""
+"""Opens the job and the data behind a folder's results: a run's own, or those that `rig evaluate` was given."""
 
 import base64
 import contextlib
@@ -40,7 +40,7 @@ class EvaluationInputs:
 
 @dataclass(frozen=True)
 class Recipe:
-    """How `rig evaluate` was called. It keeps the job as it was then, with the files that it names."""
+    """Records how `rig evaluate` was called. It keeps the job as it was then, with the files that the job names."""
 
     job_file: Path
     job: str
@@ -54,13 +54,16 @@ class Recipe:
     format: int = FORMAT
 
     def document(self, folder: Path) -> Document:
-        beside = self.job_file.parent if self.job_file.parent.is_dir() else None
+        if self.job_file.parent.is_dir():
+            beside = self.job_file.parent
+        else:
+            beside = None
         document = Document(f"{self.job_file.name} (as stored in {folder})", self.job, Files(beside, dict(self.files)))
         document.stored = True
         return document
 
     def data_today(self, folder: Path) -> list[Path]:
-        """Returns where the data are. A run is known by its identity, so it may have been moved."""
+        """Returns where the data are. A run is found by its identity, even if it has been moved."""
         return [find_data(folder, path, self.measurements) if path in self.runs else path for path in self.data]
 
     def to_json(self, folder: Path) -> bytes:
@@ -107,13 +110,15 @@ def is_evaluation(folder: Path) -> bool:
 
 
 def name_of(paths: Sequence[Path]) -> str:
-    return ", ".join((path.parent if path.name == schema.FILE else path).resolve().name for path in paths)
+    """Returns the names of the data. A run is named after its folder."""
+    places = [path.parent if path.name == schema.FILE else path for path in paths]
+    return ", ".join(place.resolve().name for place in places)
 
 
 def of_run(run: RunFile) -> EvaluationInputs:
     procedure = read_job(stored_files.unpack(run, "job"))
     stored = Path(run.state.job_path or "")
-    job_file = stored if stored.is_absolute() else None  # it is not, in a run from another kind of system
+    job_file = stored if stored.is_absolute() else None  # a path from another operating system is not absolute
     data = sources.of_run(procedure, run, str(run.folder))
     return EvaluationInputs(procedure, data, run.folder, name_of([run.folder]), job_file, [run.state.measurement])
 
@@ -123,15 +128,20 @@ def of_evaluation(folder: Path) -> Iterator[EvaluationInputs]:
     recipe = Recipe.read(folder)
     procedure = read_job(recipe.document(folder))
     paths = recipe.data_today(folder)
-    options = (
-        replace(recipe.options, code_page=_code_page_then(recipe, folder)) if recipe.format == 1 else recipe.options
-    )
+    if recipe.format == 1:
+        options = replace(recipe.options, code_page=_code_page_then(recipe, folder))
+    else:
+        options = recipe.options
     with sources.opened(procedure, paths, options, recipe.calibrations) as data:
         yield EvaluationInputs(procedure, data, folder, name_of(paths), recipe.job_file, measurements_of(paths))
 
 
 def _code_page_then(recipe: Recipe, folder: Path) -> str:
-    """Format 1 chose between Windows-1252 and 1250 without storing its choice. The names that it did store show it."""
+    """Returns the code page that an evaluation of format 1 used.
+
+    That format chose between Windows-1252 and 1250 without storing the choice. The names that it stored show which one
+    it was.
+    """
     stored = [recipe.job, *recipe.options.units, *recipe.options.skip]
     with contextlib.suppress(OSError, ValueError):
         stored.append(json.dumps(json.loads((folder / "results.json").read_bytes()), ensure_ascii=False))
@@ -149,7 +159,10 @@ def _code_page_then(recipe: Recipe, folder: Path) -> str:
 
 
 def _places(path: Path, folder: Path) -> list[str]:
-    """From the folder, for when the two are moved together; and in full, for when only the folder is."""
+    """Returns the path relative to the folder, and the absolute path.
+
+    The first still works if both are moved together, and the second if only the folder is moved.
+    """
     whole = str(path.resolve())
     try:
         return [Path(os.path.relpath(whole, folder.resolve())).as_posix(), whole]

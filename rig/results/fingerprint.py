@@ -1,4 +1,4 @@
-"""A short name for a body of data, which any change to it changes."""
+"""Computes the fingerprint of a test's data. Any change to the data changes it."""
 
 import hashlib
 import json
@@ -20,9 +20,9 @@ _NOT_DATA = {"tripped"}  # `rig reset` clears it
 
 
 def fingerprints(folder: Path) -> list[str]:
-    """Those that the data have had as entries were added to the end of the event log. The last is today's.
+    """Returns every fingerprint that the data have had as the event log grew. The last is today's.
 
-    A note that is added after an issue changes nothing that was issued, and so the earlier fingerprint stays good.
+    A note that is added after an issue changes nothing that was issued, so the earlier fingerprint stays valid.
     """
     digest = hashlib.sha256()
     found = []
@@ -37,7 +37,7 @@ def as_printed(typed: str) -> str:
     digits = re.sub(r"[\s-]", "", typed).lower()
     if not re.fullmatch(f"[0-9a-f]{{{_DIGITS}}}", digits):
         raise BadInput(
-            f"'{typed}' is no file, and no fingerprint; give all {_DIGITS} signs from the report's first page"
+            f"'{typed}' is not a file or a fingerprint; give all {_DIGITS} characters from the report's first page"
         )
     return _grouped(digits)
 
@@ -52,7 +52,7 @@ def _rows(folder: Path) -> Iterator[tuple[str, tuple[Any, ...]]]:
         recipe = Recipe.read(folder)
         paths = recipe.data_today(folder)
         yield "job", (recipe.job,)
-        # Only the options that were given, so that one which heatrig gains later alters no fingerprint.
+        # Only the options that were given count, so that a new option in a later heatrig changes no fingerprint.
         usual = asdict(DEFAULTS)
         given = {key: value for key, value in asdict(recipe.options).items() if value != usual[key]}
         yield "options", (json.dumps(given, sort_keys=True),)
@@ -66,10 +66,12 @@ def _rows(folder: Path) -> Iterator[tuple[str, tuple[Any, ...]]]:
 
 
 def _encoded(value: bytes | str | float | None) -> bytes:
-    """With its kind and its length, so that no two rows give the same bytes."""
+    """Returns a value as bytes, with its type and its length, so that no two rows give the same bytes."""
     if value is None:
         return b"n"
     if isinstance(value, int | float):
         return b"f" + struct.pack("<d", value)
-    kind, content = (b"b", value) if isinstance(value, bytes) else (b"t", value.encode("utf-8", "surrogatepass"))
-    return kind + struct.pack("<Q", len(content)) + content
+    if isinstance(value, bytes):
+        return b"b" + struct.pack("<Q", len(value)) + value
+    content = value.encode("utf-8", "surrogatepass")
+    return b"t" + struct.pack("<Q", len(content)) + content

@@ -1,4 +1,4 @@
-"""What is known of every run and evaluation under a folder. The folders are the truth; the index is only a cache."""
+"""Lists every run and evaluation under a folder. The index is only a cache of what the folders hold."""
 
 import contextlib
 import hashlib
@@ -20,7 +20,7 @@ _FORMAT = 2  # a cache of another format is made again
 
 @dataclass(frozen=True)
 class Entry:
-    """A run or an evaluation, as its folder describes it."""
+    """Describes one run or evaluation."""
 
     folder: str  # from where the search began
     kind: str  # test, recording, import or evaluation
@@ -41,15 +41,18 @@ class Entry:
 
 
 class Index:
-    """Reads a folder again only if it has changed. With `keep`, that holds from one command to the next."""
+    """Reads a folder again only if it has changed. With `keep`, the cache is saved for the next command."""
 
     def __init__(self, root: Path, *, keep: bool = True) -> None:
         self.root = root
-        self._file = _cache_of(root) if keep else None
+        if keep:
+            self._file = _cache_of(root)
+        else:
+            self._file = None
         self._known: dict[str, tuple[str, Entry]] = self._load()
 
     def entries(self) -> list[Entry]:
-        """Returns them oldest first."""
+        """Returns the entries, oldest first."""
         folders = list(folders_under(self.root))
         stale = [each for each in folders if self._is_stale(each)]
         known = dict(self._known)
@@ -70,8 +73,10 @@ class Index:
         return version != folder.version or bool(entry.fault) or not entry.is_over
 
     def _load(self) -> dict[str, tuple[str, Entry]]:
+        if not self._file:
+            return {}
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-            stored = json.loads(self._file.read_bytes()) if self._file else {}
+            stored = json.loads(self._file.read_bytes())
             if stored["format"] == _FORMAT:
                 return {values[0]: (version, Entry(*values)) for version, values in stored["entries"]}
         return {}
@@ -85,6 +90,6 @@ class Index:
 
 
 def _cache_of(root: Path) -> Path:
-    """It is the account's own, so that a search changes nothing among the runs."""
+    """Returns the cache's path. It is in the user's own cache folder, so a search writes nothing among the runs."""
     name = hashlib.sha256(os.fsencode(root.resolve())).hexdigest()[:24]
     return platformdirs.user_cache_path("heatrig", appauthor=False) / f"index-{name}.json"

@@ -51,19 +51,19 @@ class Request:
 
 @dataclass(frozen=True)
 class Documents:
-    """The two PDFs of an issue."""
+    """Holds the two PDFs of an issue."""
 
     report: bytes
     record: bytes
 
 
 def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]]:
-    """The evaluation as it stands, and what was issued, by its PDF."""
+    """Issues the report or the certificates. Returns the evaluation, and each new issue by the path of its PDF."""
     with contextlib.ExitStack() as stack:
         inputs = stack.enter_context(evaluate.reopened(folder))
         if isinstance(inputs, RunFile):
             raise BadInput(f"{folder} is a recording, not a test; `rig report --pdf` prints its summary")
-        had = fingerprints(inputs.folder)
+        known_fingerprints = fingerprints(inputs.folder)
         if (run := inputs.data.run) and inputs.data.source != "log":
             _refuse_if_unfinished(run)
         lab = evaluate.lab_of(inputs, request.lab)
@@ -76,34 +76,39 @@ def issue(folder: Path, request: Request) -> tuple[Evaluation, dict[Path, Issue]
             _refuse_if_lacking(inputs, reports, request)
         kept = inputs.folder / register.FOLDER
         with register.holding(lab) as taken:  # from here on, no other process can come first
-            past = _Past(inputs, reports, lab, taken, had)
+            earlier = _EarlierIssues(inputs, reports, lab, taken, known_fingerprints)
             if request.revision is not None:
-                past.take_as_corrected()
-            broken_off = past.broken_off()
-            wanted = _wanted(inputs.folder, reports, request, past, bool(broken_off))
-            request = _with_earlier_tester(request, list(past.last.values()))
+                earlier.take_as_corrected()
+            interrupted = earlier.interrupted()
+            wanted = _wanted(inputs.folder, reports, request, earlier, bool(interrupted))
+            request = _with_earlier_tester(request, list(earlier.last.values()))
             _refuse_if_lacking(inputs, wanted, request)
-            language = _language(whole, request, past)
+            language = _language(whole, request, earlier)
             evaluation = evaluate.write_report(inputs, whole, language)
-            made = _make(inputs, wanted, request, language, had[-1], past, may_repeat=not broken_off)
-            if fingerprints(inputs.folder)[-1] != had[-1]:
+            made = _make(inputs, wanted, request, language, known_fingerprints[-1], earlier, may_repeat=not interrupted)
+            if fingerprints(inputs.folder)[-1] != known_fingerprints[-1]:
                 raise BadInput(f"the data of {folder} changed while the report was made; issue it again")
             if any(_SAME in each.changes for each, _ in made):
                 evaluation.notices.append(f"{_SAME} To correct a detail, edit its file and revise with --details.")
-            if broken_off:
+            if interrupted:
                 evaluation.notices.append(
-                    "An earlier `rig issue` was broken off. It is now finished, under its number."
+                    "An earlier `rig issue` was interrupted. It has now been finished, with the same number."
                 )
             with uninterrupted(is_last=True):
-                _withdraw_twins([each for each, _ in made], past, lab.register)
-                return evaluation, _keep(broken_off, made, lab.register, kept)
+                _withdraw_duplicates([each for each, _ in made], earlier, lab.register)
+                return evaluation, _keep(interrupted, made, lab.register, kept)
 
 
-class _Past:
-    """What has been issued for this test before, from this folder or from another."""
+class _EarlierIssues:
+    """Holds what has been issued for this test before, from this folder or from another."""
 
     def __init__(
-        self, inputs: EvaluationInputs, reports: Sequence[Report], lab: Lab, taken: Sequence[Issue], had: list[str]
+        self,
+        inputs: EvaluationInputs,
+        reports: Sequence[Report],
+        lab: Lab,
+        taken: Sequence[Issue],
+        known_fingerprints: list[str],
     ) -> None:
         assert lab.file
         self._folder = inputs.folder
@@ -113,25 +118,25 @@ class _Past:
         self.standings.read(lab.register)
         self.standings.read(inputs.folder / register.FOLDER)
         self.last: dict[str, Issue] = {}  # by item
-        self.twins: list[tuple[str, Issue]] = []  # further numbers that an earlier heatrig gave to an item
+        self.duplicates: list[tuple[str, Issue]] = []  # further numbers that an earlier heatrig gave to an item
         self.alike: list[Issue] = []  # those of another table, which this one may correct
         for report in reports:
             item = item_of(report)
             test = identity_of(report, inputs)
             numbers = {each.number for each in self.own if each.item == item}
             for each in self.taken:
-                same_data = each.test is None and each.item == item and each.fingerprint in had
+                same_data = each.test is None and each.item == item and each.fingerprint in known_fingerprints
                 if same_data or is_for(each, test, item):
                     numbers.add(each.number)
             if found := [each for each in (*self.own, *self.taken) if each.number in numbers]:
                 last = self.last[item] = max(found, key=self._rank)
-                twins = {each.number: each for each in found if each.number != last.number and self._holds(each)}
-                self.twins += [(item, each) for each in twins.values()]
+                duplicates = {each.number: each for each in found if each.number != last.number and self._holds(each)}
+                self.duplicates += [(item, each) for each in duplicates.values()]
             else:
                 self.alike += [each for each in self.taken if may_correct(each, test, item) and self._holds(each)]
 
     def take_as_corrected(self) -> None:
-        """A person who asks for a revision says that this table corrects the earlier one."""
+        """Treats this table as a correction of the earlier one, as the request for a revision says."""
         for each in self.alike:
             if each.item in self.last:
                 names = f"{self.last[each.item].name} and {each.name}"
@@ -148,31 +153,36 @@ class _Past:
     def is_withdrawn(self, issue: Issue) -> bool:
         return self.standings.withdrawal(issue.number.text, issue.revision) is not None
 
-    def broken_off(self) -> list[Issue]:
-        """Returns those that were issued from this folder, but that only the register has whole."""
+    def interrupted(self) -> list[Issue]:
+        """Returns the issues from this folder whose PDF reached the register, but not the folder."""
         kept = self._folder / register.FOLDER
         ours = [each for each in self.last.values() if each.folder == str(self._folder.resolve())]
         return [each for each in ours if each.register and not (kept / f"{each.stem}.pdf").exists()]
 
 
-def _wanted(folder: Path, reports: Sequence[Report], request: Request, past: _Past, resuming: bool) -> list[Report]:
-    """Returns the reports that may be issued now. BadInput if that would give a test a second number."""
+def _wanted(
+    folder: Path, reports: Sequence[Report], request: Request, earlier: _EarlierIssues, resuming: bool
+) -> list[Report]:
+    """Returns the reports that may be issued now. Raises BadInput if a test would get a second number."""
     if request.revision is not None:
-        if not past.last:
+        if not earlier.last:
             raise BadInput(f"{folder} has no issued report to revise; leave out --revise")
         if not request.revision.strip():
             raise BadInput("--revise needs a reason; say what changed, and why")
         return list(reports)
-    valid = {item: each for item, each in past.last.items() if not past.is_withdrawn(each)}
-    elsewhere = [each for each in valid.values() if each not in past.own and each.folder != str(folder.resolve())]
+    valid = {item: each for item, each in earlier.last.items() if not earlier.is_withdrawn(each)}
+    elsewhere = [each for each in valid.values() if each not in earlier.own and each.folder != str(folder.resolve())]
     wanted = [report for report in reports if item_of(report) not in valid]
     if elsewhere:
         names = ", ".join(each.name_with_verdict for each in elsewhere)
-        origin = f", from {elsewhere[0].folder}" if elsewhere[0].folder else ""
+        if elsewhere[0].folder:
+            origin = f", from {elsewhere[0].folder}"
+        else:
+            origin = ""
         remedy = 'To replace it by these results, add --revise "what changed, and why"'
         raise BadInput(f"this test is issued already, as {names}{origin}. One test has one number. {remedy}")
-    if past.alike and not request.is_new_test:
-        names = ", ".join(each.name_with_verdict for each in past.alike)
+    if earlier.alike and not request.is_new_test:
+        names = ", ".join(each.name_with_verdict for each in earlier.alike)
         raise BadInput(
             f"this specimen already has {names}, from another table of points. "
             'If this table corrects that one, add --revise "what changed, and why". '
@@ -185,14 +195,14 @@ def _wanted(folder: Path, reports: Sequence[Report], request: Request, past: _Pa
     return wanted
 
 
-def _language(whole: Report, request: Request, past: _Past) -> Language:
-    """A revision keeps the language of the report that it replaces, unless another is asked for."""
-    earlier = [each.language for each in past.last.values() if each.language]
-    return evaluate.language_of(whole, request.language or next(iter(earlier), ""))
+def _language(whole: Report, request: Request, earlier: _EarlierIssues) -> Language:
+    """Returns the language that was asked for, or else that of the report that is replaced, or else the default."""
+    languages = [each.language for each in earlier.last.values() if each.language]
+    return evaluate.language_of(whole, request.language or next(iter(languages), ""))
 
 
 def _record_decision(whole: Report, decision: str) -> None:
-    """A test with a sensor that has failed a calibration is issued only if a person decides so, and says why."""
+    """Adds the decision to the deviations. If a sensor has failed a calibration, a decision is required."""
     doubts = [text for text in whole.data.warnings if FAILED.made(text) or FAILED_SINCE.made(text)]
     if doubts and not decision:
         remedy = '`rig recall SERIAL` shows how far the results move. To issue it all the same, add --decision "why"'
@@ -212,7 +222,7 @@ def _refuse_if_unfinished(run: RunFile) -> None:
 
 
 def _with_earlier_tester(request: Request, earlier: Sequence[Issue]) -> Request:
-    """Who tested stays true. Who authorised one revision has not thereby authorised the next."""
+    """Fills in the earlier issue's tester if none is given. Each revision must still be authorised anew."""
     if request.tested_by.strip() or not earlier:
         return request
     return replace(request, tested_by=max(earlier, key=lambda each: each.revision).tested_by)
@@ -224,7 +234,10 @@ def _refuse_if_lacking(inputs: EvaluationInputs, reports: Sequence[Report], requ
     for report in reports:
         lacks += report.lacks()
         if (verdict := report.results.verdict) in ("invalid", "incomplete"):
-            what = report.certificate.name if report.certificate else "the test"
+            if report.certificate:
+                what = report.certificate.name
+            else:
+                what = "the test"
             lacks.append(Lack(f"a verdict, since {what} is {verdict}", "`rig report` says why"))
     lacks = [each for each in dict.fromkeys(lacks) if each.essential or not request.accept_missing]
     if not lacks:
@@ -242,11 +255,11 @@ def _make(
     request: Request,
     language: Language,
     fingerprint: str,
-    past: _Past,
+    earlier: _EarlierIssues,
     *,
     may_repeat: bool,
 ) -> list[tuple[Issue, Documents]]:
-    """Every PDF is made before any is kept, so that a fault takes no number."""
+    """Returns the new issues with their PDFs. It stores nothing, so a fault in one PDF uses up no number."""
     today = datetime.now().astimezone().date()
     made: list[tuple[Issue, Documents]] = []
     stored = {item_of(report): _results_json(report) for report in reports}
@@ -256,11 +269,11 @@ def _make(
         )
         for report in reports
     }
-    changed = [item for item in stated if item not in past.last or past.last[item].stated != stated[item]]
-    changed += [item for item, _ in past.twins]
+    changed = [item for item in stated if item not in earlier.last or earlier.last[item].stated != stated[item]]
+    changed += [item for item, _ in earlier.duplicates]
     for report in progress.each("Writing the documents", reports):
         item = item_of(report)
-        old = past.last.get(item)
+        old = earlier.last.get(item)
         if request.revision is not None and old:
             if item not in changed and (changed or not may_repeat):
                 continue  # one corrected certificate does not withdraw the others
@@ -268,18 +281,18 @@ def _make(
             revision = old.revision + 1
             changes = [request.revision.strip(), *(revisions.differences(old.stated, stated[item], report) or [_SAME])]
         else:
-            so_far = [*past.taken, *past.own, *(each for each, _ in made)]
+            so_far = [*earlier.taken, *earlier.own, *(each for each, _ in made)]
             number = register.next_number(report.lab, so_far, today.year, report.data.simulated)
             revision = 1
             changes = []
-        if old and (withdrawal := past.standings.withdrawal(old.number.text, old.revision)):
+        if old and (withdrawal := earlier.standings.withdrawal(old.number.text, old.revision)):
             when = date.fromisoformat(withdrawal.date)
             changes.append(
                 phrase("{report} was withdrawn on {date}: {why}", report=_name(old), date=when, why=withdrawal.reason)
             )
         changes += [
             phrase("It also replaces {report}, of the same test.", report=_name(each))
-            for of, each in past.twins
+            for of, each in earlier.duplicates
             if of == item
         ]
         new = Issue(
@@ -313,8 +326,11 @@ def _name(issue: Issue) -> str:
 
 
 def _printed(report: Report, language: Language, whole: bytes, new: Issue, old: Issue | None) -> Documents:
-    """`whole` is the report's results.json."""
-    replaces = phrase("{report} of {date}", report=_name(old), date=date.fromisoformat(old.date)) if old else ""
+    """Returns the two PDFs of an issue. `whole` is the report's results.json."""
+    if old:
+        replaces = phrase("{report} of {date}", report=_name(old), date=date.fromisoformat(old.date))
+    else:
+        replaces = ""
     issued_on = day(date.fromisoformat(new.date))
     imprint = Imprint(_name(new), issued_on, new.tested_by, new.authorised_by, new.fingerprint, replaces, new.changes)
     with progress.step(f"Writing {new.name}"):
@@ -341,22 +357,22 @@ def _without_internals(whole: bytes, page: Page) -> bytes:
     return json.dumps(stored, indent=1).encode()
 
 
-def _withdraw_twins(made: Sequence[Issue], past: _Past, in_register: Path) -> None:
+def _withdraw_duplicates(made: Sequence[Issue], earlier: _EarlierIssues, in_register: Path) -> None:
     for new in made:
-        for twin in (each for item, each in past.twins if item == new.item):
+        for duplicate in (each for item, each in earlier.duplicates if item == new.item):
             reason = f"{new.name} replaces it"
-            withdrawal = Withdrawal(twin.number.text, twin.revision, new.date, new.authorised_by, reason)
-            register.keep_withdrawal(withdrawal, twin, in_register)
+            withdrawal = Withdrawal(duplicate.number.text, duplicate.revision, new.date, new.authorised_by, reason)
+            register.keep_withdrawal(withdrawal, duplicate, in_register)
 
 
 def _keep(
-    broken_off: Sequence[Issue], made: Sequence[tuple[Issue, Documents]], in_register: Path, with_run: Path
+    interrupted: Sequence[Issue], made: Sequence[tuple[Issue, Documents]], in_register: Path, with_run: Path
 ) -> dict[Path, Issue]:
     try:
         with_run.mkdir(exist_ok=True)
     except OSError as error:
         raise BadInput(f"{with_run} cannot be made ({error.strerror}); check the folder's permissions") from None
-    issued = {register.restore(each, in_register, with_run): each for each in broken_off}
+    issued = {register.restore(each, in_register, with_run): each for each in interrupted}
     for each, documents in made:
         register.keep(each, documents.report, in_register, documents.record)
         issued[register.keep(each, documents.report, with_run, documents.record)] = each

@@ -1,4 +1,4 @@
-"""Answers "this sensor has failed its calibration: what did we certify with it?" It alters nothing."""
+"""Finds the tests and reports that used a sensor which has failed its calibration. It changes nothing."""
 
 import contextlib
 import math
@@ -25,7 +25,7 @@ from rig.results.index import Entry, Index
 from rig.results.judging import results_of
 from rig.results.register import Issue, issues_in
 from rig.results.search import Search, report_names
-from rig.results.sensor_records import next_calibration, rigs_own
+from rig.results.sensor_records import next_calibration, rig_records_folder
 from rig.results.standing import Standings, registers_of, reports_of, standings_under
 from rig.storage.identity import is_run_path
 from rig.storage.joined import open_runs
@@ -37,7 +37,7 @@ _DAY = 86400.0  # a typed record has a date, but no time of day
 
 @dataclass(frozen=True)
 class Move:
-    """The largest change of one result over all the points."""
+    """Holds the largest change of one result over all the points."""
 
     name: str
     place: str
@@ -51,7 +51,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Affected:
-    """A run or an evaluation that used the sensor."""
+    """Describes a run or an evaluation that used the sensor."""
 
     entry: Entry
     reports: list[str]
@@ -69,7 +69,7 @@ class Affected:
 class Recall:
     last_good: Record | None
     new: Record | None
-    earlier_failures: list[Record]  # what the sensor was used for before each of these is affected too
+    earlier_failures: list[Record]  # the tests before each of these are affected too
     affected: list[Affected]
     elsewhere: list[Issue]  # valid reports that did or may use it, and whose folders were not among those searched
     unreadable: list[Entry]
@@ -77,7 +77,10 @@ class Recall:
 
 @record_files.reading_once()
 def recall(serial: str, root: Path, given: Path | None) -> Recall:
-    """`given` is where the new record is. The records of each run's own rig count too."""
+    """Evaluates again each test under `root` that the sensor's new record puts in doubt.
+
+    `given` is where the new record is. The records of each run's own rig are used too.
+    """
     if given and not record_files.read_records(given, [serial]):
         raise BadInput(f"--calibrations: {given} has no record of {serial}; check the path and the serial number")
     entries = Index(root).entries()
@@ -88,9 +91,12 @@ def recall(serial: str, root: Path, given: Path | None) -> Recall:
         known = {name for each in entries for name in each.sensors}
         raise BadInput(f"nothing under {root} has used a sensor '{serial}'; {suggest(serial, known)}")
     records = _records(serial, root, users, given)
-    new = records[-1] if records else None
+    if records:
+        new = records[-1]
+    else:
+        new = None
     failures = [each for each in records[:-1] if each.verdict == "fail"]
-    # The sensor's own calibrations measured it, and did not measure with it.
+    # The sensor's own calibrations are left out, because their results do not depend on its accuracy.
     users = [each for each in users if not record_files.read_records(root / each.folder, [serial])]
     users = [each for each in users if _is_in_doubt(each.ended, records)]
     standings = standings_under(root, entries)
@@ -99,15 +105,17 @@ def recall(serial: str, root: Path, given: Path | None) -> Recall:
         made = record_files.read_records(root / entry.folder)
         found = Affected(entry, report_names(entry, standings), [each.table.serial for each in made])
         try:
-            affected.append(_evaluated(found, root / entry.folder, serial, records) if records else found)
+            if records:
+                found = _evaluated(found, root / entry.folder, serial, records)
         except BadInput as error:
-            affected.append(replace(found, problem=error.faults[0]))
+            found = replace(found, problem=error.faults[0])
+        affected.append(found)
     elsewhere = [each for each in elsewhere if _may_be_in_doubt(each, records)]
     return Recall(_last_good(records[:-1]), new, failures, affected, elsewhere, unreadable)
 
 
 def _issued_elsewhere(serial: str, root: Path, entries: Sequence[Entry]) -> list[Issue]:
-    """A folder may have been archived or deleted. The register still knows its report."""
+    """Returns the valid reports that may have used the sensor, and whose folders were archived or deleted."""
     seen = {(each.number, each.revision) for entry in entries for each in reports_of(entry)}
     found = []
     for folder in sorted(registers_of(root, entries)):
@@ -133,7 +141,7 @@ def _records(serial: str, root: Path, users: Sequence[Entry], given: Path | None
             continue
         with RunFile(folder, read_only=True) as run:
             found += filter(None, map(record_of, _channels_of(serial, run)))
-            places.add(rigs_own(run))
+            places.add(rig_records_folder(run))
     for place in sorted(filter(None, places), key=lambda place: (place == given, place)):
         found += record_files.read_records(place, [serial])
     real = [record for record in found if not record.table.simulated]
@@ -143,10 +151,10 @@ def _records(serial: str, root: Path, users: Sequence[Entry], given: Path | None
 def _places_of(recipe: Recipe, folder: Path) -> set[Path | None]:
     """Returns where the records are that an evaluation was given, or would be given today."""
     places = {recipe.calibrations, _beside_the_job(recipe, folder)}
-    with contextlib.suppress(BadInput):  # that its run is gone is said when it is evaluated
+    with contextlib.suppress(BadInput):  # a missing run is reported when it is evaluated
         for path in filter(is_run_path, recipe.data_today(folder)):
             with RunFile(path, read_only=True) as run:
-                places.add(rigs_own(run))
+                places.add(rig_records_folder(run))
     return places
 
 
@@ -164,16 +172,21 @@ def _channels_of(serial: str, run: RunFile) -> list[Channel]:
 
 
 def _last_good(records: Sequence[Record]) -> Record | None:
-    """A mere matching does not show that the sensor was good."""
+    """Returns the last record that shows the sensor to be good. A matching to other sensors does not show that."""
     return next((each for each in reversed(records) if each.verdict != "fail" and not each.table.matching), None)
 
 
 def _doubtful_periods(records: Sequence[Record]) -> list[tuple[float, float]]:
-    """Returns the time since the last good calibration before the newest, and that which led up to each failure."""
+    """Returns the periods in which the sensor may have been wrong.
+
+    Each begins at a good calibration. One has no end, and the others end at a failed calibration.
+    """
 
     def start(place: int) -> float:
         good = _last_good(records[:place])
-        return good.table.date.timestamp() if good else -math.inf
+        if good:
+            return good.table.date.timestamp()
+        return -math.inf
 
     failed = [place for place, each in enumerate(records) if each.verdict == "fail"]
     return [(start(-1), math.inf), *((start(place), records[place].table.date.timestamp() + _DAY) for place in failed)]
@@ -191,9 +204,15 @@ def _may_be_in_doubt(issue: Issue, records: Sequence[Record]) -> bool:
 
 
 def _evaluated(found: Affected, folder: Path, serial: str, records: Sequence[Record]) -> Affected:
-    recipe = Recipe.read(folder) if found.entry.kind == "evaluation" else None
-    paths = recipe.data_today(folder) if recipe else [folder]
-    used = recipe.calibrations if recipe else None
+    """Returns the test with how its results move when the sensor's next record replaces the one that it used."""
+    recipe = None
+    paths = [folder]
+    given = None
+    if found.entry.kind == "evaluation":
+        recipe = Recipe.read(folder)
+        paths = recipe.data_today(folder)
+        given = recipe.calibrations
+    used = given
     record = records[-1]
     if recipe and not all(map(is_run_path, paths)):
         used = used or _beside_the_job(recipe, folder)
@@ -201,15 +220,18 @@ def _evaluated(found: Affected, folder: Path, serial: str, records: Sequence[Rec
     else:
         with open_runs(paths, read_only=True) as run:
             own = _channels_of(serial, run)
-            later = next_calibration(run, own[0], records) if own else None
-            had = record_of(own[0]) if own else None
+            later = None
+            had = None
+            if own:
+                later = next_calibration(run, own[0], records)
+                had = record_of(own[0])
             if not later and had and had.table.date == record.table.date and record.verdict != "fail":
                 raise BadInput("no record was found that is newer than the one it used; name one with --calibrations")
             record = later or record
             if found.entry.kind not in ("test", "evaluation"):
                 return replace(found, moves=[_move_of_mean(run, each.name, record) for each in own])
     with _with_record(used, record) as calibrations:
-        before = _results(folder, paths, recipe, recipe.calibrations if recipe else None)
+        before = _results(folder, paths, recipe, given)
         after = _results(folder, paths, recipe, calibrations)
     return replace(found, verdicts=(before.verdict, after.verdict), moves=_moves(before, after))
 
@@ -224,8 +246,11 @@ def _move_of_mean(run: RunFile, name: str, record: Record) -> Move:
 
 @contextlib.contextmanager
 def _with_record(used: Path | None, record: Record) -> Iterator[Path]:
-    """Gives a folder with this record, and with those that an evaluation was given for the other sensors."""
-    others = record_files.read_records(used) if used else []
+    """Yields a folder with this record, and with those that an evaluation was given for the other sensors."""
+    if used:
+        others = record_files.read_records(used)
+    else:
+        others = []
     with tempfile.TemporaryDirectory(prefix="heatrig-") as scratch:
         for each in others:
             if serial_key(each.table.serial) != serial_key(record.table.serial):
@@ -240,17 +265,23 @@ def _results(folder: Path, paths: Sequence[Path], recipe: Recipe | None, calibra
         with sources.opened(procedure, paths, recipe.options, calibrations) as data:
             return results_of(procedure, data)
     with open_runs(paths, read_only=True) as run:
-        procedure = read_job(recipe.document(folder) if recipe else stored_files.unpack(run, "job"))
+        if recipe:
+            procedure = read_job(recipe.document(folder))
+        else:
+            procedure = read_job(stored_files.unpack(run, "job"))
         return results_of(procedure, sources.of_run(procedure, run, str(folder), calibrations))
 
 
 def _moves(before: Results, after: Results) -> list[Move]:
-    """Returns the results that move, those that a terminal shows first."""
+    """Returns the results that change, beginning with those that a terminal shows."""
     largest: dict[str, Move] = {}
     later = tables_of(after.summary, after.points)
     for place, values in tables_of(before.summary, before.points).items():
         for key, value in values.items():
             move = Move(key, place, value, later.get(place, {}).get(key, value))
-            if abs(move.size) > (abs(largest[key].size) if key in largest else 1e-9 * abs(value.value)):
+            threshold = 1e-9 * abs(value.value)
+            if key in largest:
+                threshold = abs(largest[key].size)
+            if abs(move.size) > threshold:
                 largest[key] = move
     return sorted(largest.values(), key=lambda move: move.name not in before.headline)

@@ -1,4 +1,4 @@
-"""The reports that have been issued. Each is a PDF with a record beside it, and neither is ever written again."""
+"""Stores the issued reports. Each is a PDF with a record beside it, and neither is ever overwritten."""
 
 import contextlib
 import hashlib
@@ -34,7 +34,7 @@ class Number:
 
 @dataclass(frozen=True)
 class TestIdentity:
-    """What tells one test from another, whichever folder its results are in."""
+    """Identifies a test, whichever folder its results are in."""
 
     __test__ = False  # not one of pytest's
 
@@ -83,12 +83,18 @@ class Issue:
 
     @property
     def name_with_verdict(self) -> str:
-        return f"{self.name} ({'no verdict' if self.verdict == 'none' else self.verdict.upper()})"
+        if self.verdict == "none":
+            return f"{self.name} (no verdict)"
+        return f"{self.name} ({self.verdict.upper()})"
 
     @property
     def stem(self) -> str:
-        revision = "" if self.revision == 1 else f"-r{self.revision}"
-        return slug(self.number.text) + revision + (f"_{slug(self.item)}" if self.item else "")
+        stem = slug(self.number.text)
+        if self.revision != 1:
+            stem += f"-r{self.revision}"
+        if self.item:
+            stem += f"_{slug(self.item)}"
+        return stem
 
     def is_this(self, pdf: bytes) -> bool:
         return hashlib.sha256(pdf).hexdigest() == self.pdf_sha256
@@ -102,13 +108,16 @@ class Issue:
 
 
 def name_of(number: str, revision: int) -> str:
-    return number if revision == 1 else f"{number} revision {revision}"
+    if revision == 1:
+        return number
+    return f"{number} revision {revision}"
 
 
 def issues_in(folder: Path, *, revisions_only: bool = False) -> list[Issue]:
-    """Each number's revisions, oldest first. `revisions_only` may leave out first issues, which replace nothing."""
+    """Returns the issues in a folder, by number and revision. With `revisions_only`, first issues may be left out."""
     found = []
-    for path in folder.glob("*-r[0-9]*.json" if revisions_only else "*.json"):
+    pattern = "*-r[0-9]*.json" if revisions_only else "*.json"
+    for path in folder.glob(pattern):
         with _reading(path, FORMAT) as stored:
             test = stored.get("test") and TestIdentity(**stored["test"])
             found.append(Issue(**{**stored, "number": Number(**stored["number"]), "test": test}))
@@ -137,7 +146,7 @@ def _reading(path: Path, newest: int) -> Iterator[dict[str, Any]]:
 
 @contextlib.contextmanager
 def holding(lab: "Lab") -> Iterator[list[Issue]]:
-    """All that the laboratory has issued. Nobody else takes a number until the block ends."""
+    """Locks the register, and yields all that the laboratory has issued. Nobody else can take a number meanwhile."""
     lock = FileLock(lab.register / "register.lock")
     try:
         make_like_parent(lab.register)
@@ -153,10 +162,16 @@ def holding(lab: "Lab") -> Iterator[list[Issue]]:
 
 
 def next_number(lab: "Lab", taken: Sequence[Issue], year: int, simulated: bool) -> Number:
-    prefix = _SIMULATED if simulated else ""
+    if simulated:
+        prefix = _SIMULATED
+    else:
+        prefix = ""
     series = prefix + lab.series(year)
     counts = [each.number.count for each in taken if each.number.series == series]
-    first = 1 if simulated or _has_earlier_years(lab, taken, year) else lab.tables.first_number
+    if simulated or _has_earlier_years(lab, taken, year):
+        first = 1
+    else:
+        first = lab.tables.first_number
     count = max([first, *(each + 1 for each in counts)])
     # Another pattern may have given the same text, and a PDF may have lost its record.
     texts = {slug(each.number.text).casefold() for each in taken}
@@ -170,18 +185,21 @@ def next_number(lab: "Lab", taken: Sequence[Issue], year: int, simulated: bool) 
 
 
 def _has_earlier_years(lab: "Lab", taken: Sequence[Issue], year: int) -> bool:
-    """`first_number` is for the year in which a laboratory takes heatrig into use."""
+    """Returns whether an earlier year has reports. `first_number` applies only to the first year."""
     earlier = {lab.series(each) for each in range(year - 50, year)} - {lab.series(year)}
     return any(each.number.series in earlier for each in taken)
 
 
 def keep(issue: Issue, pdf: bytes, folder: Path, technical_record: bytes = b"") -> Path:
-    """The record is what makes the PDF an issued one. Until it is there, the PDF does not have its name."""
+    """Stores an issue in a folder, and returns its PDF.
+
+    A PDF counts as issued only when its record exists, so it has a temporary name until then.
+    """
     file = folder / f"{issue.stem}.pdf"
     record = file.with_suffix(".json")
     for path in (file, record):
         if path.exists():
-            raise BadInput(f"{path} is there already, and is never overwritten; if it was not issued, move it out")
+            raise BadInput(f"{path} already exists, and is never overwritten; if it was not issued, move it elsewhere")
     if issue.record_sha256:
         _write(issue.record_in(folder), technical_record)
     _write(file.with_name(f".{issue.stem}.waiting"), pdf)
@@ -198,7 +216,7 @@ def keep_withdrawal(withdrawal: Withdrawal, issue: Issue, folder: Path) -> None:
 
 
 def _finish_keeping(folder: Path) -> None:
-    """Names each waiting PDF whose record has been written. One without a record was never issued."""
+    """Renames each waiting PDF whose record has been written. One without a record was never issued."""
     for waiting in folder.glob(".*.waiting"):
         stem = waiting.name.removeprefix(".").removesuffix(".waiting")
         record = folder / f"{stem}.json"
@@ -213,12 +231,15 @@ def _finish_keeping(folder: Path) -> None:
 
 
 def restore(issue: Issue, register: Path, folder: Path) -> Path:
-    """Gives a run's folder its copy of a report that only the register got, because the issue was broken off."""
+    """Copies a report from the register to its run's folder, after an interrupted issue."""
     _finish_keeping(folder)
     if (folder / f"{issue.stem}.json").exists():
         return folder / f"{issue.stem}.pdf"
     try:
-        record = issue.record_in(register).read_bytes() if issue.record_sha256 else b""
+        if issue.record_sha256:
+            record = issue.record_in(register).read_bytes()
+        else:
+            record = b""
         return keep(issue, (register / f"{issue.stem}.pdf").read_bytes(), folder, record)
     except OSError as error:
         raise BadInput(f"{error.filename} cannot be read ({error.strerror}); restore it from a backup") from None

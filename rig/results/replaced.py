@@ -1,4 +1,4 @@
-"""Evaluates the measurements that were replaced, so that a point is not repeated unseen until it passes."""
+"""Evaluates the measurements that were replaced, so that the report shows if a point was repeated until it passed."""
 
 import copy
 from collections import Counter
@@ -32,14 +32,19 @@ def earlier_attempts(procedure: Procedure, data: Data) -> list[EarlierAttempt]:
         EarlierAttempt(Replaced(each, each.end or 0.0, "", _LATER_IN_THE_LOG), _result(procedure, data, each))
         for each in data.passed_over
     ]
-    for each in data.run.replaced() if data.run else ():
-        point = _result(procedure, data, each.checkpoint) if data.source == "own run" else None
+    if not data.run:
+        return attempts
+    for each in data.run.replaced():
+        if data.source == "own run":
+            point = _result(procedure, data, each.checkpoint)
+        else:
+            point = None
         attempts.append(EarlierAttempt(each, point))
     return attempts
 
 
 def _result(procedure: Procedure, data: Data, attempt: Checkpoint) -> Point | None:
-    """Returns what this measurement gives in the place of the one that replaced it."""
+    """Returns the point that this measurement would give if it had not been replaced."""
     then = copy.copy(data)
     then.warnings = []
     then.take([attempt])
@@ -57,11 +62,17 @@ def _result(procedure: Procedure, data: Data, attempt: Checkpoint) -> Point | No
 def failed_attempts(attempts: list[EarlierAttempt]) -> list[Text]:
     """Returns a deviation for each point that failed before it was measured again."""
     failed = Counter(each.point.name for each in attempts if each.point and each.point.finding == "not met")
-    return [_FAILED_OFTEN(name, count=count) if count > 1 else _FAILED_ONCE(name) for name, count in failed.items()]
+    deviations: list[Text] = []
+    for name, count in failed.items():
+        if count > 1:
+            deviations.append(_FAILED_OFTEN(name, count=count))
+        else:
+            deviations.append(_FAILED_ONCE(name))
+    return deviations
 
 
 def unexplained_failures(attempts: list[EarlierAttempt], data: Data) -> list[Lack]:
-    """Returns a lack for each point that failed earlier in a time series: nobody has said why that does not count."""
+    """Returns a lack for each point that failed earlier in a time series, with no reason given to ignore that."""
     passed_over = [each.point for each in attempts if each.replaced.checkpoint in data.passed_over]
     failed = dict.fromkeys(point.name for point in passed_over if point and point.finding == "not met")
     return [Lack("attempt", _NOT_WITHDRAWN(name), name) for name in failed]

@@ -1,4 +1,4 @@
-"""Makes a run's report in a process of its own, so that a recorder never holds the libraries that draw it."""
+"""Makes a run's report in a separate process, so that a recorder never loads the drawing libraries."""
 
 import contextlib
 import pickle
@@ -10,8 +10,8 @@ from rig.results.evaluation import Evaluation
 
 
 def report_apart(folder: Path) -> Evaluation:
-    """Gives and raises what `report` does."""
-    if "matplotlib" not in sys.modules:  # else there is nothing left to spare
+    """Returns and raises what `report` does."""
+    if "matplotlib" not in sys.modules:  # once it is loaded, another process saves no memory
         command = [sys.executable, "-P", "-m", __name__, str(folder)]
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
             answer = subprocess.check_output(
@@ -22,7 +22,7 @@ def report_apart(folder: Path) -> Evaluation:
             )
             evaluation: Evaluation = pickle.loads(answer)
             return evaluation
-    return _report(folder)  # a fault is raised here, as itself
+    return _report(folder)  # if the other process failed, this raises the real error
 
 
 def _report(folder: Path) -> Evaluation:

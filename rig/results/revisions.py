@@ -1,4 +1,4 @@
-"""What an issued report stated, and how a revision differs from it."""
+"""Records what an issued report stated, and finds how a revision differs from it."""
 
 import hashlib
 from collections.abc import Mapping
@@ -36,7 +36,9 @@ _NAMES = {
 def stated_in(report: Report, results_json: bytes, fingerprint: str, tested_by: str, language: str) -> dict[str, str]:
     lab = report.lab
     particulars = report.particulars
-    wording = lab.tables.wording.model_dump_json().encode() + (lab.logo.content if lab.logo else b"")
+    wording = lab.tables.wording.model_dump_json().encode()
+    if lab.logo:
+        wording += lab.logo.content
     stated = {
         _VERDICT: report.results.verdict,
         _DATA: fingerprint,

@@ -1,4 +1,4 @@
-"""Finds the reports that have been issued for a test before, from whichever folder. One test has one number."""
+"""Finds the reports that have already been issued for a test, from any folder. One test has one number."""
 
 import contextlib
 import hashlib
@@ -25,37 +25,51 @@ def reports_in(whole: Report) -> list[Report]:
 
 
 def item_of(report: Report) -> str:
-    return report.certificate.name if report.certificate else ""
+    if report.certificate:
+        return report.certificate.name
+    return ""
 
 
 def identity_of(report: Report, inputs: EvaluationInputs) -> TestIdentity:
     data = report.data
-    roles = report.certificate.tested if report.certificate else list(data.job.channels)
+    if report.certificate:
+        roles = report.certificate.tested
+    else:
+        roles = list(data.job.channels)
     channels = [data.job.channels[role] for role in roles if role in data.job.channels]
     times = [data.utc(t) for point in data.points for t in (point.start, point.end) if t is not None]
     specimen = report.details.get("specimen", "serial") or report.details.get("specimen", "id")
     measurements = list(inputs.measurements)
     if data.source == "table":
         measurements.append(_identity_of_readings(data))
+    span = None
+    if times:
+        span = [min(times), max(times)]
+    log_began = None
+    if data.source == "log":
+        log_began = data.utc(0.0)
     return TestIdentity(
         measurements=measurements,
         procedure=data.job.tables.procedure,
-        span=[min(times), max(times)] if times else None,
+        span=span,
         channels=sorted({each.name for each in channels if not each.aliases}),
         specimen=folded(specimen or report.details.get("specimen", "name")),
-        log_began=data.utc(0.0) if data.source == "log" else None,
+        log_began=log_began,
     )
 
 
 def _identity_of_readings(data: Data) -> str:
-    """A table that a spreadsheet has saved again has other bytes, but the same readings."""
+    """Returns a hash of a table's readings, which stays the same when a spreadsheet saves the file again."""
     measured = [role for role, channel in data.job.channels.items() if not channel.aliases]
     rows = [sorted(f"{point.means[role]:.9g}" for role in measured if role in point.means) for point in data.points]
     return hashlib.sha256(repr(sorted(rows)).encode()).hexdigest()[:32]
 
 
 def is_for(issue: Issue, test: TestIdentity, item: str) -> bool:
-    """One recording may hold several tests: by other procedures, at other times, or of other specimens."""
+    """Returns whether the issue is for this test.
+
+    One recording may hold several tests: by other procedures, at other times, or of other specimens.
+    """
     theirs = issue.test
     if theirs is None or theirs.procedure != test.procedure or not _share_readings(theirs, test):
         return False
@@ -87,14 +101,14 @@ def _overlap(first: TestIdentity, second: TestIdentity) -> bool:
 
 
 def may_correct(issue: Issue, test: TestIdentity, item: str) -> bool:
-    """Says whether the test may be the issue's, with a corrected table. Nothing tells that from a second test."""
+    """Returns whether the test may be a corrected table of the issue's test. It could also be a second test."""
     theirs = issue.test
     if theirs is None or theirs.span or test.span:
         return False
     return (theirs.procedure, theirs.specimen, issue.item) == (test.procedure, test.specimen, item)
 
 
-def twins_of(folder: Path, lab: Lab) -> list[tuple[Issue, Issue]]:
+def duplicates_of(folder: Path, lab: Lab) -> list[tuple[Issue, Issue]]:
     """Returns each report of this folder with each other number that an earlier heatrig gave to its test."""
     assert lab.file
     own = {each.number for each in register.issues_in(folder / register.FOLDER)}
@@ -108,10 +122,10 @@ def twins_of(folder: Path, lab: Lab) -> list[tuple[Issue, Issue]]:
 
 
 def with_identities(taken: Sequence[Issue], inputs: EvaluationInputs, lab_folder: Path) -> list[Issue]:
-    """Gives the records of format 1 that are about this measurement the identity that they lack.
+    """Returns the issues, with the missing identity added to those of format 1 that concern this measurement.
 
-    Only their own folders know what they were issued for, so those are looked for in the laboratory's folder, beside
-    this one, and where its data are.
+    Only an issue's own folder shows what it was issued for. Such folders are looked for in the laboratory's folder,
+    beside this one, and beside its data.
     """
     if all(each.test for each in taken):
         return list(taken)

@@ -1,4 +1,4 @@
-"""Picks runs and evaluations by what a person remembers of them, and lists them."""
+"""Finds runs and evaluations by customer, specimen, sensor, procedure, verdict or date, and lists them."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ COLUMNS = ("folder", "date", "kind", "procedure", "customer", "specimen", "verdi
 
 @dataclass(frozen=True)
 class Search:
-    """Letter case does not count. A customer or a specimen may be given in part, the others whole."""
+    """Holds the filters of a search. Letter case is ignored, and a customer or a specimen may be given in part."""
 
     customer: str = ""
     specimen: str = ""
@@ -26,7 +26,7 @@ class Search:
     procedure: str = ""
     verdict: str = ""
     since: date | None = None
-    until: date | None = None  # with that day
+    until: date | None = None  # inclusive
 
     def __post_init__(self) -> None:
         if self.verdict and folded(self.verdict) not in VERDICTS:
@@ -54,7 +54,7 @@ class Search:
 
 
 def _letters(name: str) -> str:
-    """`F:109` and `f109` are one procedure."""
+    """Returns only the letters and digits of a name, so that `F:109` and `f109` are the same procedure."""
     return "".join(filter(str.isalnum, folded(name)))
 
 
@@ -75,7 +75,10 @@ def report_names(entry: Entry, standings: Standings) -> list[str]:
 
 def as_records(root: Path, entries: Sequence[Entry], standings: Standings) -> list[dict[str, Any]]:
     """Returns each entry by COLUMNS, with the identities of its data."""
-    lead = "" if root == Path() else f"{root.as_posix().rstrip('/')}/"
+    if root == Path():
+        lead = ""
+    else:
+        lead = f"{root.as_posix().rstrip('/')}/"
     return [
         {
             "folder": f"{lead}{each.folder}".rstrip("/") or ".",
@@ -107,6 +110,10 @@ def as_csv(records: Sequence[dict[str, Any]]) -> str:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "; ".join(value) if isinstance(value, list | tuple) else str(value)
+    if value is True:
+        return "yes"
+    if value is False:
+        return "no"
+    if isinstance(value, list | tuple):
+        return "; ".join(value)
+    return str(value)

@@ -1,4 +1,4 @@
-"""One sensor's calibrations, with its drift from each to the next."""
+"""Shows one sensor's calibrations, with its drift from each to the next."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,32 +10,32 @@ from rig.calibration.record import serial_key
 from rig.evaluation.report import figures
 from rig.ground.errors import BadInput, suggest
 from rig.ground.text import slug
-from rig.results.calibrations import Shelf, shelves_at, table_of
+from rig.results.calibrations import RecordGroup, record_groups_at, table_of
 from rig.storage.folder import new_folder
 from rig.verdict.blocks import Chart, Line, Section, Table
 from rig.verdict.results import Results, Value
 
 
-def records_of(serial: str, path: Path) -> Shelf:
-    known = [record for shelf in shelves_at(path) for record in (*shelf.records, *shelf.later)]
+def records_of(serial: str, path: Path) -> RecordGroup:
+    known = [record for group in record_groups_at(path) for record in (*group.records, *group.later)]
     own = in_order(record for record in known if serial_key(record.table.serial) == serial_key(serial))
     if not own:
         raise BadInput(f"{path} has no record of '{serial}'; {suggest(serial, {each.table.serial for each in known})}")
-    return Shelf(f"of {own[-1].table.serial}", own)
+    return RecordGroup(f"of {own[-1].table.serial}", own)
 
 
-def write_page(shelf: Shelf, entries: Sequence[HistoryEntry], today: date, out: Path) -> Path:
+def write_page(group: RecordGroup, entries: Sequence[HistoryEntry], today: date, out: Path) -> Path:
     from rig.reports.page import Page
     from rig.results.evaluate import put
 
-    headings, *rows = table_of(shelf, today)[1]
+    headings, *rows = table_of(group, today)[1]
     sections = [Section("Calibrations", [Table(headings, rows)])]
     if any(entry.drifts for entry in entries):
         sections.append(Section("Drift", [drift_table(entries), drift_chart(entries)]))
     serial = entries[-1].record.table.serial
     results = Results(statement=f"Calibrations on record: {len(entries)}.")
     page = Page(
-        "History of a sensor", serial, [], results, any(each.table.simulated for each in shelf.records), [], sections
+        "History of a sensor", serial, [], results, any(each.table.simulated for each in group.records), [], sections
     )
     return put(new_folder(out, serial) / f"history-{slug(serial)}.html", page.html().encode())
 

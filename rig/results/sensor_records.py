@@ -1,4 +1,4 @@
-"""What the laboratory's records say today of the sensors that a run used."""
+"""Finds what the laboratory's records say today about the sensors that a run used."""
 
 import contextlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -18,7 +18,7 @@ from rig.storage.reader import RunFile
 _LEVELS = 3  # of folders between a run and its rig file
 
 
-def rigs_own(run: RunFile) -> Path | None:
+def rig_records_folder(run: RunFile) -> Path | None:
     """Returns the folder of records that the run's rig file names, if it can be found."""
     if not run.state.rig_path:
         return None
@@ -39,8 +39,11 @@ def _rig_folders(rig_path: str, run: Path) -> Iterator[Path]:
 
 
 def known_records(run: RunFile, serials: Collection[str], given: Path | None) -> list[Record]:
-    """Returns the rig's records of these sensors and those at `given`, oldest first. Simulated ones fit no real run."""
-    places = filter(None, (rigs_own(run), given))
+    """Returns the rig's records of these sensors and those at `given`, oldest first.
+
+    Simulated records are left out if the run is real.
+    """
+    places = filter(None, (rig_records_folder(run), given))
     found = [record for place in places for record in read_records(place, serials)]
     usable = [record for record in found if run.state.simulated or not record.table.simulated]
     return in_order(usable)

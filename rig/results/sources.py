@@ -1,4 +1,4 @@
-"""Opens what there is to evaluate: a run, a logger's time series, or a table of points."""
+"""Opens the data to evaluate: a run, a logger's time series, or a table of points."""
 
 import contextlib
 import math
@@ -54,7 +54,10 @@ _UNREAD_RECORD = Wording(
 def opened(
     procedure: Procedure, paths: Path | Sequence[Path], options: ReadOptions, calibrations: Path | None = None
 ) -> Iterator[Data]:
-    paths = [paths] if isinstance(paths, Path) else list(paths)
+    if isinstance(paths, Path):
+        paths = [paths]
+    else:
+        paths = list(paths)
     for path in paths:
         if not path.exists():
             raise BadInput(f"{path} does not exist; give a run's folder, a table of points or a time series")
@@ -83,19 +86,21 @@ def opened(
 
 
 def of_run(procedure: Procedure, run: RunFile, source: str, calibrations: Path | None = None) -> Data:
-    """With `calibrations`, the records there take the place of those that the run used."""
+    """Returns a run's data. With `calibrations`, the records there replace those that the run used."""
     job = procedure.job
     data = Data(job, run)
     data.calibrations = calibrations
     if calibrations and not (data.source == "log" and procedure.uses_records):
-        rig = _rig_today(job)
-        data.warnings = recalibrate(run, calibrations, rig.channels if rig else {})
+        data.warnings = recalibrate(run, calibrations, _channels_of(_rig_today(job)))
     # What another job derived is derived anew, by this job's settings.
     channels = {name: channel for name, channel in run.channels.items() if not channel.aliases}
     if data.source == "log":
-        channels = _foreign(procedure, channels, data)
+        channels = _completed_channels(procedure, channels, data)
     run.redefine([*channels.values(), *_bind(procedure, channels, source)])
-    data.take(run.checkpoints() if data.source == "own run" else procedure.find_points(data))
+    if data.source == "own run":
+        data.take(run.checkpoints())
+    else:
+        data.take(procedure.find_points(data))
     data.warnings += filter(cautions.is_caution, calibration.still_true(run))
     measured = [(each.start, each.end) for each in data.points if each.start is not None and each.end is not None]
     data.warnings += calibration.warnings_for(run, job.channels, measured or [(-math.inf, math.inf)])
@@ -124,10 +129,13 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
         roles = [
             need for role, need in procedure.roles().items() if find_name(job.name_for(role), table.columns) == column
         ]
-        # Without a unit it is taken for what the role needs, so that reading it gives the message about the unit.
-        assumed = next((base for need in roles for base in need.bases), "1")
-        channels[column] = Channel.plain(column, unit.text if (unit := table.unit(column)) else assumed, "")
-    _bind(procedure, _foreign(procedure, channels, data), str(path))
+        if unit := table.unit(column):
+            unit_text = unit.text
+        else:
+            # The role's unit is assumed for now, so that reading the column reports the missing unit.
+            unit_text = next((base for need in roles for base in need.bases), "1")
+        channels[column] = Channel.plain(column, unit_text, "")
+    _bind(procedure, _completed_channels(procedure, channels, data), str(path))
     columns = {}
     for role, channel in job.channels.items():
         with job.document.at(""):
@@ -142,8 +150,10 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
 
 
 def _about_a_file(remark: Text) -> Text:
-    """Such a remark names paths and lines, which mean nothing to a customer."""
-    return _ABOUT_A_FILE(remark=remark) if for_customer(remark) else remark
+    """Wraps a remark about a file, so that the customer does not see its paths and line numbers."""
+    if for_customer(remark):
+        return _ABOUT_A_FILE(remark=remark)
+    return remark
 
 
 def _bind(procedure: Procedure, channels: Mapping[str, Channel], source: str) -> list[Channel]:
@@ -162,6 +172,12 @@ def _rig_today(job: Job) -> Rig | None:
     return None
 
 
+def _channels_of(rig: Rig | None) -> Mapping[str, Channel]:
+    if rig is None:
+        return {}
+    return rig.channels
+
+
 def _doubt_about(role: str, channel: Channel, rig: Rig) -> Message | None:
     """Returns why the accuracy that the rig file states for this sensor cannot be trusted, if it cannot."""
     if not channel.serial or rig.document.files.folder is None:
@@ -176,13 +192,16 @@ def _doubt_about(role: str, channel: Channel, rig: Rig) -> Message | None:
     return None
 
 
-def _foreign(procedure: Procedure, channels: Mapping[str, Channel], data: Data) -> dict[str, Channel]:
-    """A file gives less than a rig does: no accuracies, and °C or K for a temperature and a difference alike."""
+def _completed_channels(procedure: Procedure, channels: Mapping[str, Channel], data: Data) -> dict[str, Channel]:
+    """Returns a file's channels, completed from the job and its rig.
+
+    A file states no accuracies, and may use °C or K for a temperature and for a difference alike.
+    """
     job = procedure.job
     fitted = dict(channels)
     borrowed = []
     rig = _rig_today(job)
-    known = rig.channels if rig else {}
+    known = _channels_of(rig)
     for role, need in procedure.roles().items():
         if (name := find_name(job.name_for(role), channels)) is None:
             continue

@@ -15,7 +15,7 @@ from rig.results.register import Issue, Withdrawal
 
 @dataclass(frozen=True)
 class Listed:
-    """An issued report, as a list shows it."""
+    """Describes an issued report, as a list shows it."""
 
     number: str
     revision: int
@@ -30,7 +30,7 @@ class Listed:
 
 
 def listed(issue: Issue, results: Mapping[str, Any]) -> Listed:
-    """`results` are those in its folder today."""
+    """Returns an issue as a list shows it. `results` are those in its folder today."""
     own = next((each for each in results.get("certificates", ()) if each["name"] == issue.item), results)
     ends = [datetime.fromisoformat(point["end"]).timestamp() for point in results.get("points", ()) if point["end"]]
     measured_since = bool(ends and issue.test and issue.test.span and max(ends) > issue.test.span[1] + 1.0)
@@ -40,7 +40,7 @@ def listed(issue: Issue, results: Mapping[str, Any]) -> Listed:
 
 
 class Standings:
-    """The last revision of each number, and the withdrawals, from all the folders that it is told of."""
+    """Knows the last revision of each number, and the withdrawals, from all the folders that it has read."""
 
     def __init__(self) -> None:
         self._last: dict[str, int] = {}
@@ -50,7 +50,7 @@ class Standings:
         self._last[number] = max(revision, self._last.get(number, 0))
 
     def read(self, folder: Path) -> None:
-        """`folder` is a register, or a run's folder of issued reports."""
+        """Reads the revisions and withdrawals in a register, or in a run's folder of issued reports."""
         for issue in register.issues_in(folder, revisions_only=True):
             self.note(issue.number.text, issue.revision)
         for each in register.withdrawals_in(folder):
@@ -59,7 +59,9 @@ class Standings:
     def successor(self, number: str, revision: int) -> str:
         """Returns the name of the revision that has replaced this one, or nothing."""
         last = self._last.get(number, 0)
-        return register.name_of(number, last) if last > revision else ""
+        if last > revision:
+            return register.name_of(number, last)
+        return ""
 
     def withdrawal(self, number: str, revision: int) -> Withdrawal | None:
         """Returns the withdrawal of this revision, or of the last one that has replaced it."""
@@ -74,7 +76,9 @@ class Standings:
             return "withdrawn"
         if successor := self.successor(report.number, report.revision):
             return f"replaced by {successor}"
-        return "outdated" if report.is_outdated else ""
+        if report.is_outdated:
+            return "outdated"
+        return ""
 
 
 def reports_of(entry: Entry) -> list[Listed]:
@@ -82,12 +86,14 @@ def reports_of(entry: Entry) -> list[Listed]:
 
 
 def standings_under(root: Path, entries: Sequence[Entry]) -> Standings:
-    """A report's successor may be in any of the folders, or only in a register."""
+    """Returns the standings of these entries' reports. A successor may be in any folder, or only in a register."""
     standings = Standings()
     reports = [report for entry in entries for report in entry.reports]
+    if not reports:
+        return standings
     for report in reports:
         standings.note(report["number"], report["revision"])
-    for folder in registers_of(root, entries) if reports else ():
+    for folder in registers_of(root, entries):
         with contextlib.suppress(BadInput):  # `rig verify` names a damaged record
             standings.read(folder)
     return standings

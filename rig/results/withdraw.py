@@ -11,10 +11,13 @@ from rig.results.verify import lab_near
 
 
 def withdraw(target: str, reason: str, authorised_by: str, lab_file: Path | None) -> list[Withdrawal]:
-    """`target` is a report's number, or a folder, which stands for every report that was issued from it."""
+    """Withdraws the report with the number `target`, or every report that was issued from the folder `target`."""
     if not reason.strip() or not authorised_by.strip():
         raise BadInput("say why the report is withdrawn and who authorises that, with --reason and --authorised-by")
-    folder = Path(target) if Path(target).is_dir() else None
+    if Path(target).is_dir():
+        folder = Path(target)
+    else:
+        folder = None
     lab = lab_near(folder or Path(), lab_file)
     if lab.file is None:
         raise BadInput("there is no lab file here, so the register is not known; name it with --lab")
@@ -27,8 +30,8 @@ def withdraw(target: str, reason: str, authorised_by: str, lab_file: Path | None
             withdrawal = Withdrawal(issue.number.text, issue.revision, today, authorised_by.strip(), reason.strip())
             register.keep_withdrawal(withdrawal, issue, lab.register)
             made.append(withdrawal)
-            for place in {folder, Path(issue.folder) if issue.folder else None}:
-                if place and (place / register.FOLDER).is_dir():
+            for place in {Path(each) for each in (folder, issue.folder) if each}:
+                if (place / register.FOLDER).is_dir():
                     with contextlib.suppress(BadInput):  # an archived run may be read-only; the register decides
                         register.keep_withdrawal(withdrawal, issue, place / register.FOLDER)
     if not made:
@@ -41,7 +44,7 @@ def _last_revisions(target: str, folder: Path | None, taken: list[Issue]) -> lis
     if folder is None:
         if named := [each for number, each in last.items() if number.casefold() == target.strip().casefold()]:
             return named
-        raise BadInput(f"'{target}' is no folder, and no number in the register; {suggest(target, last)}")
+        raise BadInput(f"'{target}' is not a folder or a number in the register; {suggest(target, last)}")
     own = {each.number.text: each for each in register.issues_in(folder / register.FOLDER)}
     if not own:
         raise BadInput(f"{folder} has no issued report to withdraw")
