@@ -118,9 +118,10 @@ class Tally:
         It is NaN for a day that lacks an hour, because half a day would look warmer or colder than a whole one.
         """
         usual = ~np.isnan(self.by_hour_of_day())
-        if usual.any():
-            return self.by_hour_of_week().reshape(7, 24)[:, usual].mean(axis=1)
-        return np.full(7, np.nan)
+        if not usual.any():
+            return np.full(7, np.nan)
+        means: Array = self.by_hour_of_week().reshape(7, 24)[:, usual].mean(axis=1)
+        return means
 
 
 def _ratio(total: Array, time: Array) -> Array:

@@ -45,10 +45,7 @@ class Index:
 
     def __init__(self, root: Path, *, keep: bool = True) -> None:
         self.root = root
-        if keep:
-            self._file = _cache_of(root)
-        else:
-            self._file = None
+        self._file = _cache_of(root) if keep else None
         self._known: dict[str, tuple[str, Entry]] = self._load()
 
     def entries(self) -> list[Entry]:

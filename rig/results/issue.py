@@ -327,10 +327,9 @@ def _name(issue: Issue) -> str:
 
 def _printed(report: Report, language: Language, whole: bytes, new: Issue, old: Issue | None) -> Documents:
     """Returns the two PDFs of an issue. `whole` is the report's results.json."""
+    replaces = ""
     if old:
         replaces = phrase("{report} of {date}", report=_name(old), date=date.fromisoformat(old.date))
-    else:
-        replaces = ""
     issued_on = day(date.fromisoformat(new.date))
     imprint = Imprint(_name(new), issued_on, new.tested_by, new.authorised_by, new.fingerprint, replaces, new.changes)
     with progress.step(f"Writing {new.name}"):
