@@ -1,4 +1,4 @@
-"""A lab's own test, written as steps in the job file."""
+"""Runs a lab's own test, written as steps in the job file."""
 
 from procedures.sequence.procedure import Sequence
 

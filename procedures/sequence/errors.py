@@ -8,7 +8,7 @@ from uncertainties import UFloat
 from rig.method import Uncertain, nominal
 
 _SMALL = 1e-3  # of an error's bound: the step by which a slope is found
-_STRAIGHT = 0.1  # a slope stands if it tells the effect of the whole error to within this share
+_STRAIGHT = 0.1  # a slope is used if it predicts the effect of the whole error to within this share
 
 Function = Callable[[Mapping[str, float]], float]
 
@@ -33,14 +33,19 @@ def through(function: Function, inputs: Mapping[str, Uncertain]) -> Uncertain:
 def stated_part(number: Uncertain) -> Uncertain:
     """Returns the number without the errors of those sensors that have no stated accuracy."""
     result: Uncertain = nominal(number)
-    for error, slope in number.derivatives.items() if isinstance(number, UFloat) else ():
+    if not isinstance(number, UFloat):
+        return result
+    for error, slope in number.derivatives.items():
         if error.std_dev > 0:
             result = result + slope * (error - error.nominal_value)
     return result
 
 
 def _effect(function: Function, centre: Mapping[str, float], shifts: Mapping[str, float]) -> float:
-    """Returns how far the function moves when one error reaches its bound, which moves the inputs by `shifts`."""
+    """Returns how far the function moves when one error reaches its bound, which moves the inputs by `shifts`.
+
+    At a corner, as `abs` has at zero, the error counts with the larger of its two effects.
+    """
 
     def change(share: float) -> float:
         return function({name: value + share * shifts.get(name, 0.0) for name, value in centre.items()}) - at_centre
@@ -49,4 +54,6 @@ def _effect(function: Function, centre: Mapping[str, float], shifts: Mapping[str
     by_slope = (change(_SMALL) - change(-_SMALL)) / (2 * _SMALL)
     at_bounds = [each for each in (change(1.0), -change(-1.0)) if not math.isnan(each)]
     largest = max(at_bounds, key=abs, default=by_slope)
-    return by_slope if abs(by_slope - largest) <= _STRAIGHT * abs(largest) else largest
+    if abs(by_slope - largest) <= _STRAIGHT * abs(largest):
+        return by_slope
+    return largest

@@ -1,4 +1,4 @@
-"""Each point's means and checks."""
+"""Computes each point's means and checks, and the verdict."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -86,8 +86,9 @@ def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point
     for role, channel in job.channels.items():
         if role in readings or channel.aliases:
             value = stated(readings.get(role, math.nan), channel.unit.base, "k2")
-            shares = value.shares if channel.aliases else None
-            point.values[role] = replace(value, shares=shares, shown_in=channel.unit_text)
+            if not channel.aliases:
+                value = replace(value, shares=None)
+            point.values[role] = replace(value, shown_in=channel.unit_text)
     for role, (set_value, unit) in measured.details.get("set", {}).items():
         point.values[f"{role}.set"] = Value(
             set_value, units.unit(unit).base, label=phrase("{role}, set value", role=role), shown_in=unit
@@ -95,7 +96,9 @@ def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point
     patchy = [role for role in patchy if not ((formula := job.formula(role)) and formula.is_withheld)]
     if patchy:
         point.notes.append(_PATCHY(roles=patchy))
-    for limit in stage.limits if stage else ():
+    if stage is None:
+        return point
+    for limit in stage.limits:
         known = spread(stated_part(readings.get(limit.role, math.nan)), "k2")
         _check(limit, point, job, known, is_patchy=limit.role in patchy)
     return point
@@ -103,7 +106,9 @@ def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point
 
 def _behind_checks(stage: Stage | None, job: Job) -> list[str]:
     """Returns the roles on which the stage's checks rest."""
-    behind = {limit.role for limit in stage.limits} if stage else set()
+    if stage is None:
+        return []
+    behind = {limit.role for limit in stage.limits}
     for role in reversed(job.channels):
         if role in behind and job.channels[role].aliases and (formula := job.formula(role)):
             behind.update(formula.expression.names)
@@ -114,7 +119,9 @@ def _length(measured: Measured, stage: Stage | None) -> float:
     """Returns for how long the point was measured. A table of means is taken to follow the job."""
     if measured.start is not None and measured.end is not None:
         return measured.end - measured.start
-    return stage.group.measure.measure if stage and stage.group.measure else math.nan
+    if stage and stage.group.measure:
+        return stage.group.measure.measure
+    return math.nan
 
 
 def _total(role: str, measured: Measured, data: Data, point: Point, patchy: list[str]) -> float | None:
@@ -133,7 +140,10 @@ def _total(role: str, measured: Measured, data: Data, point: Point, patchy: list
 
 
 def _derive(role: str, readings: Mapping[str, Uncertain], mean: float | None, seconds: float, job: Job) -> Uncertain:
-    """The mean of the derived readings if there are any, with the errors that the inputs' means give it."""
+    """Returns a derived channel's value at a point, with the errors that come from its inputs' means.
+
+    The value is the mean of the derived readings if there are any, or else the formula applied to the means.
+    """
     formula = job.formula(role)
     assert formula
     inputs = {name: readings.get(written, math.nan) for written, name in formula.expression.names.items()}
@@ -144,12 +154,14 @@ def _derive(role: str, readings: Mapping[str, Uncertain], mean: float | None, se
 
 
 def _check(limit: StepLimit, point: Point, job: Job, known: float, *, is_patchy: bool) -> None:
-    """`known` is the uncertainty that comes from the sensors with a stated accuracy."""
+    """Adds one limit's check to the point. `known` is the uncertainty from the sensors that have a stated accuracy."""
     value = point.values.get(limit.role) or Value(math.nan, job.channels[limit.role].unit.base)
-    make = Check.at_least if limit.key == "at_least" else Check.at_most
-    check = make(
-        math.nan if is_patchy else value.value, limit.value, value.unit, JOB, of=limit.step.of, label=limit.role
-    )
+    if limit.key == "at_least":
+        make = Check.at_least
+    else:
+        make = Check.at_most
+    mean = math.nan if is_patchy else value.value
+    check = make(mean, limit.value, value.unit, JOB, of=limit.step.of, label=limit.role)
     # A limit on the measurement, such as a heat balance, is itself an allowance for the sensors' errors.
     is_guarded = limit.step.of == "specimen" and value.uncertainty is not None
     if limit.step.rule == "guard band" or (is_guarded and limit.step.rule is None):
@@ -172,7 +184,9 @@ def stops_at(point: Point, stage: Stage) -> list[str]:
     for limit in stage.limits:
         check = point.checks[f"{limit.role}.{limit.key}"]
         if limit.step.rule is None:  # the uncertainty alone does not stop a healthy rig
-            check = replace(check, obstacle=check.obstacle if limit.doubt else "").with_guard_band(0.0)
+            check = check.with_guard_band(0.0)
+            if not limit.doubt:
+                check = replace(check, obstacle="")
         if limit.step.stop and not check.passed:
             roles.append(limit.role)
     return roles
@@ -186,7 +200,10 @@ def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Text]:
         value = point.values.get(setting.role)
         if value is None or value.unit != setting.unit.base or setting.role in judged or not setting.value:
             continue
-        far = _FAR_KELVIN if value.unit == "degC" else _FAR_SHARE * abs(setting.value)
+        if value.unit == "degC":
+            far = _FAR_KELVIN
+        else:
+            far = _FAR_SHARE * abs(setting.value)
         if abs(value.value - setting.value) > far + (value.uncertainty or 0.0):
             unit = job.channels[setting.role].unit
             found.append(
@@ -237,9 +254,10 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
     if planned:
         progress = phrase("{done} of {total} points were measured", done=len(done & set(planned)), total=len(planned))
     off_set = sorted({phrase("point {point}", point=each.point) for each in lacking if each.kind == "set value"})
-    sentences = [
-        progress,
-        phrase("Checks met: {met} of {total}", met=met, total=len(checks)) if checks else "",
+    sentences: list[str] = [progress]
+    if checks:
+        sentences.append(phrase("Checks met: {met} of {total}", met=met, total=len(checks)))
+    sentences += [
         listed(phrase("Not met"), [*results.failures("measurement"), *results.failures("specimen")]),
         listed(phrase("Not resolved"), results.unresolved()),
         listed(phrase("Not done"), undone),

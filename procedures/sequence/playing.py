@@ -1,4 +1,4 @@
-"""Carries the steps out on the rig."""
+"""Carries out the steps on the rig."""
 
 import asyncio
 import math
@@ -31,7 +31,10 @@ Judge = Callable[[Stage, Checkpoint], Awaitable[list[str]]]
 
 
 class Player:
-    """A gate is a point with a `stop` check. No step after one is taken unless this process has seen it met."""
+    """Carries out one point after another.
+
+    A gate is a point with a `stop` check. No step after a gate is taken until this process has seen its check met.
+    """
 
     def __init__(self, test: Test, stages: Sequence[Stage], judge: Judge) -> None:
         self._test = test
@@ -40,7 +43,7 @@ class Player:
         self._order = {stage: index for index, stage in enumerate(stages)}
         self._applied: dict[str, tuple[str, float]] = {}  # by slot: the role and the value that it was last given
         self._begun = False
-        self._disturbed = False  # the rig has not come here by the steps as written, nor been found steady since
+        self._disturbed = False  # the steps were interrupted, and the rig has not been found steady since
         self._proven = 0  # every gate before this place is met by the rig as it now stands
         self._played: list[Stage] = []  # the gates that were measured, and are not yet judged
         self._last_played: Stage | None = None
@@ -52,7 +55,7 @@ class Player:
         return [gate for gate in gates if gate.is_gate]
 
     def accept(self, gate: Stage) -> None:
-        """Takes note that the gate's stored result is met. That proves it only if it has just been measured."""
+        """Notes that the gate's stored result is met. That counts as proof only if the gate has just been measured."""
         if gate is self._last_played:
             self._proven = self._order[gate] + 1
 
@@ -62,7 +65,7 @@ class Player:
             self._begun = True
             self._disturbed = any(each.duration for each in self._stages[:place])
         self._last_played = None
-        for gate in _telling_gates(self._stages[self._proven : place]):
+        for gate in _gates_to_repeat(self._stages[self._proven : place]):
             await self._prove(gate)
         self._proven = place  # going back undoes the later gates
         await self._restore(stage)
@@ -79,13 +82,15 @@ class Player:
     async def _prove(self, gate: Stage) -> None:
         """Takes the gate's steps again, and aborts the run unless its check is met. The stored point stays.
 
-        A brief try comes first. A healthy rig may need more time than that, so the steps as written have the last word.
+        A short try comes first. A healthy rig may need more time, so a failed try is followed by the full steps.
         """
         test = self._test
         test.log(_CHECKING_AGAIN(gate.name))
         self._disturbed = True
-        is_summed = any(limit.is_total for limit in gate.limits if limit.step.stop)
-        if await self._try(gate, math.inf if is_summed else _BRIEF):
+        longest = _BRIEF
+        if any(limit.is_total for limit in gate.limits if limit.step.stop):
+            longest = math.inf  # a total depends on how long it is measured
+        if await self._try(gate, longest):
             earlier = sum(each.duration for each in self._stages[: self._order[gate]])
             await test.wait(min(earlier, _BRIEF))
             if roles := await self._try(gate, math.inf):
@@ -94,6 +99,7 @@ class Player:
         self._proven = self._order[gate] + 1
 
     async def _try(self, gate: Stage, longest: float) -> list[str]:
+        """Takes the gate's steps, none for longer than `longest`. Returns the roles whose check is not met."""
         test = self._test
         await self._restore(gate)
         for action in gate.actions:
@@ -112,7 +118,7 @@ class Player:
         return await self._judge(gate, Checkpoint(gate.name, start, test.now(), "measured"))
 
     async def _restore(self, stage: Stage) -> None:
-        """After a resume, a skip or a repeat, the rig is not where the earlier steps would have left it."""
+        """Restores the set values that the earlier steps would have left, after a resume, a skip or a repeat."""
         behind = [s for s in stage.opening if self._applied.get(s.slot) != (s.role, s.value)]
         own: set[str] = set()
         for action in stage.actions:
@@ -134,7 +140,9 @@ class Player:
 
     def _last(self, setting: Setting) -> float | None:
         role, value = self._applied.get(setting.slot, ("", math.nan))
-        return value if role == setting.role else None
+        if role == setting.role:
+            return value
+        return None
 
     def _is_under_way(self, ramp: Setting) -> bool:
         last = self._last(ramp)
@@ -164,7 +172,7 @@ class Player:
                 await test.ask(text, action="prompt")
 
     async def _set(self, values: dict[Setting, float], *, quietly: bool = False) -> None:
-        # NaN until it is done: after a pause in mid-write, either value may be there.
+        # The value is NaN until the write is done. After a pause during the write, the output may have either value.
         unknown = {s.slot: (s.role, math.nan) for s in values if not quietly}
         self._applied |= unknown
         await self._test.set({s.role: value for s, value in values.items()}, quietly=quietly)
@@ -183,13 +191,10 @@ class Player:
         with test.doing(f"ramping {text}", began + length):
             while done < length - 1e-6:
                 due = test.now() + min(pause, length - done)
-                shares = {r: min(1.0, done / lengths[r]) if lengths[r] else 1.0 for r in ramps}
-                values = {
-                    r: r.value if shares[r] == 1 else starts[r] + (r.value - starts[r]) * shares[r] for r in ramps
-                }
+                values = {ramp: _along(starts[ramp], ramp.value, done, lengths[ramp]) for ramp in ramps}
                 await self._set(values, quietly=True)
                 await asyncio.sleep(due - test.now())
-                done += pause  # not the time that passed: an instrument that was away must not turn it into a jump
+                done += pause  # not the clock's time, so that a lost instrument does not cause a jump
         await self._set({ramp: ramp.value for ramp in ramps})
 
     async def _start_of(self, ramp: Setting) -> float:
@@ -197,7 +202,9 @@ class Player:
         output = ramp.output
         if start is None or math.isnan(start):
             start = await self._present(ramp)
-        return min(max(start, output.limits[0]), output.limits[1]) if output and output.limits else start
+        if output and output.limits:
+            return min(max(start, output.limits[0]), output.limits[1])
+        return start
 
     async def _present(self, ramp: Setting) -> float:
         if ramp.resting is not None:
@@ -211,8 +218,15 @@ class Player:
         return value
 
 
-def _telling_gates(stages: Sequence[Stage]) -> list[Stage]:
-    """Returns the gates among these points. Of one in a repeat, the first row and the last stand for them all."""
+def _along(start: float, end: float, elapsed: float, length: float) -> float:
+    """Returns the value of a ramp that lasts for `length`, when `elapsed` seconds of it have passed."""
+    if elapsed >= length:
+        return end
+    return start + (end - start) * (elapsed / length)
+
+
+def _gates_to_repeat(stages: Sequence[Stage]) -> list[Stage]:
+    """Returns the gates among these points. For a gate in a repeat, it returns only the first and the last row."""
     gates = [stage for stage in stages if stage.is_gate]
     last = {gate.group.steps[-1].number: gate for gate in gates}
     first = {gate.group.steps[-1].number: gate for gate in reversed(gates)}

@@ -1,4 +1,4 @@
-"""The procedure: what the steps need of a rig, their plan, and their run."""
+"""Defines the sequence procedure: what its steps need of a rig, their plan, and their run."""
 
 import re
 from dataclasses import replace
@@ -72,7 +72,7 @@ class Sequence(Procedure):
             "in a steady-state criterion": self._judged,
             "in a check": self._checked,
         }
-        # Whether it is an output or a channel is settled in `check`: stored data has no outputs.
+        # `check` decides whether a name is an output or a channel, because stored data have no outputs.
         roles = dict.fromkeys(self._set, Role("set by a step", required=False, output=True))
         roles |= {name: Role(why) for why, names in read.items() for name in names}
         return {name: role for name, role in roles.items() if name not in self._derived}
@@ -89,7 +89,9 @@ class Sequence(Procedure):
         taken = {channel.name for channel in job.channels.values()}
         mapped = job.tables.channels
         for name, channel in job.available.items():
-            role = next((role for role in mapped if mapped[role] == name), None if name in mapped else name)
+            role = next((role for role in mapped if mapped[role] == name), None)
+            if role is None and name not in mapped:
+                role = name
             wanted = role in self._set or (
                 self.parameters.report is None and (channel.instrument or channel.expression)
             )
@@ -105,7 +107,7 @@ class Sequence(Procedure):
                 job.document.fault(f"parameters.derived.{role}", f"a point's integral begins with the point; {remedy}")
 
     def needs(self) -> Needs:
-        """A pass needs every point that measures, at its set values, with the readings behind its checks."""
+        """Returns the needs: every point that measures, at its set values, with the readings behind its checks."""
         points = []
         for stage in self._stages:
             if stage.group.measure:
@@ -146,19 +148,22 @@ class Sequence(Procedure):
         return [{setting.role: setting.value for setting in settings} for settings in in_force]
 
     def usual_plant(self) -> dict[str, object] | None:
-        """An exchanger, if the channels that the steps set are named as an exchanger's."""
+        """Returns an exchanger, if the channels that the steps set have an exchanger's names."""
         held = self._set.keys() & self.job.channels.keys()
         if not held or not held <= {"t11", "t12", "t21", "t22", "q1", "q2"}:
             return None
         plant: dict[str, object] = {"model": "exchanger"}
         for role in held & {"q1", "q2"}:
-            density = 1000 if self.job.channels[role].unit.base == "m3/s" else 1
+            if self.job.channels[role].unit.base == "m3/s":
+                density = 1000
+            else:
+                density = 1
             if (largest := max((each.get(role, 0.0) for each in self.set_values()), default=0.0)) > 0:
                 plant[role] = f"{largest * density:.6g} kg/s"
         return plant
 
     def separable_points(self) -> list[str]:
-        """Not one with a check that can end the sequence: the steps after it count on that check."""
+        """Returns the repeatable points, except those with a `stop` check, on which the later steps depend."""
         return [s.name for s in self._stages if s.repeatable and not s.is_gate]
 
     async def run(self, test: Test) -> None:
@@ -218,7 +223,7 @@ def _expressions(job: Job) -> dict[str, Expression]:
         with job.document.at(f"parameters.derived.{name}.unit"):
             units.unit(table.unit)
         with job.document.at(f"parameters.derived.{name}.expression"):
-            # Whether the rig has these channels is asked later, when they are roles.
+            # Whether the rig has these channels is checked later, when they are roles.
             words = {word for word in re.findall(r"\w+", table.expression) if word not in written}
             earlier = list(written)[: list(written).index(name)]
             found[name] = Expression(table.expression, {*words, *earlier})

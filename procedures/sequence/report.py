@@ -1,4 +1,4 @@
-"""The sequence's own parts of the report: an overview of the points, and the steps in words."""
+"""Makes a sequence's parts of the report: an overview of the points, and the steps in words."""
 
 import itertools
 from collections.abc import Sequence
@@ -36,7 +36,10 @@ def describe(step: Step) -> str:
             return f"measure for {duration_text(step.measure)}"
         case CheckStep():
             limits = [f"{sign} {text}" for sign, text in (("≥", step.at_least), ("≤", step.at_most)) if text]
-            return f"check {step.check} {' and '.join(limits)}" + (", or stop" if step.stop else "")
+            check = f"check {step.check} {' and '.join(limits)}"
+            if step.stop:
+                return f"{check}, or stop"
+            return check
         case PromptStep():
             return f"prompt “{step.prompt}”"
 
@@ -55,7 +58,9 @@ def overview(points: Sequence[Point], roles: Sequence[str]) -> list[Section]:
     blocks: list[Block] = [Table([phrase("Point"), *roles, phrase("Checks")], rows)]
     if left_out := len(points) - len(rows):
         blocks.append(Paragraph(phrase("Further points, which the technical record lists: {count}.", count=left_out)))
-    return [Section(phrase("Points"), blocks)] if rows else []
+    if rows:
+        return [Section(phrase("Points"), blocks)]
+    return []
 
 
 def symbols(job: Job) -> dict[str, str]:
@@ -74,7 +79,10 @@ def listing(stages: Sequence[Stage], job: Job) -> Section:
     rows = []
     for steps, group in itertools.groupby(stages, in_words):
         names = [stage.name for stage in group]
-        rows.append([names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}", steps])
+        if len(names) == 1:
+            rows.append([names[0], steps])
+        else:
+            rows.append([f"{names[0]} to {names[-1]}", steps])
     section = Section("Sequence", [Table(["Point", "Steps"], rows[:_MOST_ROWS])])
     if len(rows) > _MOST_ROWS:
         section.blocks.append(Paragraph(f"{len(rows) - _MOST_ROWS} more follow."))

@@ -1,4 +1,4 @@
-"""Fits the steps to a rig: every quantity in its base unit, and the set values in force at each point."""
+"""Fits the steps to a rig. It converts every quantity to its base unit, and finds the set values at each point."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -12,10 +12,10 @@ from rig.method import Criterion, Job, Output, Steadiness, duration_text, output
 @dataclass(frozen=True)
 class Setting:
     role: str
-    slot: str  # the output that it ends up moving: a loop and its output cannot both be in force
+    slot: str  # the output that it moves in the end; a loop and its output cannot both be in force
     value: float
     unit: units.Unit
-    output: Output | None = None  # the one that takes this very value
+    output: Output | None = None  # the output to which this value is written, unless a loop or a person sets it
     resting: float | None = None  # what an output that is not read back holds after the rig's start sequence
     over: float = 0.0  # the length of its ramp
     origin: float | None = None  # where that ramp begins, if an earlier step says
@@ -26,7 +26,7 @@ class Setting:
         return self.output is not None and self.value == self.output.safe
 
     def seconds_from(self, present: float) -> float:
-        """A ramp keeps its rate, wherever it has to start."""
+        """Returns how long the ramp takes from this value. A ramp keeps its rate, wherever it starts."""
         if self.origin is None or self.origin == self.value:
             return self.over
         return self.over * abs((self.value - present) / (self.value - self.origin))
@@ -59,7 +59,7 @@ Action = Move | Settle | Wait | Measure | PromptStep
 
 @dataclass(eq=False)
 class Stage:
-    """One point of the run."""
+    """Holds the actions, set values and limits of one point."""
 
     group: Group
     opening: list[Setting] = field(default_factory=list)  # in force once its first `set` steps are done, in order
@@ -80,7 +80,7 @@ class Stage:
 
     @property
     def duration(self) -> float:
-        """The least that it can take."""
+        """Returns the shortest time that the point can take."""
         return sum(map(_seconds, self.actions))
 
 
@@ -96,7 +96,10 @@ def _seconds(action: Action) -> float:
 
 
 def stages(groups: list[Group], job: Job) -> list[Stage]:
-    """Faults go to the job's document. Without a rig, what only a run needs is not checked."""
+    """Returns a stage for each group of steps, and reports any faults to the job's document.
+
+    Without a rig, it skips the checks that matter only for a run.
+    """
     script = _Script(job)
     found = []
     faulty = set()
@@ -114,7 +117,7 @@ def stages(groups: list[Group], job: Job) -> list[Stage]:
                 stage.opening = list(script.in_force.values())
         stage.closing = list(script.in_force.values())
         found.append(stage)
-    # Going back to a point undoes later set values, but not a first one, nor what was done by hand.
+    # Going back to a point restores its set values. It cannot undo a name's first setting, or work done by hand.
     for stage in reversed(found):
         if any(isinstance(action, PromptStep) for action in stage.actions):
             break
@@ -131,7 +134,10 @@ class _Script:
         self._targets: list[Criterion] = []  # of the last `steady` step
 
     def add(self, placed: Placed, stage: Stage) -> None:
-        last = stage.actions[-1] if stage.actions else None
+        if stage.actions:
+            last = stage.actions[-1]
+        else:
+            last = None
         match step := placed.step:
             case Set(set=given):
                 self._move(given, 0.0, f"{placed.place}.set", stage)
@@ -155,15 +161,17 @@ class _Script:
     def _within(self, limits: dict[str, str]) -> list[Criterion]:
         """Returns the criteria that the means of measured channels must keep, whatever the data comes from."""
         job = self._job
+        if not job.available:
+            return []
         found = []
-        for setting in self.in_force.values() if job.available else ():
+        for setting in self.in_force.values():
             channel = job.channels.get(setting.role)
             if channel is None or channel.aliases or setting.role not in limits:
                 continue
             if {channel.unit.base, setting.unit.base} == {"K", "degC"} and not job.document.stored:
                 problem = f"{setting.role} is read in {channel.unit_text} and set in {setting.unit.text}"
                 raise ValueError(f"{problem}; use the same one for both")
-            # A bare number is in the unit of its output, which only the rig file tells.
+            # A bare number is in the unit of its output, which only the rig file gives.
             is_known = setting.unit.text != "1" or channel.unit.text == "1"
             if is_known and self._is_read_as(setting):
                 bound = units.bound(limits[setting.role], channel.unit.base)
@@ -197,7 +205,7 @@ class _Script:
             stage.actions.append(Move(tuple(settings.values())))
 
     def _check_ramp(self, ramp: Setting, before: Setting | None) -> None:
-        # A safe value may lie outside an output's limits. The values between it and them may not be written.
+        # A safe value may be outside an output's limits, but a ramp must not write any other value outside them.
         limits = ramp.output and ramp.output.limits
         if limits and not limits[0] <= ramp.value <= limits[1]:
             raise ValueError(f"a ramp must end within the limits of {ramp.slot}; ramp to the limit, then `set` this")
@@ -209,22 +217,38 @@ class _Script:
         rig = self._rig
         name = self._job.name_for(role)
         if rig is None:
-            unit = units.unit("1" if text.lower() in ("on", "off") else units.split(text)[1])
+            if text.lower() in ("on", "off"):
+                unit = units.unit("1")
+            else:
+                unit = units.unit(units.split(text)[1])
             return Setting(role, name, output_value(text, unit), unit)
         loop = rig.loop_for(name)
-        output = None if loop else rig.outputs.get(name) or rig.output_for(name)
+        if loop:
+            output = None
+        else:
+            output = rig.outputs.get(name) or rig.output_for(name)
         if output and rig.heartbeat and rig.heartbeat.output == output.name:
             raise ValueError(f"{output.name} is the heartbeat, which heatrig moves by itself; remove this")
         if output and output.name == name:
             resting = [output.safe, *(step.value for step in rig.start if step.output == name)][-1]
             setting = Setting(role, name, output_value(text, output.unit), output.unit, output, resting)
-            return _checked(replace(setting, resting=None) if output.sets == name else setting)
+            if output.sets == name:
+                setting = replace(setting, resting=None)
+            return _checked(setting)
         if role not in self._job.channels:
             remedy = suggest(name, [*rig.outputs, *rig.channels])
             raise ValueError(f"{rig.document.name} has no output or channel '{name}'; {remedy}")
         unit = self._job.channels[role].unit
-        slot = loop.output if loop else output.name if output else name
-        value = units.quantity(text, unit.base) if self._job.document.stored else self._job.level(role, text)
+        if loop:
+            slot = loop.output
+        elif output:
+            slot = output.name
+        else:
+            slot = name
+        if self._job.document.stored:
+            value = units.quantity(text, unit.base)
+        else:
+            value = self._job.level(role, text)
         return _checked(Setting(role, slot, value, unit, output))
 
     def _check(self, step: CheckStep, stage: Stage) -> None:
@@ -248,7 +272,10 @@ class _Script:
         stage.limits += [StepLimit(role, key, value, step, is_total, doubts[key]) for key, value in values.items()]
 
     def _doubt_about(self, role: str, limit: str) -> str:
-        """ValueError if the limit confuses a temperature with a difference, unless a run has stored it so."""
+        """Raises ValueError if the limit confuses a temperature with a difference.
+
+        A job that is stored in a run must still open, so for that job it returns the problem instead.
+        """
         formula = self._job.formula(role)
         try:
             if not (formula and formula.is_withheld):

@@ -1,4 +1,4 @@
-"""The steps, as a job file writes them."""
+"""Defines the steps as a job file writes them."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -7,10 +7,17 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from rig.method import Options, SteadyTable, default, fields
 
 Written = dict[str, Any]  # a step before the cells of a table are put into it
-_SetValue = Annotated[
-    fields.Amount,
-    BeforeValidator(lambda given: {True: "on", False: "off"}[given] if isinstance(given, bool) else given),
-]
+
+
+def _on_or_off(given: object) -> object:
+    if given is True:
+        return "on"
+    if given is False:
+        return "off"
+    return given
+
+
+_SetValue = Annotated[fields.Amount, BeforeValidator(_on_or_off)]
 
 
 class Derived(Options):
@@ -21,14 +28,20 @@ class Derived(Options):
 
 class Parameters(Options):
     steps: Annotated[list[Written], Field(min_length=1)]
+    """The steps, in order."""
     criteria: dict[str, Written] = Field(default_factory=dict)
+    """Named sets of steady-state criteria."""
     derived: dict[str, Derived] = Field(default_factory=dict)
+    """Channels that are calculated from others."""
     report: list[str] | None = None
+    """The channels to report, besides those that the job names. By default all, so every instrument must answer."""
 
 
 class Criteria(SteadyTable):
     within: dict[str, fields.Amount] = Field(default_factory=dict)
+    """For each name, how far any reading may be from its set value."""
     timeout: fields.Duration = default("4 h")
+    """How long to wait."""
 
     def tables(self) -> dict[str, dict[str, str]]:
         return {"within": self.within, **super().tables()}

@@ -1,4 +1,4 @@
-"""Writes every repeat out, with the cells of its table in place, and groups the steps into points."""
+"""Expands every repeat with the cells of its table, and groups the steps into points."""
 
 import math
 import re
@@ -34,7 +34,7 @@ class Placed:
 
 @dataclass
 class Group:
-    """The steps of one point: what a resume, a pause or a repeat starts again as a whole."""
+    """Holds the steps of one point. A resume, a pause or a repeat starts them again from the first."""
 
     name: str = ""
     steps: list[Placed] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Group:
 
 
 def unroll(parameters: Parameters, document: Document) -> list[Group]:
-    """Faults go to the document."""
+    """Returns the steps grouped into points, and reports any faults to the document."""
     groups = [Group()]
     count = 0
     for placed in _Unroller(parameters, document).steps(parameters.steps, "parameters", "", {}):
@@ -65,7 +65,7 @@ def unroll(parameters: Parameters, document: Document) -> list[Group]:
 def _belongs(step: Step, group: Group) -> bool:
     if group.measure:
         return isinstance(step, CheckStep)
-    # A prompt stands apart from all that takes time: it is not asked twice, nor skipped along with a wait.
+    # A prompt shares no point with a step that takes time, so it is not asked twice or skipped with a wait.
     if isinstance(step, PromptStep):
         return all(isinstance(each.step, Set) for each in group.steps)
     return not isinstance(group.steps[-1].step, PromptStep)
@@ -89,8 +89,12 @@ def _name(groups: list[Group], document: Document) -> None:
         first = f"step {group.steps[0].number}"
         while not group.name:
             times[first] = times.get(first, 0) + 1
-            name = first if times[first] == 1 else f"{first} ({times[first]})"
-            group.name = "" if name in taken else name
+            if times[first] == 1:
+                name = first
+            else:
+                name = f"{first} ({times[first]})"
+            if name not in taken:
+                group.name = name
 
 
 class _Unroller:
@@ -99,7 +103,7 @@ class _Unroller:
         self._document = document
 
     def steps(self, written: list[Written], outer: str, prefix: str, row: Row) -> Iterator[Placed | None]:
-        """None marks where a row of a repeat begins or ends."""
+        """Yields each step in order, and None wherever a row of a repeat begins or ends."""
         for index, table in enumerate(written, 1):
             place = f"{outer}.steps[{index}]"
             number = f"{prefix}{index}"
@@ -152,7 +156,7 @@ def _file_rows(name: str, document: Document) -> list[Row]:
 
     table = read_table(document.files.read(name.replace("\\", "/")), name)
     if table.warnings:  # a row left out is a point that would silently not be run
-        raise ValueError(f"{table.warnings[0]}; mend or delete that line")
+        raise ValueError(f"{table.warnings[0]}; fix or delete that line")
     columns = {}
     for column in table.columns:
         if unit := table.unit(column):
@@ -166,7 +170,10 @@ def _file_rows(name: str, document: Document) -> list[Row]:
 def _filled(value: Any, row: Row) -> Any:
     def cell(column: str) -> Any:
         if (name := find_name(column.strip(), row)) is None:
-            remedy = suggest(column, row) if row else "braces name a column of a `repeat` table"
+            if row:
+                remedy = suggest(column, row)
+            else:
+                remedy = "braces name a column of a `repeat` table"
             raise ValueError(f"there is no column '{column}'; {remedy}")
         if row[name] == "":
             raise ValueError(f"the row has nothing in its column '{name}'; fill it in")

@@ -19,9 +19,9 @@ from rig.storage.reader import RunFile
 Period = tuple[float, float]
 
 _FEWEST_REPEATS = 20
-_BEFORE = 20  # So many values before the repeats must show the noise.
-_FEWEST_BEFORE = 12  # So many will do at the start of a run.
-_AFTER = 20  # So many readings after the repeats show whether the noise has come back.
+_BEFORE = 20  # This many values before the repeats must show the noise.
+_FEWEST_BEFORE = 12  # This many are enough at the start of a run.
+_AFTER = 20  # This many readings after the repeats show whether the noise has come back.
 _LONGER = 10  # The repeats last this many times as long as any of those values did.
 _STEPS = 2.5  # The noise spans several steps of the instrument, so it cannot hide inside one step.
 _REVERSALS = 1 / 3  # Noise turns at two readings in three, and a ramp at none.
@@ -49,7 +49,10 @@ class Frozen:
         return {name: [*self._between(ours, start, end)] for name, ours in sources.items()}
 
     def _can_freeze(self, name: str) -> bool:
-        """A plain number, such as a valve's position, may well be held still on purpose."""
+        """Returns whether the channel is a sensor's.
+
+        A plain number, such as a valve's position, may be held on purpose.
+        """
         channel = self._run.channel(name)
         return channel.kind != "derived" and channel.unit.base != "1"
 
@@ -86,7 +89,7 @@ class Frozen:
 
 @dataclass
 class _Repeats:
-    """One value that was repeated after noise, and the first readings that followed it."""
+    """Holds a value that was repeated after noise, and the first readings that followed it."""
 
     last: float
     value: float
