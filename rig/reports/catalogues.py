@@ -61,16 +61,22 @@ def _templates_in(call: ast.Call, has_wordings: bool) -> list[Key]:
         arguments = [*call.args[1:2], *(named[key] for key in ("fact", "plural") if key in named)]
         if "customer" in named:
             arguments = [named["customer"]]
-        elif not has_wordings or str(getattr(call.args[0], "value", "") if call.args else "").startswith(
-            _EVENTS_OF_A_RUN
-        ):
+        elif not has_wordings or _code_of(call).startswith(_EVENTS_OF_A_RUN):
             return []
     else:
         return []
     texts = [str(each.value) for each in arguments if isinstance(each, ast.Constant)]
     if not texts or not needs_translating(texts[0]):
         return []
-    return [(texts[0], texts[1]) if len(texts) == 2 else texts[0]]
+    if len(texts) == 2:
+        return [(texts[0], texts[1])]
+    return [texts[0]]
+
+
+def _code_of(wording: ast.Call) -> str:
+    if not wording.args:
+        return ""
+    return str(getattr(wording.args[0], "value", ""))
 
 
 def read(file: Path) -> Catalog:
@@ -83,6 +89,12 @@ def read(file: Path) -> Catalog:
         raise BadInput(f"{file} is not a readable catalogue ({error}); correct it") from None
 
 
+def _read_or_empty(file: Path) -> Catalog:
+    if file.exists():
+        return read(file)
+    return Catalog(locale=file.stem)
+
+
 def _check_quotes(text: str) -> None:
     """Raises ValueError for a text without its closing quotation mark, of which Babel would drop the last letter."""
     for number, line in enumerate(io.StringIO(text, newline=None), 1):
@@ -91,7 +103,7 @@ def _check_quotes(text: str) -> None:
 
 
 def read_checked(file: Path) -> Catalog:
-    """Returns a catalogue in which no translation drops a figure or asks for another. BadInput if one does."""
+    """Returns a catalogue in which no translation drops a figure or asks for another, or raises BadInput."""
     catalogue = read(file)
     wrong = [f"{file}, line {each.lineno}: {fault}" for each in catalogue if each.id and (fault := misfit(each))]
     if wrong:
@@ -111,7 +123,7 @@ def write(file: Path, catalogue: Catalog) -> None:
 
 def update(file: Path, keys: Iterable[Key]) -> None:
     """Gives a catalogue exactly these phrases, and keeps the translations that it has for them."""
-    old = read(file) if file.exists() else Catalog(locale=file.stem)
+    old = _read_or_empty(file)
     new = Catalog(locale=file.stem)
     for key in keys:
         known = old.get(key)
@@ -133,10 +145,10 @@ def write_for_lab(folder: Path, code: str) -> Path:
     except UnknownLocaleError:
         raise BadInput(f"'{code}' is not the code of a language; give one like fi or nl") from None
     file = folder / FOLDER / f"{code}.po"
-    catalogue = read(file) if file.exists() else Catalog(locale=code)
+    catalogue = _read_or_empty(file)
     procedures = [plugins.find("procedure", name) for name in plugins.names("procedure")]
     for source in dict.fromkeys([CORE, *(each for kind in procedures for each in folders_of(kind))]):
-        shipped = read(source / file.name) if (source / file.name).exists() else Catalog()
+        shipped = _read_or_empty(source / file.name)
         for key in phrases_of(source.parent):
             message = catalogue.get(key) or catalogue.add(key, _blank(key, catalogue))
             message.flags &= {"fuzzy"}
@@ -147,11 +159,15 @@ def write_for_lab(folder: Path, code: str) -> Path:
 
 
 def _blank(key: Key, catalogue: Catalog) -> str | tuple[str, ...]:
-    return "" if isinstance(key, str) else ("",) * catalogue.num_plurals
+    if isinstance(key, str):
+        return ""
+    return ("",) * catalogue.num_plurals
 
 
 def forms_of(text: str | Iterable[str] | None) -> list[str]:
-    return [text] if isinstance(text, str) else list(text or [""])
+    if isinstance(text, str):
+        return [text]
+    return list(text or [""])
 
 
 def misfit(message: Message) -> str:
@@ -197,7 +213,9 @@ def main(packages: Iterable[Path]) -> int:
             update(package / FOLDER / f"{code}.po", keys)
         found += faults(package)
     print("\n".join(found) or "The catalogues are complete.")
-    return 1 if found else 0
+    if found:
+        return 1
+    return 0
 
 
 if __name__ == "__main__":

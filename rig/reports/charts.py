@@ -104,7 +104,7 @@ def svg(chart: Picture, decimal_sign: str = ".") -> bytes:
             if isinstance(chart, Chart):
                 _draw(axes, chart)
             else:
-                _paint(axes, chart)
+                _draw_heatmap(axes, chart)
             axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
             for axis in (axis for each in figure.axes for axis in (each.xaxis, each.yaxis)):
                 if isinstance(axis.get_major_formatter(), ScalarFormatter):
@@ -161,23 +161,30 @@ def _shade(axes: Any, spans: Sequence[Span], scale: float) -> None:
 
 
 def _line(axes: Any, line: Line, number: int, scale: float, bars: list[Line]) -> Any:
-    colour = _COLOURS[(number if line.colour is None else line.colour) % len(_COLOURS)]
+    if line.colour is not None:
+        number = line.colour
+    colour = _COLOURS[number % len(_COLOURS)]
     x = np.asarray(line.x, dtype=float) / scale
     y = np.asarray(line.y, dtype=float)
-    errors = None if line.errors is None else np.nan_to_num(np.asarray(line.errors, dtype=float))
+    if line.errors is None:
+        errors = None
+    else:
+        errors = np.nan_to_num(np.asarray(line.errors, dtype=float))
     if line.envelope:
         axes.fill_between(x, *line.envelope, color=colour, alpha=0.2, linewidth=0)
     if line.style == "bars":
-        width = 0.8 * (np.diff(np.sort(x)).min() if len(x) > 1 else 1.0) / len(bars)
+        width = 0.8 * min(np.diff(np.sort(x)), default=1.0) / len(bars)
         place = next(index for index, each in enumerate(bars) if each is line) - (len(bars) - 1) / 2
         return axes.bar(x + place * width, y, width, yerr=errors, color=colour, capsize=2)
     if errors is not None and len(x):
         axes.errorbar(x, y, errors, linestyle="none", color=colour, capsize=2)
-    style = _STYLES["points" if line.style == "line" and len(x) == 1 else line.style]
+    style = _STYLES[line.style]
+    if line.style == "line" and len(x) == 1:
+        style = _STYLES["points"]
     return axes.plot(x, y, color=colour, **style)[0]
 
 
-def _paint(axes: Any, chart: Heatmap) -> None:
+def _draw_heatmap(axes: Any, chart: Heatmap) -> None:
     mesh = axes.pcolormesh(chart.x, chart.y, chart.z, shading="nearest", cmap="coolwarm", rasterized=True)
     axes.figure.colorbar(mesh, cax=axes.figure.add_axes((0.8, 0.17, 0.02, 0.75)), label=printable(chart.z_label))
     if chart.y_down:

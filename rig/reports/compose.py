@@ -1,4 +1,4 @@
-"""All that the two documents of a test, or of one of its certificates, are made from."""
+"""Gathers what the two documents of a test, or of one of its certificates, are made from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,8 @@ from rig.evaluation.data import Data
 from rig.ground.phrases import Phrase, join, phrase
 from rig.ground.text import slug
 from rig.method.procedure import Procedure
-from rig.reports import decisions
+from rig.record.message import Text
+from rig.reports import decisions, history
 from rig.reports.equipment import calibration_status
 from rig.reports.page import Attached
 from rig.reports.particulars import NOT_STATED, Lack, Particulars, lacks_of_lab
@@ -28,7 +29,7 @@ class Report:
     lab: Lab
     attached: Sequence[Attached] = ()
     certificate: Certificate | None = None  # if this is one; `results` are then its own
-    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # its charts so far
+    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # the charts that are drawn already
 
     def certificates(self) -> dict[str, "Report"]:
         """Returns the certificates by the part of their file names that tells them apart."""
@@ -61,7 +62,17 @@ class Report:
 
     @cached_property
     def particulars(self) -> Particulars:
-        return Particulars(self.details, self.certificate.item if self.certificate else None, self.results, self.data)
+        item = None
+        if self.certificate:
+            item = self.certificate.item
+        return Particulars(self.details, item, self.results, self.data)
+
+    @property
+    def troubles(self) -> list[Text]:
+        """What a reader must not miss about how the run ended."""
+        if self.data.run is None:
+            return []
+        return history.troubles(self.data.run)
 
     def lacks(self) -> list[Lack]:
         found = [*lacks_of_lab(self.lab), *self.particulars.lacks()]
@@ -78,8 +89,10 @@ class Report:
 
     @property
     def channels(self) -> dict[str, Channel]:
-        roles = self.certificate.roles if self.certificate else ()
-        return {role: each for role, each in self.data.job.channels.items() if not roles or role in roles}
+        every = self.data.job.channels
+        if self.certificate and self.certificate.roles:
+            return {role: each for role, each in every.items() if role in self.certificate.roles}
+        return dict(every)
 
     @property
     def descriptions(self) -> dict[str, str]:
@@ -93,28 +106,35 @@ class Report:
     @property
     def described_elsewhere(self) -> list[str]:
         """The roles whose calibration status stands on the first page."""
-        return list(self.certificate.references) if self.certificate else []
+        if self.certificate:
+            return list(self.certificate.references)
+        return []
 
     @property
     def references(self) -> str:
-        references = self.certificate.references if self.certificate else {}
+        if self.certificate is None:
+            return ""
         texts = [
             phrase("{reference}. Traceability: {status}", reference=text, status=self._traceability(role) or NOT_STATED)
-            for role, text in references.items()
+            for role, text in self.certificate.references.items()
         ]
         return join(" · ", texts)
 
     @property
     def _tested(self) -> set[str]:
         """The roles that are the item itself, and so no equipment."""
-        certificates = [self.certificate] if self.certificate else self.results.certificates
-        return {role for each in certificates for role in each.tested}
+        if self.certificate:
+            return set(self.certificate.tested)
+        return {role for each in self.results.certificates for role in each.tested}
 
     def _without_calibration(self) -> list[str]:
         unknown = []
         for role, channel in self.channels.items():
             # What reads a sensor is equipment too, and the sensor's record says nothing of it.
-            meter = "" if self.data.source == "log" else channel.instrument
+            if self.data.source == "log":
+                meter = ""
+            else:
+                meter = channel.instrument
             if meter and (role in self._tested or channel.calibration) and not self.details.get("equipment", meter):
                 unknown.append(meter)
             is_sensor = role not in {*self._tested, *self.described_elsewhere} and channel.kind != "derived"
@@ -123,9 +143,11 @@ class Report:
         return list(dict.fromkeys(unknown))
 
     def _traceability(self, role: str) -> str:
-        """A reference need not be a channel: a block may be set and read by hand."""
+        """Returns a reference's calibration status. It need not be a channel: a block may be set and read by hand."""
         channel = self.data.job.channels.get(role)
-        return calibration_status(role, channel, self.details) if channel else self.details.get("equipment", role)
+        if channel:
+            return calibration_status(role, channel, self.details)
+        return self.details.get("equipment", role)
 
 
 def _how_to_state(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The customer's document: what was tested, the result, and all that bears on the verdict."""
+"""Puts the customer's document together: what was tested, the result, and all that bears on the verdict."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -8,10 +8,11 @@ from rig.evaluation.report import figures, points
 from rig.ground.phrases import Language, join, phrase, plural
 from rig.record.message import Text, for_customer
 from rig.record.points import FOUND_INVALID
-from rig.reports import decisions, history, requirements
+from rig.reports import decisions, requirements
 from rig.reports.compose import Report
 from rig.reports.equipment import equipment_for_customer
 from rig.reports.page import Page
+from rig.reports.tables import value_cell
 from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Section, Table
 from rig.verdict.results import EarlierAttempt, Results
 
@@ -45,7 +46,7 @@ def customer_page(report: Report, language: Language) -> Page:
         [],
         results,
         report.data.simulated,
-        history.troubles(run) if run else [],
+        report.troubles,
         sections,
         particulars=report.particulars.rows(report.method, report.references),
         attached=report.attached,
@@ -58,7 +59,7 @@ def customer_page(report: Report, language: Language) -> Page:
 
 
 def main_results(results: Results) -> list[Section]:
-    """Returns the procedure's own. One that does not sort its results for a customer gets the usual tables."""
+    """Returns the procedure's main results, or the usual tables if the procedure has chosen none."""
     sections = list(results.lead) or [Section(phrase("Summary"), points.value_table(results.summary))]
     if results.list_points and not (results.requirements or results.record):
         sections.append(Section(phrase("Points"), point_tables(results)))
@@ -74,10 +75,7 @@ def point_tables(results: Results) -> list[Block]:
     for start in range(0, len(keys), _VALUES_A_TABLE):
         some = keys[start : start + _VALUES_A_TABLE]
         headings = [phrase("Point"), *(labels[key] for key in some)]
-        rows: list[list[Text | Cell]] = [
-            [point.name, *(figures.stated(point.values[key]) if key in point.values else "–" for key in some)]
-            for point in shown
-        ]
+        rows: list[list[Text | Cell]] = [[point.name, *(value_cell(point, key) for key in some)] for point in shown]
         if start == 0 and any(point.checks for point in shown):
             headings.append(phrase("Result"))
             rows = [[*row, figures.finding(point)] for row, point in zip(rows, shown, strict=True)]
@@ -97,28 +95,33 @@ def _bullets(texts: Iterable[Text], said: Iterable[str] = ()) -> list[Block]:
 
 
 def _replaced(results: Results) -> Section:
-    rows: list[list[Text | Cell]] = [
-        [
-            attempt.replaced.checkpoint.name,
-            figures.finding(attempt.point) if attempt.point else phrase("no result"),
-            _reason(attempt),
-        ]
-        for attempt in results.earlier_attempts
-    ]
+    title = phrase("Replaced measurements")
+    rows = [[each.replaced.checkpoint.name, _finding(each), _reason(each)] for each in results.earlier_attempts]
+    if not rows:
+        return Section(title)
     introduction = plural(
         "One measurement was replaced by a later one, and is not used.",
         "{count} measurements were replaced by later ones, and are not used.",
         len(rows),
     )
     table = Table([phrase("Point"), phrase("Its result"), phrase("Reason")], rows)
-    return Section(phrase("Replaced measurements"), [Paragraph(introduction), table] if rows else [])
+    return Section(title, [Paragraph(introduction), table])
+
+
+def _finding(attempt: EarlierAttempt) -> Text | Cell:
+    if attempt.point is None:
+        return phrase("no result")
+    return figures.finding(attempt.point)
 
 
 def _reason(attempt: EarlierAttempt) -> str:
     """Returns a person's reason as it was typed, and the run's own reason as a phrase."""
     if not attempt.replaced.reason.startswith(FOUND_INVALID):
         return attempt.replaced.reason
-    checks = attempt.point.checks if attempt.point else {}
+    if attempt.point:
+        checks = attempt.point.checks
+    else:
+        checks = {}
     failed = [each.label or key for key, each in checks.items() if each.of == "measurement" and each.passed is False]
     return join(": ", [phrase("The measurement was not valid"), join("; ", failed)])
 
@@ -143,7 +146,9 @@ def _texts_of(block: Block) -> list[str]:
         return [for_customer(block.text)]
     if isinstance(block, Table):
         cells = [for_customer(cell.text if isinstance(cell, Cell) else cell) for row in block.rows for cell in row]
-        return [] if block.record_only else [block.title, *block.headings, *cells]
+        if block.record_only:
+            return []
+        return [block.title, *block.headings, *cells]
     if isinstance(block, Chart):
         return [block.title, block.x_label, block.y_label, *(line.label for line in block.lines)]
     return [block.title]
@@ -157,9 +162,15 @@ def scope(report: Report) -> Section:
     if lacks := report.lacks():
         texts.append(phrase("Not stated in this report: {things}.", things=join("; ", (each.what for each in lacks))))
     wording = report.lab.tables.wording
-    # A lab file is written with the usual sentences in it, and those are translated.
-    item_only = ITEM_ONLY if wording.item_only == ITEM_ONLY else wording.item_only
-    reproduction = REPRODUCTION if wording.reproduction == REPRODUCTION else wording.reproduction
+    item_only = _translatable(wording.item_only, ITEM_ONLY)
+    reproduction = _translatable(wording.reproduction, REPRODUCTION)
     on_request = phrase("The laboratory keeps a technical record of the test, and sends it on request.")
     texts += [join(" ", [item_only, reproduction, on_request]), *wording.more, results.closing]
     return Section(phrase("Scope"), [Paragraph(text) for text in texts])
+
+
+def _translatable(written: str, usual: str) -> str:
+    """Returns the usual sentence, which can be translated, if the lab file still has it unchanged."""
+    if written == usual:
+        return usual
+    return written

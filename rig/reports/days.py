@@ -1,10 +1,11 @@
-"""The report's account of each day, and of what the totals and counters say was used."""
+"""Describes each day of a recording, and what was used according to its totals and counters."""
 
 from collections.abc import Mapping, Sequence
 
 from rig.evaluation.report import usage
 from rig.ground.units import duration_text
 from rig.record.message import Wording
+from rig.reports.tables import table_section
 from rig.storage.days import Day
 from rig.storage.reader import RunFile
 from rig.storage.totals import Used
@@ -21,13 +22,25 @@ _LEFT_OUT = Wording("days.left-out", "The remaining channels are not listed.", "
 def totals_section(run: RunFile, used: Mapping[str, Used]) -> Section:
     rows: list[list[str | Cell]] = []
     for name, each in used.items():
-        remarks = Cell(usage.remarks(each), "doubt" if each.uncovered else "")
+        remarks = _cell_about(each, usage.remarks(each))
         rows.append([name, usage.amount(each, run.channels[name].unit), remarks])
-    return Section("Totals", [Table(["Channel", "Used", "Remarks"], rows)] if rows else [])
+    return table_section("Totals", Table(["Channel", "Used", "Remarks"], rows))
+
+
+def _cell_about(used: Used, text: str) -> Cell:
+    if used.uncovered:
+        return Cell(text, "doubt")
+    return Cell(text)
+
+
+def _with_remark(text: str, remark: str) -> str:
+    if remark:
+        return f"{text} ({remark})"
+    return text
 
 
 def days_section(run: RunFile, days: Sequence[Day]) -> Section:
-    """A run within one day has none: its other tables say the same."""
+    """Returns the figures of each day. It is empty for a run within one day, whose other tables say the same."""
     if len(days) < 2:
         return Section("Days")
     tallies = list(days[0].used)
@@ -47,21 +60,27 @@ def _groups(names: list[str]) -> list[list[str]]:
 
 
 def _table(run: RunFile, days: Sequence[Day], names: Sequence[str], title: str) -> Table:
-    symbols = [run.channels[name].unit.symbol for name in names]
-    headings = [f"{name} ({symbol})" if symbol else name for name, symbol in zip(names, symbols, strict=True)]
+    headings = [_with_remark(name, run.channels[name].unit.symbol) for name in names]
     rows: list[list[str | Cell]] = []
-    columns = [_used(run, days, name) if name in days[0].used else _levels(run, days, name) for name in names]
+    columns = [_column(run, days, name) for name in names]
     for day, *cells in zip(days, *columns, strict=True):
-        length = "24 h" if round(day.length / 60) == 1440 else _hours(day.length)
-        rows.append([day.date.isoformat(), length, *cells])
+        rows.append([day.date.isoformat(), _hours(day.length), *cells])
     return Table(["Day", "Length", *headings], rows, title)
+
+
+def _column(run: RunFile, days: Sequence[Day], name: str) -> list[Cell]:
+    if name in days[0].used:
+        return _used(run, days, name)
+    return _levels(run, days, name)
 
 
 def _hours(length: float) -> str:
     hours, minutes = divmod(round(length / 60), 60)
     if hours < 24:
         return duration_text(length)
-    return f"{hours} h {minutes} min" if minutes else f"{hours} h"
+    if minutes:
+        return f"{hours} h {minutes} min"
+    return f"{hours} h"
 
 
 def _used(run: RunFile, days: Sequence[Day], name: str) -> list[Cell]:
@@ -69,8 +88,7 @@ def _used(run: RunFile, days: Sequence[Day], name: str) -> list[Cell]:
     amounts = usage.alike(run.channels[name].unit.difference, [each.amount for each in used], with_unit=False)
     cells = []
     for each, amount in zip(used, amounts, strict=True):
-        said = usage.remarks(each)
-        cells.append(Cell(f"{amount} ({said})" if said else amount, "doubt" if each.uncovered else ""))
+        cells.append(_cell_about(each, _with_remark(amount, usage.remarks(each))))
     return cells
 
 

@@ -1,6 +1,7 @@
-"""The documents' account of how they decide: what an uncertainty means, and the rule of each check."""
+"""Explains how the documents decide: what an uncertainty means, and the rule of each check."""
 
 from rig.ground.phrases import join, phrase
+from rig.reports.tables import table_section
 from rig.verdict.blocks import Block, Paragraph, Section, Table
 from rig.verdict.checks import Check, DecisionRule
 from rig.verdict.results import Results
@@ -36,11 +37,15 @@ def states_uncertainty(results: Results) -> bool:
 def _has_expanded(results: Results) -> bool:
     tables = (results.summary, *(point.values for point in results.points))
     known = [value for table in tables for value in table.values() if value.uncertainty]
-    return any(value.expanded for value in known) if known else states_uncertainty(results)
+    if known:
+        return any(value.expanded for value in known)
+    return states_uncertainty(results)
 
 
 def in_brief(results: Results) -> Section:
-    blocks: list[Block] = [Paragraph(_EXPANDED)] if _has_expanded(results) else []
+    blocks: list[Block] = []
+    if _has_expanded(results):
+        blocks.append(Paragraph(_EXPANDED))
     names: dict[DecisionRule, dict[str, None]] = {}
     counted = [(name, check) for name, check in _checks(results) if check.of != "remark"]
     # The rules of the measurement's own checks matter to a customer only where one of them is not met.
@@ -65,5 +70,6 @@ def of_each_check(results: Results) -> Section:
     rows = dict.fromkeys((name, check.origin, about[check.of], check.rule) for name, check in _checks(results))
     used = {row[-1] for row in rows}
     rules = [Paragraph(f"“{rule}”: {text}") for rule, text in _RULES.items() if rule in used]
-    table = Table(["Check", "Origin", "It judges", "Rule"], list(rows))
-    return Section("Decision rules", [table, *rules] if rows else [])
+    section = table_section("Decision rules", Table(["Check", "Origin", "It judges", "Rule"], list(rows)))
+    section.blocks += rules
+    return section

@@ -1,16 +1,17 @@
-"""The documents' account of the instruments and sensors."""
+"""Describes the instruments and sensors for the documents."""
 
 from collections.abc import Collection, Mapping
 
 from rig.calibration.channels import record_of
 from rig.calibration.record import Record
-from rig.channels.channel import Channel
+from rig.channels.channel import Channel, Stream
 from rig.config.details import NONE, Details, key_of
 from rig.evaluation.report import figures
 from rig.ground.phrases import Numeric, day, join, phrase
 from rig.ground.units import Bound, duration_text
 from rig.record.state import Identity
 from rig.reports.particulars import NOT_STATED
+from rig.reports.tables import table_section
 from rig.storage.reader import RunFile
 from rig.verdict.blocks import Paragraph, Section, Table
 
@@ -33,7 +34,9 @@ def calibration_status(role: str, channel: Channel, details: Details) -> str:
     if record and record.is_calibration:
         return join("; ", [stated, _summary(record)])
     stated = stated or details.get("equipment", channel.instrument)
-    return join("; ", [stated, _summary(record)]) if record and stated else stated
+    if record and stated:
+        return join("; ", [stated, _summary(record)])
+    return stated
 
 
 def _summary(record: Record) -> str:
@@ -48,9 +51,10 @@ def _summary(record: Record) -> str:
         parts.append(Numeric(f"{record.uncertainty_text} (k = 2)"))
     if table.certificate:
         parts.append(phrase("certificate {name}", name=table.certificate))
-    if table.cross_check:
-        base = record.base
-        parts.append(phrase("cross-check on {base}", base=_summary(base)) if base else phrase("cross-check"))
+    if table.cross_check and record.base:
+        parts.append(phrase("cross-check on {base}", base=_summary(record.base)))
+    elif table.cross_check:
+        parts.append(phrase("cross-check"))
     if table.matching:
         parts.append(phrase("matching"))
     if table.simulated:
@@ -75,12 +79,21 @@ def _other_entries(channels: Mapping[str, Channel], details: Details, printed: C
     return {key: text for key, text in details.given("equipment").items() if key_of(key) not in known}
 
 
+def _instruments(run: RunFile | None) -> list[Stream]:
+    if run is None:
+        return []
+    return [stream for stream in run.streams if stream.driver]
+
+
 def equipment_for_customer(
     run: RunFile | None, channels: Mapping[str, Channel], details: Details, printed: Collection[str]
 ) -> Section:
-    """Sensors that are alike share a row. `printed` are the roles whose status stands elsewhere."""
+    """Returns the customer's table of equipment, in which sensors that are alike share a row.
+
+    `printed` are the roles whose calibration status stands elsewhere.
+    """
     rows = []
-    streams = [stream for stream in run.streams if stream.driver] if run else []
+    streams = _instruments(run)
     used = {each.instrument for each in channels.values()}
     instruments = [stream.name for stream in streams if stream.name in used or details.get("equipment", stream.name)]
     for name in instruments:
@@ -103,11 +116,13 @@ def equipment_for_customer(
         rows.append([key, "", "", "", "", text])
     headings: list[str] = [phrase("Instrument or sensor"), phrase("Type"), phrase("Limit of error")]
     headings += [phrase("Resolution"), phrase("Range"), phrase("Calibration")]
-    return Section(phrase("Equipment"), [_without_empty_columns(headings, rows)] if rows else [])
+    return table_section(phrase("Equipment"), _without_empty_columns(headings, rows))
 
 
 def _resolution(channel: Channel) -> str:
-    return "" if channel.resolution is None else channel.unit.difference.show(channel.resolution)
+    if channel.resolution is None:
+        return ""
+    return channel.unit.difference.show(channel.resolution)
 
 
 def _range(channel: Channel) -> str:
@@ -120,11 +135,15 @@ def _range(channel: Channel) -> str:
 def _sensor(channel: Channel) -> str:
     if channel.sensor == "thermocouple":
         return phrase("thermocouple")
-    return channel.sensor.capitalize() if channel.sensor and channel.sensor.startswith("pt") else ""
+    if channel.sensor and channel.sensor.startswith("pt"):
+        return channel.sensor.capitalize()
+    return ""
 
 
 def _serial(serial: str | None) -> str:
-    return phrase("serial number {serial}", serial=serial) if serial else ""
+    if serial:
+        return phrase("serial number {serial}", serial=serial)
+    return ""
 
 
 def _without_empty_columns(headings: list[str], rows: list[list[str]]) -> Table:
@@ -133,16 +152,21 @@ def _without_empty_columns(headings: list[str], rows: list[list[str]]) -> Table:
 
 
 def equipment(run: RunFile | None, channels: Mapping[str, Channel], details: Details | None = None) -> Section:
-    """`channels` are by role. With `details`, every sensor is given a calibration status, if only "not stated"."""
+    """Returns the laboratory's tables of the instruments, and of the `channels`, which are given by role.
+
+    With `details`, every sensor gets a calibration status, if only "not stated".
+    """
     section = Section("Instruments")
-    streams = [stream for stream in run.streams if stream.driver] if run else []
+    streams = _instruments(run)
     if run and streams:
         rows = []
         for stream in streams:
             identity = run.state.identities.get(stream.name) or Identity("never answered")
             about = ", ".join(text for text in (identity.model, stream.description) if text)
-            pace = duration_text(stream.interval) + (f", means of {duration_text(stream.mean)}" if stream.mean else "")
-            rows.append([stream.name, about, identity.serial, identity.firmware, stream.address, pace])
+            interval = duration_text(stream.interval)
+            if stream.mean:
+                interval += f", means of {duration_text(stream.mean)}"
+            rows.append([stream.name, about, identity.serial, identity.firmware, stream.address, interval])
         section.blocks.append(Table(["Instrument", "Model", "Serial", "Firmware", "Address", "Interval"], rows))
         for stream in streams:
             if unconfirmed := run.state.unconfirmed.get(stream.name):
@@ -160,8 +184,11 @@ def _row(role: str, channel: Channel, details: Details | None) -> list[str]:
     stated: str = join("; ", dict.fromkeys((details or NONE).get("equipment", key) for key in _keys_of(role, channel)))
     if details and channel.kind != "derived" and not calibration_status(role, channel, details):
         stated = NOT_STATED
+    name = role
+    if role != channel.name:
+        name = f"{role} ({channel.name})"
     return [
-        role if role == channel.name else f"{role} ({channel.name})",
+        name,
         channel.expression or f"{channel.instrument} {channel.input}".strip(),
         ", ".join(text for text in (channel.sensor, channel.serial, channel.description) if text),
         _accuracy(channel),

@@ -46,14 +46,18 @@ def _form_in(catalogue: "Catalog", english: str, count: int) -> str:
     if isinstance(message.string, str):
         return message.string
     index = gettext.c2py(catalogue.plural_expr)(count)
-    return message.string[index] if index < len(message.string) else ""
+    if index < len(message.string):
+        return message.string[index]
+    return ""
 
 
 def folders_of(procedure: type) -> Iterator[Path]:
     """Yields the `locale` folders beside the files of a procedure and its base classes, and in their packages."""
     for kind in procedure.__mro__:
         file = getattr(inspect.getmodule(kind), "__file__", None)
-        for folder in Path(file).resolve().parents if file else ():
+        if not file:
+            continue
+        for folder in Path(file).resolve().parents:
             if (folder / FOLDER).is_dir():
                 yield folder / FOLDER
             if not (folder.parent / "__init__.py").exists():
@@ -61,7 +65,9 @@ def folders_of(procedure: type) -> Iterator[Path]:
 
 
 def lab_folder(lab: Lab) -> list[Path]:
-    return [lab.file.parent / FOLDER] if lab.file else []
+    if lab.file:
+        return [lab.file.parent / FOLDER]
+    return []
 
 
 def language_for(code: str, procedure: type, lab: Lab) -> Language:

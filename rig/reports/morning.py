@@ -28,13 +28,16 @@ def morning_summary(run: RunFile) -> Page:
     from_means = run.derived_from_means()
     shares = {name: coverage(run, name, each.readings, first, last, from_means) for name, each in found.items()}
     used = {name: run.used(name, first, last) for name in run.channels if run.tally(name)}
-    days = days_of(run, run.channels) if date_at(run, first) != date_at(run, last) else []
+    if date_at(run, first) != date_at(run, last):
+        days = days_of(run, run.channels)
+    else:
+        days = []
     alarms = [event for event in events if event.level == "alarm" or event.kind in ("alarm", "interlock")]
     notes = [event for event in events if event.kind == "note"]
 
     counts = {"gap": len(run.gaps_so_far()), "alarm": sum(each.level == "alarm" for each in alarms), "note": len(notes)}
-    tally = ", ".join(f"{count or 'no'} {word}{'' if count == 1 else 's'}" for word, count in counts.items())
-    share = usage.percent(sum(shares.values()) / len(shares) if shares else 0.0)
+    tally = ", ".join(_counted(count, word) for word, count in counts.items())
+    share = usage.percent(sum(shares.values()) / max(1, len(shares)))
     results = Results(summary=_summary(run, found, shares, used))
     results.statement = f"{duration_text(last - first)} recorded, with {share} of the readings due; {tally}."
     results.headline = [f"{name}.used" for name in used]
@@ -56,6 +59,12 @@ def morning_summary(run: RunFile) -> Page:
     return Page("Recording", run.state.name, facts, results, run.state.simulated, history.troubles(run), sections)
 
 
+def _counted(count: int, word: str) -> str:
+    if count == 1:
+        return f"1 {word}"
+    return f"{count or 'no'} {word}s"
+
+
 def _event_log(run: RunFile, events: Sequence[Event], listed: Sequence[Event]) -> list[Block]:
     """Returns the table of events. If there are too many, it leaves out those that are `listed` elsewhere."""
     if len(events) <= history.MOST_ROWS or not listed:
@@ -68,7 +77,7 @@ def _event_log(run: RunFile, events: Sequence[Event], listed: Sequence[Event]) -
 def _summary(
     run: RunFile, found: Mapping[str, trend.Trend], shares: Mapping[str, float], used: Mapping[str, Used]
 ) -> dict[str, Value]:
-    """A counter keeps its mean and extremes here, for programs: they are the meter's own readings."""
+    """Returns the figures for results.json. A counter's mean and extremes are those of the meter's own readings."""
     summary = {}
     for name, each in found.items():
         unit = each.channel.unit
@@ -90,10 +99,15 @@ def _coverage_table(found: Mapping[str, trend.Trend], shares: Mapping[str, float
     rows: list[list[str | Cell]] = []
     for name, each in found.items():
         cell = Cell(usage.percent(shares[name]))
-        if shares[name] < FULL_COVERAGE:
-            cell = Cell(cell.text, "doubt" if shares[name] else "bad")
+        if not shares[name]:
+            cell = Cell(cell.text, "bad")
+        elif shares[name] < FULL_COVERAGE:
+            cell = Cell(cell.text, "doubt")
         low, high = each.extremes
-        levels = ["", "", ""] if name in used else usage.alike(each.channel.unit, [low, each.mean, high])
+        if name in used:
+            levels = ["", "", ""]
+        else:
+            levels = usage.alike(each.channel.unit, [low, each.mean, high])
         rows.append([name, cell, f"{each.readings:.0f}", *levels])
     return Table(["Channel", "Coverage", "Readings", "Lowest", "Mean", "Highest"], rows)
 

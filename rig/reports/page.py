@@ -1,4 +1,4 @@
-"""A document as a whole, and its form as one self-contained HTML file. `pdf` sets the same content in print."""
+"""Defines a document, and writes it as one self-contained HTML file. `pdf` sets the same content in print."""
 
 import base64
 import functools
@@ -15,7 +15,7 @@ import jinja2
 
 from rig.config.attachments import as_photo, is_data_sheet
 from rig.config.lab import Lab
-from rig.ground.phrases import Language, join, phrase
+from rig.ground.phrases import ENGLISH, Language, join, phrase
 from rig.ground.text import printable, slug
 from rig.record.message import Text, for_customer
 from rig.reports import charts
@@ -35,7 +35,7 @@ _NO_VERDICT = phrase("There is no verdict: nothing here is judged against a limi
 
 @dataclass(frozen=True)
 class Imprint:
-    """What makes a document an issued one."""
+    """The number, date and names that an issued document carries."""
 
     number: str  # with its revision
     date: str
@@ -82,24 +82,31 @@ class Page:
     imprint: Imprint | None = None
     language: Language | None = None
     most_pages: int | None = None  # the print is made a little smaller if that keeps it within these
-    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # pages may share it
+    drawn: dict[bytes, bytes] = field(default_factory=dict, compare=False)  # charts, which pages may share
 
     def say(self, text: Text) -> str:
-        return self.language.say(for_customer(text)) if self.language else str(text)
+        if self.language:
+            return self.language.say(for_customer(text))
+        return str(text)
 
     def content(self, *, with_pictures: bool = True) -> dict[str, Any]:
         """Returns all that the templates show, in the reader's language. Pictures and data sheets are bytes."""
         say = self.say
         results = self.results
-        statement = results.statement or (_NO_VERDICT if results.verdict == "none" else "")
+        statement = results.statement
+        if not statement and results.verdict == "none":
+            statement = _NO_VERDICT
         annexes = [each for each in self.annexes if any(section.blocks for section in each.sections)]
         # The report of a test has particulars, and puts its own deviations and warnings in their place.
-        first = [] if self.particulars else remarks(results)
+        if self.particulars:
+            first = []
+        else:
+            first = remarks(results)
         sections = self._sections([*first, *self.sections], with_pictures)
         sections += self._attached(with_pictures)
         sections += self._sections(self.ending, with_pictures)
         return {
-            "language": self.language.code if self.language else "en",
+            "language": (self.language or ENGLISH).code,
             "is_for_customer": self.language is not None,
             "title": say(self.title),
             "subject": say(self.subject),
@@ -140,12 +147,15 @@ class Page:
             phrase("Authorised by"): imprint.authorised_by,
             phrase("Data fingerprint"): imprint.fingerprint,
         }
-        replaces = phrase("This revision replaces {earlier}. What changed:", earlier=imprint.replaces)
+        changes: list[str] = []
+        if imprint.replaces:
+            replaces = phrase("This revision replaces {earlier}. What changed:", earlier=imprint.replaces)
+            changes = [replaces, *imprint.changes]
         return {
             "is_issued": True,
             "number": say(phrase("No. {number}", number=imprint.number)),
             "sign_off": [[say(name), say(text)] for name, text in rows.items()],
-            "changes": [say(each) for each in (replaces, *imprint.changes)] if imprint.replaces else [],
+            "changes": [say(each) for each in changes],
         }
 
     def _sections(self, sections: Sequence[Section], with_pictures: bool) -> list[dict[str, Any]]:
@@ -160,15 +170,22 @@ class Page:
         say = self.say
         if isinstance(block, Paragraph):
             text = say(block.text)
-            return {"kind": "paragraph", "text": text, "tone": block.tone} if text else None
+            if text:
+                return {"kind": "paragraph", "text": text, "tone": block.tone}
+            return None
         if isinstance(block, Table):
-            return None if block.record_only and self.language else self._table(block)
+            if block.record_only and self.language:
+                return None
+            return self._table(block)
         chart = charts.relabelled(block, say)
         title = chart.title
         if not title and isinstance(chart, Chart):
             title = ", ".join(line.label for line in chart.lines if line.label)
         caption = join(" · ", [title, self.source])
-        picture = self._svg(chart) if with_pictures else b""
+        if with_pictures:
+            picture = self._svg(chart)
+        else:
+            picture = b""
         return {"kind": "chart", "caption": str(caption), "labels": charts.labels_of(chart), "content": picture}
 
     def _table(self, table: Table) -> dict[str, Any]:
@@ -177,7 +194,10 @@ class Page:
         for row in table.rows:
             cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in (*row, *[""] * (count - len(row)))]
             rows.append([[self.say(cell.text), cell.tone] for cell in cells])
-        headings = [*table.headings, *[""] * (count - len(table.headings))] if table.headings else []
+        if table.headings:
+            headings = [*table.headings, *[""] * (count - len(table.headings))]
+        else:
+            headings = []
         return {
             "kind": "table",
             "title": self.say(table.title),
@@ -189,7 +209,7 @@ class Page:
 
     def _svg(self, chart: Picture) -> bytes:
         """Draws a chart once for all the documents and forms in which it is the same."""
-        decimal_sign = self.language.decimal_sign if self.language else "."
+        decimal_sign = (self.language or ENGLISH).decimal_sign
         key = hashlib.sha256(pickle.dumps((chart, decimal_sign))).digest()
         if key not in self.drawn:
             self.drawn[key] = charts.svg(chart, decimal_sign)
@@ -205,8 +225,13 @@ class Page:
                 sheets.append({"kind": "data sheet", "text": text, "name": name, "content": each.content})
             else:
                 photos.append({"caption": each.caption, "content": _photo(each.content) if with_pictures else b""})
-        blocks = [*([{"kind": "photos", "photos": photos}] if photos else []), *sheets]
-        return [{"title": self.say(phrase("Photos and data sheets")), "blocks": blocks}] if blocks else []
+        blocks: list[dict[str, Any]] = []
+        if photos:
+            blocks.append({"kind": "photos", "photos": photos})
+        blocks += sheets
+        if blocks:
+            return [{"title": self.say(phrase("Photos and data sheets")), "blocks": blocks}]
+        return []
 
     def html(self) -> str:
         return _template().render(page=self.content())
@@ -237,6 +262,6 @@ def _printable(value: object) -> object:
 
 
 def _data_uri(content: bytes, kind: str) -> str:
-    """Inside an <img>, nothing in a picture can run."""
+    """Returns a file as an address. A picture is shown by <img>, so that no script in it can run."""
     media = {"svg": "image/svg+xml", "pdf": "application/pdf"}.get(kind, f"image/{kind}")
     return f"data:{media};base64,{base64.b64encode(content).decode()}"

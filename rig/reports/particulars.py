@@ -1,4 +1,4 @@
-"""Who ordered what test of which item, when and under which conditions; and which of that nobody has stated."""
+"""Gathers a report's customer, item, date and conditions, and finds which of them nobody has stated."""
 
 import math
 from collections.abc import Mapping
@@ -57,7 +57,7 @@ class Particulars:
 
     @property
     def customer(self) -> dict[str, str]:
-        """A job may also say it in one line, under [specimen]."""
+        """The customer's details. A job may also give the name as `customer` under [specimen]."""
         given = self.details.given("customer")
         if not self.details.get("customer", "name") and (name := self.details.get("specimen", "customer")):
             return {**given, "name": name}
@@ -72,11 +72,12 @@ class Particulars:
 
     @cached_property
     def conditions(self) -> dict[str, str]:
-        """What the laboratory has written takes the place of what the procedure gave, or left empty."""
+        """The conditions of the test. The laboratory's entries take the place of the procedure's."""
         asked = {name: self.details.get("conditions", name) or text for name, text in self.results.conditions.items()}
         asked.pop(_DATE, None)
         given = {**asked, **_without(self.details.given("conditions"), {**asked, _DATE: ""})}
-        return {key: self._logged(name) if (name := logged_channel(text)) else text for key, text in given.items()}
+        logged = {key: self._logged(name) for key, text in given.items() if (name := logged_channel(text))}
+        return given | logged
 
     def _logged(self, name: str) -> str:
         """Returns a channel's mean and range from the first point to the last, or nothing if it has no readings."""
@@ -95,7 +96,9 @@ class Particulars:
 
     def _span(self) -> tuple[float, float]:
         times = [t for point in self.data.points for t in (point.start, point.end) if t is not None]
-        return (min(times), max(times)) if times else self.data.span()
+        if times:
+            return min(times), max(times)
+        return self.data.span()
 
     @property
     def dates(self) -> str:
@@ -104,17 +107,20 @@ class Particulars:
         if self.data.run is None:
             return ""
         first, last = (self.data.when(t).date() for t in self._span())
-        return day(first) if first == last else phrase("{low} to {high}", low=first, high=last)
+        if first == last:
+            return day(first)
+        return phrase("{low} to {high}", low=first, high=last)
 
     def rows(self, method: str, references: str = "") -> list[tuple[str, str]]:
         rows = [
             (phrase("Customer"), _in_words(self.customer, _CUSTOMER_LINES)),
             (phrase("Item"), _in_words(self.specimen, ("name",))),
             (phrase("Method"), method),
-            *([(phrase("Reference"), references)] if references else []),
-            (phrase("Date of the test"), self.dates),
-            (phrase("Conditions"), _in_words(self.conditions, ())),
         ]
+        if references:
+            rows.append((phrase("Reference"), references))
+        rows.append((phrase("Date of the test"), self.dates))
+        rows.append((phrase("Conditions"), _in_words(self.conditions, ())))
         return [(name, text or NOT_STATED) for name, text in rows]
 
     def lacks(self) -> list[Lack]:
@@ -163,7 +169,9 @@ def _as_date(text: str) -> str:
         shown = day(date.fromisoformat(text))
     except ValueError:
         return text
-    return shown if shown == text else text
+    if shown == text:
+        return shown
+    return text
 
 
 def _without(entries: Mapping[str, str], others: Mapping[str, str]) -> dict[str, str]:

@@ -42,7 +42,11 @@ def pdf_of(page: Page, attachments: Mapping[str, bytes] | None = None) -> bytes:
     content = _for_typst(page.content(), inputs) | {"attachments": list(attachments or {})}
     inputs["page.json"] = json.dumps(content, ensure_ascii=False).encode()
     texts = {name: text.decode() for name, text in inputs.items() if name == "page.json" or name.startswith("chart")}
-    foreign = {sign for sign in set().union(*texts.values()) if sign > "~" and not _font().get_char_index(ord(sign))}
+    foreign = {
+        character
+        for character in set().union(*texts.values())
+        if character > "~" and not _font().get_char_index(ord(character))
+    }
     try:
         try:
             return _compiled(inputs, page, system_fonts=bool(foreign))
@@ -50,11 +54,14 @@ def pdf_of(page: Page, attachments: Mapping[str, bytes] | None = None) -> bytes:
             if not foreign:
                 raise
         # No font on this PC has them. A code says more than an empty box would.
-        codes = {ord(sign): f"[U+{ord(sign):04X}]" for sign in foreign}
+        codes = {ord(character): f"[U+{ord(character):04X}]" for character in foreign}
         coded = {name: text.translate(codes).encode() for name, text in texts.items()}
         return _compiled(inputs | coded, page, system_fonts=False)
     except typst.TypstError as error:
-        remedy = f"check the logo in {page.lab.file}" if page.lab and page.lab.logo else "report.html has the same"
+        if page.lab and page.lab.logo:
+            remedy = f"check the logo in {page.lab.file}"
+        else:
+            remedy = "report.html has the same"
         raise BadInput(f"the PDF cannot be made ({error.message}); {remedy}") from None
 
 
@@ -62,7 +69,7 @@ def _compiled(inputs: Mapping[str, bytes], page: Page, system_fonts: bool) -> by
     with tempfile.TemporaryDirectory(prefix="heatrig-") as folder:
         for name, content in inputs.items():
             Path(folder, name).write_bytes(content)
-        # Not matplotlib's whole folder: it has a font of last resort, which prints a box for any sign.
+        # Not matplotlib's whole folder: it has a font of last resort, which prints a box for any character.
         for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
             Path(folder, name).write_bytes((_FONTS / name).read_bytes())
 
@@ -78,7 +85,10 @@ def _compiled(inputs: Mapping[str, bytes], page: Page, system_fonts: bool) -> by
             except RuntimeError:
                 return math.inf  # compiling then reports the fault, as a TypstError
 
-        scale = _best_scale(length, page.most_pages) if page.language else 1.0
+        if page.language:
+            scale = _best_scale(length, page.most_pages)
+        else:
+            scale = 1.0
         pdf = compiler(scale).compile(pdf_standards=["a-3b"])
     assert isinstance(pdf, bytes)
     return pdf
@@ -91,7 +101,10 @@ def _best_scale(length: Callable[[float], float], most_pages: int | None) -> flo
         pages = length(scale)
         if pages > _LONGEST_FITTED:
             break
-        filled[scale] = 1.0 if pages <= 1 else pages % 1
+        if pages <= 1:
+            filled[scale] = 1.0
+        else:
+            filled[scale] = pages % 1
         if filled[scale] >= _LEAST_FILLED and (most_pages is None or pages <= most_pages):
             return scale
     return max(filled, key=lambda scale: min(filled[scale], _LEAST_FILLED), default=1.0)
@@ -121,31 +134,45 @@ def _cleaned(text: str) -> str:
 
 
 def _column_widths(columns: Sequence[Sequence[str]], headings: Sequence[str]) -> tuple[list[float], float]:
-    """The columns' shares of the page, and the size of type at which no word runs into the next column."""
+    """Returns the columns' shares of the page, and the size of type at which no word runs into the next column."""
     least = []
     wanted = []
     for heading, texts in zip(headings, columns, strict=True):
         lines = {line for text in texts for line in text.split("\n")}
-        # A short cell, such as a number with its unit, stays on one line.
-        words = {word for line in lines for word in ([line] if _is_short(line) else line.split())}
+        words = {word for line in lines for word in _unbroken_parts(line)}
         bold = 1.16  # a heading's width, or that of NOT MET
         least.append(max(_widest(words), bold * _widest({*heading.split(), *filter(str.isupper, words)})))
         wanted.append(max(least[-1], _widest(lines, whole=True), bold * _widest(set(heading.split("\n")), whole=True)))
     margins = _CELL_MARGINS / _TABLE_TEXT
     room = _TEXT_WIDTH / _TABLE_TEXT - margins * len(columns)
     spare = sum(wanted) - sum(least)
-    share = min(1.0, max(0.0, (room - sum(least)) / spare)) if spare else 0.0
+    if spare:
+        share = min(1.0, max(0.0, (room - sum(least)) / spare))
+    else:
+        share = 0.0
     widths = [need + share * (want - need) + margins for need, want in zip(least, wanted, strict=True)]
     return widths, min(_TABLE_TEXT, _TEXT_WIDTH / sum(widths))
 
 
 def _is_short(line: str) -> bool:
-    return len(line) < (_LONGEST_WORD if "±" in line else 20)
+    if "±" in line:
+        return len(line) < _LONGEST_WORD
+    return len(line) < 20
+
+
+def _unbroken_parts(line: str) -> list[str]:
+    """Returns a line's words. A short line, such as a number with its unit, is kept whole."""
+    if _is_short(line):
+        return [line]
+    return line.split()
 
 
 def _widest(texts: set[str], *, whole: bool = False) -> float:
-    """In units of the type's size."""
-    longest = 120 if whole else _LONGEST_WORD
+    """Returns the width of the widest text, in units of the type's size."""
+    if whole:
+        longest = 120
+    else:
+        longest = _LONGEST_WORD
     return max((sum(map(_advance, text[:longest])) for text in texts), default=0.0) + 0.1
 
 
@@ -155,8 +182,8 @@ def _font() -> FT2Font:
 
 
 @functools.cache
-def _advance(sign: str) -> float:
-    if not (index := _font().get_char_index(ord(sign))):
+def _advance(character: str) -> float:
+    if not (index := _font().get_char_index(ord(character))):
         return 1.0
     _font().set_size(100, 72)
     return _font().load_glyph(index, LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100

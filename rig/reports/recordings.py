@@ -129,7 +129,7 @@ def _changes(first: _Recording, other: _Recording, names: Sequence[str]) -> tupl
 
 
 def _with_change(unit: Unit, before: float, after: float) -> list[str]:
-    """The change has the decimals of the two values."""
+    """Returns the two values and their difference, all with the same decimals."""
     shown = usage.alike(unit, [before, after])
     if math.isnan(after - before):
         return [*shown, "–"]
@@ -139,7 +139,7 @@ def _with_change(unit: Unit, before: float, after: float) -> list[str]:
 
 
 def _sentence(first: _Recording, other: _Recording, names: Sequence[str]) -> str:
-    """It names what was used, and the means that moved furthest for how much their channels vary."""
+    """Returns a sentence on what was used, and on the means that moved most in relation to their ranges."""
 
     def movement(name: str) -> float:
         if name in first.used:
@@ -147,20 +147,28 @@ def _sentence(first: _Recording, other: _Recording, names: Sequence[str]) -> str
         ours = first.figures(name)
         theirs = other.figures(name)
         spread = max(ours["maximum"], theirs["maximum"]) - min(ours["minimum"], theirs["minimum"])
-        return abs(theirs["mean"] - ours["mean"]) / spread if spread > 0 else 0.0
+        if spread > 0:
+            return abs(theirs["mean"] - ours["mean"]) / spread
+        return 0.0
 
     parts = []
     moved = sorted((name for name in names if movement(name) > 1e-9), key=movement, reverse=True)
     for name in moved[:_MOST_NAMED]:
         unit = first.run.channels[name].unit
-        figure = "used" if name in first.used else "mean"
+        if name in first.used:
+            figure = "used"
+        else:
+            figure = "mean"
         before, after, change = _with_change(unit, first.figures(name)[figure], other.figures(name)[figure])
         parts.append(f"{name} {figure} {after} against {before} ({change})")
     return f"{other.label} against {first.label}: {'; '.join(parts) or 'no mean has changed'}."
 
 
 def _overlays(recordings: Sequence[_Recording]) -> list[Block]:
-    """Runs that share hours of the day are aligned by the clock, and others by their starts."""
+    """Returns a chart for each channel, with a line for each run.
+
+    Runs that share hours of the day are aligned by the clock, and others by their starts.
+    """
     first = recordings[0]
     # How much later in the day each began than the first, to the nearest day.
     starts = [float(each.wall_clock(np.zeros(1))[0]) for each in recordings]
@@ -176,8 +184,14 @@ def _overlays(recordings: Sequence[_Recording]) -> list[Block]:
                 x = each.wall_clock(t) - start + starts[0] + shift
                 lines.append(_line(each, name, x if by_clock else t / 3600, unit))
         if len(lines) > 1:
-            title = f"{name}: used since the start" if name in first.used else name
-            label = f"Time of day, on the dates of {first.label}" if by_clock else "Hours from the start"
+            if name in first.used:
+                title = f"{name}: used since the start"
+            else:
+                title = name
+            if by_clock:
+                label = f"Time of day, on the dates of {first.label}"
+            else:
+                label = "Hours from the start"
             charts.append(Chart(title, label, unit.symbol, lines, zone="UTC" if by_clock else None))
     legend: list[Block] = [Paragraph("A line is the mean, and the band around it the lowest and highest reading.")]
     if len(charts) > trend.MOST_CHARTS:
@@ -186,7 +200,7 @@ def _overlays(recordings: Sequence[_Recording]) -> list[Block]:
 
 
 def _line(recording: _Recording, name: str, x: Array, unit: Unit) -> Line:
-    """A total or a counter is drawn as what has been used so far, so that the runs begin alike."""
+    """Returns a channel's line. That of a total or a counter shows the use so far, so that the runs begin alike."""
     own = recording.trends[name]
     if name not in recording.used:
         return own.line(recording.label, x, unit)

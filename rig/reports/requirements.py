@@ -1,4 +1,4 @@
-"""The first page's table of requirements, and the account of what could not be checked."""
+"""Builds the first page's table of requirements, and lists what could not be checked."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,7 +39,7 @@ def _placed(results: Results) -> list[_Placed]:
 
 
 def _identity(check: Check) -> tuple[object, ...]:
-    """The core may withhold a check after its procedure has named it, so a check is known by its figures."""
+    """Returns the figures by which a check is known. The core may replace it after its procedure has named it."""
     return check.label, check.origin, check.of, check.relation, repr(float(check.value)), repr(float(check.limit))
 
 
@@ -74,7 +74,9 @@ def requirements(results: Results, details: Details, descriptions: Mapping[str, 
         text = phrase("The checks of the measurement itself found no fault. The technical record lists them.")
         blocks.append(Paragraph(text))
     assessments = _assessments(results, details)
-    return Section(phrase("Requirements") if rows or assessments else "", [*blocks, *assessments])
+    if not rows and not assessments:
+        return Section("", blocks)
+    return Section(phrase("Requirements"), [*blocks, *assessments])
 
 
 def _is_sound(checks: Iterable[Check]) -> bool:
@@ -82,7 +84,10 @@ def _is_sound(checks: Iterable[Check]) -> bool:
 
 
 def _row(requirement: Requirement) -> list[Text | Cell]:
-    origins = [requirement.origin] if requirement.origin else [check.origin for check in requirement.checks]
+    if requirement.origin:
+        origins = [requirement.origin]
+    else:
+        origins = [check.origin for check in requirement.checks]
     source = join("; ", dict.fromkeys(phrase("not from a standard") if each == JOB else each for each in origins))
     return [requirement.text, requirement.found, source, _outcome(requirement.checks)]
 
@@ -119,12 +124,19 @@ def _groups(placed: Sequence[_Placed]) -> list[list[_Placed]]:
 
 
 def _badness(each: _Placed) -> tuple[int, float]:
+    """Returns a key by which the least favourable check sorts last."""
     check = each.check
-    beyond = check.value - check.limit if check.relation == "≤" else check.limit - check.value
+    if check.relation == "≤":
+        beyond = check.value - check.limit
+    else:
+        beyond = check.limit - check.value
     if check.limit and check.unit != "degC":
         beyond /= abs(check.limit)
-    rank = {False: 3, None: 0 if check.excuse else 2, True: 1}[check.passed]
-    return rank, -math.inf if math.isnan(beyond) else beyond
+    if math.isnan(beyond):
+        beyond = -math.inf
+    if check.passed is None and check.excuse:
+        return 0, beyond
+    return {True: 1, None: 2, False: 3}[check.passed], beyond
 
 
 def _requirement_of(group: Sequence[_Placed]) -> Requirement:
@@ -145,7 +157,8 @@ def _requirement_of(group: Sequence[_Placed]) -> Requirement:
         text = phrase("{what}: at least {limit}", what=worst.label, limit=limit)
     if check.unit == YES_OR_NO:
         alike = [each.point for each in group if each.check.passed is check.passed]
-        found = found if len(alike) == len(group) else _with_points(found, alike)
+        if len(alike) < len(group):
+            found = _with_points(found, alike)
     elif len(group) > 1 and worst.point:
         found = phrase(
             "{figure} at point {point}, the least favourable of {total}",
@@ -167,7 +180,9 @@ def _assessments(results: Results, details: Details) -> list[Block]:
     ]
     rows += [[key, text] for key, text in details.given("assessments").items() if key_of(key) not in asked]
     headings = [phrase("Not measured, and not part of the verdict"), phrase("The laboratory's own assessment")]
-    return [Table(headings, rows)] if rows else []
+    if rows:
+        return [Table(headings, rows)]
+    return []
 
 
 def unchecked(results: Results) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Each point's readings while it was held steady, against the limits that they were held to."""
+"""Draws each point's readings while it was held steady, against the limits that they were held to."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _STRIPS_A_CHART = 16
 
 
 def window_charts(point: Checkpoint, data: Data, roles: Sequence[str] = ()) -> list[StripChart]:
-    """Of these roles, or of all that had a criterion. Nothing for a point that was not held steady."""
+    """Returns charts of these roles, or of all that had a criterion. A point that was not held steady has none."""
     if not data.run or not point.hold or point.start is None or point.end is None:
         return []
     rule = point.hold.rule
@@ -48,7 +48,10 @@ def window_charts(point: Checkpoint, data: Data, roles: Sequence[str] = ()) -> l
     strips = readings + statistics
     measured = (start, end) == (point.start, point.end)
     title = f"Point {point.name}: the steady window against its limits"
-    label = "minutes from the start of the measurement" if measured else "minutes until it was steady"
+    if measured:
+        label = "minutes from the start of the measurement"
+    else:
+        label = "minutes until it was steady"
     return [
         StripChart(title, label, strips[at : at + _STRIPS_A_CHART], Span(0.0, (end - start) / 60))
         for at in range(0, len(strips), _STRIPS_A_CHART)
@@ -56,7 +59,7 @@ def window_charts(point: Checkpoint, data: Data, roles: Sequence[str] = ()) -> l
 
 
 def steady_stretch(point: Checkpoint) -> tuple[float, float]:
-    """A point may wait until the rig is steady, and then measure something that is not."""
+    """Returns when the point was steady. It may have waited for that, and then measured something that was not."""
     if point.hold and point.hold.window:
         return point.hold.window
     assert point.start is not None and point.end is not None
@@ -67,11 +70,13 @@ def judged_from(point: Checkpoint) -> float:
     """Returns when the first window began that had to be steady."""
     assert point.hold
     start = steady_stretch(point)[0]
-    return start if point.hold.rule.until_precise and not point.accepted else start - point.hold.rule.window
+    if point.hold.rule.until_precise and not point.accepted:
+        return start
+    return start - point.hold.rule.window
 
 
 def _judged(t: Array, values: Array, block: float | None) -> tuple[Array, Array]:
-    """The readings, or their means where the rule judges those."""
+    """Returns the readings, or their means where the rule judges those."""
     if not block or not t.size:
         return t, values
     firsts, blocks = thin((t - t[0] + 1e-6) // block, Thinned.of(values))
@@ -79,12 +84,13 @@ def _judged(t: Array, values: Array, block: float | None) -> tuple[Array, Array]
 
 
 class _Sliding:
-    """The statistics of the window that ends at each reading. NaN until the first window is full."""
+    """The statistics of the window that ends at each reading. They are NaN until the first window is full."""
 
     def __init__(self, t: Array, values: Array, length: float, full_from: float) -> None:
         window = Window(length)
         rows = np.full((len(t), 4), np.nan)
-        full_from = min(full_from, t[-1]) if t.size else full_from
+        if t.size:
+            full_from = min(full_from, t[-1])
         for i, (when, value) in enumerate(zip(t.tolist(), values.tolist(), strict=True)):
             if math.isfinite(value):
                 window.add(when, value)
@@ -112,22 +118,32 @@ def _readings(
         low = np.fmax(low, middle - half)
         high = np.fmin(high, middle + half)
     label = "; ".join(each.describe(unit) for each in drawn)
-    label = f"{_in(role, unit)}: {label}" if label else _in(role, unit)
+    if label:
+        label = f"{_in(role, unit)}: {label}"
+    else:
+        label = _in(role, unit)
     return Strip(label, x, unit.from_base(values), unit.from_base(low), unit.from_base(high))
 
 
 def _from_the_start(values: Array) -> Array:
-    """What holds for the first full window holds for each reading in it."""
+    """Returns the values with the first full window's value filled in for each reading before it."""
     known = np.flatnonzero(np.isfinite(values))
-    return np.where(np.arange(len(values)) < known[0], values[known[0]], values) if known.size else values
+    if known.size:
+        return np.where(np.arange(len(values)) < known[0], values[known[0]], values)
+    return values
 
 
 def _statistic(criterion: Criterion, x: Array, sliding: _Sliding, unit: Unit) -> Strip:
-    size = sliding.drift if criterion.kind == "drift" else sliding.deviation
+    if criterion.kind == "drift":
+        size = sliding.drift
+    else:
+        size = sliding.deviation
     step = unit.difference
     label = f"{_in(criterion.role, step)}: {criterion.describe(unit)}"
     return Strip(label, x, step.from_base(size), 0 * size, step.from_base(sliding.limit(criterion)))
 
 
 def _in(role: str, unit: Unit) -> str:
-    return f"{role} ({unit.symbol})" if unit.symbol else role
+    if unit.symbol:
+        return f"{role} ({unit.symbol})"
+    return role

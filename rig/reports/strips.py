@@ -28,7 +28,7 @@ _FRAME = "#bbbbbb"
 
 
 def figure_of(chart: StripChart) -> Figure:
-    """Two columns, filled one after the other."""
+    """Draws the strips in two columns, which are filled one after the other."""
     rows = math.ceil(len(chart.strips) / 2)
     height = rows * (_LABEL + _HEIGHT) + _FOOT
     figure = Figure(figsize=(_WIDTH, height))
@@ -84,7 +84,10 @@ class _Panel:
         self._line(strip.x, up(strip.high), _LIMITS, "--")
 
     def _line(self, x: Array, y: Array, colour: str, style: Any) -> None:
-        marker = "." if np.isfinite(y).sum() == 1 else ""
+        if np.isfinite(y).sum() == 1:
+            marker = "."
+        else:
+            marker = ""
         how: Any = {"linewidth": 0.8, "linestyle": style, "color": colour, "marker": marker, "transform": self._inches}
         self._figure.add_artist(Line2D(self._across(x), y, **how))
 

@@ -1,4 +1,4 @@
-"""The laboratory's technical record of a test. It is in English, and has what the customer is spared."""
+"""Puts the laboratory's technical record together. It is in English, and has all the details of a test."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +12,7 @@ from rig.reports.customer import scope
 from rig.reports.equipment import equipment
 from rig.reports.page import Page, Part, remarks
 from rig.reports.requirements import requirements
+from rig.reports.tables import table_section, value_cell
 from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Section, Span, StripChart, Table
 from rig.verdict.results import Point
 
@@ -33,15 +34,19 @@ def technical_record(report: Report) -> Page:
     results = report.results
     data = report.data
     run = data.run
-    events = run.events() if run else []
-    facts = [*(history.facts(run, data.zone) if run else ()), f"Data: {report.source}"]
+    facts = [f"Data: {report.source}"]
+    event_log = []
+    if run:
+        facts = [*history.facts(run, data.zone), *facts]
+        if events := run.events():
+            event_log = [Section("", history.event_table(run, events, data.zone, _MOST_EVENTS))]
     return Page(
         f"Technical record: {report.title}",
         report.subject,
         facts,
         results,
         data.simulated,
-        history.troubles(run) if run else [],
+        report.troubles,
         [
             *remarks(results),
             requirements(results, report.details, report.descriptions),
@@ -57,10 +62,7 @@ def technical_record(report: Report) -> Page:
             Part("Equipment and method", _method(report)),
             Part("Course of the test", _course(report)),
             Part("Symbols", [_symbols(report)]),
-            Part(
-                "Event log",
-                [Section("", history.event_table(run, events, data.zone, _MOST_EVENTS))] if run and events else [],
-            ),
+            Part("Event log", event_log),
         ],
         source=f"data: {report.source}",
         lab=report.lab,
@@ -96,15 +98,21 @@ def _steady_points(report: Report) -> list[Checkpoint]:
 
 def _points(report: Report) -> list[Section]:
     data = report.data
-    listed = report.results.points if report.results.list_points else []
+    if report.results.list_points:
+        listed = report.results.points
+    else:
+        listed = []
     in_full = _in_full(listed)
     sections = {point.name: points.point_section(point, data) for point in in_full}
     steady = _steady_points(report)
     drawn = steady
     if len(steady) > _MOST_IN_FULL:
         drawn = [each for each in steady if each.name in sections] or steady[:_FIRST_IN_FULL]
+    roles: list[str] = []
+    if report.certificate:
+        roles = report.certificate.roles
     for point in drawn:
-        if charts := steady_windows.window_charts(point, data, report.certificate.roles if report.certificate else ()):
+        if charts := steady_windows.window_charts(point, data, roles):
             sections.setdefault(point.name, Section(f"Point {point.name}")).blocks += _by_serial(charts, report)
     overview: list[Block] = []
     if len(in_full) < len(listed):
@@ -120,15 +128,17 @@ def _row_for_each(listed: list[Point], headline: list[str]) -> Table:
     keys = ([key for key in headline if key in labels] or list(labels))[:_MOST_COLUMNS]
     rows: list[list[str | Cell]] = []
     for point in listed:
-        cells = [figures.stated(point.values[key]) if key in point.values else "–" for key in keys]
+        cells = [value_cell(point, key) for key in keys]
         rows.append([point.name, *cells, figures.finding(point)])
     return Table(["Point", *(labels[key] for key in keys), "Result"], rows)
 
 
 def _by_serial(charts: Sequence[Chart | StripChart], report: Report) -> list[Block]:
     """Names a certificate's own sensors by their serial numbers, where a chart has the names of their channels."""
+    if report.certificate is None:
+        return list(charts)
     serials: dict[str, str] = {}
-    for role in report.certificate.tested if report.certificate else ():
+    for role in report.certificate.tested:
         if (channel := report.channels.get(role)) and channel.serial:
             serials |= {role: channel.serial, channel.name: channel.serial}
 
@@ -150,7 +160,7 @@ def _method(report: Report) -> list[Section]:
     return [
         equipment(report.data.run, report.equipment_channels, report.details),
         decisions.of_each_check(report.results),
-        Section("Settings of the test", [Table([], settings)] if settings else []),
+        table_section("Settings of the test", Table([], settings)),
     ]
 
 
@@ -159,27 +169,30 @@ def _course(report: Report) -> list[Section]:
     zone = report.data.zone
     if run is None:
         return []
-    notes = [event for event in run.events() if event.kind == "note"]
-    return [
-        _replaced(report),
-        _trend(report),
-        history.gap_section(run, zone) if run.gaps_so_far() else Section("Gaps"),
-        Section("Notes", history.event_table(run, notes, zone) if notes else []),
-    ]
+    sections = [_replaced(report), _trend(report)]
+    if run.gaps_so_far():
+        sections.append(history.gap_section(run, zone))
+    if notes := [event for event in run.events() if event.kind == "note"]:
+        sections.append(Section("Notes", history.event_table(run, notes, zone)))
+    return sections
 
 
 def _replaced(report: Report) -> Section:
     def when(t: float | None) -> str:
-        return "not measured" if t is None else figures.local(report.data.utc(t), report.data.zone, "%Y-%m-%d %H:%M")
+        if t is None:
+            return "not measured"
+        return figures.local(report.data.utc(t), report.data.zone, "%Y-%m-%d %H:%M")
 
     rows: list[list[str | Cell]] = []
     for attempt in report.results.earlier_attempts:
         old = attempt.replaced
-        result = figures.finding(attempt.point) if attempt.point else "none"
+        result: str | Cell = "none"
+        if attempt.point:
+            result = figures.finding(attempt.point)
         by = old.by or "not stated"
         rows.append([old.checkpoint.name, when(old.checkpoint.start), result, when(old.t), by, old.reason])
     table = Table(["Point", "Measured from", "Result", "Replaced", "By", "Reason"], rows)
-    return Section("Replaced measurements", [table] if rows else [])
+    return table_section("Replaced measurements", table)
 
 
 def _trend(report: Report) -> Section:
