@@ -69,7 +69,10 @@ class Calculation:
         try:
             yield
         except fluids.ImpossibleState as error:
-            gauge = ", and whether it is a gauge pressure" if roles[0].startswith("p") else ""
+            if roles[0].startswith("p"):
+                gauge = ", and whether it is a gauge pressure"
+            else:
+                gauge = ""
             fact = phrase("the fluid cannot be in the state that these readings give: {roles}", roles=list(roles))
             raise Unusable(fact, f"{error}; check {' and '.join(roles)}, the unit{gauge}") from None
 
@@ -90,10 +93,17 @@ class Calculation:
         with self._from(feed := self._programme.feed):
             self._hc = propagate(fluid.liquid_enthalpy, self._read(feed))
         if self._evaporator == "flooded":
-            with self._from(*(["pcp"] if has("pcp") else ["pcd", "pcw"])):
-                inside = self.absolute("pcp") if has("pcp") else (self.absolute("pcd") + self.absolute("pcw")) / 2
+            pressure_roles = ["pcp"] if has("pcp") else ["pcd", "pcw"]
+            with self._from(*pressure_roles):
+                if has("pcp"):
+                    inside = self.absolute("pcp")
+                else:
+                    inside = (self.absolute("pcd") + self.absolute("pcw")) / 2
                 found["to"] = self._tod = self._tow = self._saturated(fluid.dew_point, inside)
-            self._outlet = "pcw" if has("pcw") else "pcp"
+            if has("pcw"):
+                self._outlet = "pcw"
+            else:
+                self._outlet = "pcp"
         else:
             self._outlet = "pcw"
             with self._from("pcw"):
@@ -133,14 +143,19 @@ class Calculation:
                     phrase("the vapour leaves warmer than the liquid enters"), "check tcw and its insulation"
                 )
             return tcw
-        wet = self._saturated(self._fluid.bubble_point, self._pressure) if self._evaporator == "pumped" else dew
+        if self._evaporator == "pumped":
+            wet = self._saturated(self._fluid.bubble_point, self._pressure)
+        else:
+            wet = dew
         if _beyond(wet - tcw, _HAIR):
             fact = phrase("the outlet is well below saturation: {state}", state=state)
             raise Unusable(fact, f"check tcw, {self._outlet} and the refrigerant's name")
         if _beyond(over, _HAIR):
             self.notes.append(words.NOT_SATURATED(state=state))
-        # Moved onto the dew point, the reading keeps its error.
-        return dew if self._evaporator == "pumped" else tcw - min(nominal(over), 0.0)
+        if self._evaporator == "pumped":
+            return dew
+        # The reading is moved onto the dew point, and keeps its error.
+        return tcw - min(nominal(over), 0.0)
 
     def _mass_flow(self, role: str, liquid: fluids.Liquid, inlet: str) -> Uncertain:
         if not self._programme.by_volume(role):
@@ -270,9 +285,11 @@ class Calculation:
         ]
         # Table 2 takes the vapour flow from methods B1 to B3 alone.
         measured = [vapour for _, vapour in by_refrigerant[:counted]]
-        if not measured:
+        if measured:
+            found["vapour_flow"] = sum(measured) / len(measured)
+        else:
             self.notes.append(words.RECIRCULATION_BY_A())
-        found["vapour_flow"] = sum(measured) / len(measured) if measured else vapours[0]
+            found["vapour_flow"] = vapours[0]
         found["recirculation"] = feed / found["vapour_flow"]
         if not all(nominal(vapour) < nominal(feed) for vapour in (found["vapour_flow"], vapours[0])):
             raise Unusable(
@@ -290,7 +307,10 @@ class Calculation:
         found = self.found
         tzd = self._read("tzd")
         area = self._programme.given.area
-        drop = self._positive("dtz") if self._programme.has("dtz") else tzd - self._read("tzw")
+        if self._programme.has("dtz"):
+            drop = self._positive("dtz")
+        else:
+            drop = tzd - self._read("tzw")
         if not nominal(drop) > 0:
             raise Unusable(phrase("the liquid is not being chilled"), "check tzd and tzw")
         mean = propagate(exchanger.log_mean, tzd - self._tod, tzd - drop - self._tow)
@@ -318,4 +338,6 @@ class Calculation:
 def _beyond(difference: Uncertain, margin: float) -> bool:
     """Say whether it is above the margin by more than its own error, as far as that is known."""
     error = spread(difference, "maximum")
-    return nominal(difference) > margin + (0.0 if math.isnan(error) else error)
+    if math.isnan(error):
+        error = 0.0
+    return nominal(difference) > margin + error

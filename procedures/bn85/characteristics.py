@@ -46,9 +46,12 @@ def _chart(series: StateSeries, key: str) -> Block:
         Line(phrase("regression"), x, y, envelope=(y - band, y + band), colour=1),
     ]
     if best := series.optimum:
-        low, high = (
-            edge if math.isnan(end) else end for end, edge in ((best.low.value, x[0]), (best.high.value, x[-1]))
-        )
+        low = best.low.value
+        if math.isnan(low):
+            low = x[0]
+        high = best.high.value
+        if math.isnan(high):
+            high = x[-1]
         spans.append(Span(low, high, phrase("optimal"), "good"))
         if key == "reduced_flux":
             lines.append(

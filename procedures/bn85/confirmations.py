@@ -16,7 +16,9 @@ def standings(programme: EvaporatorProgramme, data: Data) -> dict[Confirmation, 
     found: dict[Confirmation, Vouching] = dict.fromkeys(programme.confirmations(), "no")
     for details in (each.details for each in data.checkpoints):
         # Runs of the first release do not say who answered. `--yes` could, but only on a simulated rig.
-        who: Vouching = "unrecorded" if "assumed" not in details and data.simulated else "operator"
+        who: Vouching = "operator"
+        if "assumed" not in details and data.simulated:
+            who = "unrecorded"
         found |= {key: who for key in details.get("confirmed", ()) if key in found}
         found |= {key: "assumed" for key in details.get("assumed", ()) if key in found}
         found |= {key: "denied" for key in details.get("denied", ()) if key in found}

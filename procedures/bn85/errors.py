@@ -27,14 +27,17 @@ def with_errors(programme: EvaporatorProgramme, means: Mapping[str, float]) -> d
             readings[role] = data.uncertain(role, value, others)
     if (air := programme.given.barometer) is not None:
         accuracy = programme.barometer_accuracy
-        readings["pb"] = bounded(air, accuracy.at(air) if accuracy else math.nan, "pb")
+        air_error = accuracy.at(air) if accuracy else math.nan
+        readings["pb"] = bounded(air, air_error, "pb")
     return readings
 
 
 def unstated(readings: Mapping[str, Uncertain]) -> list[Text]:
-    """A sentence on the instruments whose accuracy is not known; none if all are."""
+    """Return a sentence about the instruments whose accuracy is not known, if there are any."""
     roles = [role for role, reading in readings.items() if math.isnan(spread(reading, "maximum"))]
-    return [words.NO_ACCURACY(roles=roles)] if roles else []
+    if roles:
+        return [words.NO_ACCURACY(roles=roles)]
+    return []
 
 
 def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Uncertain]) -> dict[str, Check]:
@@ -54,7 +57,10 @@ def instrument_checks(programme: EvaporatorProgramme, readings: Mapping[str, Unc
         elif QUANTITIES[role][1] in (("degC",), ("K",)):
             found = error, standard.FINE_TEMPERATURES.get(role, limits.temperature), "K", clause("3.2")
         elif role in standard.EVAPORATOR_PRESSURES:
-            air = readings.get("pb", math.nan) if role in programme.given.gauge else 0.0
+            if role in programme.given.gauge:
+                air = readings.get("pb", math.nan)
+            else:
+                air = 0.0
             found = _pressure(programme, reading + air)
             if found[2] == "K":
                 label = phrase("Error of {role}, as a boiling temperature", role=role)
@@ -88,7 +94,10 @@ def capacity_checks(programme: EvaporatorProgramme, values: Mapping[str, Value])
     checks = {}
     for which, limit in (("main", programme.limits.main_error), ("confirming", programme.limits.confirming_error)):
         if (capacity := values.get(f"capacity_{which}")) and capacity.value > 0:
-            share = math.nan if capacity.uncertainty is None else capacity.uncertainty / capacity.value
+            if capacity.uncertainty is None:
+                share = math.nan
+            else:
+                share = capacity.uncertainty / capacity.value
             label = CHECK_LABELS[f"error_{which}"]
             checks[f"error_{which}"] = Check.at_most(share, limit, "1", clause("6.3"), of="measurement", label=label)
     return checks
@@ -97,4 +106,6 @@ def capacity_checks(programme: EvaporatorProgramme, values: Mapping[str, Value])
 def largest_source(value: Value) -> str:
     """Return the instrument that contributes most to a maximum error, with its share; nothing if that is unknown."""
     instruments = [(name, share) for name, share in (value.shares or {}).items() if not name.endswith("(property)")]
-    return f"{instruments[0][0]} ({instruments[0][1] * 100:.0f} %)" if instruments else ""
+    if instruments:
+        return f"{instruments[0][0]} ({instruments[0][1] * 100:.0f} %)"
+    return ""

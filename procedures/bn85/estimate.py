@@ -39,15 +39,24 @@ def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, N
     else:
         drop = min(dt_max / 2, 0.8 * (tzd - liquid.freezing))
         assumed["that the liquid cools by half of dt_max (give liquid_flow and expected_capacity)"] = None
-        capacity = capacity or (flow * specific * drop if flow else _FLUX * programme.given.area * dt_max)
+        if flow:
+            capacity = capacity or flow * specific * drop
+        else:
+            capacity = capacity or _FLUX * programme.given.area * dt_max
     pressure = fluid.dew_pressure(boiling)
     tcw = boiling
     if programme.evaporator == "dry":
         tcw += take("superheat", dt_max / 2, "superheat half of dt_max")
-    usual = fluid.bubble_point(pressure) if pumped else min(boiling + 25, fluid.critical - 15)
+    if pumped:
+        usual = fluid.bubble_point(pressure)
+    else:
+        usual = min(boiling + 25, fluid.critical - 15)
     feed = take(programme.feed, usual, "a usual refrigerant_inlet")
     leaving = fluid.vapour_enthalpy(tcw, pressure)
-    n = take("recirculation", 3.0, "recirculation 3") if pumped else 1.0
+    if pumped:
+        n = take("recirculation", 3.0, "recirculation 3")
+    else:
+        n = 1.0
     boiled = fluid.bubble_enthalpy(pressure)
     vapour = capacity / (leaving - boiled + n * (boiled - fluid.liquid_enthalpy(feed)))
     found = {"tzd": tzd, "tzw": tzd - drop, "tcw": tcw, "tcn": boiling, programme.feed: feed, "pb": ATMOSPHERE}
@@ -69,9 +78,15 @@ def _expected(programme: EvaporatorProgramme, state: State, assumed: dict[str, N
         heats["qmw"] = programme.condenser_liquid, heat, 20.0, 20.0 + _CHANGE
     for role, (medium, heat, first, last) in heats.items():
         mass = heat / medium.specific_heat(first, last) / abs(last - first)
-        found[role] = mass / medium.density(first) if programme.by_volume(role) else mass
+        if programme.by_volume(role):
+            found[role] = mass / medium.density(first)
+        else:
+            found[role] = mass
     air = programme.given.barometer or ATMOSPHERE
-    return {role: value - air if role in programme.given.gauge else value for role, value in found.items()}
+    for role in found:
+        if role in programme.given.gauge:
+            found[role] -= air
+    return found
 
 
 def plan(programme: EvaporatorProgramme, states: list[State]) -> Results:
@@ -84,7 +99,8 @@ def plan(programme: EvaporatorProgramme, states: list[State]) -> Results:
         results.points.append(point)
         wanted = set_values(programme, state)
         for role, (value, _) in wanted.items():
-            point.values[role] = Value(value, job.channels[role].unit.base if role in QUANTITIES else "K")
+            unit = job.channels[role].unit.base if role in QUANTITIES else "K"
+            point.values[role] = Value(value, unit)
         results.headline = [*wanted, "dt_max", "capacity_main", "capacity_confirming"]
         try:
             expected = errors.with_errors(programme, _expected(programme, state, assumed))
@@ -108,9 +124,15 @@ def plan(programme: EvaporatorProgramme, states: list[State]) -> Results:
     if programme.given.guaranteed_capacity and not programme.given.dt_max:
         results.warnings.append(words.NO_CONDITIONS())
     results.warnings = list(dict.fromkeys([*programme.not_measured(), *programme.doubts(), *results.warnings]))
-    guesses = [f"The estimate assumes {'; '.join(assumed)}."] if assumed else []
+    if assumed:
+        guesses = [f"The estimate assumes {'; '.join(assumed)}."]
+    else:
+        guesses = []
     results.statement = "\n".join([*_largest_errors(programme, results.points), *guesses])
-    spacing = max((each.table.interval for each in job.rig.instruments.values()), default=0.0) if job.rig else 0.0
+    if job.rig:
+        spacing = max((each.table.interval for each in job.rig.instruments.values()), default=0.0)
+    else:
+        spacing = 0.0
     each = _SETTLING + STEADY_WINDOW + readings.schedule(programme, spacing)[1]
     results.summary["duration"] = Value(len(states) * each, "s", label="Expected duration")
     return results

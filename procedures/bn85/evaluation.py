@@ -49,7 +49,10 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
         results.warnings += errors.unstated(direct)
         instruments.append(errors.instrument_checks(programme, direct))
         if fault := calculation.fault:
-            check = f"At state {point.name}, {fault.check}." if fault.check else ""
+            if fault.check:
+                check = f"At state {point.name}, {fault.check}."
+            else:
+                check = ""
             faults.append(words.AT_STATE(point.name, fact=join("", [fault.fact, "."]), advice=check))
             point.notes.append(words.IMPOSSIBLE(fact=fault.fact, advice=check))
         if unread := [role for role in programme.in_use() if role not in direct]:
@@ -67,7 +70,10 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
         elif state.guaranteed and "dt_max" in state.conditions:
             guarantee.judge(programme, state, point, calculations[point.name].found)
     is_laboratory = programme.given.test == "laboratory"
-    series = characterise(programme, valid, results) if is_laboratory else []
+    if is_laboratory:
+        series = characterise(programme, valid, results)
+    else:
+        series = []
     standings = confirmations.standings(programme, data)
     results.deviations += confirmations.deviations(standings)
     lacking = [
@@ -99,7 +105,10 @@ def _point(
     channels = programme.job.channels
     found = calculation.found
     for role, reading in direct.items():
-        unit = channels[role].unit.base if role in channels else QUANTITIES[role][1][0]
+        if role in channels:
+            unit = channels[role].unit.base
+        else:
+            unit = QUANTITIES[role][1][0]
         point.values[role] = replace(stated(reading, unit, "maximum"), shares=None)
     point.values |= values_of(found)
     point.checks = errors.capacity_checks(programme, point.values)
@@ -118,7 +127,9 @@ def _point(
 def _gaps(data: Data, results: Results) -> list[Text]:
     """Returns why the test is incomplete."""
     if not results.points:
-        return [words.NO_STEADY_HOUR() if data.source in ("other run", "log") else words.NO_STATE()]
+        if data.source in ("other run", "log"):
+            return [words.NO_STEADY_HOUR()]
+        return [words.NO_STATE()]
     gaps = [lack.text for lack in results.lacking if lack.kind != "accuracy"]
     is_unresolved = any(check.passed is None and check.of == "measurement" for _, check in results.named_checks())
     if is_unresolved or len(gaps) < len(results.lacking):
@@ -136,7 +147,10 @@ def _findings(results: Results, faults: list[Text]) -> list[Text]:
                 text = words.BEYOND_LIMIT(point.name, check=check.label, value=value, limit=limit, origin=check.origin)
                 lines.append(text)
     if lines:
-        more = [words.MORE_FAULTS(count=len(lines) - _LISTED)] if len(lines) > _LISTED else []
+        if len(lines) > _LISTED:
+            more = [words.MORE_FAULTS(count=len(lines) - _LISTED)]
+        else:
+            more = []
         return [words.INVALID(), *lines[:_LISTED], *more]
     if points and all(map(report.is_valid, points)):
         lines.append(words.AGREE())

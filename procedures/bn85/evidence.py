@@ -41,7 +41,9 @@ def off_conditions(programme: EvaporatorProgramme, state: State, point: Point) -
         fixed = {key: value for key, value in state.conditions.items() if key in FIXED_CONDITIONS}
         state = replace(state, conditions=fixed)
     away = departures(programme, state, point.values)
-    return words.OFF_CONDITIONS(point.name, departures=join("; ", away)) if away else ""
+    if away:
+        return words.OFF_CONDITIONS(point.name, departures=join("; ", away))
+    return ""
 
 
 def lacking_states(states: list[State], stands_for: Mapping[str, State], off: Mapping[str, Text]) -> list[Lack]:

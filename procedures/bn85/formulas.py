@@ -43,7 +43,10 @@ def _differences(programme: EvaporatorProgramme) -> Iterator[_Row]:
     differences = phrase("Temperature differences")
     formulas = ["Δtm = (tow − tod + dtz) / ln((tzd − tod) / (tzd − tow − dtz))", "Δtmax = tzd − tow"]
     if programme.evaporator == "flooded":
-        pressure = "pcp" if programme.has("pcp") else "(pcd + pcw) / 2"
+        if programme.has("pcp"):
+            pressure = "pcp"
+        else:
+            pressure = "(pcd + pcw) / 2"
         yield boiling, phrase("to: dew point at {pressure}", pressure=pressure)
         formulas = ["Δtm = dtz / ln((tzd − to) / (tzd − to − dtz))", "Δtmax = tzd − to"]
     else:

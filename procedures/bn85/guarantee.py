@@ -109,7 +109,10 @@ def _extra_doubt(programme: EvaporatorProgramme, dt_max: Uncertain) -> float:
 def finding(programme: EvaporatorProgramme, state: State, point: Point) -> Text:
     check = point.checks["guarantee"]
     values = point.values
-    wording = _UNJUDGED if _unstated(programme, state, point) else _OUTCOMES[check.passed]
+    if _unstated(programme, state, point):
+        wording = _UNJUDGED
+    else:
+        wording = _OUTCOMES[check.passed]
     capacity = figures.stated(values["capacity_at_guarantee"])
     texts: list[Text] = [wording(point.name, capacity=capacity, guaranteed=figures.amount(check.limit, "W"))]
     if "capacity_balance" in values:

@@ -45,7 +45,10 @@ def _periods(data: Data, rule: Steadiness) -> list[tuple[float, float]]:
     periods: list[tuple[float, float]] = []
     for start, end in data.steady_periods(rule):
         # One noisy reading cuts a state's period into two that overlap.
-        overlapping = [periods.pop()] if periods and start < periods[-1][1] - _MARGIN else []
+        if periods and start < periods[-1][1] - _MARGIN:
+            overlapping = [periods.pop()]
+        else:
+            overlapping = []
         periods.append(max([(start, end), *overlapping], key=lambda period: period[1] - period[0]))
     return periods
 
@@ -69,7 +72,8 @@ def _matched(
         calculation = Calculation(programme, {"pb": programme.given.barometer or math.nan} | known)
         values = {role: Value(mean, "1") for role, mean in known.items()} | values_of(calculation.found)
         if "dt_max" not in values:
-            impossible.append((period, calculation.fault.fact if calculation.fault else ""))
+            fact = calculation.fault.fact if calculation.fault else ""
+            impossible.append((period, fact))
             continue
         dt_max = values["dt_max"].value
         state = nearest(states, dt_max, {name: len(each) for name, each in rivals.items()})

@@ -33,10 +33,15 @@ class EvaporatorProgramme:
         self.refrigerant = refrigerant
         self.liquid, self.calorimeter_liquid, self.condenser_liquid = filter(None, liquids)
         self.main = METHODS[given.main_method]
-        self.confirming = METHODS[given.confirming_method] if given.confirming_method else standard.SECOND_INSTRUMENTS
+        if given.confirming_method:
+            self.confirming = METHODS[given.confirming_method]
+        else:
+            self.confirming = standard.SECOND_INSTRUMENTS
         self.methods: tuple[Method, Method] = self.main, self.confirming
         self.feed = "tcd" if self.evaporator == "pumped" else "tcr"  # the liquid refrigerant's temperature
-        self.boiling_error = given.boiling_point_error or (standard.BLEND_ERROR if refrigerant.is_mixture else 0.0)
+        self.boiling_error = given.boiling_point_error or 0.0
+        if refrigerant.is_mixture and not self.boiling_error:
+            self.boiling_error = standard.BLEND_ERROR
         self.other_errors: dict[str, list[Bound]] = {}  # of method, sensor and reading
         self.barometer_accuracy: Bound | None = None  # of one that is read by hand
 
@@ -51,7 +56,10 @@ class EvaporatorProgramme:
         main = given.main_method
         confirming = given.confirming_method
         allowed = standard.main_methods(given.test, evaporator)
-        barred = {"B1", "B2"} if main in ("B1", "B2") else {main}
+        if main in ("B1", "B2"):
+            barred = {"B1", "B2"}
+        else:
+            barred = {main}
         others = [name for name, method in METHODS.items() if evaporator in method.evaporators and name not in barred]
         for key, name, choices in (("main_method", main, allowed), ("confirming_method", confirming, others)):
             if name in choices:
@@ -94,7 +102,9 @@ class EvaporatorProgramme:
 
     def _needed(self) -> dict[str, str]:
         """Return the roles without which there is no result, each with the reason for it."""
-        always = ["tzd", self.feed, *(("pcd", "pcw") if self.evaporator != "flooded" else ())]
+        always = ["tzd", self.feed]
+        if self.evaporator != "flooded":
+            always += ["pcd", "pcw"]
         needed = dict.fromkeys(always, clause("5.1.1"))
         if self.evaporator == "dry":
             needed["tcw"] = clause("5.1.1")
@@ -103,16 +113,21 @@ class EvaporatorProgramme:
         if self.given.gauge and self.given.barometer is None:
             needed["pb"] = f"for the gauge pressures, {clause('5.1.1')}, unless the job gives a barometer"
         for method in reversed(self.methods):
-            why = f"for method {method.name}" if method in METHODS.values() else "as there is no confirming_method"
+            if method in METHODS.values():
+                why = f"for method {method.name}"
+            else:
+                why = "as there is no confirming_method"
             needed |= dict.fromkeys(method.roles, f"{why}, {clause(method.clause)}")
         return needed
 
     def roles(self) -> dict[str, Role]:
         needed = self._needed()
-        roles = {
-            role: Role(f"the {what}, {needed[role]}" if role in needed else f"the {what}", bases, role in needed)
-            for role, (what, bases) in QUANTITIES.items()
-        }
+        roles = {}
+        for role, (what, bases) in QUANTITIES.items():
+            description = f"the {what}"
+            if role in needed:
+                description += f", {needed[role]}"
+            roles[role] = Role(description, bases, role in needed)
         return roles | {"superheat": Role("the expansion valve's set value", "K", required=False, output=True)}
 
     def has(self, role: str) -> bool:
@@ -124,10 +139,16 @@ class EvaporatorProgramme:
         given = self.given
         document = self.job.document
         # A plan without a rig has only the channels that the job mentions.
-        assumed = {role: Role("", QUANTITIES[role][1]) for role in self._alternatives()} if not job.available else {}
+        if not job.available:
+            assumed = {role: Role("", QUANTITIES[role][1]) for role in self._alternatives()}
+        else:
+            assumed = {}
         job.assume(assumed)
         for role in self._alternatives():
-            other = "pcd and pcw" if role == "pcp" else "tzw"
+            if role == "pcp":
+                other = "pcd and pcw"
+            else:
+                other = "tzw"
             problem = f"there is no {role} (the {QUANTITIES[role][0]}), nor {other} in its place ({clause('5.1.1')})"
             document.fault(f"channels.{role}", f"{problem}; add it, or map the role under [channels]")
         if given.barometer is not None and self.has("pb") and job.available:
@@ -152,7 +173,10 @@ class EvaporatorProgramme:
         base = channel.unit.base
         errors = (table.method_error, table.sensor_error, table.reading_error)
         self.other_errors[role] = [units.bound(error, base) for error in errors if error is not None]
-        step = units.quantity(table.resolution, channel.unit.difference.base) if table.resolution else None
+        if table.resolution:
+            step = units.quantity(table.resolution, channel.unit.difference.base)
+        else:
+            step = None
         ends = table.range and (units.quantity(table.range[0], base), units.quantity(table.range[1], base))
         self.job.channels[role] = replace(
             channel,
@@ -164,7 +188,8 @@ class EvaporatorProgramme:
     def in_use(self) -> list[str]:
         """Return the roles that this test records. A rig may have more, for the methods that it is not using."""
         wanted = {*self._needed(), *self._expected(), "dtz", "qmc", *standard.EVAPORATOR_PRESSURES}
-        wanted -= {"pcp"} if self.evaporator != "flooded" else set()
+        if self.evaporator != "flooded":
+            wanted -= {"pcp"}
         return [role for role in QUANTITIES if role in wanted and self.has(role)]
 
     def _expected(self) -> dict[str, str]:
@@ -178,7 +203,9 @@ class EvaporatorProgramme:
             for role, where in self._expected().items()
             if not self.has(role) and not (role == "pb" and self.given.barometer)
         ]
-        return [words.NOT_MEASURED(quantities=missing)] if missing else []
+        if missing:
+            return [words.NOT_MEASURED(quantities=missing)]
+        return []
 
     def doubts(self) -> list[Text]:
         """A sentence on property data that may be worse than the standard takes them to be; none if they are sound."""

@@ -27,11 +27,11 @@ def derived(programme: EvaporatorProgramme) -> list[Channel]:
 def steadiness(programme: EvaporatorProgramme) -> Steadiness:
     used = programme.in_use()
     has = programme.has
-    limits = {
-        f"{role}_absolute" if has(f"{role}_absolute") else role: standard.STEADY_PRESSURE
-        for role in standard.EVAPORATOR_PRESSURES
-        if role in used
-    }
+    limits = {}
+    for role in standard.EVAPORATOR_PRESSURES:
+        if role in used:
+            watched = f"{role}_absolute" if has(f"{role}_absolute") else role
+            limits[watched] = standard.STEADY_PRESSURE
     for role, limit in standard.STEADY_TEMPERATURES.items():
         if role != "tcw" or programme.evaporator == "dry":
             limits[{"tcr": programme.feed, "dtz": drop(programme)}.get(role, role)] = limit
@@ -41,13 +41,17 @@ def steadiness(programme: EvaporatorProgramme) -> Steadiness:
 
 
 def drop(programme: EvaporatorProgramme) -> str:
-    return "dtz" if programme.has("dtz") else "liquid_drop"
+    if programme.has("dtz"):
+        return "dtz"
+    return "liquid_drop"
 
 
 def schedule(programme: EvaporatorProgramme, spacing: float) -> tuple[int, float]:
     """Return the number of readings, and the time that they span, for scans that are `spacing` apart."""
     continuous = programme.given.continuous and spacing <= _CONTINUOUS
-    return programme.limits.readings if continuous else standard.SPARSE_READINGS
+    if continuous:
+        return programme.limits.readings
+    return standard.SPARSE_READINGS
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,12 @@ def record(programme: EvaporatorProgramme, data: Data, point: Measured) -> State
             is_near = distances <= max(_READING, nearest)
             if block := programme.given.averaging:
                 in_blocks = _in_whole_blocks(t, due, block, point.start, point.end)
-                is_near = in_blocks if in_blocks.any() else is_near
-            taken = values[is_near] if nearest < apart / 2 else []
-            readings[role].append(float(np.mean(taken)) if len(taken) else math.nan)
+                if in_blocks.any():
+                    is_near = in_blocks
+            if nearest < apart / 2 and is_near.any():
+                readings[role].append(float(np.mean(values[is_near])))
+            else:
+                readings[role].append(math.nan)
     return StateReadings(
         times.tolist(), readings, {role: math.fsum(each) / len(each) for role, each in readings.items()}
     )

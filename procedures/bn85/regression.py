@@ -27,7 +27,10 @@ class Regression:
         unexplained = float(np.sum((y - self.curve(x)) ** 2))
         self.deviation = math.sqrt(unexplained / freedom)
         total = float(np.sum((y - y.mean()) ** 2))
-        self.correlation = math.sqrt(max(0.0, 1 - unexplained / total)) if total else math.nan
+        if total:
+            self.correlation = math.sqrt(max(0.0, 1 - unexplained / total))
+        else:
+            self.correlation = math.nan
         self._reach = float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * self.deviation
         self.intervals: Array = self._reach * np.linalg.norm(self._solver, axis=1)  # half-widths, by coefficient
 

@@ -146,8 +146,13 @@ def _name_of(liquid: fluids.Liquid) -> str:
 
 
 def _outlet_pressure(programme: EvaporatorProgramme) -> list[str]:
-    role = "pcw" if programme.has("pcw") else "pcp"
-    return [f"{role}_absolute" if role in programme.given.gauge else role]
+    if programme.has("pcw"):
+        role = "pcw"
+    else:
+        role = "pcp"
+    if role in programme.given.gauge:
+        return [f"{role}_absolute"]
+    return [role]
 
 
 def _unreported(programme: EvaporatorProgramme, data: Data) -> list[Text]:
@@ -212,9 +217,18 @@ def _with_source(fluid: str, source: str) -> str:
 
 
 def _value_row(programme: EvaporatorProgramme, key: str) -> _Row:
-    channel = programme.job.channels.get(key) if key in QUANTITIES else None
-    unit = channel.unit if channel and channel.unit_text != channel.unit.base else None
-    label = DERIVED[key][1] if key in DERIVED else join(": ", [key, QUANTITIES[key][0]])
+    if key in QUANTITIES:
+        channel = programme.job.channels.get(key)
+    else:
+        channel = None
+    if channel and channel.unit_text != channel.unit.base:
+        unit = channel.unit
+    else:
+        unit = None
+    if key in DERIVED:
+        label = DERIVED[key][1]
+    else:
+        label = join(": ", [key, QUANTITIES[key][0]])
     if key in programme.given.gauge:
         label = phrase("{quantity}, gauge", quantity=label)
     return label, lambda point: figures.stated(point.values[key], unit) if key in point.values else ""
@@ -225,9 +239,14 @@ def _by_point(programme: EvaporatorProgramme, points: list[Point], keys: Sequenc
     headings = [_HEADINGS.get(key, label) for key, (label, _) in columns.items()]
     rows: list[list[str | Cell]] = []
     for point in points:
-        name = point.name if is_valid(point) else Cell(phrase("{state} (not valid)", state=point.name), "bad")
+        if is_valid(point):
+            name = point.name
+        else:
+            name = Cell(phrase("{state} (not valid)", state=point.name), "bad")
         rows.append([name, *(cell(point) or "–" for _, cell in columns.values())])
-    return [Table([_STATE, *headings], rows)] if rows else []
+    if rows:
+        return [Table([_STATE, *headings], rows)]
+    return []
 
 
 def _matrix(points: list[Point], rows: list[_Row]) -> list[Block]:
@@ -260,7 +279,8 @@ def _errors() -> list[_Row]:
 def _share(check: Check) -> Cell:
     if check.passed is None:
         return Cell(phrase("not known"), "doubt")
-    return Cell(requirements.percent(check.value, check.limit), "" if check.passed else "bad")
+    tone = "" if check.passed else "bad"
+    return Cell(requirements.percent(check.value, check.limit), tone)
 
 
 def _largest_sources() -> list[_Row]:
@@ -272,7 +292,9 @@ def _largest_sources() -> list[_Row]:
 
 def _remarks(points: list[Point]) -> list[Block]:
     rows: list[list[str | Cell]] = [[point.name, Cell(note, "doubt")] for point in points for note in point.notes]
-    return [Table(["State", "Remark"], rows)] if rows else []
+    if rows:
+        return [Table(["State", "Remark"], rows)]
+    return []
 
 
 def _readings(programme: EvaporatorProgramme, data: Data, records: Mapping[str, StateReadings]) -> list[Block]:
@@ -289,8 +311,10 @@ def _readings(programme: EvaporatorProgramme, data: Data, records: Mapping[str, 
     for point in data.points:
         record = records[point.name]
         start, end = point.details.get("period") or (record.times[0] - STEADY_WINDOW, record.times[-1])
-        steady = f"steady from {data.when(start):%Y-%m-%d %H:%M} to {clock(end)}"
-        title = f"State {point.name}: {'accepted though not steady' if point.accepted else steady}"
+        if point.accepted:
+            title = f"State {point.name}: accepted though not steady"
+        else:
+            title = f"State {point.name}: steady from {data.when(start):%Y-%m-%d %H:%M} to {clock(end)}"
         cells = [[role, *(channels[role].unit.show(x, 5) for x in each)] for role, each in record.readings.items()]
         headings = ["", *map(clock, record.times)]
         if len(record.times) <= 3:  # two to a row

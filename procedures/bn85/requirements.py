@@ -18,7 +18,10 @@ _OF_A_GUARANTEE = phrase(
 
 
 def decision_rule(programme: EvaporatorProgramme) -> str:
-    return join(" ", [_OF_THE_STANDARD, _OF_A_GUARANTEE if programme.given.guaranteed_capacity else ""])
+    rules = [_OF_THE_STANDARD]
+    if programme.given.guaranteed_capacity:
+        rules.append(_OF_A_GUARANTEE)
+    return join(" ", rules)
 
 
 def of(programme: EvaporatorProgramme, points: list[Point]) -> list[Requirement]:

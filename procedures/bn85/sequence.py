@@ -44,7 +44,10 @@ async def measure_states(test: "Test", programme: EvaporatorProgramme, states: l
         test.detail("denied", denied)
 
     async def measure(state: State) -> None:
-        air = test.value("pb") if programme.has("pb") else math.nan
+        if programme.has("pb"):
+            air = test.value("pb")
+        else:
+            air = math.nan
         await _bring(test, programme, set_values(programme, state, air if programme.is_weather(air) else None))
         if "recirculation" in state.conditions:
             await _recirculate(test, programme, state.conditions["recirculation"])

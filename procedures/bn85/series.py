@@ -79,9 +79,13 @@ def characterise(programme: EvaporatorProgramme, valid: list[Point], results: Re
     elif alone := [point.name for each in groups if each.distinct < FEWEST_STATES for point in each.points]:
         results.warnings.append(words.IN_NO_REGRESSION(names=alone, count=len(alone)))
     for number, series in enumerate(found, 1):
-        prefix = f"series{number}." if number > 1 else ""
-        # A curve with two points to spare, where there are that many: a cubic follows a lopsided peak.
-        degree = min(programme.given.degree or (3 if series.distinct >= 6 else 2), series.distinct - 2)
+        if number > 1:
+            prefix = f"series{number}."
+        else:
+            prefix = ""
+        # A cubic follows a lopsided peak. It is used if that leaves two points to spare.
+        usual_degree = 3 if series.distinct >= 6 else 2
+        degree = min(programme.given.degree or usual_degree, series.distinct - 2)
         for key in ("capacity", "reduced_flux"):
             if key in series.points[0].values:
                 fit = series.fits[key] = Regression(
@@ -126,4 +130,6 @@ def _find_optimum(series: StateSeries, prefix: str, results: Results) -> None:
 
 
 def _end(end: Value, unmeasured: str) -> str:
-    return unmeasured if math.isnan(end.value) else figures.stated(end)
+    if math.isnan(end.value):
+        return unmeasured
+    return figures.stated(end)

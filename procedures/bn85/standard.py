@@ -96,7 +96,9 @@ def main_methods(test: Kind, evaporator: Evaporator) -> tuple[str, ...]:
     """Return the methods that §2.3 allows as the main one."""
     if evaporator != "pumped":
         return "A", "B"
-    return ("A", "B3") if test == "laboratory" else ("A", "B1", "B2", "B3")
+    if test == "laboratory":
+        return ("A", "B3")
+    return ("A", "B1", "B2", "B3")
 
 
 STEADY_WINDOW = 3600.0  # §2.5, like the changes that follow

@@ -19,7 +19,9 @@ class State:
 
     @property
     def boiling(self) -> float | None:
-        return self.conditions["tzd"] - self.conditions["dt_max"] if "dt_max" in self.conditions else None
+        if "dt_max" in self.conditions:
+            return self.conditions["tzd"] - self.conditions["dt_max"]
+        return None
 
 
 def states(programme: EvaporatorProgramme) -> list[State]:
@@ -35,8 +37,14 @@ def states(programme: EvaporatorProgramme) -> list[State]:
     found = []
     for index, dt_max in enumerate(given.dt_max or [None]):
         conditions = {key: value for key, value in (fixed | {"dt_max": dt_max}).items() if value is not None}
-        guaranteed = given.guaranteed_capacity[index] if given.guaranteed_capacity else None
-        expected = given.expected_capacity[index % len(given.expected_capacity)] if given.expected_capacity else None
+        if given.guaranteed_capacity:
+            guaranteed = given.guaranteed_capacity[index]
+        else:
+            guaranteed = None
+        if given.expected_capacity:
+            expected = given.expected_capacity[index % len(given.expected_capacity)]
+        else:
+            expected = None
         if expected and dt_max and len(given.expected_capacity) == 1:
             expected *= dt_max / max(given.dt_max)
         found.append(State(str(index + 1), conditions, expected or guaranteed, guaranteed))
@@ -53,14 +61,19 @@ def _liquid_flow(programme: EvaporatorProgramme) -> float | None:
     if given.liquid_flow is None:
         return None
     by_volume = units.unit(units.split(given.liquid_flow)[1]).base == "m3/s"
-    if not (flow := units.quantity(given.liquid_flow, "m3/s" if by_volume else "kg/s")) > 0:
+    base = "m3/s" if by_volume else "kg/s"
+    if not (flow := units.quantity(given.liquid_flow, base)) > 0:
         raise ValueError("must be above zero")
-    return flow * _density(programme) if by_volume else flow
+    if by_volume:
+        return flow * _density(programme)
+    return flow
 
 
 def _density(programme: EvaporatorProgramme) -> float:
     inlet = programme.given.liquid_inlet
-    return programme.liquid.density(10.0 if inlet is None else inlet)
+    if inlet is None:
+        inlet = 10.0
+    return programme.liquid.density(inlet)
 
 
 def tolerances(programme: EvaporatorProgramme) -> dict[str, Bound]:
@@ -111,14 +124,23 @@ def set_values(
     if "tzd" in conditions:
         found["tzd"] = conditions["tzd"], Bound(half)
     if "liquid_flow" in conditions and programme.has("qmz"):
-        density = _density(programme) if programme.by_volume("qmz") else 1.0
+        if programme.by_volume("qmz"):
+            density = _density(programme)
+        else:
+            density = 1.0
         found["qmz"] = conditions["liquid_flow"] / density, allowed["liquid_flow"]
     if programme.feed in conditions:
         found[programme.feed] = conditions[programme.feed], allowed[programme.feed]
     if (boiling := state.boiling) is not None:
-        role = "pcp" if programme.evaporator == "flooded" and programme.has("pcp") else "pcw"
+        if programme.evaporator == "flooded" and programme.has("pcp"):
+            role = "pcp"
+        else:
+            role = "pcw"
         pressure = fluid.dew_pressure(boiling)
-        zero = (air or programme.given.barometer or ATMOSPHERE) if role in programme.given.gauge else 0.0
+        if role in programme.given.gauge:
+            zero = air or programme.given.barometer or ATMOSPHERE
+        else:
+            zero = 0.0
         found[role] = pressure - zero, Bound(pressure - fluid.dew_pressure(boiling - half))
     if "superheat" in conditions:
         if job.rig and job.name_for("superheat") in job.rig.outputs:

@@ -58,4 +58,6 @@ def _assumptions(sensors: Sequence[str], found: Calibration) -> str:
     left_out = "Not in the budget: stem conduction, hysteresis, self-heating, drift in use, and a change of meter."
     if settings.budget:
         left_out = "An effect that the tables do not list is not in the budget."
-    return f"Assumed: {'; '.join(texts)}. {left_out}" if texts else left_out
+    if texts:
+        return f"Assumed: {'; '.join(texts)}. {left_out}"
+    return left_out

@@ -86,7 +86,10 @@ def _certificate(sensors: Sequence[str], found: Calibration) -> Certificate:
     _add_title(results, found, sensors)
     _add_sections(results, found, sensors)
     role = found.block_of(sensors[0]).reference_role
-    places = (phrase("Warmer sensor"), phrase("Colder sensor")) if len(sensors) == 2 else (_SENSOR,)
+    if len(sensors) == 2:
+        places = (phrase("Warmer sensor"), phrase("Colder sensor"))
+    else:
+        places = (_SENSOR,)
     return Certificate(
         " + ".join(map(found.name, sensors)),
         results,
@@ -107,7 +110,9 @@ def _reference(sensor: str, found: Calibration) -> str:
 
 
 def _kind_of_reference(readings: BlockReadings) -> str:
-    return phrase("Reference thermometer") if readings.thermometer else phrase("Display of the block calibrator")
+    if readings.thermometer:
+        return phrase("Reference thermometer")
+    return phrase("Display of the block calibrator")
 
 
 def _with_serial(kind: str, serial: str) -> str:
@@ -151,7 +156,10 @@ def _as_found(curves: Sequence[Curve], found: Calibration) -> Iterator[Table]:
     temperatures = []
     for t, uncertainty in zip(curves[0].t, curves[0].deviation_uncertainty, strict=True):
         temperatures.append(figures.rounded(Value(float(t), "degC", float(uncertainty))))
-    title = found.job.name_for(readings.block.name) if len(found.blocks) > 1 and not found.by_serial else ""
+    if len(found.blocks) > 1 and not found.by_serial:
+        title = found.job.name_for(readings.block.name)
+    else:
+        title = ""
     for first in range(0, len(temperatures), _ACROSS):
         some = slice(first, first + _ACROSS)
         yield Table([heading, *temperatures[some]], [[label, *cells[some]] for label, cells in rows], title)
@@ -210,7 +218,10 @@ def _constants_of(curve: Curve, found: Calibration) -> list[str]:
     constants[curve.constants :] = [phrase("{value} (standard)", value=text) for text in constants[curve.constants :]]
     span = phrase("{low:z.1f} to {high:z.1f} °C", low=float(as_found.t[0]), high=float(as_found.t[-1]))
     uncertainty = join(" ", ["±", figures.two_digits(curve.overall_uncertainty(), _KELVIN)])
-    in_class = phrase("not judged") if found.is_matched(sensor) else checks.best_class(as_found)
+    if found.is_matched(sensor):
+        in_class = phrase("not judged")
+    else:
+        in_class = checks.best_class(as_found)
     return [names, _type_of(sensor, found), *constants, span, uncertainty, in_class or phrase("none shown")]
 
 

@@ -60,7 +60,10 @@ def _limits(sensor: str, found: Calibration, level: int | None = None) -> dict[s
     has_other_limit = sensor in settings.sensors and settings.sensor_class
     if is_stated or (curve.found.thermometer and not has_other_limit):
         label: str = phrase("{sensor}: deviation as found", sensor=name)
-        origin = JOB if is_stated else METHOD
+        if is_stated:
+            origin = JOB
+        else:
+            origin = METHOD
         checks[f"{sensor}.deviation"] = _against(curve, Bound(settings.sensor_limit), origin, label, level)
     if settings.sensor_class:
         label = _class_label(name, settings.sensor_class)
@@ -79,7 +82,10 @@ def _change(sensor: str, found: Calibration, limit: float) -> Check:
     checks = []
     for drift in found.changes[sensor].drifts.values():
         # An earlier record that states no uncertainty is taken as it was used: as exact.
-        doubt = found.curves[sensor].overall_uncertainty() if math.isnan(drift.uncertainty) else drift.uncertainty
+        if math.isnan(drift.uncertainty):
+            doubt = found.curves[sensor].overall_uncertainty()
+        else:
+            doubt = drift.uncertainty
         checks.append(Check.at_most(abs(drift.size), limit, "K", JOB, label=label).with_guard_band(doubt))
     if checks:
         return worst(checks)
@@ -109,7 +115,9 @@ def error_of(pair: Pair, found: Calibration) -> Check:
     if pair.matched:
         label = phrase("{pair}: mismatch, as a share of the limit", pair=name)
     check = replace(pair.check, label=label)
-    return check.withheld(_BAD_SWAP()) if any(map(found.unsound, pair.sensors)) else check
+    if any(map(found.unsound, pair.sensors)):
+        return check.withheld(_BAD_SWAP())
+    return check
 
 
 def uncertainty_of(pair: Pair, found: Calibration) -> dict[str, Check]:

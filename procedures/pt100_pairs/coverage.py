@@ -37,14 +37,18 @@ def of_points(readings: BlockReadings, data: Data) -> list[Lack]:
     settings: Parameters = data.job.parameters
     lacks = [Lack("reading", _LEFT_OUT(name, roles=roles), name) for name, roles in readings.left_out.items()]
     declined = any(each.name == SWAP and each.state == "skipped" for each in data.checkpoints)
-    due = settings.schedule(swapped=False) | ({} if declined else settings.schedule(swapped=True))
+    due = settings.schedule(swapped=False)
+    if not declined:
+        due |= settings.schedule(swapped=True)
     measured = {point.name for point in data.points}
     if data.source == "own run" and measured <= due.keys():  # it followed this job, and not one with other points
         missing = [name for name in due if name not in measured]
     else:
         missing = list(_missing_repeats(readings, settings))
     lacks += [Lack("point", _NOT_MEASURED(name), name) for name in missing]
-    return lacks if lacks or readings.levels else [Lack("point", _NO_POINT())]
+    if lacks or readings.levels:
+        return lacks
+    return [Lack("point", _NO_POINT())]
 
 
 def of_copies(readings: BlockReadings, data: Data) -> Iterator[Lack]:
@@ -58,7 +62,10 @@ def _missing_repeats(readings: BlockReadings, settings: Parameters) -> Iterator[
     if any(name.endswith(SWAPPED) for name in readings.points):
         for level in readings.levels:
             if level.shift is None:
-                yield level.name.removesuffix(SWAPPED) if level.name.endswith(SWAPPED) else level.name + SWAPPED
+                if level.name.endswith(SWAPPED):
+                    yield level.name.removesuffix(SWAPPED)
+                else:
+                    yield level.name + SWAPPED
     if settings.repeat_first and readings.levels and readings.drift is None:
         yield readings.levels[0].name + AGAIN
 
@@ -93,7 +100,10 @@ def with_repeats_named(
         visits.setdefault(first, []).append(index)
     named = list(points)
     for first, indexes in visits.items():
-        endings = [SWAPPED] if settings.swap and has_wells else []
+        if settings.swap and has_wells:
+            endings = [SWAPPED]
+        else:
+            endings = []
         if settings.repeat_first and first == 0:
             endings.append(AGAIN)
         for index, ending in zip(indexes[1:][::-1], endings[::-1], strict=False):

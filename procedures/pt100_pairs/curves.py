@@ -40,7 +40,10 @@ class Curve:
         self.r0 = float(r0)
         self.a = float(r0_a / r0)
         self.b = float(r0_b / r0)
-        self.residuals = self.deviation - self.error(t) if len(t) > self.constants else None
+        if len(t) > self.constants:
+            self.residuals = self.deviation - self.error(t)
+        else:
+            self.residuals = None
         if self.residuals is not None:
             misfit = math.sqrt(float(self.residuals @ self.residuals) / (len(t) - self.constants))
             budget = budget | at_each_level("fit", sensor, np.full(len(t), misfit))

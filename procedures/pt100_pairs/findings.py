@@ -83,7 +83,9 @@ class Calibration:
         """The most that two wells differ."""
         if (given := self.settings.well_difference) is not None:
             return given
-        return WELLS_OF_9102S if self.is_plan or self.swaps or has_wells(self.data) else 0.0
+        if self.is_plan or self.swaps or has_wells(self.data):
+            return WELLS_OF_9102S
+        return 0.0
 
     @property
     def needs_swap(self) -> bool:
@@ -111,7 +113,9 @@ class Calibration:
         """Return a name for what has no serial number. A certificate for such a sensor is only a draft."""
         if role in self.settings.tested:
             return role
-        return phrase("display") if role in self.settings.blocks else phrase("reference")
+        if role in self.settings.blocks:
+            return phrase("display")
+        return phrase("reference")
 
     def in_own_words(self, lack: Lack) -> Text:
         """Return the lack's text, with its sensors and its point named as in the rest of the document."""
@@ -125,7 +129,10 @@ class Calibration:
                 figures[key] = names.get(figure, figure)
             elif isinstance(figure, list):
                 figures[key] = [names.get(str(each), str(each)) for each in figure]
-        subject = point_label(text.subject) if lack.point else names.get(text.subject, text.subject)
+        if lack.point:
+            subject = point_label(text.subject)
+        else:
+            subject = names.get(text.subject, text.subject)
         return replace(text, subject=subject, figures=figures)
 
     def by_block(self, sensors: Sequence[str]) -> list[list[Curve]]:

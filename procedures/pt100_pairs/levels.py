@@ -26,7 +26,9 @@ class Level:
 
     @property
     def well_difference(self) -> float | None:
-        return None if self.shift is None else float(abs(self.shift).max())
+        if self.shift is None:
+            return None
+        return float(abs(self.shift).max())
 
 
 @dataclass
@@ -45,9 +47,15 @@ class BlockReadings:
     @classmethod
     def begun(cls, block: DryBlock, data: Data, when: datetime | None = None) -> "BlockReadings":
         job = data.job
-        thermometer = block.reference if block.reference in job.channels else None
+        if block.reference in job.channels:
+            thermometer = block.reference
+        else:
+            thermometer = None
         role = thermometer or block.name
-        source = Thermometer(role, data, when) if role in job.channels else None
+        if role in job.channels:
+            source = Thermometer(role, data, when)
+        else:
+            source = None
         if thermometer and source and not source.has_accuracy:
             remedy = "give it in the rig file, under [accuracy] in the job, or as `uncertainty` in its record"
             raise BadInput(f"{job.document.name}: accuracy.{role}: a reference needs its accuracy; {remedy}")
@@ -55,8 +63,10 @@ class BlockReadings:
 
     @property
     def link(self) -> str | None:
-        """The sensor that ties the others to the thermometer, by starting in its well."""
-        return self.block.reference_beside if self.thermometer else None
+        """Return the sensor that ties the others to the thermometer, by starting in its well."""
+        if self.thermometer:
+            return self.block.reference_beside
+        return None
 
     @property
     def reference_role(self) -> str:
@@ -130,7 +140,10 @@ def _read_point(found: BlockReadings, point: Measured, data: Data) -> Level | No
     together = aligned.mean(axis=0)
     count = len(series)
     scatter = np.array([_of_mean(each - together) for each in aligned]) * math.sqrt(count / max(count - 1, 1))
-    ramp = float(np.polyfit(times - times[0], together, 1)[0]) if len(times) > 2 else 0.0
+    if len(times) > 2:
+        ramp = float(np.polyfit(times - times[0], together, 1)[0])
+    else:
+        ramp = 0.0
     if point.start is not None and point.end is not None and found.source:
         t, values = data.series(role, point.start, point.end)
         is_read = ~np.isnan(values)

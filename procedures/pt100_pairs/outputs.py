@@ -16,7 +16,9 @@ def set_point_of(block: str, job: Job) -> Output | None:
 def rest_of(block: str, job: Job) -> float:
     """Return the set value at which it rests. A safe value is accepted even where the block's range begins higher."""
     output = set_point_of(block, job)
-    return output.safe if output else REST
+    if output:
+        return output.safe
+    return REST
 
 
 def unreachable(rig: Rig, output: Output, temperatures: list[float]) -> str:

@@ -40,7 +40,10 @@ def _most_that_pass(block: DryBlock, good: Collection[Two], ratios: Mapping[Two,
             return 0, 0, (), ()
         first = free[0]
         others = free[1:]
-        choices = [choose(others, count)] if len(others) >= 2 * count else []
+        if len(others) >= 2 * count:
+            choices = [choose(others, count)]
+        else:
+            choices = []
         for other in others:
             bad, new, sizes, pairs = choose(tuple(each for each in others if each != other), count - 1)
             for two in ((first, other), (other, first)):

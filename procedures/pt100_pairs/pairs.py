@@ -29,7 +29,10 @@ class Pair:
         self.sensors = (warm.sensor, cold.sensor)
         self.name = "/".join(self.sensors)
         self.matched = bool(warm.reference.matched_to)
-        self.origin = METHOD if self.matched else "EN 1434-1"
+        if self.matched:
+            self.origin = METHOD
+        else:
+            self.origin = "EN 1434-1"
         self._settings = settings
         self._terms = settings.terms("difference", *self.sensors)
         self.fixed_limit = 0.03 * settings.differences[0]  # K; the part of the limit that does not grow with Δt
@@ -42,7 +45,9 @@ class Pair:
         difference = np.round(warms[None, :] - colds[:, None], 6)
         inside = (difference >= least - 1e-6) & (difference <= most + 1e-6)
         counts = inside & ((colds[:, None] <= settings.small_differences_up_to + 1e-6) | (difference > _LARGE))
-        rows, columns = np.nonzero(counts if counts.any() else inside)
+        if not counts.any():
+            counts = inside
+        rows, columns = np.nonzero(counts)
         self.cold = colds[rows]
         self.warm = warms[columns]
         self.difference = difference[rows, columns]
@@ -61,7 +66,9 @@ class Pair:
 
     @property
     def _slope(self) -> float:
-        return 0.0 if self.matched else self.curves[0].reference.slope
+        if self.matched:
+            return 0.0
+        return self.curves[0].reference.slope
 
     def _limit(self, difference: Array | float) -> Array:
         return np.asarray(0.005 * difference + self.fixed_limit)
@@ -124,7 +131,9 @@ class Pair:
         """Return the highest temperature of the warmer sensor up to which the pair is within the limit."""
         doubtful = self.warm[abs(self.error) + self.uncertainty > self.limit]
         good = self.warm[self.warm < doubtful.min(initial=math.inf)]
-        return float(good.max()) if good.size else None
+        if good.size:
+            return float(good.max())
+        return None
 
 
 def _judged_span(measured: Array, settings: Parameters) -> tuple[float, float]:

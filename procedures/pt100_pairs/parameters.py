@@ -205,7 +205,8 @@ class Parameters(Options):
         """These rise. By default they are the ends of the range, and a round figure in its middle."""
         low, high = self.temperature_range
         middle = (low + high) / 2
-        middle = 5.0 * math.floor(middle / 5) if high - low >= 30 else middle
+        if high - low >= 30:
+            middle = 5.0 * math.floor(middle / 5)
         return sorted(round(t, 1) for t in self.points or (low, middle, high))
 
     @property
@@ -213,7 +214,9 @@ class Parameters(Options):
         alone = len(self.blocks) == 1
         blocks = []
         for name, table in self.blocks.items():
-            sensors = table.sensors or (self.tested if alone else ())
+            sensors = table.sensors or ()
+            if alone and not sensors:
+                sensors = self.tested
             if not 0 < len(sensors) <= _MOST_SENSORS:
                 raise ValueError(f"blocks.{name}: give it its `sensors`, at most {_MOST_SENSORS}")
             for sensor in sensors:
@@ -222,7 +225,9 @@ class Parameters(Options):
                 _known(table.reference_beside, sensors, f"blocks.{name}.reference_beside")
             pairs = tuple(pair for pair in self.pairs if set(pair) <= set(sensors))
             singles = tuple(sensor for sensor in sensors if sensor in self.sensors)
-            reference = table.reference or ("reference" if alone else None)
+            reference = table.reference or None
+            if alone and not reference:
+                reference = "reference"
             blocks.append(DryBlock(name, sensors, pairs, singles, reference, table.reference_beside))
         placed = [sensor for block in blocks for sensor in block.sensors]
         if stray := [sensor for sensor in self.tested if placed.count(sensor) != self.tested.count(sensor)]:
@@ -234,10 +239,17 @@ class Parameters(Options):
     def schedule(self, *, swapped: bool) -> dict[str, float]:
         """Return the points before, or after, the swap: each name with its temperature."""
         named = {f"{t:zg} °C": t for t in self.temperatures}
-        again = {next(iter(named)) + AGAIN: self.temperatures[0]} if self.repeat_first else {}
+        if self.repeat_first:
+            again = {next(iter(named)) + AGAIN: self.temperatures[0]}
+        else:
+            again = {}
         if not self.swap:
-            return {} if swapped else named | again
-        return {name + SWAPPED: t for name, t in named.items()} | again if swapped else named
+            if swapped:
+                return {}
+            return named | again
+        if swapped:
+            return {name + SWAPPED: t for name, t in named.items()} | again
+        return named
 
 
 def point_label(name: str) -> str:

@@ -116,8 +116,14 @@ class Pt100Pairs(Procedure):
         for block in self.parameters.layout:
             second = [cold for _, cold in block.pairs]
             wells = [[sensor for sensor in block.sensors if sensor not in second], second]
-            fixed = [block.reference] if block.reference in self.job.channels else []
-            wells[1 if block.reference_beside in second else 0] += fixed
+            if block.reference in self.job.channels:
+                fixed = [block.reference]
+            else:
+                fixed = []
+            if block.reference_beside in second:
+                wells[1] += fixed
+            else:
+                wells[0] += fixed
             blocks[block.name] = {"wells": wells, "fixed": fixed}
         return {"model": "dry-block", "blocks": blocks}
 
@@ -178,7 +184,9 @@ class Pt100Pairs(Procedure):
         by_hand = rig and not (
             outputs.set_point_of(block.name, self.job) or rig.loop_for(self.job.name_for(block.name))
         )
-        return f"{text}; it is set by hand, at a prompt." if by_hand else f"{text}."
+        if by_hand:
+            return f"{text}; it is set by hand, at a prompt."
+        return f"{text}."
 
     def _expected(self) -> Calibration:
         """Return what perfect sensors would give in a perfectly steady block."""

@@ -48,7 +48,10 @@ def as_read(found: BlockReadings, job: Job) -> Reference:
     channel = job.channels.get(role)
     serial = serial_of(role, job)
     # Without a serial number, nothing says that another calibration had the same instrument.
-    name = f"reference {calibrating.serial_key(serial).upper()}" if serial else f"{job.name_for(role)} {mark_of(found)}"
+    if serial:
+        name = f"reference {calibrating.serial_key(serial).upper()}"
+    else:
+        name = f"{job.name_for(role)} {mark_of(found)}"
     bounds = {name: np.full(len(t), job.parameters.display_accuracy)}
     slopes = {}
     if found.source and found.source.has_accuracy:
@@ -59,15 +62,19 @@ def as_read(found: BlockReadings, job: Job) -> Reference:
         bounds = {name: np.array([each.own for each in errors])}
         bounds |= {source: np.array([each.shared[source] for each in errors]) for source in errors[0].shared}
         slopes = errors[0].slopes
-    step = (channel and channel.resolution) or (0.0 if found.thermometer else _DISPLAY_STEP)
+    step = (channel and channel.resolution) or 0.0
+    if not step and not found.thermometer:
+        step = _DISPLAY_STEP
     if job.parameters.reference_slope is not None:  # the budget has it
         return Reference(bounds, {}, step)
     return Reference(bounds, {source: _steepest(sizes, t) for source, sizes in bounds.items()} | slopes, step)
 
 
 def _steepest(bounds: Array, t: Array) -> float:
-    """An error may go from one of its limits to the other."""
-    return float(bounds[0] + bounds[-1]) / float(np.ptp(t)) if np.ptp(t) > 1 else 0.0
+    """Return the steepest slope of an error that goes from one of its limits to the other."""
+    if np.ptp(t) > 1:
+        return float(bounds[0] + bounds[-1]) / float(np.ptp(t))
+    return 0.0
 
 
 def matched(
@@ -92,7 +99,10 @@ def matched(
     high = np.minimum(mean + within, reach)
     contradicted = bool(np.any(low > high))
     credited = 2 * len(trusted) > len(sensors) and not contradicted
-    bound = np.maximum(offset - low, high - offset) if credited else reach + abs(offset)
+    if credited:
+        bound = np.maximum(offset - low, high - offset)
+    else:
+        bound = reach + abs(offset)
     name = f"mean of the sensors {mark_of(found)}"
     reference = Reference(
         {name: np.full(len(bound), bound.max())},
@@ -123,8 +133,14 @@ class _Vote:
         t = found.temperatures
         deviation = found.deviations_of(sensor)
         # The accuracy of a column in ohms is the meter's.
-        known = calibrating.KnownSensor(data, sensor) if data.job.channels[sensor].unit.base == "degC" else None
-        accuracy = Bound(settings.sensor_accuracy) if settings.sensor_accuracy else known and known.stated_accuracy
+        if data.job.channels[sensor].unit.base == "degC":
+            known = calibrating.KnownSensor(data, sensor)
+        else:
+            known = None
+        if settings.sensor_accuracy:
+            accuracy = Bound(settings.sensor_accuracy)
+        else:
+            accuracy = known and known.stated_accuracy
         bound = np.array([(accuracy or CLASSES["B"]).at(each) for each in t])
         if known and known.calibration:
             errors = [known.errors(float(each)) for each in t]
@@ -132,7 +148,9 @@ class _Vote:
             if by_record.mean() < bound.mean():
                 corrected = np.array([known.corrected(float(each)) for each in t + deviation])
                 return cls(corrected - t, by_record, True, by_record)
-        return cls(deviation, bound, bool(accuracy), bound if accuracy else np.full(len(t), settings.sensor_limit))
+        if accuracy:
+            return cls(deviation, bound, True, bound)
+        return cls(deviation, bound, False, np.full(len(t), settings.sensor_limit))
 
 
 def _agreeing(votes: dict[str, _Vote]) -> list[str]:
@@ -143,7 +161,10 @@ def _agreeing(votes: dict[str, _Vote]) -> list[str]:
         margins = np.array([votes[sensor].expected for sensor in trusted])
         if np.all((offsets - margins).max(axis=0) <= (offsets + margins).min(axis=0)):
             break
-        # In an even number, the display has the casting vote.
-        middle = np.median(offsets if len(trusted) % 2 else [*offsets, np.zeros(offsets.shape[1])], axis=0)
+        # With an even number of sensors, the display decides.
+        votes = list(offsets)
+        if len(trusted) % 2 == 0:
+            votes.append(np.zeros(offsets.shape[1]))
+        middle = np.median(votes, axis=0)
         del trusted[int(np.argmax((abs(offsets - middle) / margins).max(axis=1)))]
     return trusted

@@ -75,7 +75,9 @@ def _of_pair(pair: Pair, found: Calibration, results: Results) -> Requirement:
         cold=float(pair.cold[i]),
         limit=float(pair.limit[i]),
     )
-    return Requirement(text, "–" if checks[0].obstacle else figure, checks)
+    if checks[0].obstacle:
+        return Requirement(text, "–", checks)
+    return Requirement(text, figure, checks)
 
 
 def _sensor_limits(found: Calibration) -> Iterator[tuple[str, str]]:

@@ -36,7 +36,8 @@ def steadiness(job: Job, target: float | None) -> Steadiness:
             if not display:  # its steps would look like a ramp
                 criteria.append(Criterion(role, "drift", Bound(drift)))
             if target is not None:
-                criteria.append(Criterion(role, "target", _AT_SET_POINT if display else _IN_THE_BLOCK, target))
+                tolerance = _AT_SET_POINT if display else _IN_THE_BLOCK
+                criteria.append(Criterion(role, "target", tolerance, target))
         else:
             criteria.append(Criterion(role, "span", Bound(relative=settings.stability / _KELVINS_IN_R0)))
             criteria.append(Criterion(role, "drift", Bound(relative=drift / _KELVINS_IN_R0)))
@@ -64,7 +65,10 @@ class BlockSequence:
     async def _points(self) -> None:
         test = self._test
         first, second = (self._settings.schedule(swapped=each) for each in (False, True))
-        test.expect([*first, SWAP, *second] if second else [*first])
+        if second:
+            test.expect([*first, SWAP, *second])
+        else:
+            test.expect([*first])
         async with test.stored() as data:
             if any(point.name == SWAP and point.state == "measured" for point in data.checkpoints):
                 self._swapped = None
@@ -82,7 +86,10 @@ class BlockSequence:
             return
         if self._untouchable():
             await self._make_touchable()
-        wells = "the wells that they had after the swap" if swapped else "the wells that they began in, before the swap"
+        if swapped:
+            wells = "the wells that they had after the swap"
+        else:
+            wells = "the wells that they began in, before the swap"
         self._swapped = None
         await self._test.ask(f"See that the sensors stand in {wells}.", action=SWAP if swapped else "swap back")
         self._swapped = swapped
@@ -126,7 +133,9 @@ class BlockSequence:
         beyond = [
             role for role, value in known.items() if not COLDEST_TO_TOUCH <= value <= self._settings.safe_to_touch
         ]
-        return beyond if known else list(readings)
+        if known:
+            return beyond
+        return list(readings)
 
     async def _make_touchable(self) -> None:
         test = self._test

@@ -38,8 +38,10 @@ def swaps_in(found: BlockReadings) -> dict[str, Swap]:
     partners = {sensor: _partner(sensor, shifts, found) for sensor in sensors}
     others = {sensor: _counterpart(sensor, partners[sensor], shifts, found) for sensor in sensors}
     halves = np.array([(shifts[sensor] + others[sensor]) / 2 for sensor in sensors])
-    # With two pairs, what both did is the block's doing. With one, nothing tells that from a sensor's.
-    together = np.array([min(column, key=abs) if len(sensors) > 3 else 0.0 for column in halves.T])
+    # With two pairs, a shift that both show comes from the block. With one pair, it may as well come from a sensor.
+    together = np.zeros(halves.shape[1])
+    if len(sensors) > 3:
+        together = np.array([min(column, key=abs) for column in halves.T])
     return {
         sensor: Swap(
             partners[sensor],

@@ -63,7 +63,9 @@ def _as_read(curves: Sequence[Curve], found: Calibration) -> Block:
     def cell(level: Level, sensor: str) -> str:
         place = readings.block.sensors.index(sensor)
         deviation = f"{level.deviation[place]:+z.4f} K"
-        return f"{level.ohms[place]:.4f} Ω, {deviation}" if sensor in readings.nominal else deviation
+        if sensor in readings.nominal:
+            return f"{level.ohms[place]:.4f} Ω, {deviation}"
+        return deviation
 
     rows = [
         [name, f"{level.reference:z.3f} °C", *(cell(level, curve.sensor) for curve in curves)]

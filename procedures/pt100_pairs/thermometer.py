@@ -25,7 +25,10 @@ class Thermometer:
         self._settings: Parameters = data.job.parameters
         self._channel = data.job.channels[role]
         self._in_ohms = self._channel.unit.base == "ohm"
-        day = when.date() if when else data.day
+        if when:
+            day = when.date()
+        else:
+            day = data.day
         self.record = None
         if calibrating.is_foreign(data):
             self.record = calibrating.record_in_force(data, role, serial_of(role, data.job), day)
@@ -66,7 +69,10 @@ class Thermometer:
     def readout(self, t: Array) -> Array:
         """Return the bound, in K, on the error of the meter that reads it in ohms. A record is of the probe alone."""
         stated = self._settings.reference_readout_accuracy
-        curve = self.record.curve if self._in_ohms and self.record else self._channel.curve
+        if self._in_ohms and self.record:
+            curve = self.record.curve
+        else:
+            curve = self._channel.curve
         if stated is not None or curve is None:
             return np.full(len(t), stated or 0.0)
         if self._in_ohms and (accuracy := self._channel.accuracy):

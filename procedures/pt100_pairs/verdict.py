@@ -169,11 +169,15 @@ def deviation_at(curve: Curve, index: int) -> Value:
 
 def changes_of(sensor: str, found: Calibration) -> dict[int, Value]:
     """Return how much more it reads than at its last calibration, by level."""
-    drifts = found.changes[sensor].drifts if sensor in found.changes else {}
-    return {
-        level: Value(each.size, "K", None if math.isnan(each.uncertainty) else each.uncertainty, "k2")
-        for level, each in drifts.items()
-    }
+    if sensor in found.changes:
+        drifts = found.changes[sensor].drifts
+    else:
+        drifts = {}
+    changes = {}
+    for level, drift in drifts.items():
+        uncertainty = None if math.isnan(drift.uncertainty) else drift.uncertainty
+        changes[level] = Value(drift.size, "K", uncertainty, "k2")
+    return changes
 
 
 def _add_sensor(results: Results, sensor: str, found: Calibration) -> None:

@@ -161,7 +161,9 @@ def without_earlier_record(found: Calibration, sensors: Sequence[str]) -> list[L
 
 def statement(results: Results, found: Calibration, sensors: Sequence[str], pairs: Sequence[Pair]) -> Text:
     sound = [sensor for sensor in sensors if not found.unsound(sensor)]
-    said: list[Text] = [_INCOMPLETE()] if results.verdict == "incomplete" else []
+    said: list[Text] = []
+    if results.verdict == "incomplete":
+        said.append(_INCOMPLETE())
     if said and results.lacking == without_earlier_record(found, sensors):
         said = [_ONLY_CHANGE_OPEN()]
     elif said and results.lacking:
@@ -180,7 +182,8 @@ def statement(results: Results, found: Calibration, sensors: Sequence[str], pair
 
 
 def _of_pair(pair: Pair, found: Calibration, results: Results) -> Iterator[Text]:
-    wording = (_AS_MATCHING if pair.matched else _AGAINST_STANDARD)[pair.check.passed]
+    wordings = _AS_MATCHING if pair.matched else _AGAINST_STANDARD
+    wording = wordings[pair.check.passed]
     if pair.check.passed and results.lacking:
         wording = _SO_FAR
     name = found.name(*pair.sensors)
@@ -194,7 +197,10 @@ def _of_sensor(results: Results, sensor: str, found: Calibration) -> Iterator[Te
     limits = checks.limits_of(sensor, results.checks)
     if sensor in found.settings.sensors and all(check.passed for check in limits.values()) and not results.lacking:
         deviation = figures.stated(results.summary[f"{sensor}.worst_deviation"])
-        yield (_SENSOR_PASSES if limits else _SENSOR_MEASURED)(name, deviation=deviation)
+        if limits:
+            yield _SENSOR_PASSES(name, deviation=deviation)
+        else:
+            yield _SENSOR_MEASURED(name, deviation=deviation)
     if results.verdict != "incomplete" and any(check.passed is None for check in limits.values()):
         yield _LIMIT_UNRESOLVED(name)
     for kind, check in limits.items():
@@ -233,7 +239,10 @@ def _bad_swap(found: Calibration, together: Sequence[str]) -> Iterator[Text]:
         return
     beyond = [name for name, shift in zip(names, shifts, strict=True) if abs(shift).max() > found.wells]
     suspects = beyond or names
-    yield _SAT_BADLY(suspects[0]) if len(suspects) == 1 else _ONE_SAT_BADLY()
+    if len(suspects) == 1:
+        yield _SAT_BADLY(suspects[0])
+    else:
+        yield _ONE_SAT_BADLY()
 
 
 def warnings(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
