@@ -239,6 +239,7 @@ def _by_point(programme: EvaporatorProgramme, points: list[Point], keys: Sequenc
     headings = [_HEADINGS.get(key, label) for key, (label, _) in columns.items()]
     rows: list[list[str | Cell]] = []
     for point in points:
+        name: str | Cell
         if is_valid(point):
             name = point.name
         else:
@@ -279,8 +280,10 @@ def _errors() -> list[_Row]:
 def _share(check: Check) -> Cell:
     if check.passed is None:
         return Cell(phrase("not known"), "doubt")
-    tone = "" if check.passed else "bad"
-    return Cell(requirements.percent(check.value, check.limit), tone)
+    text = requirements.percent(check.value, check.limit)
+    if check.passed:
+        return Cell(text, "")
+    return Cell(text, "bad")
 
 
 def _largest_sources() -> list[_Row]:

@@ -26,11 +26,9 @@ def likely_cause(comparison: SensorGroup, index: int) -> str:
     if readings.known is not None and _at_one_point(values / others - 1):
         cause = phrase("it is off at one flow only, so the amount or the time of that collection is wrong")
         # Two flows cannot tell that from a meter that fails at one end of its range.
-        return (
-            cause
-            if len(values) > 2
-            else phrase("{cause}; or else {other}", cause=cause, other=_of_flow(values, others))
-        )
+        if len(values) > 2:
+            return cause
+        return phrase("{cause}; or else {other}", cause=cause, other=_of_flow(values, others))
     return _of_flow(values, others)
 
 

@@ -40,7 +40,10 @@ class SensorGroup:
         # Where each accuracy is taken. That of a meter which reads nothing, or ten times too much, would mislead.
         self._judged_at = readings.before * readings.to_own
         if self.kind == "flow":
-            flows = np.median(readings.before, axis=1) if readings.known is None else readings.known
+            if readings.known is None:
+                flows = np.median(readings.before, axis=1)
+            else:
+                flows = readings.known
             self._judged_at = flows[:, None] * readings.to_own
         self._errors = [
             [
@@ -53,7 +56,10 @@ class SensorGroup:
         self.allowed = self._allowed()
         self.trusted = np.ones(len(self.roles), dtype=bool)  # the sensors that the common value is taken from
         self.has_majority = readings.known is not None or self._find_majority()
-        self.common = self._common() if readings.known is None else readings.known
+        if readings.known is None:
+            self.common = self._common()
+        else:
+            self.common = readings.known
         self.corrections: Array = self.common[:, None] - readings.before
 
     def _shared(self, *, by_all: bool) -> Array:
@@ -61,7 +67,10 @@ class SensorGroup:
         rows = []
         for row in self._errors:
             sources = [each.sources() for each in row]
-            everyones = set.intersection(*map(set, sources)) if not by_all and self.readings.known is None else set()
+            if not by_all and self.readings.known is None:
+                everyones = set.intersection(*map(set, sources))
+            else:
+                everyones = set()
             rows.append([sum(abs(size) for name, size in each.items() if name not in everyones) for each in sources])
         return np.asarray(np.array(rows) / self.readings.to_own)
 
@@ -91,7 +100,10 @@ class SensorGroup:
     def _weights(self) -> Array:
         """Weight each sensor by the inverse square of its accuracy, so that a calibrated sensor leads."""
         flows = abs(self._judged_at / self.readings.to_own)
-        sizes = self._bounds / np.maximum(flows, 1e-12) if self.kind == "flow" else self._bounds
+        if self.kind == "flow":
+            sizes = self._bounds / np.maximum(flows, 1e-12)
+        else:
+            sizes = self._bounds
         weights = self.trusted / sizes.mean(axis=0) ** 2
         return np.asarray(weights / weights.sum())
 
@@ -137,7 +149,9 @@ class SensorGroup:
 
     def in_terms(self, sizes: Array) -> Array:
         """Return sizes, one for each point, as they are shown: for a flow, as shares of it."""
-        return sizes / np.maximum(abs(self.common), 1e-12) if self.kind == "flow" else sizes
+        if self.kind == "flow":
+            return sizes / np.maximum(abs(self.common), 1e-12)
+        return sizes
 
     @property
     def unit(self) -> str:
@@ -150,7 +164,10 @@ class SensorGroup:
         """Return the sensor's check at the point that comes off worst."""
         label = phrase("{sensor}: correction", sensor=self.roles[index])
         checks = []
-        origin = phrase("the limit for a zero") if self.goes_by_zero_limit(index) else phrase("its stated accuracy")
+        if self.goes_by_zero_limit(index):
+            origin = phrase("the limit for a zero")
+        else:
+            origin = phrase("its stated accuracy")
         columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
         for correction, allowed, doubt, rounding in zip(*columns, self.rounding(index), strict=True):
             check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)

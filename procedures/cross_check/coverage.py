@@ -55,7 +55,10 @@ def _of_kinds(data: Data) -> Iterator[Lack]:
         asked = sum(step.kind == kind for step in settings.steps)
         count = sum(kind_of(point.name) == kind for point in data.points)
         if count < asked:
-            yield Lack("point", _NO_ZERO() if kind == "zero" else _TOO_FEW[kind](kind, asked=asked, count=count))
+            if kind == "zero":
+                yield Lack("point", _NO_ZERO())
+            else:
+                yield Lack("point", _TOO_FEW[kind](kind, asked=asked, count=count))
 
 
 def _far(group: SensorGroup, data: Data) -> Iterator[Lack]:

@@ -50,7 +50,10 @@ class CrossChecked:
     def shared_error(self, comparison: SensorGroup) -> SharedError:
         # Another comparison has another error, so the name must fit this one only.
         mark = hashlib.sha256(f"{comparison.roles}{self.date}{comparison.corrections.tolist()}".encode()).hexdigest()
-        day = f" {self.date:%Y-%m-%d}" if self.date else ""
+        if self.date:
+            day = f" {self.date:%Y-%m-%d}"
+        else:
+            day = ""
         return comparison.shared_error(f"cross-check{day} {mark[:8]}")
 
     def is_corrected(self, comparison: SensorGroup, index: int) -> bool:
@@ -60,7 +63,10 @@ class CrossChecked:
 
 
 def amount(comparison: SensorGroup, size: float, uncertainty: float | None = None) -> Value:
-    shown_in = "%" if comparison.kind == "flow" else ""
+    if comparison.kind == "flow":
+        shown_in = "%"
+    else:
+        shown_in = ""
     return Value(float(size), comparison.unit, uncertainty and float(uncertainty), "k2", shown_in=shown_in)
 
 
@@ -115,13 +121,19 @@ def _checks_of_points(comparison: SensorGroup) -> dict[str, Check]:
         return {}
     if comparison.kind == "flow":
         # The set values are only met roughly, so a little less than the job's least will do.
-        ratio = high / low if low > 0 else 0.0
+        if low > 0:
+            ratio = high / low
+        else:
+            ratio = 0.0
         label = phrase("Highest flow over the lowest")
         return {"flows.span": Check.at_least(ratio, 0.9 * LEAST_RATIO, "", METHOD, of="measurement", label=label)}
     label = phrase("Span of the levels")
     checks = {"levels.span": Check.at_least(high - low, 0.9 * LEAST_SPAN, "K", METHOD, of="measurement", label=label)}
     if len(comparison.roles) > 2:
-        agreeing = int(comparison.trusted.sum()) if comparison.has_majority else 0
+        if comparison.has_majority:
+            agreeing = int(comparison.trusted.sum())
+        else:
+            agreeing = 0
         label = phrase("Temperature sensors in a majority that agrees")
         checks["levels.agreement"] = Check.at_least(agreeing, 2, "", METHOD, of="measurement", label=label)
     return checks
@@ -173,10 +185,14 @@ def _record(outcome: CrossChecked, comparison: SensorGroup, index: int) -> calib
     size = float(np.hypot(size, EXPANDED * comparison.rounding(index).max()))
     shared = outcome.shared_error(comparison)
     values = comparison.common * to_own
+    if comparison.kind == "flow":
+        own_error = Bound(relative=size)
+    else:
+        own_error = Bound(size)
     return replace(
         record,
         range=(float(values.min()), float(values.max())),
-        own=Bound(relative=size) if comparison.kind == "flow" else Bound(size),
+        own=own_error,
         shared=shared.sizes,
         shared_slope=shared.slopes,
     )

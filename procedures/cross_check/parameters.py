@@ -116,7 +116,10 @@ class Parameters(Options):
         most = max(self.flows, default=None)
         levels = [CheckStep(f"level {n}", "level", t, most) for n, t in enumerate(sorted(self.levels), 1)]
         flows = [CheckStep(f"flow {n}", "flow", coldest, q) for n, q in enumerate(sorted(self.flows), 1)]
-        zero = [CheckStep("zero", "zero")] if self.pressure_drops else []
+        if self.pressure_drops:
+            zero = [CheckStep("zero", "zero")]
+        else:
+            zero = []
         return [*zero, *flows, *levels]
 
 

@@ -46,13 +46,22 @@ def read_group(kind: Kind, data: Data) -> GroupReadings | None:
     for point in points:
         row = []
         for role, sensor in sensors.items():
-            plain = sensor.plain(point.means[role]) if corrected else point.means[role]
-            to_own = _density(point, data) if data.job.channels[role].unit.base == "kg/s" else 1.0
+            if corrected:
+                plain = sensor.plain(point.means[role])
+            else:
+                plain = point.means[role]
+            if data.job.channels[role].unit.base == "kg/s":
+                to_own = _density(point, data)
+            else:
+                to_own = 1.0
             sizes = sensor.corrected(plain, cross_check=False), sensor.corrected(plain), _scatter(role, point, data)
             row.append([*(size / to_own for size in sizes), to_own])
         rows.append(row)
     before, present, scatter, to_own = np.moveaxis(np.array(rows), 2, 0)
-    known = np.zeros(len(points)) if kind == "zero" else None
+    if kind == "zero":
+        known = np.zeros(len(points))
+    else:
+        known = None
     timing = np.zeros(len(points))
     if kind == "flow" and settings.collects:
         volumes, seconds = np.transpose([_collected(point, data) for point in points])
@@ -70,7 +79,10 @@ def _collected_accuracy(points: list[Measured], data: Data) -> float:
     """Return the job's key, or the accuracy of a table's column where that is worse."""
     stated = data.job.accuracy(COLLECTED)
     amounts = [point.means[COLLECTED] for point in points if point.means.get(COLLECTED, 0.0) > 0]
-    shares = [stated.at(amount) / amount for amount in amounts] if stated else []
+    if stated:
+        shares = [stated.at(amount) / amount for amount in amounts]
+    else:
+        shares = []
     return float(max([data.job.parameters.collected_accuracy, *shares]))
 
 
@@ -94,7 +106,9 @@ def _scatter(role: str, point: Measured, data: Data) -> float:
     values = values[~np.isnan(values)]
     # What is left of the settling is followed by every sensor, and a line takes it out.
     error = standard_error(values, 1)
-    return error if math.isfinite(error) else float(np.ptp(values))
+    if math.isfinite(error):
+        return error
+    return float(np.ptp(values))
 
 
 def lacks_temperature(point: Measured, data: Data) -> bool:
@@ -115,13 +129,17 @@ def _water_temperature(point: Measured, data: Data) -> float | None:
     if point.has(WATER) and WATER not in settings.compared:
         return point.means[WATER]
     read = [point.means[role] for role in settings.sensors if point.has(role)]
-    return float(np.median(read)) if read else point.details.get(WATER, settings.water_temperature)
+    if read:
+        return float(np.median(read))
+    return point.details.get(WATER, settings.water_temperature)
 
 
 def _density(point: Measured, data: Data) -> float:
     """Without a temperature only masses are compared, and the density cancels."""
     temperature = _water_temperature(point, data)
-    return water.density(ROUGHLY if temperature is None else temperature)
+    if temperature is None:
+        temperature = ROUGHLY
+    return water.density(temperature)
 
 
 def _as_collected(point: Measured, data: Data) -> tuple[float, str, float]:

@@ -44,7 +44,10 @@ def add_sections(results: Results, outcome: CrossChecked) -> None:
     results.requirements = [_requirement(results, each) for each in outcome.comparisons]
     results.lead = [Section(phrase("Sensors"), [_overview(results, outcome), Paragraph(_LEGEND)])]
     for each in outcome.comparisons:
-        shared = [] if each.kind == "zero" else [_what_is_shared(outcome, each)]
+        if each.kind == "zero":
+            shared = []
+        else:
+            shared = [_what_is_shared(outcome, each)]
         results.sections.append(Section(_TITLES[each.kind], [*shared, *_details(each)]))
 
 
@@ -60,7 +63,11 @@ def _requirement(results: Results, comparison: SensorGroup) -> Requirement:
         limit=figures.compared(check)[1],
     )
     is_collected = comparison.kind == "flow" and comparison.readings.known is not None
-    text = _AGAINST_COLLECTED if is_collected else _REQUIRED[comparison.kind]
+    text: str
+    if is_collected:
+        text = _AGAINST_COLLECTED
+    else:
+        text = _REQUIRED[comparison.kind]
     return Requirement(text, found, list(checks.values()), METHOD)
 
 
@@ -104,7 +111,9 @@ def _what_is_shared(outcome: CrossChecked, comparison: SensorGroup) -> Paragraph
 
 
 def _unit_of_corrections(comparison: SensorGroup) -> units.Unit:
-    return units.unit("%" if comparison.kind == "flow" else "K")
+    if comparison.kind == "flow":
+        return units.unit("%")
+    return units.unit("K")
 
 
 def _details(comparison: SensorGroup) -> list[Block]:
@@ -115,7 +124,10 @@ def _details(comparison: SensorGroup) -> list[Block]:
         [_label(name), unit.show(value, 5), *(figures.stated(correction_at(comparison, i, row)) for i in columns)]
         for row, (name, value) in enumerate(zip(readings.points, comparison.common, strict=True))
     ]
-    against = phrase("Common value") if readings.known is None else phrase("Known value")
+    if readings.known is None:
+        against = phrase("Common value")
+    else:
+        against = phrase("Known value")
     table = Table([phrase("Point"), against, *comparison.roles], rows, phrase("Corrections"))
     if len(readings.points) < 2 or comparison.kind == "zero":
         return [table]

@@ -31,7 +31,10 @@ def _table_step(role: str, roles: Sequence[str], points: Sequence[Measured], dat
     alike = [each for each in roles if data.job.channels[each].unit == unit]
     shown = np.array([unit.from_base(point.means[each]) for point in points for each in alike])
     accuracy = data.job.accuracy(role)
-    largest = 2 * max(accuracy.at(point.means[role]) for point in points) if accuracy else math.inf
+    if accuracy:
+        largest = 2 * max(accuracy.at(point.means[role]) for point in points)
+    else:
+        largest = math.inf
     for decimals in range(_FINEST):
         step = float(unit.difference.to_base(10.0**-decimals))
         if step <= largest and np.allclose(shown, shown.round(decimals), rtol=0, atol=10.0 ** -(_FINEST + 2)):

@@ -29,8 +29,9 @@ def targets(job: Job, step: CheckStep) -> dict[str, float]:
     values = {}
     if step.flow is not None:
         meter = _leader(job, settings.meters)
-        by_mass = job.channels[meter].unit.base == "kg/s"
-        values[meter] = step.flow * (water.density(settings.water_temperature or ROUGHLY) if by_mass else 1.0)
+        values[meter] = step.flow
+        if job.channels[meter].unit.base == "kg/s":
+            values[meter] = step.flow * water.density(settings.water_temperature or ROUGHLY)
     if step.temperature is not None:
         values[_leader(job, settings.sensors)] = step.temperature
     return values
@@ -43,7 +44,8 @@ def steadiness(job: Job, step: CheckStep) -> Steadiness:
         return Steadiness(tuple(criteria), settings.steady_for)
     criteria = [Criterion(role, "drift", Bound(settings.temperature_drift)) for role in settings.sensors]
     for role, value in targets(job, step).items():
-        criteria.append(Criterion(role, "target", _NEAR_LEVEL if role in settings.sensors else _NEAR_FLOW, value))
+        tolerance = _NEAR_LEVEL if role in settings.sensors else _NEAR_FLOW
+        criteria.append(Criterion(role, "target", tolerance, value))
         if role in settings.meters:
             criteria.append(Criterion(role, "drift", Bound(relative=settings.flow_drift)))
     return Steadiness(tuple(criteria), settings.steady_for)
@@ -65,7 +67,10 @@ class CheckSequence:
     async def _point(self, step: CheckStep) -> None:
         test = self._test
         settings = self._settings
-        await (self._stop_flow() if step.kind == "zero" else self._connect())
+        if step.kind == "zero":
+            await self._stop_flow()
+        else:
+            await self._connect()
         await test.set(targets(self._job, step))
         rule = steadiness(self._job, step)
         if step.kind == "flow" and settings.collects:
@@ -133,7 +138,9 @@ def _temperature(typed: str) -> float | None:
         temperature = units.quantity(typed.strip('"'), "degC")
     except ValueError:
         return None
-    return temperature if 0 < temperature <= 100 else None
+    if 0 < temperature <= 100:
+        return temperature
+    return None
 
 
 def _amount(typed: str) -> tuple[float, str] | None:
@@ -143,5 +150,7 @@ def _amount(typed: str) -> tuple[float, str] | None:
             amount = units.quantity(typed.strip('"'), base)
         except ValueError:
             continue
-        return (amount, base) if amount > 0 else None
+        if amount > 0:
+            return amount, base
+        return None
     return None

@@ -49,7 +49,9 @@ _LEFT_IN_USE = Wording(
 
 
 def of(results: Results, outcome: CrossChecked) -> Text:
-    said: list[Text] = [_INCOMPLETE()] if outcome.lacking else []
+    said: list[Text] = []
+    if outcome.lacking:
+        said.append(_INCOMPLETE())
     corrected: list[str] = []
     unnamed: list[str] = []
     for comparison in outcome.comparisons:
@@ -58,7 +60,10 @@ def of(results: Results, outcome: CrossChecked) -> Text:
         said += _left_in_use(outcome, comparison)
         for index, role in enumerate(comparison.roles):
             if outcome.is_corrected(comparison, index):
-                (corrected if outcome.serial(comparison, role) else unnamed).append(role)
+                if outcome.serial(comparison, role):
+                    corrected.append(role)
+                else:
+                    unnamed.append(role)
     for points, wording in _TOO_CLOSE.items():
         if (span := results.checks.get(f"{points}.span")) and not span.passed:
             said.append(wording())

@@ -45,7 +45,10 @@ class SensorErrors:
         def rate(key: str, role: str) -> Uncertain:
             return point.values[key].value * read(role) / point.values[role].value
 
-        second = rate("capacity_rate_secondary", "q2") if "capacity_rate_secondary" in point.values else None
+        if "capacity_rate_secondary" in point.values:
+            second = rate("capacity_rate_secondary", "q2")
+        else:
+            second = None
         return Operation(
             read("t11"), read("t12"), read("t21"), read("t22"), rate("capacity_rate_primary", "q1"), second
         )

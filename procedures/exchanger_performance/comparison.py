@@ -23,6 +23,7 @@ from rig.method import (
     Section,
     Table,
     Text,
+    Value,
     figures,
     join,
     phrase,
@@ -39,7 +40,9 @@ _RESISTANCES = {"K/W": units.Unit("K/kW", "K/W", 1e-3), "m2*K/W": units.Unit("m2
 
 
 def _usable(point: Point) -> bool:
-    keys = [*_NEEDED, *(["capacity_rate_secondary", "q2"] if "capacity_rate_secondary" in point.values else [])]
+    keys = list(_NEEDED)
+    if "capacity_rate_secondary" in point.values:
+        keys += ["capacity_rate_secondary", "q2"]
     present = all(key in point.values and math.isfinite(point.values[key].value) for key in keys)
     return present and all(point.values[key].value > 0 for key in keys[4:]) and _operation(point).sound
 
@@ -49,7 +52,8 @@ def _operation(point: Point) -> Operation:
     keys = "t11", "t12", "t21", "t22", "capacity_rate_primary"
     t11, t12, t21, t22, rate1 = (point.values[key].value for key in keys)
     metered = point.values.get("capacity_rate_secondary")
-    return Operation(t11, t12, t21, t22, rate1, metered.value if metered else None)
+    rate2 = metered.value if metered else None
+    return Operation(t11, t12, t21, t22, rate1, rate2)
 
 
 def _distance(one: Point, other: Point) -> float:
@@ -94,7 +98,10 @@ def compare(comparison: Comparison) -> Results:
     first = runs[0]
     pairs = _pairs(runs, results.warnings)
     if not any(pairs.values()):
-        remedy = "give a second run" if len(runs) == 1 else "measure again at the first run's flows"
+        if len(runs) == 1:
+            remedy = "give a second run"
+        else:
+            remedy = "measure again at the first run's flows"
         raise BadInput(f"{first.folder}: no two points are at the same flows, within {SAME_FLOW:.0%}; {remedy}")
     if not {"service_t11", "service_t21"} <= set(first.summary):
         raise BadInput(f"{first.folder}: its results.json is not whole; run `rig report` or `rig evaluate` again")
@@ -102,21 +109,38 @@ def compare(comparison: Comparison) -> Results:
     areas = [run.summary["area"].value for run in runs if "area" in run.summary]
     if len(set(areas)) > 1:
         results.warnings.append(words.OTHER_AREAS())
-    area = areas[0] if len(set(areas)) == 1 else None
+    if len(set(areas)) == 1:
+        area = areas[0]
+    else:
+        area = None
     found: dict[str, dict[str, Point]] = {}  # by what is compared, and at which of the first run's points
     sentences = []
     for label, together in pairs.items():
         points = [_point(a, b, drift, (t11, t21), area) for a, b in together]
         for point, (a, b) in zip(points, together, strict=True):
-            point.name = f"{label}: {b.name}" if len(runs) > 1 else _against(b.name, a.name)
+            if len(runs) > 1:
+                point.name = f"{label}: {b.name}"
+            else:
+                point.name = _against(b.name, a.name)
             own = found.setdefault(label, {})
-            own[b.name if a.name in own else a.name] = point
+            if a.name in own:
+                own[b.name] = point
+            else:
+                own[a.name] = point
         results.points += points
-        earlier = first.label if len(runs) > 1 else together[0][0].name
+        if len(runs) > 1:
+            earlier = first.label
+        else:
+            earlier = together[0][0].name
         sentences.append(join(": ", [_against(label, earlier), _finding(points)]))
     results.statement = join("\n", sentences)
     unsound = any(point.notes for point in results.points)
-    results.verdict = "invalid" if unsound else "none" if all(pairs.values()) else "incomplete"
+    if unsound:
+        results.verdict = "invalid"
+    elif all(pairs.values()):
+        results.verdict = "none"
+    else:
+        results.verdict = "incomplete"
     results.warnings += [
         phrase("{point}: {note}", point=point.name, note=note) for point in results.points for note in point.notes
     ]
@@ -149,7 +173,10 @@ def _point(a: Point, b: Point, drift: float | None, service: tuple[float, float]
         "cooling_change": (found.temperature_efficiency * (first.t11 - first.t21), "K"),
         "return_temperature_change": (found.of_return(first, *service), "K"),
         "fouling_resistance": (found.resistance, "K/W"),
-        **({"fouling_factor": (found.resistance * area, "m2*K/W")} if area else {}),
+    }
+    if area:
+        numbers["fouling_factor"] = (found.resistance * area, "m2*K/W")
+    numbers |= {
         "ua_difference": (second.ua - first.ua, "W/K"),
         "cooling_difference": (second.cooling - first.cooling, "K"),
         "return_temperature_difference": (
@@ -188,7 +215,10 @@ def _finding(points: Sequence[Point]) -> str:
         return phrase("UA is lower at some flows and higher at others, which fouling does not explain.")
     low = figures.number(100 * min(map(abs, moved)), 1)
     high = figures.number(100 * max(map(abs, moved)), 1)
-    size = low if low == high else phrase("{low} to {high}", low=low, high=high)
+    if low == high:
+        size = low
+    else:
+        size = phrase("{low} to {high}", low=low, high=high)
     where = _at_flows(len(moved), len(points))
     if moved[0] < 0:
         return phrase("UA is {size} % lower, as if fouled, {where}.", size=size, where=where)
@@ -202,7 +232,10 @@ def _at_flows(some: int, every: int) -> str:
 
 
 def _table(points: Sequence[Point]) -> Table:
-    key = "fouling_factor" if "fouling_factor" in points[0].values else "fouling_resistance"
+    if "fouling_factor" in points[0].values:
+        key = "fouling_factor"
+    else:
+        key = "fouling_resistance"
     columns = [
         ("ua_relative_change", "UA", units.Unit("%", "1", 0.01)),
         ("effectiveness_change", report.EFFECTIVENESS, units.Unit("1", "1")),
@@ -254,15 +287,26 @@ def _charts(found: Mapping[str, Mapping[str, Point]]) -> list[Block]:
     return charts
 
 
+def _stated_or_dash(value: Value | None, key: str) -> str:
+    if not value:
+        return "–"
+    if key == "q1":
+        return figures.stated(value, report.flow_unit(value))
+    return figures.stated(value)
+
+
 def _as_measured(points: Sequence[Point], pairs: Sequence[tuple[Point, Point]]) -> Table:
     conditions = {"q1": phrase("Primary flow"), "t11": phrase("Primary inlet"), "t21": phrase("Secondary inlet")}
     rows = []
     for point, both in zip(points, pairs, strict=True):
         for key, label in {**conditions, **_TITLES, "return_temperature": _RETURN}.items():
             found = [each.values.get(key) for each in both]
-            values = [figures.stated(v, report.flow_unit(v) if key == "q1" else None) if v else "–" for v in found]
+            values = [_stated_or_dash(value, key) for value in found]
             difference = point.values.get(f"{key}_difference")
-            name = point.name if key == "q1" else ""
+            if key == "q1":
+                name = point.name
+            else:
+                name = ""
             rows.append([name, label, *values, figures.stated(difference) if difference else ""])
     headings = [phrase("Point"), phrase("Quantity"), phrase("First"), phrase("Later"), phrase("Difference")]
     return Table(headings, rows, phrase("Not brought to the same conditions"))

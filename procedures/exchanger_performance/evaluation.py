@@ -42,7 +42,10 @@ def expected(targets: Mapping[str, float], data: Data, circuits: Sequence[Circui
     t11 = targets["t11"]
     t21 = targets["t21"]
     m1, m2 = (targets.get(c.roles[0], math.nan) * c.density(t11, t21) for c in circuits)
-    ratio = m2 / m1 if "q2" in targets else 1.0
+    if "q2" in targets:
+        ratio = m2 / m1
+    else:
+        ratio = 1.0
     change = USUAL_EFFECTIVENESS * (t11 - t21)
     means = {**targets, "t12": t11 - change * min(ratio, 1), "t22": t21 + change / max(ratio, 1)}
     found = Operation.of(data.readings(Measured("", means)), circuits)
@@ -172,10 +175,17 @@ def _point(measured: Measured, data: Data, circuits: Sequence[Circuit]) -> Point
             point.notes.append(words.EQUAL_RATES())
         elif found.metered_rate2 is None:
             point.notes.append(words.RATES_FROM_TEMPERATURES())
-    efficiency = found.temperature_efficiency if found.sound or found.pinched else math.nan
+    if found.sound or found.pinched:
+        efficiency = found.temperature_efficiency
+    else:
+        efficiency = math.nan
     put("power", found.power, "W", "Power")
-    ua = found.ua if resolved else math.nan
-    put("lmtd", math.nan if found.pinched else found.lmtd, "K", "LMTD")
+    if resolved:
+        ua = found.ua
+    else:
+        ua = math.nan
+    lmtd = math.nan if found.pinched else found.lmtd
+    put("lmtd", lmtd, "K", "LMTD")
     put("ua", ua, "W/K", "UA")
     if job.area:
         put("u", ua / job.area, "W/(m2*K)", "U")

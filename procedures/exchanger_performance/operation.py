@@ -27,7 +27,10 @@ class Operation:
     @classmethod
     def of(cls, readings: Mapping[str, Uncertain], circuits: Sequence[Circuit]) -> "Operation":
         t11, t12, t21, t22 = (readings.get(role, math.nan) for role in TEMPERATURES)
-        second = _rate(circuits[1], readings) if "q2" in readings else None
+        if "q2" in readings:
+            second = _rate(circuits[1], readings)
+        else:
+            second = None
         return cls(t11, t12, t21, t22, _rate(circuits[0], readings), second)
 
     @property
@@ -43,7 +46,9 @@ class Operation:
     @property
     def power(self) -> Uncertain:
         primary = self.rate1 * self.cooling
-        return primary if self.metered_rate2 is None else (primary + self.metered_rate2 * (self.t22 - self.t21)) / 2
+        if self.metered_rate2 is None:
+            return primary
+        return (primary + self.metered_rate2 * (self.t22 - self.t21)) / 2
 
     @cached_property
     def _ends(self) -> list[tuple[float, float]]:
@@ -62,7 +67,9 @@ class Operation:
 
     @property
     def ua(self) -> Uncertain:
-        return self.power / self.lmtd if self.sound else math.nan
+        if self.sound:
+            return self.power / self.lmtd
+        return math.nan
 
     @property
     def temperature_efficiency(self) -> Uncertain:
@@ -115,11 +122,16 @@ def counterflow(ua: Uncertain, rate1: Uncertain, rate2: Uncertain) -> tuple[Unce
 
 
 def _over(top: Uncertain, bottom: Uncertain) -> Uncertain:
-    return top / bottom if nominal(bottom) else math.nan
+    if nominal(bottom):
+        return top / bottom
+    return math.nan
 
 
 def _rate(circuit: Circuit, readings: Mapping[str, Uncertain]) -> Uncertain:
     _, inlet, outlet = (readings.get(role, math.nan) for role in circuit.roles)
     if abs(nominal(inlet - outlet)) < 0.01:
         return circuit.mass_flow(readings) * water.specific_heat(nominal(inlet), circuit.pressure)
-    return circuit.power(readings) / (inlet - outlet) * (1 if circuit.side == 1 else -1)
+    rate = circuit.power(readings) / (inlet - outlet)
+    if circuit.side == 1:
+        return rate
+    return -rate

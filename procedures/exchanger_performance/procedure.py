@@ -64,7 +64,8 @@ class ExchangerPerformance(Procedure):
         if len(set(names)) < len(names):
             document.fault("parameters.flows", "a flow is listed twice; remove one, or run the job twice")
         self.points = {name: {"t11": job.t11, "t21": job.t21} for name in names}
-        for role, key in (("q1", "flows"), ("q2", "secondary_flows" if job.secondary_flows else "flows")):
+        secondary_key = "secondary_flows" if job.secondary_flows else "flows"
+        for role, key in (("q1", "flows"), ("q2", secondary_key)):
             if role not in self.job.channels:
                 continue
             base = self.job.channels[role].unit.base

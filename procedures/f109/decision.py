@@ -34,13 +34,17 @@ LEAST_PROVEN = 0.8  # of the rated kA. Near the pinch, the standard's linear err
 
 def known(error: float | None) -> float:
     """Returns the uncertainty, or zero if it is unknown."""
-    return 0.0 if error is None or math.isnan(error) else error
+    if error is None or math.isnan(error):
+        return 0.0
+    return error
 
 
 def guarded(check: Check, band: float) -> Check:
     """Returns the standard's plain check, but unresolved if the value is within `band` of its limit."""
     with_band = check.with_guard_band(band)
-    return with_band if with_band.passed is None and band > 1e-6 * abs(check.limit) else check
+    if with_band.passed is None and band > 1e-6 * abs(check.limit):
+        return with_band
+    return check
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,9 @@ class PowerTest:
             return check.with_benefit_of_doubt(uncertainty, 0.0)
         if credit >= 0:
             return check.with_benefit_of_doubt(max(uncertainty, credit), credit)
-        return check.with_guard_band(-credit if check.passed else uncertainty)
+        if check.passed:
+            return check.with_guard_band(-credit)
+        return check.with_guard_band(uncertainty)
 
     @property
     def _least_power(self) -> float:
@@ -136,7 +142,9 @@ class PowerTest:
 
         def least(ka: float, factor: float) -> float:
             by_slopes = factor * ka * self.lmtd - ka * rig.lmtd
-            return min(by_slopes, factor * ka * known(rig.lowest_lmtd)) if near_pinch else by_slopes
+            if near_pinch:
+                return min(by_slopes, factor * ka * known(rig.lowest_lmtd))
+            return by_slopes
 
         # The maker's rounding must not fail an exchanger that is as it was rated.
         share = 1 - self.rated.ka_doubt
@@ -179,7 +187,9 @@ class PowerTest:
     def note(self) -> Text:
         """Returns why a point that is not pinched is unresolved."""
         if self.excusable:
-            return words.NEARLY_PINCHED() if self.near_pinch else words.RATING_PINCHED()
+            if self.near_pinch:
+                return words.NEARLY_PINCHED()
+            return words.RATING_PINCHED()
         if not self.own.is_stated:
             return words.ACCURACY_UNKNOWN()
         if self.hangs_on_rounding:

@@ -77,7 +77,8 @@ class Evaluator:
         power = replace(stated(mean, "W", "rss", "Power P′"), shares=None)
         if not math.isnan(error):
             power = replace(power, uncertainty=error)
-        balance = stated((p1 - p2) / mean if nominal(mean) else math.nan, "1", "rss", "Heat balance (P1 − P2)/P′")
+        imbalance = (p1 - p2) / mean if nominal(mean) else math.nan
+        balance = stated(imbalance, "1", "rss", "Heat balance (P1 − P2)/P′")
         return {
             "mass_flow_primary": stated(self.primary.mass_flow(readings), "kg/s", "rss", "Primary mass flow"),
             "mass_flow_secondary": stated(self.secondary.mass_flow(readings), "kg/s", "rss", "Secondary mass flow"),
@@ -105,7 +106,10 @@ class Evaluator:
     def judge(self, drops: Drops, readings: Mapping[str, Uncertain], target: f109.SetPoint | None) -> Judged:
         """Fills in the point of these drops."""
         point = drops.point
-        number = target.name if target else ""
+        if target:
+            number = target.name
+        else:
+            number = ""
         if absent := [role for role in EXCHANGER_ROLES if role not in readings]:
             label = phrase("Quantities without a reading ({roles})", roles=absent)
             point.checks["readings"] = Check.at_most(len(absent), 0, "", "F:109 §5.1", of="measurement", label=label)
@@ -242,7 +246,10 @@ def compare(drops: Drops, rated: Rated, own: Margins, standard: Margins, number:
 
 def _compare_power(point: Point, test: PowerTest) -> None:
     lmtd = point.values["lmtd"]
-    error = None if lmtd.uncertainty is None else test.ka * lmtd.uncertainty
+    if lmtd.uncertainty is None:
+        error = None
+    else:
+        error = test.ka * lmtd.uncertainty
     expected = Value(test.ka * lmtd.value, "W", error, lmtd.kind, label="Rated power P̄")
     point.values["ka_rated"] = Value(test.ka, "W/K", label="Rated kA")
     point.values["power_rated"] = expected

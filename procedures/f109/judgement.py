@@ -51,7 +51,9 @@ def statement(results: Results, unrated: list[str], accepted: list[str], cause: 
 
 def _at(wording: Wording, points: list[str], check: str = "") -> list[Text]:
     """Returns the sentence about these points, or nothing if there are none."""
-    return [wording(points=points, count=len(points), check=check)] if points else []
+    if points:
+        return [wording(points=points, count=len(points), check=check)]
+    return []
 
 
 def _failures(results: Results, of: str) -> list[Text]:
@@ -60,7 +62,10 @@ def _failures(results: Results, of: str) -> list[Text]:
     for point in results.points:
         for key, check in point.checks.items():
             if check.of == of and check.passed is False:
-                kind = (_FAILURES[key], "") if key in _FAILURES else (words.NOT_MET, check.label)
+                if key in _FAILURES:
+                    kind = (_FAILURES[key], "")
+                else:
+                    kind = (words.NOT_MET, check.label)
                 places.setdefault(kind, []).append(point.name)
     return [text for (wording, label), names in places.items() for text in _at(wording, names, label)][:_MOST_FAILURES]
 
@@ -126,7 +131,10 @@ def _further_checks(results: Results, key: str) -> list[Check]:
 def _drop_share(point: Point, role: str) -> Value:
     drop = point.values[role]
     rated = point.values[f"{role}_rated"].value
-    error = None if drop.expanded is None else drop.expanded / rated
+    if drop.expanded is None:
+        error = None
+    else:
+        error = drop.expanded / rated
     return Value(drop.value / rated, "1", error, "k2", shown_in="%")
 
 
@@ -135,9 +143,15 @@ def _worst(points: Sequence[Point], key: str, figure: Callable[[Point], Value | 
     found = []
     for point in points:
         check = point.checks.get(key)
-        value = figure(point) if check and not check.excuse else None
+        if check and not check.excuse:
+            value = figure(point)
+        else:
+            value = None
         if check and value and math.isfinite(value.value):
-            badness = value.value if check.relation == "≤" else -value.value
+            if check.relation == "≤":
+                badness = value.value
+            else:
+                badness = -value.value
             found.append(((check.passed is False, badness), point.name, value, check))
     if not found:
         return "–"

@@ -33,7 +33,10 @@ _USUAL_APPROACH = 2.0  # K of t12 − t21 at point 1, likewise
 def plan(evaluator: Evaluator, points: Sequence[SetPoint], job: Job) -> Results:
     given = evaluator.job
     results = Results(headline=["t11", "t21", "t22", "q2", "power", "balance"])
-    each = given.steady_for if given.measure_until_precise else given.steady_for + given.measure_for
+    if given.measure_until_precise:
+        each = given.steady_for
+    else:
+        each = given.steady_for + given.measure_for
     for point in points:
         means = _means(evaluator, point, point.t12)
         readings = evaluator.readings(Data(job), Measured(point.name, means))
@@ -52,7 +55,10 @@ def _about_the_balance(point: str, balance: HeatBalance, limit: float) -> list[T
     uncertainty = spread(balance.imbalance, "rss")
     if not uncertainty > limit:
         return []
-    wording = words.TOO_WIDE_BALANCE if balance.uncertainty > balance.ceiling * 1.001 else words.WIDE_BALANCE
+    if balance.uncertainty > balance.ceiling * 1.001:
+        wording = words.TOO_WIDE_BALANCE
+    else:
+        wording = words.WIDE_BALANCE
     allowed = balance.check(limit=limit).limit
     return [wording(point, uncertainty=uncertainty * 100, limit=limit * 100, allowed=allowed * 100)]
 
@@ -106,9 +112,17 @@ def _foresee(evaluator: Evaluator, points: Sequence[SetPoint], job: Job, plan: R
     for point in points:
         t12 = _rated_return(evaluator, point)
         guessed = guessed or t12 is None
-        maker = None if t12 is None else _rated(evaluator, point, t12)
-        drops = maker.drops if maker else _USUAL_DROPS
-        means = _means(evaluator, point, point.t12 if t12 is None else t12) | {"dp1": drops[0], "dp2": drops[1]}
+        if t12 is None:
+            maker = None
+            expected_t12 = point.t12
+        else:
+            maker = _rated(evaluator, point, t12)
+            expected_t12 = t12
+        if maker:
+            drops = maker.drops
+        else:
+            drops = _USUAL_DROPS
+        means = _means(evaluator, point, expected_t12) | {"dp1": drops[0], "dp2": drops[1]}
         readings = evaluator.readings(Data(job), Measured(point.name, means))
         values = evaluator.calculated(readings)
         margins = evaluator.margins(readings)
@@ -134,7 +148,10 @@ def usual_plant(evaluator: Evaluator, first: SetPoint) -> dict[str, object]:
     """Returns a simulated exchanger that meets the maker's figures at point 1, or else a sound one of that size."""
     power = _power(evaluator, first)
     t12 = _rated_return(evaluator, first)
-    rated = None if t12 is None else _rated(evaluator, first, t12)
+    if t12 is None:
+        rated = None
+    else:
+        rated = _rated(evaluator, first, t12)
     if t12 is None or rated is None or math.isnan(rated.ka):
         t12 = first.t21 + _USUAL_APPROACH
         rated = Rated(power / exchanger.lmtd(first.t11, t12, first.t21, first.t22), _USUAL_DROPS)

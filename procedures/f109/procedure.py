@@ -45,7 +45,10 @@ class F109(Procedure):
         super().__init__(job)
         self._points = programme.set_points(self.parameters)
         names = [text for key, text in job.tables.specimen.items() if key.casefold() == "name"]
-        self._specimen = " ".join(str(names[0]).split()) if names else ""
+        if names:
+            self._specimen = " ".join(str(names[0]).split())
+        else:
+            self._specimen = ""
         self._maker = Maker(self.parameters, self._specimen)
         # A run that was stored with such a rating must still open.
         if self._maker.contradictions and not job.document.stored:
@@ -112,7 +115,10 @@ class F109(Procedure):
         evaluator = self._evaluator
         judged = []
         wide_balance = False
-        for measured in data.points if data.source == "table" else sorted(data.points, key=lambda each: each.name):
+        in_order = data.points
+        if data.source != "table":
+            in_order = sorted(data.points, key=lambda each: each.name)
+        for measured in in_order:
             point = data.point(measured, "rss")
             target = self._set_point(measured)
             drops = Drops(point, {role: Course.of(data, measured, role) for role in DROPS})

@@ -72,7 +72,9 @@ class ProgramRow:
         at_warm = self.rounding["t11"] + self.rounding["t22"]
         at_cold = self.cold_end_rounding
         lowest = exchanger.log_mean(warm - at_warm, cold - at_cold)
-        return 0.0 if math.isnan(lowest) else lowest, exchanger.log_mean(warm + at_warm, cold + at_cold)
+        if math.isnan(lowest):
+            lowest = 0.0
+        return lowest, exchanger.log_mean(warm + at_warm, cold + at_cold)
 
     @property
     def is_pinched(self) -> bool:
@@ -114,7 +116,9 @@ class Maker:
         if self._model:
             return _from_model(self._model, m1, m2)
         row = self._table.get(point_key(name))
-        return _corrected(row, m1, m2) if row else None
+        if row:
+            return _corrected(row, m1, m2)
+        return None
 
     def _read(self, rating: JobTable, specimen: str, pressure: float) -> None:
         table = rating.read("parameters.rating", _NAMES)
@@ -181,9 +185,11 @@ def _rounding(table: MappedTable, columns: Mapping[str, Array]) -> dict[str, flo
     found = {}
     for name in ("t12", "t11", "t21", "t22", "dp1", "dp2"):
         unit = table.unit(name) or units.unit(_COLUMNS[name])
-        unit = unit if unit.base == _COLUMNS[name] else unit.into(_COLUMNS[name])
+        if unit.base != _COLUMNS[name]:
+            unit = unit.into(_COLUMNS[name])
         printed = unit.from_base(columns[name][~np.isnan(columns[name])])
-        steps = (10.0**-places for places in range(-3 if unit.text == "Pa" else 0, 6))
+        fewest_places = -3 if unit.text == "Pa" else 0
+        steps = (10.0**-places for places in range(fewest_places, 6))
         step = next((each for each in steps if np.allclose(printed / each, np.round(printed / each), 0, 1e-3)), 0.0)
         found[name] = step * abs(unit.gain) / 2
     return found | {name: min(found[name], found["t12"]) for name in ("t11", "t21", "t22")}
@@ -194,7 +200,9 @@ def _impossible(row: Mapping[str, float]) -> str:
         return "these temperatures are impossible in counterflow"
     if not 0 < row["t21"] < row["t11"] < 300:
         return "these are not the temperatures of liquid water"
-    return "" if min(row[key] for key in ("power", "dp1", "dp2", "q1", "q2")) > 0 else "a figure is not above zero"
+    if min(row[key] for key in ("power", "dp1", "dp2", "q1", "q2")) > 0:
+        return ""
+    return "a figure is not above zero"
 
 
 def _program_row(row: Mapping[str, float], by_mass: Mapping[str, bool], pressure: float) -> ProgramRow:
@@ -227,7 +235,8 @@ def _corrected(row: ProgramRow, m1: float, m2: float) -> Rated:
     drops = row.drops[0] * math.pow(first, DROP_EXPONENT), row.drops[1] * math.pow(second, DROP_EXPONENT)
     lowest, highest = row.lmtd_range()
     power = gain * row.power
-    ka_range = power / highest, power / lowest if lowest else math.inf
+    highest_ka = power / lowest if lowest else math.inf
+    ka_range = power / highest, highest_ka
     rounding = row.rounding["dp1"], row.rounding["dp2"]
     rated = Rated(power / row.lmtd, drops, row, unrounded_ka=ka_range, drop_rounding=rounding)
     if all(abs(ratio - 1) <= _SAME_FLOW for ratio in ratios):
@@ -256,8 +265,12 @@ def maker_files(points: Sequence[Point], specimen: str) -> dict[str, bytes]:
     asked = ["m1 [kg/s]", "m2 [kg/s]", "t1_mean [degC]", "t2_mean [degC]", "t11_about [degC]", "t21_about [degC]"]
     temperatures = [f"t{n} [degC]" for n in (11, 12, 21, 22)]
     wanted = [*temperatures, "q1 [kg/s]", "q2 [kg/s]", "dp1 [kPa]", "dp2 [kPa]", "power [kW]"]
-    last_heading = ["specimen"] if specimen else []
-    last_cell = [specimen] if specimen else []
+    if specimen:
+        last_heading = ["specimen"]
+        last_cell = [specimen]
+    else:
+        last_heading = []
+        last_cell = []
     rows = [[p.name, *(f"{p.values[key].value:.{n}f}" for key, n in digits.items()), *last_cell] for p in points]
     empty = [[point.name, *[""] * len(wanted), *last_cell] for point in points]
     return {

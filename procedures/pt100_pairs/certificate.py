@@ -86,6 +86,7 @@ def _certificate(sensors: Sequence[str], found: Calibration) -> Certificate:
     _add_title(results, found, sensors)
     _add_sections(results, found, sensors)
     role = found.block_of(sensors[0]).reference_role
+    places: tuple[str, ...]
     if len(sensors) == 2:
         places = (phrase("Warmer sensor"), phrase("Colder sensor"))
     else:
@@ -218,6 +219,7 @@ def _constants_of(curve: Curve, found: Calibration) -> list[str]:
     constants[curve.constants :] = [phrase("{value} (standard)", value=text) for text in constants[curve.constants :]]
     span = phrase("{low:z.1f} to {high:z.1f} °C", low=float(as_found.t[0]), high=float(as_found.t[-1]))
     uncertainty = join(" ", ["±", figures.two_digits(curve.overall_uncertainty(), _KELVIN)])
+    in_class: str | None
     if found.is_matched(sensor):
         in_class = phrase("not judged")
     else:

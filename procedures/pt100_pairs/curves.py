@@ -40,6 +40,7 @@ class Curve:
         self.r0 = float(r0)
         self.a = float(r0_a / r0)
         self.b = float(r0_b / r0)
+        self.residuals: Array | None
         if len(t) > self.constants:
             self.residuals = self.deviation - self.error(t)
         else:

@@ -29,6 +29,7 @@ class Pair:
         self.sensors = (warm.sensor, cold.sensor)
         self.name = "/".join(self.sensors)
         self.matched = bool(warm.reference.matched_to)
+        self.origin: str
         if self.matched:
             self.origin = METHOD
         else:

@@ -137,10 +137,13 @@ class _Vote:
             known = calibrating.KnownSensor(data, sensor)
         else:
             known = None
+        accuracy: Bound | None
         if settings.sensor_accuracy:
             accuracy = Bound(settings.sensor_accuracy)
+        elif known:
+            accuracy = known.stated_accuracy
         else:
-            accuracy = known and known.stated_accuracy
+            accuracy = None
         bound = np.array([(accuracy or CLASSES["B"]).at(each) for each in t])
         if known and known.calibration:
             errors = [known.errors(float(each)) for each in t]
@@ -154,7 +157,7 @@ class _Vote:
 
 
 def _agreeing(votes: dict[str, _Vote]) -> list[str]:
-    """Leaves out the sensors that stand apart, one by one, so that a bad one does not spoil the good ones."""
+    """Leaves out the sensors that disagree, one by one, so that a bad one does not spoil the good ones."""
     trusted = list(votes)
     while len(trusted) > 1:
         offsets = np.array([votes[sensor].offset for sensor in trusted])
@@ -162,9 +165,9 @@ def _agreeing(votes: dict[str, _Vote]) -> list[str]:
         if np.all((offsets - margins).max(axis=0) <= (offsets + margins).min(axis=0)):
             break
         # With an even number of sensors, the display decides.
-        votes = list(offsets)
+        candidates = list(offsets)
         if len(trusted) % 2 == 0:
-            votes.append(np.zeros(offsets.shape[1]))
-        middle = np.median(votes, axis=0)
+            candidates.append(np.zeros(offsets.shape[1]))
+        middle = np.median(candidates, axis=0)
         del trusted[int(np.argmax((abs(offsets - middle) / margins).max(axis=1)))]
     return trusted

@@ -65,7 +65,9 @@ def _label_by_serial(results: Results, found: Calibration, sensors: Sequence[str
 def _mark_points(results: Results, found: Calibration) -> None:
     """Give each point the checks that it does not meet, so that none reads "all met" beside a failing sensor."""
     unmet = {key: check.passed for key, check in results.checks.items() if check.of == "specimen" and not check.passed}
-    for point in results.points if unmet else ():
+    if not unmet:
+        return
+    for point in results.points:
         for key, check in checks.at_point(point.name, found).items():
             # A certificate would list each unresolved one as something that could not be checked.
             is_shown = check.passed is False or not found.by_serial

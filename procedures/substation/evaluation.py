@@ -53,7 +53,9 @@ def characteristic(supply: Uncertain, radiator_load: Uncertain, hot_water_load: 
 
 
 def _value(number: Uncertain, unit: str, label: str) -> Value:
-    return Value(number, unit, label=label) if isinstance(number, float) else stated(number, unit, "rss", label)
+    if isinstance(number, float):
+        return Value(number, unit, label=label)
+    return stated(number, unit, "rss", label)
 
 
 def unmet(cases: Sequence[Case], model: Model) -> list[Text]:
@@ -91,7 +93,10 @@ def evaluate(
         furthest = max(point.values["deviation_at_most"].value for point in results.points)
         results.summary["deviation_at_most"] = Value(furthest, "K", label=_AT_MOST)
         sentences.append(words.COULD_PASS(distance=math.ceil(furthest * 100) / 100))
-    found = _peaks(results.points, cases, job) if job.supply_curve else []
+    if job.supply_curve:
+        found = _peaks(results.points, cases, job)
+    else:
+        found = []
     if found and not results.failures("measurement") and not any(lack.misleads for lack in lacking):
         results.summary |= peaks.summary(found[0])
         sentences.append(peaks.sentence(found[0]))

@@ -110,7 +110,9 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
 
     if not rising(high) >= 0:
         return math.nan
-    return low if rising(low) >= 0 else float(brentq(rising, low, high, xtol=1e-13))
+    if rising(low) >= 0:
+        return low
+    return float(brentq(rising, low, high, xtol=1e-13))
 
 
 def _rate_for(delivered: Callable[[float], float], load: Load, supply: float) -> float:
@@ -130,7 +132,10 @@ class Model:
     def __init__(self, layout: Layout, reference: ReferenceCase) -> None:
         self.layout = layout
         self.reference = reference
-        heater_ka = reference.water_heater_ka if layout == "parallel" else reference.after_heater_ka
+        if layout == "parallel":
+            heater_ka = reference.water_heater_ka
+        else:
+            heater_ka = reference.after_heater_ka
         self._radiator = Exchanger(reference.radiator_ka)
         self._heater = Exchanger(heater_ka)
         self._pre_heater = Exchanger(reference.pre_heater_ka)
@@ -180,11 +185,19 @@ class Model:
             second = alone(self._heater, tap)
         else:
             second, preheated = self._two_stages(supply, first, radiators.power, tap)
-        share = math.nan if math.isnan(preheated) else min((preheated - tap.cold) / (tap.warm - tap.cold), 1.0)
-        heater_power = tap.power if math.isnan(share) else (1 - share) * tap.power
+        if math.isnan(preheated):
+            share = math.nan
+        else:
+            share = min((preheated - tap.cold) / (tap.warm - tap.cold), 1.0)
+        if math.isnan(share):
+            heater_power = tap.power
+        else:
+            heater_power = (1 - share) * tap.power
 
         def cooled(power: float, rate: float) -> float:
-            return supply - power / rate if rate else math.nan
+            if rate:
+                return supply - power / rate
+            return math.nan
 
         return OperatingPoint(
             return_temperature=cooled(radiators.power + tap.power, first + second),
@@ -201,7 +214,10 @@ class Model:
         """Returns the after-heater's primary rate, and the temperature of the pre-heated water."""
         if not supply > tap.warm > tap.cold:
             return math.nan, math.nan
-        offered = supply - radiator_power / first - tap.cold if first else 0.0
+        if first:
+            offered = supply - radiator_power / first - tap.cold
+        else:
+            offered = 0.0
         if self._pre_heater.transfer(first, tap.rate) * offered >= tap.power:
             # Less water goes through the pre-heater and comes out hotter, and cold water is mixed in.
             least = tap.power / offered
@@ -218,11 +234,16 @@ class Model:
             return preheating, after * (span - preheating / tap.rate)
 
         second = _rate_for(lambda rate: sum(powers(rate)), tap, supply)
-        return second, math.nan if math.isnan(second) else tap.cold + powers(second)[0] / tap.rate
+        if math.isnan(second):
+            return second, math.nan
+        return second, tap.cold + powers(second)[0] / tap.rate
 
     def lowest_supply(self, radiators: Load, tap: Load) -> float:
         """Returns the supply temperature below which even an endless primary flow does not meet the loads."""
-        heaters = [self._heater] if self.layout == "parallel" else [self._heater, self._pre_heater]
+        if self.layout == "parallel":
+            heaters = [self._heater]
+        else:
+            heaters = [self._heater, self._pre_heater]
         limits = []
         for load, exchangers in ((radiators, [self._radiator]), (tap, heaters)):
             if load.power:

@@ -68,7 +68,10 @@ class Substation(Procedure):
 
     def check(self) -> None:
         if self.job.rig and not self.possible:
-            key = "supply_curve" if self.job.parameters.supply_curve else "supplies"
+            if self.job.parameters.supply_curve:
+                key = "supply_curve"
+            else:
+                key = "supplies"
             self.job.document.fault(f"parameters.{key}", "no load can be met at these temperatures; add a higher one")
 
     def usual_plant(self) -> dict[str, object]:
@@ -96,7 +99,10 @@ class Substation(Procedure):
         }
 
     def _full_flow(self, side: int) -> float:
-        load = self.model.radiators(1.0) if side == 2 else self.model.hot_water(1.0)
+        if side == 2:
+            load = self.model.radiators(1.0)
+        else:
+            load = self.model.hot_water(1.0)
         return self.circuits()[side - 1].flow_for(*load)
 
     def targets(self, case: Case) -> dict[str, float]:
@@ -111,7 +117,10 @@ class Substation(Procedure):
             targets["t32"] = job.reference.hot_water  # the substation's own controller sees to this
         limits = {role: Bound(job.temperature_tolerance) for role in targets if role[0] == "t"}
         limits["q2"] = Bound(relative=job.flow_tolerance)
-        limits["q3"] = limits["q2"] if case.hot_water_load else Bound(0.01 * self._full_flow(3))
+        if case.hot_water_load:
+            limits["q3"] = limits["q2"]
+        else:
+            limits["q3"] = Bound(0.01 * self._full_flow(3))
         criteria = [Criterion(role, "target", limits[role], value) for role, value in targets.items()]
         criteria += [Criterion(role, "drift", Bound(job.return_drift)) for role in ("t11", "t12")]
         criteria.append(Criterion("q1", "drift", Bound(relative=job.flow_tolerance / 3)))
@@ -121,7 +130,10 @@ class Substation(Procedure):
         return [self.rule(case) for case in self.possible]
 
     def needs(self) -> Needs:
-        accuracies = list(_ROLES) if self.job.parameters.tolerance else []
+        if self.job.parameters.tolerance:
+            accuracies = list(_ROLES)
+        else:
+            accuracies = []
         return Needs([self._needed(case) for case in self.possible], list(_ROLES), accuracies=accuracies)
 
     def _needed(self, case: Case) -> NeededPoint:
@@ -145,7 +157,10 @@ class Substation(Procedure):
             if job.layout == "two-stage":
                 values |= stages.by_model(case.expected, self.model.hot_water(case.hot_water_load).power)
             plan.points.append(Point(case.name, values))
-        each = job.steady_for if job.measure_until_precise else job.steady_for + job.measure_for
+        if job.measure_until_precise:
+            each = job.steady_for
+        else:
+            each = job.steady_for + job.measure_for
         duration = len(self.possible) * (_SETTLING + each)
         plan.summary["duration"] = Value(duration, "s", label="Expected duration")
         plan.statement = f"The return temperature and the primary flow are the model's, for the {job.layout} layout."

@@ -82,9 +82,15 @@ def fill(results: Results, data: Data, model: Model, cases: Sequence[Case], peak
         if peaks:
             results.lead.append(_peak_flows(peaks))
         settings = _settings(points, cases)
-        charts = _along_curve(settings, model, job) if job.supply_curve else _along_axes(settings, model)
+        if job.supply_curve:
+            charts = _along_curve(settings, model, job)
+        else:
+            charts = _along_axes(settings, model)
         about = Paragraph(phrase("The dots are measured, and the lines are the model at the values named."))
-        results.sections.append(Section(phrase("Charts"), [about, *charts] if charts else []))
+        blocks: list[Block] = []
+        if charts:
+            blocks = [about, *charts]
+        results.sections.append(Section(phrase("Charts"), blocks))
     if not results.list_points:
         results.record = [_secondary_sides(points, data)]
 
@@ -97,7 +103,11 @@ def _requirement(results: Results, tolerance: float) -> Requirement:
     if results.lacking or not checks:
         checks.append(Check.holds(None, JOB))
     largest = results.summary.get("largest_deviation")
-    found = phrase("{figure} at the worst point", figure=figures.stated(largest)) if largest else "–"
+    found: str
+    if largest:
+        found = phrase("{figure} at the worst point", figure=figures.stated(largest))
+    else:
+        found = "–"
     return Requirement(text, found, checks)
 
 
@@ -121,7 +131,10 @@ def _characteristic(points: Sequence[Point], job: Parameters) -> Section:
     rows: list[list[str | Cell]] = []
     for point in points:
         values = point.values
-        tone = figures.outcome(point.checks["model"]).tone if job.tolerance else ""
+        if job.tolerance:
+            tone = figures.outcome(point.checks["model"]).tone
+        else:
+            tone = ""
         model_flow = replace(values["primary_flow"], value=values["model_primary_flow"].value)
         rows.append(
             [
@@ -170,7 +183,10 @@ def _stages(points: Sequence[Point]) -> Section:
     def both(point: Point, key: str, unit: str) -> str:
         shown_in = units.unit(unit)
         model = figures.number(shown_in.from_base(point.values[f"model_{key}"].value), 1)
-        measured = figures.stated(point.values[key], shown_in, with_unit=False) if key in point.values else ""
+        if key in point.values:
+            measured = figures.stated(point.values[key], shown_in, with_unit=False)
+        else:
+            measured = ""
         return join(" ", [measured, phrase("({model})", model=model)])
 
     shares = {
@@ -244,14 +260,20 @@ def _settings(points: Sequence[Point], cases: Sequence[Case]) -> list[tuple[Poin
 
     def level(axis: int, value: float) -> float:
         near = [each for each in levels[axis] if abs(each - value) <= ALIKE[axis]]
-        levels[axis] += [] if near else [max(0.0, round(value, 2 if axis else 0))]
-        return near[0] if near else levels[axis][-1]
+        if near:
+            return near[0]
+        decimals = 2 if axis else 0
+        levels[axis].append(max(0.0, round(value, decimals)))
+        return levels[axis][-1]
 
     found = []
     for point in points:
         measured = [point.values[key].value for key in _KEYS]
         if all(map(math.isfinite, measured)):
-            as_planned = planned.get(point.name) if point.start is not None else None
+            if point.start is not None:
+                as_planned = planned.get(point.name)
+            else:
+                as_planned = None
             found.append((point, as_planned or tuple(level(axis, x) for axis, x in enumerate(measured))))
     return found
 
@@ -261,9 +283,11 @@ def _charts(settings: Sequence[tuple[Point, Setting]], model: Model, axis: int, 
     fixed = 3 - axis - family
     charts = list[Block]()
     reach = [setting[axis] for _, setting in settings]
-    x = np.linspace(min(reach) if axis == 0 else 0.0, max(reach) or 1.0, 33)
+    lowest = min(reach) if axis == 0 else 0.0
+    x = np.linspace(lowest, max(reach) or 1.0, 33)
     members = sorted({setting[family] for _, setting in settings})
-    for value in sorted({setting[fixed] for _, setting in settings}, reverse=True)[: _MOST_CHARTS if axis == 2 else 1]:
+    most_charts = _MOST_CHARTS if axis == 2 else 1
+    for value in sorted({setting[fixed] for _, setting in settings}, reverse=True)[:most_charts]:
         curves: Curves = {}
         for member in members:
             if dots := [point for point, setting in settings if (setting[fixed], setting[family]) == (value, member)]:
@@ -294,7 +318,10 @@ def _secondary_sides(points: Sequence[Point], data: Data) -> Section:
     for point in points:
         balance = point.checks["balance"]
         readings = [figures.amount(point.values[r].value, "1") if r in point.values else "–" for r in _TEMPERATURES]
-        start = "" if point.start is None else f"{data.when(point.start):%d %b %H:%M}"
+        if point.start is None:
+            start = ""
+        else:
+            start = f"{data.when(point.start):%d %b %H:%M}"
         rows.append([point.name, start, *readings, *figures.compared(balance), figures.outcome(balance)])
     headings = "Point", "Measured from", *(f"{role}, °C" for role in _TEMPERATURES), "Balance", "Limit", "Result"
     blocks: list[Block] = [Table(headings, rows)]

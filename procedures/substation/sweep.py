@@ -100,7 +100,10 @@ class Parameters(Options):
         """Refuses the default exchangers, which are a 300 kW substation's, with any other reference power."""
         ref = self.reference
         usual = ReferenceCase()
-        heaters = ["water_heater_ka"] if self.layout == "parallel" else ["after_heater_ka", "pre_heater_ka"]
+        if self.layout == "parallel":
+            heaters = ["water_heater_ka"]
+        else:
+            heaters = ["after_heater_ka", "pre_heater_ka"]
         unused = [key for key in ("water_heater_ka", "after_heater_ka", "pre_heater_ka") if key not in heaters]
         needs = {"radiator_power": ["radiator_ka"], **dict.fromkeys(["hot_water_power", *unused], heaters)}
         for key, sizes in needs.items():
