@@ -45,14 +45,15 @@ WIDE_BALANCE = Wording(
     "f109.wide-balance",
     "",
     "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
-    "It may then be off by {allowed:.1f} %; calibrated pairs or a cross-check narrow it.",
+    "A balance of up to {allowed:.1f} % is therefore accepted there. "
+    "Calibrated pairs or a cross-check reduce the uncertainty.",
 )
 TOO_WIDE_BALANCE = Wording(
     "f109.too-wide-balance",
     "",
     "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
-    "It may be off by only {allowed:.1f} %, so a sound test may end invalid; "
-    "calibrated pairs or a cross-check narrow it.",
+    "A balance of at most {allowed:.1f} % is accepted there, so a sound test may end invalid. "
+    "Calibrated pairs or a cross-check reduce the uncertainty.",
 )
 NO_RATING = Wording(
     "f109.no-rating", "", "The job has no `rating` or `model`: the run will end incomplete, with a sheet for the maker."

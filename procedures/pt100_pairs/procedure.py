@@ -173,7 +173,7 @@ class Pt100Pairs(Procedure):
             plan.checks |= checks.uncertainty_of(pair, found)
         plan.warnings = list(dict.fromkeys(_foreseen(found)))
         # These are also what the line for each point shows, as it ends.
-        plan.headline = [*settings.blocks, "duration", *plan.summary]
+        plan.headline = [*settings.blocks, *plan.summary]
         plan.headline += [f"{sensor}.difference" for sensor in settings.tested]
         return plan
 

@@ -176,6 +176,7 @@ def test_jobs_that_the_block_must_not_run(tmp_path, rig, job, message):
 def test_the_plan_follows_the_range_and_warns_of_a_hopeless_test(tmp_path):
     job = copy_example("pt100-pairs", tmp_path, job={'"100 degC"': '"60 degC"', "swap = true": "swap = false"})
     plan = load_job(job).plan()
+    assert plan.headline.count("duration") == 1
     assert [point.values["block"].value for point in plan.points] == [5, 30, 60, 5]
     assert "Even a perfect pair would be unresolved as t11/t12" in sentences(plan.warnings)[0]
 
