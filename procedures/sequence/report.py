@@ -58,9 +58,20 @@ def overview(points: Sequence[Point], roles: Sequence[str]) -> list[Section]:
     blocks: list[Block] = [Table([phrase("Point"), *roles, phrase("Checks")], rows)]
     if left_out := len(points) - len(rows):
         blocks.append(Paragraph(phrase("Further points, which the technical record lists: {count}.", count=left_out)))
-    if rows:
-        return [Section(phrase("Points"), blocks)]
-    return []
+    if not rows:
+        return []
+    if constant := _constant_set_values(points):
+        blocks.append(Paragraph(phrase("Set values at every point: {values}.", values=join("; ", constant))))
+    return [Section(phrase("Points"), blocks)]
+
+
+def _constant_set_values(points: Sequence[Point]) -> list[str]:
+    """Returns each set value that is the same at all the points, with its name."""
+    return [
+        join(" ", [key.removesuffix(".set"), figures.stated(value)])
+        for key, value in points[0].values.items()
+        if key.endswith(".set") and all(key in each.values and each.values[key].value == value.value for each in points)
+    ]
 
 
 def symbols(job: Job) -> dict[str, str]:

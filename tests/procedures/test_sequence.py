@@ -121,6 +121,8 @@ def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
         assert abs(point["values"]["ua"]["value"] - ka) < point["values"]["ua"]["uncertainty"] < 0.1 * ka
         assert point["values"]["q1.set"]["value"] == pytest.approx(flow / 3600)
     assert "ramp t11 to 75 degC over 15 min" in (tmp_path / "run/technical-record.html").read_text("utf-8")
+    set_values = "Set values at every point: q2 12 m³/h; t21 40 °C; t11 75 °C."
+    assert set_values in (tmp_path / "run/report.html").read_text("utf-8")
     assert_translated(tmp_path / "run")
 
 
