@@ -14,6 +14,7 @@ from rig.config.control import unprotected
 from rig.config.rig import Instrument, Rig
 from rig.config.rig_file import load_rig
 from rig.control.bank import holds_safe_value
+from rig.control.heat import doubts, heat_of, left_on_in_a_hold
 from rig.control.limits import beyond
 from rig.documents.document import Document
 from rig.driver.link import DriverBug, InstrumentError, Refused
@@ -33,6 +34,7 @@ class Findings:
     instruments: dict[str, str] = field(default_factory=dict)
     readings: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
+    in_a_hold: dict[str, str] = field(default_factory=dict)  # what is done to which outputs when evidence is lost
     warnings: list[Text] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     offers: dict[str, dict[str, str]] = field(default_factory=dict)  # each instrument's inputs, with their readings
@@ -66,7 +68,7 @@ class _Check:
         self._log = Log(place.clock)
         self._live = Live(rig.streams(), rig.derived, self._log)
         self._found = Findings(dict.fromkeys(rig.instruments, ""), {}, dict.fromkeys(rig.outputs, "not read"))
-        self._found.warnings += [*rig.warnings, *unprotected(rig)]
+        self._found.warnings += [*rig.warnings, *unprotected(rig), *doubts(rig)]
         self._log.listeners.append(self._keep_warning)
 
     def _keep_warning(self, event: Event) -> None:
@@ -82,6 +84,9 @@ class _Check:
             await asyncio.gather(*map(self._contact, rig.instruments))
         found.readings = {n: found.readings.get(n) or c.unit.show(live.value(n)) for n, c in rig.channels.items()}
         found.faults.sort()
+        if rig.interlocks:
+            groups = {"switched off as heat": heat_of(rig), "left on": left_on_in_a_hold(rig)}
+            found.in_a_hold = {action: ", ".join(names) for action, names in groups.items() if names}
         if bench:
             from rig.simulation.fitting import without_a_plant
 

@@ -98,10 +98,10 @@ def unprotected(rig: Rig) -> list[str]:
         watched = None
     if names := ", ".join(output.name for output in outputs if output.instrument != watched):
         if watched:
-            remedy = f"the heartbeat goes only to {watched}"
+            remedy = f"The heartbeat goes only to {watched}."
         else:
-            remedy = "add [heartbeat], and a watchdog in the PLC"
-        warnings.append(f"no heartbeat guards {names}: if this PC fails, what is on stays on; {remedy}")
+            remedy = "If a PLC drives it, add [heartbeat], and a watchdog in the PLC."
+        warnings.append(f"no heartbeat guards {names}: if this PC fails, an output that is on stays on. {remedy}")
     if names := ", ".join(output.name for output in outputs if not output.read_back):
         warnings.append(f"read_back is off for {names}: a change or an ignored write goes unnoticed")
     return warnings
@@ -165,7 +165,7 @@ def _read_stop(rig: Rig, top: RigTables) -> None:
 def _add_unnamed_stops(rig: Rig, sequenced: list[str]) -> None:
     """Adds a stop step for each output that has none.
 
-    Such an output stops first, unless [[start]] starts it before an output that has a stop step.
+    Such an output stops first, unless it may be a pump: [[start]] starts it before one that has a stop step.
     """
     named = [step.output for step in rig.stop]
     started = list(dict.fromkeys(step.output for step in rig.start))
@@ -183,7 +183,7 @@ def _add_unnamed_stops(rig: Rig, sequenced: list[str]) -> None:
         if sequenced[:1] == [name] and ends_waiting and named[-1] not in started:
             after_it.append(named[-1])  # a loop or a procedure starts that output; its wait is a run-on
         follows = next((each for each in reversed(named) if each in after_it), None)
-        if follows is None:
+        if follows is None or rig.outputs[name].kind == "heater":
             first.append(step)
         elif follows == named[-1]:
             last.append(step)
@@ -296,7 +296,7 @@ def read_output(rig: Rig, name: str, given: dict[str, Any]) -> None:
             raise ValueError("the resolution cannot be below zero")
         output = Output(name, table.instrument, wire, unit, safe, start, limits, *rest, delay, resolution)
         wire = replace(wire, safe=output.raw(safe))
-        rig.outputs[name] = replace(output, wire=wire)
+        rig.outputs[name] = replace(output, wire=wire, kind=table.kind)
         if instrument and options:
             instrument.outputs.append(wire)
 

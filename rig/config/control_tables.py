@@ -11,6 +11,8 @@ class OutputTable(Options):
     """Where it is wired."""
     safe: bool | Amount
     """The value written on every way out."""
+    kind: Literal["heater", "pump", "valve"] | None = None
+    """`"heater"`, `"pump"` or `"valve"`. Whatever lets heat in is a heater. Without it, the sequences decide."""
     start: bool | Amount | None = None
     """The value written after the start sequence."""
     unit: str = "1"

@@ -51,6 +51,7 @@ class Output:
     delay: float = USUAL_DELAY  # s from a write until it reads back
     resolution: float | None = None
     span: tuple[float, ...] = ()  # values that its instrument's range is known to include
+    kind: str | None = None  # "heater", "pump" or "valve", if the rig file says so
 
     @property
     def shows_within(self) -> float:

@@ -187,17 +187,27 @@ class Outputs:
     async def drive(self, name: str, value: float) -> None:
         """Write the value and wait until it shows, also for an instrument that is away. It may raise Aborted."""
         output = self._rig.outputs[name]
-        bank = self.banks[output.instrument]
-        try:
-            output.check(value)
-            bank.station.driver.check_value(output.wire, output.raw(value))
-            value = bank.nearest(output, value, output.limits)
-        except ValueError as error:
-            raise Aborted(f"{name} cannot be set: {error}") from None
+        value = self._checked(output, value)
         if value != output.safe:
             await self.until_released(name)
         self._wanted[name] = value
         await self._bring_about(output, value, lambda: name not in self.held or value == output.safe)
+
+    def _checked(self, output: Output, value: float) -> float:
+        """Return the nearest value that the output can hold, or raise Aborted if it must not be written."""
+        bank = self.banks[output.instrument]
+        try:
+            output.check(value)
+            bank.station.driver.check_value(output.wire, output.raw(value))
+            return bank.nearest(output, value, output.limits)
+        except ValueError as error:
+            raise Aborted(f"{output.name} cannot be set: {error}") from None
+
+    def expect(self, name: str, value: float) -> None:
+        """Take note of a value that is about to be driven, so that a hold does not first bring back a higher one."""
+        output = self._rig.outputs[name]
+        if name in self.held and abs(value - output.safe) < abs(self._wanted.get(name, output.safe) - output.safe):
+            self._wanted[name] = self._checked(output, value)
 
     async def until_released(self, name: str) -> None:
         """Wait while a hold keeps the output at its safe value."""
@@ -217,6 +227,8 @@ class Outputs:
         if has_moved:
             turn = self.holds
             await self._bring_about(output, value, lambda: self.holds == turn and self._wanted[name] == value)
+            if self.holds == turn and self._wanted[name] != value:
+                await self.restore(name)
         self.held.discard(name)
         return has_moved
 

@@ -21,6 +21,7 @@ from rig.record.wording import points as words
 from rig.stepping.guidance import Guidance
 from rig.stepping.progress import Attempt, Body, Progress
 from rig.stepping.prompts import Prompts
+from rig.stepping.setting import SafeSetting
 from rig.stepping.steadying import Steadying
 
 T = TypeVar("T")
@@ -41,6 +42,7 @@ class Test:
     ) -> None:
         self._job = job
         self._rig = rig
+        self._setting = SafeSetting(rig, job.name_for)
         self._log = rig.log
         self._progress = progress
         self._prompts = prompts
@@ -83,7 +85,8 @@ class Test:
         """Sets each target through an output, a control loop, or an instruction to the operator. It does not wait."""
         rig = self._rig
         shown = []
-        for role, value in targets.items():
+        for role in self._setting.prepare(targets):
+            value = targets[role]
             name = self._job.name_for(role)
             if controller := rig.controllers.get(name):
                 if not math.isfinite(value):

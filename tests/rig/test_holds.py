@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from tests.rig.rigs import HEATER, LOOP, Changes, at, fault
-from tests.support import edited, results_of_run, simulate
+from tests.rig.rigs import HEATER, LOOP, VALVE, Changes, at, fault
+from tests.support import cli, edited, results_of_run, simulate
 
 OVERHEAT = '[interlocks.hot]\nchannel = "t"\nabove = "90 degC"\n'
 GUARDED = edited(HEATER, {'"2 s"': '"1 s"'}) + OVERHEAT
@@ -95,3 +95,77 @@ def test_a_set_value_that_is_no_number_ends_the_test(tmp_path, value):
 
     run, _ = run_steps(tmp_path, GUARDED + LOOP, '{ set = { t = "20 degC" } }, { wait = "5 s" }', hook)
     assert (run.ending.outcome, run.ending.reason) == ("aborted", f"t cannot be set: the procedure gave {value}")
+
+
+def with_kinds(rig, **kinds):
+    return edited(rig, {f"[outputs.{name}]\n": f'[outputs.{name}]\nkind = "{kind}"\n' for name, kind in kinds.items()})
+
+
+STARTS_WITH_THE_PUMP = edited(
+    GUARDED,
+    {
+        'wait = "10 s"\n': "",
+        '[[stop]]\noutput = "heater"': '[[stop]]\noutput = "valve"\nwait = "30 s"\n[[stop]]\noutput = "heater"',
+    },
+)
+STARTS_WITH_THE_PUMP += VALVE
+
+
+def test_a_heater_that_looks_like_a_pump_is_held_off_if_the_rig_file_says_what_it_is(tmp_path):
+    rig = with_kinds(STARTS_WITH_THE_PUMP, heater="heater", pump="pump")
+    (tmp_path / "rig.toml").write_text(rig + fault("daq", "outage", 20, 20))
+    simulate(tmp_path / "rig.toml", changes := Changes(), seconds=40)
+    assert [change[1:] for change in changes if 20 < change[0] < 30] == [("heater", 0)]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "heat", "warning"),
+    [
+        ({}, "valve", "leaves heater, pump on if"),
+        ({"pump": "pump"}, "valve", "leaves heater on if"),
+        ({"pump": "pump", "heater": "heater"}, "valve, heater", ""),
+        ({"pump": "heater", "heater": "pump"}, "valve, pump", "the heater pump stops after every pump"),
+    ],
+)
+def test_rig_check_shows_the_heat_and_warns_where_it_cannot_tell(tmp_path, kinds, heat, warning):
+    (tmp_path / "rig.toml").write_text(with_kinds(STARTS_WITH_THE_PUMP, **kinds))
+    said = " ".join(cli("check", tmp_path / "rig.toml", "--simulate").stdout.split())
+    assert f"switched off as heat {heat} left on" in said
+    assert warning in said
+    assert ("cannot tell" in said) is warning.startswith("leaves")
+
+
+def test_a_heater_with_no_stop_step_stops_first(tmp_path):
+    rig = GUARDED.replace("[[start]]", '[[start]]\noutput = "valve"\nvalue = 50\n[[start]]', 1) + VALVE
+    (tmp_path / "rig.toml").write_text(with_kinds(rig, valve="heater"))
+    simulate(tmp_path / "rig.toml", changes := Changes(), seconds=20)
+    assert changes.rounded("valve")[-1][0] < 25
+
+
+@pytest.mark.parametrize(
+    ("kinds", "sets", "after_the_start", "is_refused"),
+    [
+        ({}, ["pump = 0, heater = 0", "heater = 1"], "heater pump", True),
+        ({"heater": "heater"}, ["pump = 0"], "heater pump", True),
+        ({}, ["pump = 0, heater = 0", "heater = 1, pump = 1"], "heater pump pump heater heater pump", False),
+    ],
+)
+def test_a_job_cannot_heat_with_the_pump_off(tmp_path, kinds, sets, after_the_start, is_refused):
+    steps = ", ".join(f'{{ set = {{ {each} }} }}, {{ wait = "5 s" }}' for each in sets)
+    run, changes = run_steps(tmp_path, with_kinds(GUARDED, **kinds), steps)
+    assert [change[1] for change in changes][2:] == after_the_start.split()
+    assert ("heater on with no pump running" in run.ending.reason) is is_refused
+
+
+def test_a_pump_that_runs_at_its_safe_value_lets_a_job_heat(tmp_path):
+    rig = edited(GUARDED, {'"coil:0"\nsafe = 0': '"coil:0"\nsafe = 1'})
+    _, changes = run_steps(tmp_path, rig, '{ set = { heater = 0 } }, { set = { heater = 1 } }, { wait = "5 s" }')
+    assert [change[2] for change in changes.rounded("heater")] == [1, 0, 1, 0]
+
+
+def test_a_hold_does_not_bring_back_what_the_job_has_turned_down_meanwhile(tmp_path):
+    steps = '{ set = { valve = "70 %" } }, { wait = "18 s" }, { set = { valve = "10 %", heater = 0 } }'
+    rig = GUARDED + VALVE + fault("daq", "outage", 15, 25)
+    _, changes = run_steps(tmp_path, rig, steps + ', { wait = "5 s" }')
+    assert [change[2] for change in changes.rounded("valve")] == pytest.approx([0.7, 0, 0.1, 0], abs=0.01)
+    assert [change[2] for change in changes.rounded("heater")] == [1, 0]

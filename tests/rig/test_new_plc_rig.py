@@ -50,6 +50,8 @@ def test_flags_give_an_f109_rig_that_reaches_a_point_and_starts_and_stops_in_ord
     assert done.returncode == 0, done.stderr
     assert "guards" not in done.stdout
     written = tomllib.loads((tmp_path / "rig.toml").read_text("utf-8"))
+    kinds = {name: keys["kind"] for name, keys in written["outputs"].items() if "kind" in keys}
+    assert kinds == {"heater": "heater", "pump": "pump", "valve": "valve", "valve2": "valve"}
     assert written["start"] == [
         {"output": "valve"},
         {"output": "valve2"},

@@ -115,6 +115,9 @@ def check(file: RigOrJob, simulate: Simulate = False, trace: Trace = None) -> No
                 title += " (SIMULATED)"
             say(title)
             table(list(rows.items()))
+    if found.in_a_hold:
+        say("When an interlock's sensor fails")
+        table(list(found.in_a_hold.items()))
     for name, inputs in found.offers.items():
         if inputs:
             say(f"Inputs that {name} offers")

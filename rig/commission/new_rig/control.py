@@ -11,7 +11,6 @@ from rig.ground.errors import suggest
 
 Tables = Mapping[str, Table]
 KINDS = ("pump", "heater", "valve", "set-value", "heartbeat")
-OWN_KEYS = ("kind", "run_on")  # These keys of an output exist only in a draft. The rig file has steps instead.
 RUN_ON = "2 min"
 FLOW_DELAY = "25 s"
 _FLOW_BASES = ("m3/s", "kg/s")
@@ -23,6 +22,13 @@ _LEAST_OPENING = 0.1  # of the range; a loop never takes a pump or a valve furth
 def of_kind(outputs: Tables, *kinds: str) -> list[str]:
     """Returns the names of these outputs, in the order of the kinds."""
     return [name for kind in kinds for name, keys in outputs.items() if keys.get("kind") == kind]
+
+
+def draft_keys(keys: Table) -> tuple[str, ...]:
+    """Returns the keys of this output that exist only in a draft. The rig file says the same in other ways."""
+    if keys.get("kind") in ("pump", "heater", "valve"):
+        return ("run_on",)
+    return ("kind", "run_on")
 
 
 def base_of(keys: Table) -> str:

@@ -50,7 +50,7 @@ def rig_text(
                 remark = roles.get(name)
             own: tuple[str, ...] = ()
             if section == "outputs":
-                own = control.OWN_KEYS
+                own = control.draft_keys(keys)
             table = _table({key: value for key, value in keys.items() if key not in own}, remark)
             if section == "channels" and "accuracy" not in keys:
                 table.add(tomlkit.comment('accuracy = "…"  # from the data sheet, unless a record states it'))
