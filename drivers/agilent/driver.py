@@ -102,10 +102,10 @@ class Agilent34980A(Driver):
         sets_nplc = any(wire.options.nplc and wire not in thermocouples for wire in inputs)
         in_use = {
             "the command that detects an open thermocouple (open_check)": checks_for_open,
-            "the command that sets a current channel up": any(wire.signal == "current" for wire in inputs),
+            "the command that sets up a current channel": any(wire.signal == "current" for wire in inputs),
             "that a frequency channel with no signal reads 0 Hz": any(wire.signal == "frequency" for wire in inputs),
             "nplc on other than thermocouples": sets_nplc,
-            "that the scan outlives the link, and the form of the instrument's time (self_timed)": self.self_timed,
+            "that it keeps scanning without a connection, and its time format (self_timed)": self.self_timed,
             "the spans and channel numbers of the DACs": bool(kinds - {"relay"}),
             f"that a {self.frame.model} takes the commands of a 34980A": self.frame is not modules.M34980A,
         }

@@ -45,7 +45,8 @@ def _in_words(point: Point, headline: list[str]) -> str:
     values = ", ".join(f"{key} {figures.stated(point.values[key])}" for key in keys)
     unjudged = listed("Not judged", [label for label, check in checks if check.passed is None])
     remarks = [check.label or key for key, check in point.checks.items() if check.passed is False]
-    return ". ".join(filter(None, [values, unjudged, listed("Not met, and only a remark", remarks)]))
+    remarked = listed("Not met, but with no effect on the verdict", remarks)
+    return ". ".join(filter(None, [values, unjudged, remarked]))
 
 
 class Review:
