@@ -33,8 +33,8 @@ def follow(tmp_path, monkeypatch):
             monkeypatch.setenv(words[0].partition("=")[0], phone.address)
             return ""
         assert program == "rig"
-        if words == ["view"]:
-            return first_page_of_the_viewer()
+        if words[0] == "view":
+            return first_page_of_the_viewer(words)
         done = cli(*words)
         assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
         return done.stdout
@@ -54,8 +54,8 @@ def follow(tmp_path, monkeypatch):
     return run
 
 
-def first_page_of_the_viewer():
-    with subprocess.Popen([sys.executable, "-m", "rig", "view"], stdout=subprocess.PIPE, encoding="utf-8") as viewer:
+def first_page_of_the_viewer(words):
+    with subprocess.Popen([sys.executable, "-m", "rig", *words], stdout=subprocess.PIPE, encoding="utf-8") as viewer:
         try:
             address = next(found[0] for line in viewer.stdout if (found := re.search(r"http://\S+", line)))
             with urllib.request.urlopen(address, timeout=60) as page:
@@ -88,6 +88,7 @@ def test_the_technician_matches_two_pairs_and_issues_their_certificates(follow):
     assert Path("pairs/certificate-PT-101-PT-102.pdf").exists()
     assert list(Path("pairs/issued").glob("*.pdf"))
     assert "PT-104" in printed
+    assert list(Path().rglob("lab.toml")) == [Path("lab.toml")]  # a second one would repeat the reports' numbers
 
 
 def test_a_night_is_recorded_and_exported(follow):
