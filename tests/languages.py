@@ -1,5 +1,7 @@
 """Finds what reaches a customer's document without passing a catalogue, by writing it in a pseudo-language."""
 
+import copy
+import functools
 import re
 import string
 import tomllib
@@ -26,6 +28,11 @@ class Pseudo(Translation):
             if name is not None:
                 pieces.append(f"{{{name}:{spec}}}")
         return "".join(pieces)
+
+
+@functools.cache
+def _pseudo_for(procedure):
+    return Pseudo("sv", [folder / "sv.po" for folder in (*folders_of(procedure), CORE)])
 
 
 def texts_in(content):
@@ -70,7 +77,8 @@ def _users_texts(report):
 
 def leaks(report, allowed=()):
     """Returns each text of the customer's document with English or a decimal point that is not the user's."""
-    language = Pseudo("sv", [folder / "sv.po" for folder in (*folders_of(type(report.procedure)), CORE)])
+    language = copy.copy(_pseudo_for(type(report.procedure)))
+    language.missing = set()
     own = sorted({*_users_texts(report), *allowed}, key=len, reverse=True)
     pattern = re.compile("|".join(rf"(?<!\w){re.escape(text)}(?!\w)" for text in own), re.IGNORECASE)
     found = []

@@ -1,11 +1,13 @@
 """The command line. Commands import what they need when they run, so that `rig --help` stays quick."""
 
+import functools
 import gc
 import importlib
 import os
 import pkgutil
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -73,6 +75,11 @@ def build() -> typer.Typer:
     return app
 
 
+@functools.cache
+def _command() -> Callable[..., object]:
+    return typer.main.get_command(build())
+
+
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's idle threads cost start-up time and memory
     gc.set_threshold(20_000)  # with the usual 700, garbage collection slows the imports down
@@ -80,7 +87,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
     try:
-        build()(_run_code_first(arguments), prog_name="rig")
+        _command()(_run_code_first(arguments), prog_name="rig")
     except BadInput as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
