@@ -2,6 +2,7 @@ import asyncio
 import gc
 import os
 import signal
+import statistics
 import uuid
 
 import pytest
@@ -92,3 +93,31 @@ def few_read_backs():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(control_tables, "SafetyTable", Seldom)
         yield
+
+
+@pytest.fixture
+def usual_read_backs(monkeypatch):
+    """Undoes `few_read_backs` for one test, and checks that its run has read the outputs back every 2 s."""
+    from rig.config import control_tables, rig
+    from rig.control.bank import Bank
+
+    compare = Bank.compare
+    waits = []
+
+    def timed(bank, **how):
+        waits.append(bank.age)
+        return compare(bank, **how)
+
+    monkeypatch.setattr(control_tables, "SafetyTable", rig.SafetyTable)
+    monkeypatch.setattr(Bank, "compare", timed)
+    yield
+    assert statistics.median(waits) == pytest.approx(2, abs=0.1)
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    """Leaves the charts of a report blank, for a test that never looks at them. Drawing is most of a report's time."""
+    from rig.reports import charts
+
+    blank = b'<svg xmlns="http://www.w3.org/2000/svg" width="720" height="270"/>'
+    monkeypatch.setattr(charts, "svg", lambda chart, decimal_sign: blank)

@@ -107,6 +107,7 @@ STOP = {"do": "stop"}
 STEADY = '{ steady = { window = "30 s", span = { warm = "0.1 K" } } }'
 
 
+@pytest.mark.usefixtures("usual_read_backs")
 def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
     assert len((EXAMPLE / "job.toml").read_text().splitlines()) < 40
     done = cli("demo", "sequence", "--out", tmp_path / "run")

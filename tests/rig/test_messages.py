@@ -70,6 +70,7 @@ def stored(name):
 @pytest.mark.parametrize(
     "make", [a_night, a_test, stored("test"), stored("recording")], ids=["night", "test", "old test", "old night"]
 )
+@pytest.mark.usefixtures("no_charts")
 def test_rewording_every_message_changes_no_result_and_no_mark(tmp_path, monkeypatch, make):
     plain = make(tmp_path / "plain")
     before = outcome(plain)

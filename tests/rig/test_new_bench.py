@@ -33,6 +33,7 @@ def new(folder, *more, without=None):
     return cli("new", folder, "--offline", *flags, *more)
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_questions_lead_to_an_issued_certificate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert (done := new(tmp_path / "flags")).returncode == 0, done.stderr

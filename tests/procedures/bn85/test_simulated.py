@@ -193,3 +193,12 @@ def test_the_pumped_demo_keeps_its_recirculation_and_has_a_maximum(tmp_path):
         for capacity in (point.values["capacity_main"], point.values["capacity_confirming"]):
             assert abs(capacity.value - true_capacity(history, point)) <= capacity.uncertainty
     assert "overstates the capacity" in sentences(results.points[-1].notes)[0]
+
+
+@pytest.mark.usefixtures("usual_read_backs")
+def test_a_point_is_set_and_held_by_the_rigs_outputs(tmp_path):
+    one_point = {'["5 K", "8 K", "11 K", "14 K", "17 K", "20 K", "23 K"]': '["11 K"]'}
+    run, history = with_truth(copy_example("bn85", tmp_path, job=one_point))
+    (point,) = results_of_run(run).points
+    assert point.values["dt_max"].value == pytest.approx(11, abs=0.2)
+    assert abs(point.values["capacity"].value - true_capacity(history, point)) < point.values["capacity"].uncertainty

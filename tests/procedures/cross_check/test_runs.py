@@ -77,6 +77,7 @@ def test_valves_turned_by_hand_and_no_simulated_record_for_the_rig(tmp_path):
     assert_translated(run.folder)
 
 
+@pytest.mark.usefixtures("usual_read_backs")
 def test_a_volume_is_typed_in_and_asked_for_again_until_it_is_one(tmp_path, monkeypatch):
     litres = [0.0]
     marks = []

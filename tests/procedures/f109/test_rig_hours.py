@@ -18,6 +18,7 @@ def first_point(folder, rig=None):
     return results_of_run(simulate(job)).points[0]
 
 
+@pytest.mark.usefixtures("usual_read_backs", "no_charts")
 def test_the_steady_window_is_the_measurement_and_the_report_says_so(tmp_path):
     results, truth = with_truth(quick_f109(tmp_path, job=SHORT))
     assert results.verdict == "pass"

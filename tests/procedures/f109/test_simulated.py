@@ -68,6 +68,7 @@ def test_the_report_can_be_redone(demo):
     assert [(demo[1] / name).read_bytes() for name in ("results.json", "report.html")] == before
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_an_export_alone_gives_the_same_verdict_and_powers(demo, tmp_path):
     cli("init", "f109", tmp_path)
     (tmp_path / "rig.toml").unlink()
@@ -122,6 +123,7 @@ def test_with_sensor_errors_a_sound_exchanger_passes_and_each_power_is_within_it
             assert abs(value[key] / true - 1) <= 0.015 + 0.2 / rise
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_an_undersized_exchanger_fails(tmp_path):
     job = quick_f109(tmp_path, {'ka = "38 kW/K"': 'ka = "30 kW/K"'})
     done = cli("run", job, "--simulate", "--out", tmp_path / "run")
@@ -159,24 +161,28 @@ def test_a_point_that_is_disturbed_is_measured_again(tmp_path):
 
         run.log.listeners.append(on_event)
 
-    run = simulate(quick_f109(tmp_path), kick)
+    two_points = {'procedure = "f109"': 'procedure = "f109"\npoints = ["1", "2"]'}
+    run = simulate(quick_f109(tmp_path, job=two_points), kick)
     assert any("point 2 did not stay steady, and will be measured again: t2" in text for text in events_of(run.folder))
     assert results_of_run(run).points[1].start > kicked[0] + 180
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_without_the_makers_figures_the_test_is_finished_later(tmp_path):
     job = quick_f109(tmp_path)
     job.write_text(text := job.read_text().partition("[parameters.model]")[0])
     done = cli("run", job, "--simulate", "--out", tmp_path / "run")
     assert (done.returncode, "INCOMPLETE" in done.stdout) == (3, True)
-    assert sum("Not judged: the power and the pressure drops" in text for text in events_of(tmp_path / "run")) == 6
+    assert sum("Not judged: Power and pressure drops" in text for text in events_of(tmp_path / "run")) == 6
     asked = list(csv.reader((tmp_path / "run/maker-sheet.csv").read_text().splitlines()))[1:]
     lines = (tmp_path / "run/rating-blank.csv").read_text().splitlines()[:1]
-    for name, *figures in asked:  # a maker who promises little: the same power from a primary that is 1.5 K warmer
+    # This maker promises little: the same power from a primary that is 1.5 K warmer.
+    for name, *figures, specimen in asked:
         m1, m2, mean1, mean2, t11, t21 = map(float, figures)
         t12 = 2 * mean1 - t11
         t22 = 2 * mean2 - t21
-        lines.append(f"{name},{t11 + 1.5},{t12 + 1.5},{t21},{t22},{m1},{m2},7,23,{m2 * 4.18 * (t22 - t21)}")
+        power = m2 * 4.18 * (t22 - t21)
+        lines.append(f'{name},{t11 + 1.5},{t12 + 1.5},{t21},{t22},{m1},{m2},7,23,{power},"{specimen}"')
     (tmp_path / "rating.csv").write_text("\n".join(lines))
     job.write_text(text + 'rating = "rating.csv"\n')
     assert cli("evaluate", job, tmp_path / "run", "--out", tmp_path / "later").returncode == 0

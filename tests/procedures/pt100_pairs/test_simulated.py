@@ -105,12 +105,14 @@ def test_the_block_is_safe_to_touch_at_the_swap_and_at_the_end(tmp_path):
     assert [25 < t < 40.1 for t in seen] == [True, True]
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_renamed_run_still_gives_its_records(demo, tmp_path):
     shutil.copytree(demo, tmp_path / "renamed")
     evaluate.report(tmp_path / "renamed")
     assert len(newest(read_records(tmp_path / "renamed"))) == 4
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_point_from_before_the_swap_is_redone_in_the_first_wells(demo, tmp_path):
     shutil.copytree(demo, tmp_path / "run")
     done = cli("redo", tmp_path / "run", "50 °C", "100 °C swapped", "--reason", "a draught", "--yes")
@@ -120,6 +122,7 @@ def test_a_point_from_before_the_swap_is_redone_in_the_first_wells(demo, tmp_pat
     assert after == pytest.approx(before, abs=0.003)
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_mismatched_pair_fails(tmp_path):
     job = quick_calibration(tmp_path, {"r0 = 100.008": "r0 = 99.96"})
     done = cli("run", job, "--simulate", "--yes", "--out", tmp_path / "run")
@@ -157,6 +160,7 @@ def test_a_block_set_by_hand_with_a_reference_thermometer(tmp_path):
     assert re.search("A better pairing: (spare/hot|hot/spare)", str(results.statement))
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_two_blocks_at_once_share_no_error(tmp_path):
     """The second has no serial port and no thermometer, so its set-point is its reference."""
     second = f'[simulation.plant.blocks.old]\ndisplay_offset = "-0.1 K"\n{BRISK}[["t22"], ["t21"]]\n'
@@ -176,6 +180,7 @@ def test_two_blocks_at_once_share_no_error(tmp_path):
     assert not (tmp_path / "calibrations").exists()  # simulated records are kept from the rig
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_real_run_gives_its_records_to_the_rig_and_the_next_is_as_found(tmp_path, monkeypatch):
     monkeypatch.setattr(Data, "simulated", False)
     job = quick_calibration(tmp_path, {"start = 2026": "start = 2024", '"PT-101"': '"PT-101"\noffset = -0.4'})
@@ -192,6 +197,7 @@ def test_a_real_run_gives_its_records_to_the_rig_and_the_next_is_as_found(tmp_pa
     assert load_rig(rig_file).channels["t11"].calibration["date"] == "2025-01-02"
 
 
+@pytest.mark.usefixtures("usual_read_backs", "no_charts")
 def test_a_stop_sends_the_block_to_rest_and_a_resume_finishes(tmp_path):
     job = quick_calibration(tmp_path, {"[simulation]": "[safety]\nautomatic_restart = true\n[simulation]"})
     run = simulate(job, upon("100 °C swapped is steady", lambda run: run.stop("a test")))

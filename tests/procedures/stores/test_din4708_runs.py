@@ -129,6 +129,7 @@ def test_a_single_run_that_fails_draws_all_five_and_has_no_part_load(tmp_path):
     assert "does not carry the stand-in programme for N = 5" in str(results.statement)
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_search_resumes_after_its_last_whole_run(tmp_path):
     restarts = {"[heartbeat]": "[safety]\nautomatic_restart = true\n[heartbeat]", '"100 l"': '"20 l"'}
     job = din(tmp_path, 'test = "search"\nn = 3\nresolution = 1\ndraws = "five"', restarts)
@@ -156,6 +157,7 @@ def test_a_stored_run_of_five_draws_is_reported_as_that(tmp_path):
     assert set(now["warnings"]) == set(then["warnings"])
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_stored_run_that_was_stopped_in_its_first_point_goes_on_with_five_draws(tmp_path):
     run = stored_run("stopped", tmp_path)
     assert cli("resume", run, "--yes").returncode == 0
@@ -174,6 +176,7 @@ def test_a_run_with_the_wrong_cold_water_gives_no_n(tmp_path):
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
+@pytest.mark.usefixtures("usual_read_backs")
 def test_the_usable_capacity_is_what_flowed_above_45_degrees(tmp_path, by_hand):
     litres = []
 

@@ -181,6 +181,7 @@ def test_a_true_meter_is_not_accused_and_more_mixing_shows(tmp_path):
     assert stirred.summary["c"].value > 3 * calm.summary["c"].value
 
 
+@pytest.mark.usefixtures("usual_read_backs")
 def test_a_lost_flow_reading_shuts_the_valve_and_the_tank_is_cooled_again(tmp_path):
     openings = Openings("charge_valve")
     job = copy_example("tank-charging", tmp_path, job=FAST)

@@ -81,6 +81,7 @@ def test_a_slow_valve_that_is_not_allowed_for_makes_the_test_invalid(tmp_path):
     assert (results.verdict, "see valve_delay" in str(results.statement)) == ("invalid", True)
 
 
+@pytest.mark.usefixtures("usual_read_backs")
 def test_a_run_doses_by_the_flow_that_a_lagging_meter_was_given(tmp_path):
     heading = HEADING.replace("flow [", "useful_flow [")
     books = []

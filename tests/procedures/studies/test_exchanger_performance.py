@@ -17,7 +17,7 @@ from rig.ground.errors import BadInput
 from rig.method import check_procedure
 from tests.languages import assert_translated
 from tests.procedures.studies.studies import column, evaluated, stored
-from tests.support import ROOT, cli, sentences
+from tests.support import ROOT, cli, copy_example, events_of, results_of_run, sentences, simulate
 
 GUIDE = (ROOT / "docs/procedures/exchanger-performance.md").read_text("utf-8")
 THESIS_JOB, THESIS_POINTS = (re.search(rf"(?s)```{kind}\n(.*?)```", GUIDE)[1] for kind in ("toml", "csv"))
@@ -346,3 +346,16 @@ def test_the_record_of_a_long_table_has_budgets_for_its_first_points_only(tmp_pa
     note, *tables = section.blocks
     assert [table.title for table in tables] == [f"Point {number}" for number in range(1, 7)]
     assert "first 6 of the 30 points" in note.text
+
+
+@pytest.mark.usefixtures("usual_read_backs")
+def test_on_a_rig_with_outputs_it_sets_the_point_itself(tmp_path):
+    brisk = {'model = "exchanger"': 'model = "exchanger"\nheater_lag = "20 s"\ncooler_lag = "20 s"'}
+    job = copy_example("sequence", tmp_path, brisk)
+    point = 'flows = ["5 m3/h"]\nsecondary_flows = ["12 m3/h"]\nt11 = "75 degC"\nt21 = "40 degC"'
+    short = 'flow_span = "0.2 m3/h"\nsteady_for = "3 min"\nmeasure_for = "2 min"'
+    job.write_text(f'procedure = "exchanger-performance"\nrig = "rig.toml"\n[parameters]\n{point}\n{short}\n')
+    run = simulate(job)
+    (measured,) = results_of_run(run).points
+    assert [measured.values[key].value for key in ("t11", "t21")] == approx([75, 40], abs=0.5)
+    assert not any("By hand" in text for text in events_of(run.folder))

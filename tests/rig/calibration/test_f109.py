@@ -83,6 +83,7 @@ def test_a_run_keeps_the_records_that_it_used_and_says_so(after, calibration):
     assert "current, on t11" in cli("calibrations", after[0].folder).stdout
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_an_old_run_is_evaluated_again_from_its_ohms(before, calibration, tmp_path):
     run, points, truth = before
     stored = (run.folder / "run.sqlite").read_bytes()

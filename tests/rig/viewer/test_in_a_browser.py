@@ -264,6 +264,7 @@ def test_two_nights_are_shown_as_one_and_laid_over_each_other(visit, lab):
     assert "02:00 +01:00" in charts(page, "chart.layout.xaxis.ticktext")[0]
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_the_list_has_evaluations_under_their_run_and_keeps_the_focus_while_it_changes(visit, lab):
     folder, address = lab
     page = visit("", address)
