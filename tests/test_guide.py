@@ -73,7 +73,7 @@ def test_every_page_with_commands_is_followed():
     assert with_commands - {"install.md"} == {page for pages in CHAINS.values() for page in pages}
 
 
-@pytest.mark.usefixtures("few_read_backs")
+@pytest.mark.usefixtures("few_read_backs", "no_charts")
 def test_the_operator_tests_an_exchanger_and_issues_its_report(follow):
     printed, _ = follow("test")
     assert [verdict_in(folder) for folder in ("cross-check", "run", "corrected")] == ["pass"] * 3
@@ -81,7 +81,7 @@ def test_the_operator_tests_an_exchanger_and_issues_its_report(follow):
     assert list(Path("run/issued").glob("*.pdf"))
 
 
-@pytest.mark.usefixtures("few_read_backs")
+@pytest.mark.usefixtures("few_read_backs", "no_charts")
 def test_the_technician_matches_two_pairs_and_issues_their_certificates(follow):
     printed, _ = follow("calibration")
     assert verdict_in("pairs") == "pass"
