@@ -62,6 +62,9 @@ class Bank:
         self.lags = False  # a write has not shown at once, so it is not worth looking at once
         self._watched = 0.0  # s for which the instrument has been answering
         self._watched_at = -math.inf
+        self.unread_beat: Output | None = None  # a heartbeat that is read once, before its first safe write
+        self._is_beat_left_high = False  # by a process that never came to stop it
+        self.beat_fell_at = -math.inf  # when such a heartbeat was given its safe value
 
     @property
     def age(self) -> float:
@@ -171,11 +174,19 @@ class Bank:
             raise Withheld("the readings that it depends on are not fresh")
 
     async def secure(self, output: Output, on_connected: Callable[[], None]) -> None:
-        """Write the safe value before anything is read. It may raise InstrumentError."""
+        """Write the safe value. Only a heartbeat is ever read first. It may raise InstrumentError."""
 
         async def work() -> None:
             on_connected()
+            if output is self.unread_beat:
+                self.unread_beat = None
+                self._is_beat_left_high = True  # unless the read says otherwise
+                with contextlib.suppress(Refused):
+                    self._is_beat_left_high = await self.station.driver.confirm(output.wire, output.raw(1.0))
             await self._write(output, output.safe)
+            if self._is_beat_left_high and output.name not in self._tracks:
+                self._is_beat_left_high = False
+                self.beat_fell_at = self._log.clock.now()
 
         await self.station.call(work, urgent=True)
 

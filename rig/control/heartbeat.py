@@ -86,6 +86,10 @@ class Heartbeat:
         while True:
             pause = self._interval
             self._wanted.clear()
+            # A level that was left high must stay low for a whole beat, or the PLC's cycle may see no change at all.
+            too_early = self._bank.beat_fell_at + self._interval - self._clock.now()
+            if too_early > 0:
+                await asyncio.sleep(too_early)
             if self._is_in_control():
                 pause = await self._beat(oldest)
             # A late beat is not made up for, since a PLC misses two changes that come within one cycle.

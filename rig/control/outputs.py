@@ -63,6 +63,8 @@ class Outputs:
             bank = self.banks[beat.instrument]
             self._heartbeat = Heartbeat(beat, rig.heartbeat.interval, bank, log.clock, self._is_in_control)
             self._heartbeat.on_refused = self.lose_control
+            if live and beat.read_back:
+                bank.unread_beat = beat
         for bank in self.banks.values():
             bank.on_changed = self._found_changed
             bank.on_compared = partial(self._after_comparing, bank)

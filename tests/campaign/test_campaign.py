@@ -44,7 +44,11 @@ def test_no_case_breaks_an_invariant(tmp_path, first):
     assert heated > A_BATCH * 0.6 and struck > A_BATCH * 0.25
 
 
-@pytest.mark.parametrize("seed", [4903, 5105], ids=["a hold hid a pump's fall", "a PLC came back at the last try"])
+@pytest.mark.parametrize(
+    "seed",
+    [4903, 5105, 8438],
+    ids=["a hold hid a pump's fall", "a PLC came back at the last try", "a heartbeat was left high"],
+)
 def test_a_rare_case_that_once_broke_an_invariant(tmp_path, seed):
     case = draw(seed)
     assert judge.violations(case, play(case, tmp_path)) == []
