@@ -15,6 +15,15 @@ _SCATTER = 0.005  # of the primary power: what sound instruments leave unexplain
 _MOST_CAUSES = 3
 
 
+def _temperature_change(point: Point, side: int) -> float:
+    """A closed tap may have no temperatures. Its sensors then explain nothing, as with an endless change."""
+    inlet = point.values.get(f"t{side}1")
+    outlet = point.values.get(f"t{side}2")
+    if inlet is None or outlet is None:
+        return math.inf
+    return abs(inlet.value - outlet.value)
+
+
 def diagnose(points: Sequence[Point]) -> str:
     """Returns advice for the operator, when the last of these points is invalid."""
     points = [point for point in points if math.isfinite(point.values["balance"].value)]
@@ -27,7 +36,7 @@ def diagnose(points: Sequence[Point]) -> str:
     # A meter's error goes with its circuit's power, and that of a pair of sensors with its flow.
     shapes = {}
     for side, power in powers.items():
-        change = np.array([abs(p.values[f"t{side}1"].value - p.values[f"t{side}2"].value) for p in points])
+        change = np.array([_temperature_change(point, side) for point in points])
         shapes[f"the flow meter q{side}"] = power
         shapes[f"the sensors t{side}1 and t{side}2"] = power / np.maximum(change, 0.1)
     scale = np.maximum(np.abs(powers[1]), np.abs(powers[2] + powers[3]))

@@ -9,7 +9,7 @@ from procedures.substation import peaks, report, stages
 from procedures.substation import wording as words
 from procedures.substation.diagnosis import POWERS
 from procedures.substation.model import Load, Model, OperatingPoint
-from procedures.substation.sweep import MOST_DOUBT, NO_LOAD, Case, Parameters, case_of
+from procedures.substation.sweep import CLOSED_TAP, MOST_DOUBT, NO_LOAD, Case, Parameters, case_of
 from rig.method import (
     JOB,
     Check,
@@ -23,6 +23,7 @@ from rig.method import (
     Text,
     Uncertain,
     Value,
+    bounded,
     figures,
     joined,
     nominal,
@@ -172,11 +173,21 @@ def _balance_check(balance: HeatBalance, losses: float, supplied: float, *, is_i
     return balance.check(losses)
 
 
+def _with_closed_tap(readings: dict[str, Uncertain], tap: Circuit, job: Parameters) -> dict[str, Uncertain]:
+    """Returns the readings. A closed tap takes next to no heat, so the reference stands in for its temperatures."""
+    cold = job.reference.cold_water
+    hot = job.reference.hot_water
+    full_flow = tap.flow_for(job.reference.hot_water_power, cold, hot)
+    if "q3" not in readings or abs(nominal(readings["q3"])) > CLOSED_TAP * full_flow:
+        return readings
+    return {"t31": bounded(cold, hot - cold, "t31"), "t32": bounded(hot, hot - cold, "t32")} | readings
+
+
 def point_of(measured: Measured, data: Data, model: Model, circuits: Sequence[Circuit]) -> Point:
     job: Parameters = data.job.parameters
     measured = data.with_noise(measured)
     point = data.point(measured, "rss")
-    readings = data.readings(measured)
+    readings = _with_closed_tap(data.readings(measured), circuits[2], job)
     for circuit in circuits:
         readings = circuit.with_doubt_of_place(readings, "rss")
     t11, t12, t21, t22, t31, t32 = (readings.get(f"t{n}", math.nan) for n in (11, 12, 21, 22, 31, 32))

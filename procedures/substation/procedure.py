@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from procedures.substation import diagnosis, evaluation, peaks, stages
 from procedures.substation.model import SPECIFIC_HEAT, Model
-from procedures.substation.sweep import Case, Parameters, cases
+from procedures.substation.sweep import CLOSED_TAP, Case, Parameters, cases
 from rig.method import (
     FLOW_UNITS,
     Bound,
@@ -120,7 +120,7 @@ class Substation(Procedure):
         if case.hot_water_load:
             limits["q3"] = limits["q2"]
         else:
-            limits["q3"] = Bound(0.01 * self._full_flow(3))
+            limits["q3"] = Bound(CLOSED_TAP * self._full_flow(3))
         criteria = [Criterion(role, "target", limits[role], value) for role, value in targets.items()]
         criteria += [Criterion(role, "drift", Bound(job.return_drift)) for role in ("t11", "t12")]
         criteria.append(Criterion("q1", "drift", Bound(relative=job.flow_tolerance / 3)))
@@ -134,7 +134,9 @@ class Substation(Procedure):
             accuracies = list(_ROLES)
         else:
             accuracies = []
-        return Needs([self._needed(case) for case in self.possible], list(_ROLES), accuracies=accuracies)
+        # Only a point with hot water needs the tap's temperatures, and it has them among its set values.
+        roles = [role for role in _ROLES if role not in ("t31", "t32")]
+        return Needs([self._needed(case) for case in self.possible], roles, accuracies=accuracies)
 
     def _needed(self, case: Case) -> NeededPoint:
         job = self.job.parameters

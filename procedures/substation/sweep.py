@@ -14,6 +14,7 @@ from rig.method import MeterPlace, Options, Point, default, fields
 ALIKE = 2.0, 0.04, 0.04  # a supply, radiator load and hot-water load that are this close are the same setting
 LEAST_LOAD = 0.05  # that can be set, other than none
 MOST_DOUBT = 1.5  # tolerances that a deviation which passes may reach with its uncertainty
+CLOSED_TAP = 0.01  # of the full flow of hot water; less counts as none
 NO_LOAD = 0.02  # a measured load below this is the sensors' error
 
 

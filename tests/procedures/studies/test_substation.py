@@ -146,6 +146,7 @@ def test_the_demo_measures_within_half_a_kelvin_of_the_model(tmp_path, layout, p
     assert all(f"{title}, supply 120 °C" in page for title in ("Return temperature", "Primary flow"))
 
 
+@pytest.mark.usefixtures("usual_read_backs")
 def test_a_fouled_substation_fails_both_live_and_from_its_export(tmp_path):
     fouled = {'model = "substation"': 'model = "substation"\nradiator_ka = "14 kW/K"'}
     short = {'"100 degC"]': '"70 degC"]', "[0.4, 1]": "[1]", "[0, 0.25, 0.6, 1]": "[1]"}
@@ -270,3 +271,24 @@ def test_a_meter_that_the_job_does_not_place_widens_the_uncertainty(tmp_path):
     )
     assert (placed.value, placed.uncertainty) == approx((1.938, 0.0097), abs=0.001)
     assert 0.09 < guessed.value - 1.938 < guessed.uncertainty
+
+
+@pytest.mark.parametrize(
+    ("q3", "verdict"), [("0", "pass"), ("0.002", "pass"), ("", "incomplete"), ("0.4", "incomplete")]
+)
+def test_a_closed_tap_needs_no_temperatures(tmp_path, q3, verdict):
+    job = JOB + 'radiator_loads = [1]\nhot_water_loads = [0]\ntolerance = "0.5 K"\n' + ACCURACY
+    assert evaluated(tmp_path, job, HEADINGS + f"a,120,65.27,1.302,59.86,80.19,3.521,,,{q3}\n").verdict == verdict
+
+
+def test_a_balance_is_diagnosed_without_the_temperatures_of_a_closed_tap(tmp_path):
+    results = evaluated(
+        tmp_path, JOB + ACCURACY, HEADINGS + "a,120,65.27,1.6,59.86,80.19,3.521,,,0\n" + "b" + REFERENCE
+    )
+    assert results.verdict == "invalid"
+    assert diagnose(results.points)
+
+
+def test_an_open_tap_needs_its_temperatures(tmp_path):
+    table = HEADINGS + REFERENCE.replace(",5,50,", ",,,")
+    assert evaluated(tmp_path, FULL_LOAD + 'tolerance = "0.5 K"\n' + ACCURACY, table).verdict == "incomplete"
