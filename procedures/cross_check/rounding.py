@@ -25,8 +25,11 @@ def _stated_step(role: str, data: Data) -> float:
 def _table_step(role: str, roles: Sequence[str], points: Sequence[Measured], data: Data) -> float:
     """Returns the last decimal of the readings in this role's unit.
 
-    One column alone may end in zeros by chance. So may all, if the step would be too large for the stated accuracy.
+    One column alone may end in zeros by chance. So may all, if the step would be too large for the stated accuracy
+    and the core has not found it.
     """
+    if half_step := data.job.added_rounding(role):
+        return 2 * half_step
     unit = data.job.channels[role].unit
     alike = [each for each in roles if data.job.channels[each].unit == unit]
     shown = np.array([unit.from_base(point.means[each]) for point in points for each in alike])

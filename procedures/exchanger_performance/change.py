@@ -5,11 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from procedures.exchanger_performance.operation import PER_KELVIN, Operation, counterflow
-from rig.method import Point, Uncertain, Value, bounded, nominal
+from rig.method import Data, Point, Uncertain, Value, bounded, nominal
 
 # How the resistance of the water films follows the conditions: a value and its bound.
 FLOW_EXPONENT = 0.65, 0.15
 PRIMARY_SHARE = 0.5, 0.25  # of the two films' resistance
+
+
+def noise_source(role: str) -> str:
+    """Returns the name that the noise of a role's mean has among the sources of error."""
+    return f"noise of {role}"
 
 
 class SensorErrors:
@@ -35,8 +40,14 @@ class SensorErrors:
     def reading(self, role: str, value: Value, later: bool) -> Uncertain:
         if value.uncertainty is None:
             return bounded(value.value, math.nan, role)
-        parts = (value.shares or {role: 1.0}).items()
-        return value.value + sum(value.uncertainty * math.sqrt(s) * self._error(name, later) for name, s in parts)
+        reading: Uncertain = value.value
+        for name, share in (value.shares or {role: 1.0}).items():
+            if name in (Data.rounding_source(role), noise_source(role)):  # These are new in each measurement.
+                error = self._source(name, "second" if later else "first")
+            else:
+                error = self._error(name, later)
+            reading = reading + value.uncertainty * math.sqrt(share) * error
+        return reading
 
     def operation(self, point: Point, later: bool) -> Operation:
         def read(role: str) -> Uncertain:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from procedures.exchanger_performance import report
 from procedures.exchanger_performance import wording as words
+from procedures.exchanger_performance.change import noise_source
 from procedures.exchanger_performance.operation import TEMPERATURES, Operation, counterflow
 from procedures.exchanger_performance.parameters import Parameters
 from rig.method import (
@@ -126,6 +127,21 @@ def has_open_balance(point: Point) -> bool:
     return check.value > check.limit and point.values["balance"].uncertainty is not None
 
 
+def _shares(value: Value, role: str, measured: Measured, data: Data) -> dict[str, float] | None:
+    """Returns a reading's shares, with its noise and rounding apart, since the same sensor does not repeat those."""
+    if not (value.uncertainty and value.shares and role in value.shares):
+        return value.shares
+    parts = {noise_source(role): measured.noise.get(role, 0.0)}
+    if (rounding := data.job.rounding.get(role)) and rounding.is_in_accuracy:
+        parts[data.rounding_source(role)] = rounding.half_step
+    shares = dict(value.shares)
+    for name, bound in parts.items():
+        if bound > 0:
+            shares[name] = min((bound / value.uncertainty) ** 2, shares[role])
+            shares[role] -= shares[name]
+    return shares
+
+
 def _point(measured: Measured, data: Data, circuits: Sequence[Circuit]) -> Point:
     job: Parameters = data.job.parameters
     measured = data.with_noise(measured)
@@ -141,7 +157,8 @@ def _point(measured: Measured, data: Data, circuits: Sequence[Circuit]) -> Point
     for role in (role for role in (*TEMPERATURES, "q1", "q2") if role in readings):
         # With its shares: a comparison needs to know which errors the sensors have in common.
         plain = point.values[role]
-        point.values[role] = replace(stated(readings[role], plain.unit, "rss"), shown_in=plain.shown_in)
+        value = stated(readings[role], plain.unit, "rss")
+        point.values[role] = replace(value, shown_in=plain.shown_in, shares=_shares(value, role, measured, data))
     primary = circuits[0].power(readings)
     put("power_primary", primary, "W", "Primary power")
     put("capacity_rate_primary", found.rate1, "W/K", "Primary capacity rate")

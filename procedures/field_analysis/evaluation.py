@@ -13,6 +13,7 @@ from procedures.field_analysis.tally import Tally, gather
 from rig.method import (
     BadInput,
     Bound,
+    Channel,
     Data,
     History,
     Results,
@@ -74,6 +75,15 @@ def _recording(data: Data, chosen: Selection, zone: ZoneInfo) -> History:
     return recording
 
 
+def _error_of(channel: Channel, data: Data) -> Bound | None:
+    """Returns the channel's accuracy, with any rounding of its readings that this does not include."""
+    if channel.accuracy is None:
+        return None
+    roles = [role for role, each in data.job.channels.items() if each.name == channel.name]
+    rounding = max(map(data.job.added_rounding, roles), default=0.0)
+    return Bound(channel.accuracy.absolute + rounding, channel.accuracy.relative)
+
+
 def _tally(recording: History, name: str, job: Parameters, accuracy: Bound | None) -> Tally:
     unit = recording.channels[name].unit
     low, high = recording.extremes(name)
@@ -95,7 +105,7 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     recording = _recording(data, chosen, zone)
     length = recording.end - recording.start
     channels = data.job.available | {each.name: each for each in data.job.channels.values()}
-    tallies = {name: _tally(recording, name, job, channels[name].accuracy) for name in chosen.channels}
+    tallies = {name: _tally(recording, name, job, _error_of(channels[name], data)) for name in chosen.channels}
     gather(recording, tallies, zone)
     if not any(tally.time for tally in tallies.values()):
         return Results("incomplete", phrase("There is no reading to analyse."))

@@ -61,7 +61,9 @@ def budget_of(
         ErrorSource("lag in a ramp", sensor): lagging,
         ErrorSource("readout", sensor): _readout(sensor, found, job, t),
     }
+    bounds |= at_each_level("rounding", sensor, _rounding(sensor, found, job, t))
     if found.source:
+        bounds |= at_each_level("rounding", None, _reference_rounding(found, job, t))
         bounds[ErrorSource("reference readout")] = found.source.readout(t)
         bounds[ErrorSource("reference correction")] = found.source.doubt(t)
     if sensor in swaps:
@@ -92,6 +94,28 @@ def _readout(sensor: str, found: BlockReadings, job: Job, t: Array) -> Array:
         return np.full(len(t), job.parameters.readout_accuracy)
     bounds: Array = np.array([channel.accuracy.at(ohms) for ohms in platinum.resistance(t, r0)])
     return bounds / slope(t, r0)
+
+
+def _rounding(sensor: str, found: BlockReadings, job: Job, t: Array) -> Array:
+    """Return the bound in K from the steps of a sensor's readings, unless the meter's error includes it."""
+    if sensor not in job.rounding:
+        return np.zeros(len(t))
+    bounds = np.full(len(t), job.rounding[sensor].half_step)
+    if job.channels[sensor].unit.base == "ohm":
+        bounds = bounds / slope(t, found.nominal.get(sensor, 100.0))
+    return np.where(bounds > _readout(sensor, found, job, t) * (1 + 1e-9), bounds, 0.0)
+
+
+def _reference_rounding(found: BlockReadings, job: Job, t: Array) -> Array:
+    """Return the bound in K from the steps of a thermometer's readings. A display's step is in the budget already."""
+    if not (found.source and found.thermometer in job.rounding):
+        return np.zeros(len(t))
+    bounds = np.full(len(t), job.rounding[found.thermometer].half_step)
+    if job.channels[found.thermometer].unit.base == "ohm":
+        assert found.source.record and found.source.record.curve
+        bounds = bounds / slope(t, found.source.record.curve.nominal)
+    own = np.array([found.source.known.errors(each).own for each in t.tolist()])
+    return np.where(bounds > own * (1 + 1e-9), bounds, 0.0)
 
 
 def slope(t: Array, r0: float) -> Array:

@@ -64,6 +64,14 @@ class Role:
         return self.base
 
 
+@dataclass(frozen=True)
+class Rounding:
+    """How far a file's readings may be off because they come in steps."""
+
+    half_step: float  # in the base unit
+    is_in_accuracy: bool  # An accuracy may include the steps, unless it is smaller than half of one.
+
+
 @dataclass
 class Job:
     document: Document
@@ -74,6 +82,7 @@ class Job:
     channels: dict[str, Channel] = field(default_factory=dict)  # by role; a role that nothing plays is absent
     available: dict[str, Channel] = field(default_factory=dict)  # every channel there is, by its own name
     formulas: dict[str, Formula] = field(default_factory=dict)  # of the derived channels, by their own names
+    rounding: dict[str, Rounding] = field(default_factory=dict)  # by role, where a table or a log shows it
 
     @property
     def name(self) -> str:
@@ -96,6 +105,13 @@ class Job:
         if role in self.channels:
             return self.channels[role].accuracy
         return None
+
+    def added_rounding(self, role: str) -> float:
+        """Returns the bound that the rounding of a role's readings adds to its accuracy."""
+        rounding = self.rounding.get(role)
+        if rounding is None or rounding.is_in_accuracy:
+            return 0.0
+        return rounding.half_step
 
     def formula(self, role: str) -> Formula | None:
         return self.formulas.get(self.name_for(role))
@@ -121,6 +137,7 @@ class Job:
         """Gives each role its channel. `source` names the rig or data file in the document's faults."""
         self.available = dict(channels)
         self.channels = {}
+        self.rounding = {}
         for role, need in roles.items():
             if need.output:
                 continue

@@ -26,7 +26,7 @@ from rig.steady.precision import noise_of_means
 from rig.storage.reader import RunFile, Series
 from rig.storage.totals import Used
 from rig.verdict.results import Point, UncertaintyKind, Value
-from rig.verdict.uncertainty import SharedErrors, Uncertain, stated
+from rig.verdict.uncertainty import SharedErrors, Uncertain, bounded, stated
 
 # "own run" is a test by the same procedure, and "other run" is a recording or a test by another procedure.
 DataSource = Literal["own run", "other run", "log", "table"]
@@ -254,7 +254,15 @@ class Data:
 
         `others` are bounds on further errors of this reading, which are added to its accuracy in quadrature.
         """
-        return self._shared.reading(self.job.channels[role], value, role, self.day, others)
+        reading = self._shared.reading(self.job.channels[role], value, role, self.day, others)
+        if half_step := self.job.added_rounding(role):
+            return reading + bounded(0.0, half_step, self.rounding_source(role))
+        return reading
+
+    @staticmethod
+    def rounding_source(role: str) -> str:
+        """Returns the name that the rounding of a role's readings has among the sources of error."""
+        return f"rounding of {role}"
 
     def with_noise(self, point: Measured, roles: Iterable[str] | None = None) -> Measured:
         """Returns the point with the noise of its means among their errors. A straight ramp does not count as noise."""

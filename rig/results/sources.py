@@ -17,6 +17,7 @@ from rig.channels.channel import Channel
 from rig.config.job import Job, find_name
 from rig.config.rig import Rig
 from rig.config.rig_file import load_rig
+from rig.evaluation import rounding
 from rig.evaluation.data import Data, Measured
 from rig.ground.errors import BadInput
 from rig.method.job_file import finish_binding
@@ -97,6 +98,9 @@ def of_run(procedure: Procedure, run: RunFile, source: str, calibrations: Path |
     if data.source == "log":
         channels = _completed_channels(procedure, channels, data)
     run.redefine([*channels.values(), *_bind(procedure, channels, source)])
+    if data.source == "log":
+        rounding.find_in_log(job, run)
+        data.warnings += rounding.warnings_of(job)
     if data.source == "own run":
         data.take(run.checkpoints())
     else:
@@ -142,6 +146,9 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
             if not channel.aliases:
                 columns[role] = table.numbers(channel.name, channel.unit.base)
     job.document.refuse_if_faulty()
+    last_digits = {role: table.last_digits(job.channels[role].name) for role in columns}
+    rounding.find_in_table(job, last_digits, columns)
+    data.warnings += rounding.warnings_of(job)
     data.points = [
         Measured(name, {role: float(column[i]) for role, column in columns.items()}) for i, name in enumerate(names)
     ]

@@ -111,6 +111,13 @@ class InputTable:
             values[row] = math.nan
         return unit.to_base(values)
 
+    def last_digits(self, column: str) -> Array:
+        """Return the value of each number's last digit, in the column's own unit: 0.01 for 54.00, and NaN for 0."""
+        found = self._column(column)
+        cells = np.array([cell(row, found) for row in self._rows], object)
+        values, _ = self._numbers.read(found, cells, self.place)
+        return np.array([_last_digit(text, value) for text, value in zip(cells, values.tolist(), strict=True)])
+
     def _column(self, wanted: str) -> Column:
         found = headings.matching(self._columns, wanted)
         if not found:
@@ -125,11 +132,20 @@ class InputTable:
         return found[0]
 
 
+def _last_digit(text: str, value: float) -> float:
+    """Count the significant digits, since that works with any decimal mark and any grouping of thousands."""
+    mantissa = re.search(r"\d[\d\W]*", text)
+    if not (mantissa and value and math.isfinite(value)):
+        return math.nan
+    digits = re.sub(r"\D", "", mantissa[0]).lstrip("0")
+    return 10.0 ** (math.floor(math.log10(abs(value))) + 1 - len(digits))
+
+
 def read_table(content: bytes, name: str, options: ReadOptions = DEFAULTS) -> InputTable:
     return InputTable(open_source(io.BytesIO(content), name, options))
 
 
-def write_table(columns: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
+def write_table(columns: Sequence[str], rows: Iterable[Sequence[str | float]], number_format: str = ".10g") -> bytes:
     """Return a CSV file in which NaN is an empty cell, and no text can be taken for a formula."""
 
     def written(entry: str | float) -> str:
@@ -137,7 +153,7 @@ def write_table(columns: Sequence[str], rows: Iterable[Sequence[str | float]]) -
             return headings.escape(entry)
         if math.isnan(entry):
             return ""
-        return f"{entry:.10g}"
+        return format(entry, number_format)
 
     text = io.StringIO()
     csv.writer(text).writerows(map(written, row) for row in (columns, *rows))

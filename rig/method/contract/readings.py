@@ -114,7 +114,8 @@ class Readings:
         for name, column in self.columns.items():
             cells.append(units.unit(self.units[name], strict=False).from_base(column).tolist())
             headings.append(f"{name} [{self.units[name]}]")
-        return write_table(headings, zip(*cells, strict=True))
+        # The zeros at the end of a number are kept, since they show that it was not rounded.
+        return write_table(headings, zip(*cells, strict=True), number_format="#.10g")
 
 
 def _lagged(times: Array, values: Array, lag: float) -> Array:

@@ -1,0 +1,122 @@
+"""Finds the steps in which a table or a log gives its readings.
+
+A sensor's accuracy says nothing of the digits that were dropped afterwards. Round numbers alone prove no rounding,
+since set values are round too, so each search asks for several readings that show it.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rig.config.job import Job, Rounding
+from rig.ground.units import Array
+from rig.record.message import Quantity, Text, Wording
+from rig.storage.reader import RunFile
+
+_ENOUGH = 3  # So many readings all end in a zero by chance once in a thousand tables.
+_SET_VALUES = 5  # A multiple of this may be a set value.
+_HELD = 0.5  # If fewer readings repeat the one before, their noise averages the steps out.
+_SLACK = 1e-3  # of a step, for the errors of arithmetic
+_LOGGERS_STEPS = (1.0, 0.5, 0.25, 0.2, 0.125, 0.1, 0.0625, 0.05, 0.02, 0.01, 0.001, 0.0001)
+
+ROUNDED = Wording(
+    "data.rounded",
+    "The readings of {roles} come in steps of {step}, which is too coarse for the stated accuracy. "
+    "The uncertainty includes this rounding.",
+    "If the readings are known more exactly, give more decimals, like 54.00.",
+)
+
+
+def find_in_table(job: Job, last_digits: Mapping[str, Array], readings: Mapping[str, Array]) -> None:
+    """Notes each column's rounding in the job. `last_digits` has the value of each cell's last digit, as written.
+
+    A column that has too few readings goes by all the columns in its unit.
+    """
+    shown = {role: job.channels[role].unit.from_base(column) for role, column in readings.items()}
+    for role, column in readings.items():
+        unit = job.channels[role].unit
+        alike = [each for each in readings if job.channels[each].unit == unit]
+        for roles in ([role], alike):
+            if _are_measured(np.concatenate([shown[each] for each in roles])):
+                step = np.nanmin(np.concatenate([[1.0], *(last_digits[each] for each in roles)]))
+                sizes = abs(column[np.isfinite(column) & (column != 0)])
+                if sizes.size:
+                    _note(job, role, float(step * abs(unit.gain)), float(sizes.min()))
+                break
+
+
+def _are_measured(shown: Array) -> bool:
+    values = np.unique(shown[np.isfinite(shown)])
+    return len(values) - int(_are_multiples(values, _SET_VALUES, 1e-9).sum()) >= _ENOUGH
+
+
+def _are_multiples(values: Array, step: float, slack: float) -> Array:
+    return np.asarray(abs(values / step - np.round(values / step)) < slack)
+
+
+def find_in_log(job: Job, run: RunFile) -> None:
+    """Notes in the job the rounding of each channel that has an accuracy."""
+    roles = {each.name: role for role, each in job.channels.items() if each.accuracy and each.kind != "derived"}
+    for stream, names in run.by_stream(roles):
+        searches = {name: _Staircase() for name in names}
+        for piece in run.pieces(stream, only=names):
+            for name, values in zip(names, piece.values.T, strict=True):
+                searches[name].add(job.channels[roles[name]].unit.from_base(values))
+            if not any(search.steps for search in searches.values()):
+                break
+        for name, search in searches.items():
+            if step := search.step():
+                unit = job.channels[roles[name]].unit
+                _note(job, roles[name], step * abs(unit.gain), float(unit.to_base(search.total / search.count)))
+
+
+class _Staircase:
+    """Searches one channel for readings that mostly stand still, and now and then move by a single step."""
+
+    def __init__(self) -> None:
+        self.steps = dict.fromkeys(_LOGGERS_STEPS, 0)  # those that every reading fits, each with its count of moves
+        self.count = 0
+        self.total = 0.0
+        self._repeats = 0
+        self._latest = np.empty(0)
+
+    def add(self, values: Array) -> None:
+        values = values[np.isfinite(values) & (values != 0)]  # A flow that starts or stops takes no step.
+        for step in list(self.steps):
+            if not _are_multiples(values, step, _SLACK).all():
+                del self.steps[step]
+        if not self.steps:
+            return
+        self.count += len(values)
+        self.total += float(values.sum())
+        values = np.concatenate([self._latest, values])
+        self._latest = values[-1:]
+        changes = abs(np.diff(values))
+        self._repeats += int(np.count_nonzero(changes == 0))
+        for step in self.steps:
+            self.steps[step] += int(np.count_nonzero(abs(changes / step - 1) < _SLACK))
+
+    def step(self) -> float:
+        """Returns the step in the channel's own unit, or 0 if the readings show none."""
+        step = max(self.steps, default=0.0)
+        if step and self.steps[step] >= _ENOUGH and self._repeats >= _HELD * self.count:
+            return step
+        return 0.0
+
+
+def _note(job: Job, role: str, step: float, reading: float) -> None:
+    accuracy = job.accuracy(role)
+    bound = accuracy.at(reading) if accuracy else math.inf
+    job.rounding[role] = Rounding(step / 2, is_in_accuracy=step / 2 <= bound * (1 + _SLACK))
+
+
+def warnings_of(job: Job) -> Iterator[Text]:
+    """Yields a warning for each step that is too coarse for the accuracy of its channels."""
+    roles: dict[Quantity, list[str]] = {}
+    for role in job.rounding:
+        if half_step := job.added_rounding(role):
+            step = Quantity(2 * half_step, job.channels[role].unit.difference.text)
+            roles.setdefault(step, []).append(role)
+    for step, alike in roles.items():
+        yield ROUNDED(roles=alike, step=step)
