@@ -126,6 +126,9 @@ class Hold:
             if not lock.take(patience):
                 raise RigInUse(where, Holder.of(lock.file))
             with self._changing:
+                if self._released.is_set():  # Another thread has ended the hold meanwhile.
+                    lock.release()
+                    return
                 self._locks.append(lock)
                 for stale in (*_notes_beside(lock.file), lock.file.with_suffix(_WAS_HELD)):
                     with contextlib.suppress(OSError):
