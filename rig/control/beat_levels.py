@@ -49,11 +49,19 @@ class BeatLevels:
         if self.takes_every_beat or not self._readings:
             return not self._last_sent
         reading = self._readings[-1][1]
+        if self._is_late() and self._last_sent == reading:
+            return not reading  # The last beat may have been no change, and this one is a change for any PLC.
         if self._shows_nothing():
             return reading != bool(_UNSTEERED[self._count % len(_UNSTEERED)])
         if self._recent_changes():
             return not self._last_sent
         return not reading
+
+    def _is_late(self) -> bool:
+        """Say whether something has held this beat up, such as a silent device on the same line."""
+        if len(self._readings) < 2:
+            return False
+        return self._readings[-1][0] - self._readings[-2][0] > _ABOUT_ONE_INTERVAL * self._interval
 
     def _shows_nothing(self) -> bool:
         return self._readings[-1][0] - self._changed_at > _LONGEST_CYCLE

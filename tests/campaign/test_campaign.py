@@ -46,8 +46,13 @@ def test_no_case_breaks_an_invariant(tmp_path, first):
 
 @pytest.mark.parametrize(
     "seed",
-    [4903, 5105, 8438],
-    ids=["a hold hid a pump's fall", "a PLC came back at the last try", "a heartbeat was left high"],
+    [4903, 5105, 8438, 9383],
+    ids=[
+        "a hold hid a pump's fall",
+        "a PLC came back at the last try",
+        "a heartbeat was left high",
+        "a late beat was wasted",
+    ],
 )
 def test_a_rare_case_that_once_broke_an_invariant(tmp_path, seed):
     case = draw(seed)
