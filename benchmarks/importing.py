@@ -39,10 +39,12 @@ def write_log(folder: Path, rows: int) -> None:
         file.write(",".join(["time", *(f"t{n} [degC]" for n in range(1, _CHANNELS + 1))]) + "\n")
         for first in range(0, rows, _ROWS_A_PIECE):
             seconds = np.arange(first, min(first + _ROWS_A_PIECE, rows))
-            stamps = np.char.replace((np.datetime64("2024-01-08T00:00:00") + seconds).astype(str), "T", " ")
+            timestamps = np.char.replace((np.datetime64("2024-01-08T00:00:00") + seconds).astype(str), "T", " ")
             levels = 40 + 5 * (seconds // _ROWS_A_LEVEL % 3)[:, None] + np.arange(_CHANNELS)
             values = chance.normal(levels, 0.02).tolist()
-            file.writelines(form % (stamp, *row) for stamp, row in zip(stamps.tolist(), values, strict=True))
+            file.writelines(
+                form % (timestamp, *row) for timestamp, row in zip(timestamps.tolist(), values, strict=True)
+            )
 
 
 def _cost(folder: Path, name: str) -> Cost:

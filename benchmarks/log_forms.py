@@ -46,19 +46,19 @@ def write_logs(folder: Path, rows_a_day: int, sheet_rows: int) -> None:
     count = _DAYS * rows_a_day
     seconds = np.arange(count) * (86400 // rows_a_day)
     moments = np.datetime64("2023-01-01T00:00:00") + seconds
-    stamps = np.char.replace(moments.astype(str), "T", " ").tolist()
+    timestamps = np.char.replace(moments.astype(str), "T", " ").tolist()
     values = np.random.default_rng(1).normal(40 + np.arange(_CHANNELS), 2, (count, _CHANNELS)).round(3)
     cells = [",".join(map(str, row)) for row in values.tolist()]
     headings = ["time", *(f"{name} [degC]" for name in _NAMES)]
-    lines = [f"{stamp},{row}\n" for stamp, row in zip(stamps, cells, strict=True)]
+    lines = [f"{timestamp},{row}\n" for timestamp, row in zip(timestamps, cells, strict=True)]
     (folder / "log.csv").write_text("".join([",".join(headings), "\n", *lines]), "utf-8")
     for day in range(_DAYS):
         own = lines[day * rows_a_day : (day + 1) * rows_a_day]
         (folder / f"day{day:03}.csv").write_text("".join([",".join(headings), "\n", *own]), "utf-8")
     with (folder / "long.csv").open("w", encoding="utf-8") as file:
         file.write("time,sensor,value [degC]\n")
-        for stamp, row in zip(stamps, cells, strict=True):
-            file.writelines(f"{stamp},{name},{value}\n" for name, value in zip(_NAMES, row.split(","), strict=True))
+        for timestamp, row in zip(timestamps, cells, strict=True):
+            file.writelines(f"{timestamp},{name},{value}\n" for name, value in zip(_NAMES, row.split(","), strict=True))
     top = _LVM.format(units="|".join(["degC"] * _CHANNELS), names="|".join(_NAMES)).replace("|", "\t")
     body = "".join(f"{second},{row}\n" for second, row in zip(seconds.tolist(), cells, strict=True))
     (folder / "log.lvm").write_text(top + body.replace(",", "\t"), "utf-8")
@@ -67,7 +67,7 @@ def write_logs(folder: Path, rows_a_day: int, sheet_rows: int) -> None:
         page = book.add_worksheet()
         page.write_row(0, 0, headings)
         for n, row in enumerate(values[:sheet_rows].tolist()):
-            page.write_row(n + 1, 0, [datetime.fromisoformat(stamps[n]), *row])
+            page.write_row(n + 1, 0, [datetime.fromisoformat(timestamps[n]), *row])
 
 
 def _seconds(folder: Path, *command: object) -> float:

@@ -37,10 +37,12 @@ def write_log(file: Path, openings: Sequence[Opening], period: float, interval: 
     noise = np.random.default_rng(1).normal(0.0, 0.02, (4, rows))
     flow = drawn["q_tap"][at] * 60e3 * (1 + noise[3] / 10)
     columns = [10 + noise[0], drawn["t_hot"][at] + noise[1], flow, 60 + noise[2]]
-    stamps = np.datetime_as_string(np.datetime64("2026-01-05T00:00:00") + t.astype("timedelta64[s]"))
+    timestamps = np.datetime_as_string(np.datetime64("2026-01-05T00:00:00") + t.astype("timedelta64[s]"))
     with file.open("w") as log:
         log.write("time,t_cold [degC],t_hot [degC],q_tap [l/min],t_store [degC]\n")
-        log.writelines("{}Z,{:.3f},{:.3f},{:.3f},{:.3f}\n".format(*row) for row in zip(stamps, *columns, strict=True))
+        log.writelines(
+            "{}Z,{:.3f},{:.3f},{:.3f},{:.3f}\n".format(*row) for row in zip(timestamps, *columns, strict=True)
+        )
 
 
 def _cost(folder: Path, *arguments: str) -> Cost:

@@ -61,7 +61,7 @@ def resume_run(folder: PathLike, *, speed: float | None = None, yes: bool = Fals
 def _conduct(begin: Callable[[Launch], Run], how: Launch) -> StoredRun:
     with promising_results() as promise:
         companions: list[Companion] = [promise, lambda run: PlainLines(run).showing()]
-        how = replace(how, attended=at_terminal(), tell=say, companions=companions)
+        how = replace(how, attended=at_terminal(), show=say, companions=companions)
         if _loop_is_running():
             run = _on_a_thread(begin, how)
         else:

@@ -48,7 +48,7 @@ def conduct(begin: Callable[[Launch], Run], launch: Launch, *, plain: bool) -> N
         companions = [*launch.companions, promise, showing]
         try:
             with progress.showing("Preparing the run") as end_progress:
-                run = begin(replace(launch, attended=attended, tell=say, confirm=_confirm, companions=companions))
+                run = begin(replace(launch, attended=attended, show=say, confirm=_confirm, companions=companions))
         except BaseException:
             for begun in runs:
                 shout_if_unsafe(begun.rig.outputs.unsafe)

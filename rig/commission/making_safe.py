@@ -11,7 +11,7 @@ from rig.record.signals import KEYS
 from rig.runs.site import Launch, site
 from rig.safety import addresses, locks, rig_record, settling
 from rig.safety.addresses import Addresses
-from rig.safety.eviction import Eviction, Tell, seizing_rig
+from rig.safety.eviction import Eviction, Show, seizing_rig
 from rig.safety.locks import Hold
 from rig.safety.rig_record import Owed
 from rig.safety.securing import Securing
@@ -27,24 +27,24 @@ def make_safe(rig: Rig, launch: Launch, listener: Listener, *, now: bool) -> dic
     places = addresses.of_outputs(rig.document)
     rig_record.withdraw_permits(places, rig.file)  # This comes first, because the power may fail during the run-on.
     if any(_comes_first(owed, rig) for owed in rig_record.all_owed()):
-        Eviction("rig safe", launch.tell, now=now).clear(places)
+        Eviction("rig safe", launch.show, now=now).clear(places)
         for owed in rig_record.all_owed():
             if _comes_first(owed, rig):
-                _settle(owed, launch.tell, now)
+                _settle(owed, launch.show, now)
     unsafe = _beside_readers(rig, places, launch, listener, now)
     others = [owed for owed in rig_record.owed_at(places, rig.file) if not owed.is_met_by(rig)]
     for owed in others:
-        unsafe |= _settle(owed, launch.tell, now)
-    _keep_trying(places, rig.file, launch.tell)
+        unsafe |= _settle(owed, launch.show, now)
+    _keep_trying(places, rig.file, launch.show)
     return unsafe
 
 
-def settle_by_file(rig_file: Path, tell: Tell, *, now: bool) -> dict[str, str]:
+def settle_by_file(rig_file: Path, show: Show, *, now: bool) -> dict[str, str]:
     """Runs the recorded stop sequences of a rig file that is gone, or that no longer has outputs."""
     unsafe: dict[str, str] = {}
     for owed in rig_record.owed_at({}, rig_file):
-        unsafe |= _settle(owed, tell, now)
-    _keep_trying({}, rig_file, tell)
+        unsafe |= _settle(owed, show, now)
+    _keep_trying({}, rig_file, show)
     return unsafe
 
 
@@ -58,20 +58,20 @@ def _comes_first(owed: Owed, rig: Rig) -> bool:
     return owed.is_at(addresses.of_outputs(rig.document)) and not owed.is_met_by(rig)
 
 
-def _settle(owed: Owed, tell: Tell, now: bool) -> dict[str, str]:
+def _settle(owed: Owed, show: Show, now: bool) -> dict[str, str]:
     try:
-        unsafe = settling.settle(owed, tell, purpose="safe", once=True, now=now)
+        unsafe = settling.settle(owed, show, purpose="safe", once=True, now=now)
     except BadInput as error:
         return {str(owed): str(error)}
     if not unsafe:
-        settling.tell_result(owed, unsafe, tell)
+        settling.show_result(owed, unsafe, show)
     return unsafe
 
 
-def _keep_trying(places: Addresses, rig_file: Path, tell: Tell) -> None:
+def _keep_trying(places: Addresses, rig_file: Path, show: Show) -> None:
     for owed in rig_record.owed_at(places, rig_file):
         settling.start_retrying(owed)
-        tell(f"{owed}: {settling.remedy(owed)}")
+        show(f"{owed}: {settling.remedy(owed)}")
 
 
 def _beside_readers(rig: Rig, places: Addresses, launch: Launch, listener: Listener, now: bool) -> dict[str, str]:
@@ -92,7 +92,7 @@ def _beside_readers(rig: Rig, places: Addresses, launch: Launch, listener: Liste
 def _seize_and_stop(
     rig: Rig, places: Addresses, launch: Launch, listener: Listener, now: bool, *, readers_too: bool
 ) -> dict[str, str]:
-    with seizing_rig(places, launch.tell, now=now, readers_too=readers_too) as hold:
+    with seizing_rig(places, launch.show, now=now, readers_too=readers_too) as hold:
         rig_record.withdraw_permits(places, rig.file)  # a run that was just starting may have written one since
         unsafe = _stop_sequence(rig, launch, listener, hold, now)
         if not unsafe:

@@ -38,7 +38,7 @@ def _scans_are_lost(run: Run) -> bool:
 
 def _report(run: Run) -> Results | None:
     from rig.console import summary
-    from rig.results.report_process import report_apart
+    from rig.results.report_process import report_in_own_process
 
     if not _scans_are_lost(run) and (run.folder / schema.FILE).is_file():
         stored = "The readings are stored. "
@@ -52,7 +52,7 @@ def _report(run: Run) -> Results | None:
                 evaluation = report(run.folder)
             else:
                 # Another process writes it, so that a recorder's memory stays small.
-                evaluation = report_apart(run.folder)
+                evaluation = report_in_own_process(run.folder)
     except BadInput as error:
         say(f"{stored}There is no report: {error}", error=True)
         return None

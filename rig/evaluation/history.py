@@ -16,7 +16,7 @@ from rig.evaluation.on_change import is_empty, writes_on_change, written_on_chan
 from rig.evaluation.report import trend
 from rig.ground.units import Array
 from rig.storage.reader import RunFile
-from rig.tables.stamps import offsets
+from rig.tables.timestamps import offsets
 from rig.verdict.blocks import Chart, Span
 
 _Times = TypeVar("_Times", float, Array)

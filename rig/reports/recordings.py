@@ -16,7 +16,7 @@ from rig.reports.days import FULL_COVERAGE
 from rig.storage.days import coverage
 from rig.storage.reader import RunFile
 from rig.storage.totals import Used, used_in
-from rig.tables.stamps import offsets
+from rig.tables.timestamps import offsets
 from rig.verdict.blocks import Block, Cell, Chart, Line, Paragraph, Section, Table
 from rig.verdict.results import Point, Results, Value
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from rig.results.evaluation import Evaluation
 
 
-def report_apart(folder: Path) -> Evaluation:
+def report_in_own_process(folder: Path) -> Evaluation:
     """Returns and raises what `report` does."""
     if "matplotlib" not in sys.modules:  # once it is loaded, another process saves no memory
         command = [sys.executable, "-P", "-m", __name__, str(folder)]

@@ -12,7 +12,7 @@ from rig.ground.shell import quoted
 from rig.record.wording.guard import SAFE_BY_HAND, TRIP_RESET
 from rig.safety import addresses, locks, rig_record, settling
 from rig.safety.addresses import Addresses
-from rig.safety.eviction import Tell
+from rig.safety.eviction import Show
 from rig.safety.latch import Latch
 from rig.safety.rig_record import Owed
 from rig.storage import run_lock, schema
@@ -37,7 +37,7 @@ def _rig_of(target: Path) -> tuple[Path | None, Addresses]:
         return target, {}
 
 
-def reset(target: Path, tell: Tell) -> str:
+def reset(target: Path, show: Show) -> str:
     """Clears the trip of a rig file or a run, wherever it is stored. Returns what it was, or nothing."""
     if not target.exists():
         raise BadInput(f"{target} does not exist; give the rig file, or the folder of the run that tripped")
@@ -47,7 +47,7 @@ def reset(target: Path, tell: Tell) -> str:
     runs = [Path(trip.run) for trip in trips if trip.run]
     if _is_a_run(target):
         runs.insert(0, target if target.is_dir() else target.parent)
-    reasons = [_reset_run(folder, tell) for folder in dict.fromkeys(runs)]
+    reasons = [_reset_run(folder, show) for folder in dict.fromkeys(runs)]
     reasons += [trip.reason for trip in trips]
     reason = next(filter(None, reasons), "")
     if rig_file and latch and reason:
@@ -58,17 +58,17 @@ def reset(target: Path, tell: Tell) -> str:
         except OSError as error:
             raise BadInput(f"the trip cannot be cleared ({error}); check that file's permissions") from None
     if rig_file:
-        _warn_of_outputs(rig_file, places, tell)
+        _warn_of_outputs(rig_file, places, show)
     return reason
 
 
-def _warn_of_outputs(rig_file: Path, places: Addresses, tell: Tell) -> None:
+def _warn_of_outputs(rig_file: Path, places: Addresses, show: Show) -> None:
     for owed in rig_record.owed_at(places, rig_file):
         if not owed.is_with_its_owner:
-            tell(f"Warning: {owed} has left outputs that may be on; run `rig safe {quoted(rig_file)}`.")
+            show(f"Warning: {owed} has left outputs that may be on; run `rig safe {quoted(rig_file)}`.")
 
 
-def _reset_run(folder: Path, tell: Tell) -> str:
+def _reset_run(folder: Path, show: Show) -> str:
     reason = None
     with contextlib.suppress(BadInput), RunFile(folder) as run:  # it may have been moved since
         reason = run.state.tripped
@@ -77,7 +77,7 @@ def _reset_run(folder: Path, tell: Tell) -> str:
     if run_lock.is_running(folder) or all(os.access(each, os.W_OK) for each in (folder, folder / schema.FILE)):
         add_event(folder, "interlock", TRIP_RESET(), lambda state: replace(state, tripped=None))
     else:
-        tell(f"{folder} is another account's, so it keeps its trip. To resume it, that account must reset it too.")
+        show(f"{folder} is another account's, so it keeps its trip. To resume it, that account must reset it too.")
     return reason
 
 

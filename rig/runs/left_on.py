@@ -14,7 +14,7 @@ from rig.ground.errors import BadInput
 from rig.record.state import RunState
 from rig.runs.assembly import folder_id
 from rig.safety import addresses, locks, rig_record, settling
-from rig.safety.eviction import Tell
+from rig.safety.eviction import Show
 from rig.safety.guard.plan import StopPlan
 from rig.safety.rig_record import Owed
 from rig.storage import run_lock, schema
@@ -67,7 +67,7 @@ def unknown_rig(folder: Path) -> str:
     return f"{folder}: its rig is not known, so its OUTPUTS MAY NOT BE SAFE; run `rig safe` with its rig file"
 
 
-def secure_run(folder: Path, tell: Tell) -> None:
+def secure_run(folder: Path, show: Show) -> None:
     """Makes the rig of a run safe, unless it is known to be."""
     if not (folder / schema.FILE).exists() or run_lock.is_running(folder):
         return
@@ -76,9 +76,9 @@ def secure_run(folder: Path, tell: Tell) -> None:
             found = _owed_by(run)
     except DAMAGE:
         if not (found := owed_by_damaged_run(folder)):
-            tell(unknown_rig(folder))
+            show(unknown_rig(folder))
     for owed in found:
-        secure(owed, tell)
+        secure(owed, show)
 
 
 def _owed_by(run: RunFile) -> list[Owed]:
@@ -91,20 +91,20 @@ def _owed_by(run: RunFile) -> list[Owed]:
     return []
 
 
-def secure(owed: Owed, tell: Tell, *, now: bool = False) -> bool:
+def secure(owed: Owed, show: Show, *, now: bool = False) -> bool:
     """Runs the stop sequence, and has a guard try again if it fails. Returns False if an output may still be on."""
     try:
-        unsafe = settling.settle(owed, tell, now=now)
+        unsafe = settling.settle(owed, show, now=now)
     except settling.CannotSettle as error:
-        tell(str(error))
+        show(str(error))
         return False
     except locks.RigInUse as busy:
-        tell(f"{owed}: its rig is left to {busy.holder}.")
+        show(f"{owed}: its rig is left to {busy.holder}.")
         if owed.is_open and busy.holder.identity != owed.owner:
             settling.start_retrying(owed)
         return True
-    settling.tell_result(owed, unsafe, tell)
+    settling.show_result(owed, unsafe, show)
     if unsafe:
         settling.keep_trying(owed)
-        tell(settling.remedy(owed))
+        show(settling.remedy(owed))
     return not unsafe

@@ -196,7 +196,7 @@ class Reloader:
         for listener in self._rig.on_reload:
             listener()
         for event in events:
-            log.tell(event)
+            log.pass_on(event)
         for warning in warnings:
             log.event("setup", as_message(warning), "warning")
         self._rig.watch_alarms()

@@ -45,7 +45,7 @@ def resume(folder: Path, launch: Launch) -> Run:
         return _resume(folder, replace(launch, companions=[note, *launch.companions]))
     except Exception as error:
         if not (begun or isinstance(error, locks.RigInUse)):
-            left_on.secure_run(folder.parent if folder.is_file() else folder, launch.tell)
+            left_on.secure_run(folder.parent if folder.is_file() else folder, launch.show)
         raise
 
 
@@ -55,7 +55,7 @@ def _resume(folder: Path, launch: Launch) -> Run:
         if stored.state.used_real_rig:
             _refuse_if_live_elsewhere(stored, launch)
             places = addresses.of_outputs(stored_files.unpack(stored, "rig"))
-            Eviction("rig resume", launch.tell).wait_for_guard(places)
+            Eviction("rig resume", launch.show).wait_for_guard(places)
     with run_lock.holding_run(folder), RunFile(folder) as stored:
         setup = _stored_setup(stored, launch)
         launch = replace(launch, simulate=setup.state.simulated)

@@ -37,7 +37,7 @@ class Launch:
     companions: Sequence[Companion] = field(default_factory=tuple)
     notify: bool = False  # send notices from a simulated run too
     redo: Redo | None = None
-    tell: Callable[[str], None] = lambda text: None  # says what is being waited for, before there is a log
+    show: Callable[[str], None] = lambda text: None  # says what is being waited for, before there is a log
     confirm: Callable[[str], bool] = lambda question: False  # asks a person, before there is a log
 
 
@@ -109,7 +109,7 @@ def site(
     clock = SimulatedClock(start or given, launch.speed) if launch.simulate else Clock()
     with contextlib.ExitStack() as stack:
         if not (launch.simulate or hold):
-            hold = stack.enter_context(taking_rig(addresses.of_rig(rig), purpose, launch.tell))
+            hold = stack.enter_context(taking_rig(addresses.of_rig(rig), purpose, launch.show))
         trace = None
         if launch.trace:
             from rig.acquisition.trace import TraceFile
@@ -148,8 +148,8 @@ def settle_other_outputs(rig: Rig, launch: Launch) -> None:
     places = addresses.of_rig(rig).keys() - addresses.only_read(rig)  # a run on a serial line keeps the guard off it
     for owed in rig_record.all_owed():
         if owed.is_at(places) and not owed.is_met_by(rig):
-            if unsafe := settling.settle(owed, launch.tell, once=True):
+            if unsafe := settling.settle(owed, launch.show, once=True):
                 settling.start_retrying(owed)
                 problems = "; ".join(f"{name} ({problem})" for name, problem in unsafe.items())
                 raise Aborted(f"{owed} has left outputs that cannot be made safe: {problems}. {settling.remedy(owed)}")
-            settling.tell_result(owed, unsafe, launch.tell)
+            settling.show_result(owed, unsafe, launch.show)

@@ -16,7 +16,7 @@ from rig.safety import locks, rig_record, shared_folder
 from rig.safety.addresses import Addresses
 from rig.safety.locks import Hold, Holder, RigInUse
 
-Tell = Callable[[str], None]
+Show = Callable[[str], None]
 _ANSWER_WITHIN = 5.0  # s
 _ANSWER_NOW_WITHIN = 2.0  # s
 _LET_GO_WITHIN = 60.0  # s for a holder that answers, when the waits are skipped
@@ -27,9 +27,9 @@ _NOTE_WITHIN = 1.0  # s from taking a lock to leaving the note
 
 
 class Eviction:
-    def __init__(self, by: str, tell: Tell, *, now: bool = False) -> None:
+    def __init__(self, by: str, show: Show, *, now: bool = False) -> None:
         self._by = by
-        self._tell = tell
+        self._show = show
         self._now = now
         self._patience = _ANSWER_NOW_WITHIN if now else _ANSWER_WITHIN
 
@@ -38,9 +38,9 @@ class Eviction:
         if not holder.pid:
             return _wait_for_release(holder, _NOTE_WITHIN)
         if holder.is_guard:
-            self._tell(f"Waiting for {holder}, which is making the rig safe.")
+            self._show(f"Waiting for {holder}, which is making the rig safe.")
         else:
-            self._tell(f"Stopping {holder}; waiting for its stop sequence.")
+            self._show(f"Stopping {holder}; waiting for its stop sequence.")
         deadline = math.inf
         if self._now:
             deadline = time.monotonic() + _LET_GO_WITHIN
@@ -51,7 +51,7 @@ class Eviction:
             return True
         if not _kill(holder):
             return not self._now and _wait_for_release(holder, _GUARD_ACTS_WITHIN)
-        self._tell(f"It did not answer, so process {holder.pid} has been ended.")
+        self._show(f"It did not answer, so process {holder.pid} has been ended.")
         return _wait_for_release(holder, _DEAD_WITHIN)
 
     def _answers(self, holder: Holder) -> bool:
@@ -118,21 +118,21 @@ def _kill(holder: Holder) -> bool:
     return False
 
 
-def stop_users_of(rig_file: Path, tell: Tell, *, now: bool) -> None:
+def stop_users_of(rig_file: Path, show: Show, *, now: bool) -> None:
     """Stops every command that began with this rig file.
 
     `rig safe` calls this before it reads the file, which may have been edited or deleted since.
     """
     rig_record.withdraw_permits((), rig_file)
     with contextlib.suppress(OSError):  # `seizing_rig` tells of trouble with the locks
-        if stuck := Eviction("rig safe", tell, now=now).clear(locks.taken_with(rig_file)):
-            tell(f"Warning: {stuck} began with this rig file, and cannot be ended.")
+        if stuck := Eviction("rig safe", show, now=now).clear(locks.taken_with(rig_file)):
+            show(f"Warning: {stuck} began with this rig file, and cannot be ended.")
 
 
 @contextlib.contextmanager
-def taking_rig(addresses: Addresses, purpose: str, tell: Tell) -> Iterator[Hold]:
+def taking_rig(addresses: Addresses, purpose: str, show: Show) -> Iterator[Hold]:
     """Locks a rig for a command. It waits only for a guard that keeps trying, until that one's attempt is over."""
-    eviction = Eviction(f"rig {purpose}", tell)
+    eviction = Eviction(f"rig {purpose}", show)
     with contextlib.ExitStack() as stack:
         while True:
             try:
@@ -149,18 +149,18 @@ def taking_rig(addresses: Addresses, purpose: str, tell: Tell) -> Iterator[Hold]
 
 
 @contextlib.contextmanager
-def seizing_rig(addresses: Addresses, tell: Tell, *, now: bool, readers_too: bool = False) -> Iterator[Hold]:
+def seizing_rig(addresses: Addresses, show: Show, *, now: bool, readers_too: bool = False) -> Iterator[Hold]:
     """Locks a rig for `rig safe`. Where the locks cannot be had, it goes on without them."""
-    eviction = Eviction("rig safe", tell, now=now)
+    eviction = Eviction("rig safe", show, now=now)
     with contextlib.ExitStack() as stack:
         hold = None
         try:
             while hold is None:
                 if stuck := eviction.clear(addresses, readers_too=readers_too):
-                    tell(f"Warning: {stuck} has the rig and cannot be ended. Writing the safe values all the same.")
+                    show(f"Warning: {stuck} has the rig and cannot be ended. Writing the safe values all the same.")
                     break
                 with contextlib.suppress(RigInUse):  # another process took the lock first
                     hold = stack.enter_context(locks.holding_outputs(addresses, "safe"))
         except OSError as error:
-            tell(f"Warning: the rig cannot be locked ({error}). Writing the safe values all the same.")
+            show(f"Warning: the rig cannot be locked ({error}). Writing the safe values all the same.")
         yield hold or stack.enter_context(Hold("safe"))

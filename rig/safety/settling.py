@@ -19,7 +19,7 @@ from rig.ground.shell import quoted
 from rig.record.message import Message
 from rig.record.wording.guard import MADE_SAFE_LATER
 from rig.safety import locks, rig_record, shared_folder
-from rig.safety.eviction import Eviction, Tell
+from rig.safety.eviction import Eviction, Show
 from rig.safety.rig_record import Owed
 from rig.safety.securing import Securing
 from rig.storage.amending import add_event
@@ -39,7 +39,7 @@ class CannotSettle(BadInput):
 
 
 def settle(
-    owed: Owed, tell: Tell, *, purpose: str = locks.GUARD, once: bool = False, now: bool = False
+    owed: Owed, show: Show, *, purpose: str = locks.GUARD, once: bool = False, now: bool = False
 ) -> dict[str, str]:
     """Returns the outputs that are not safe, and why. With `once`, a write that fails is not tried again.
 
@@ -50,11 +50,11 @@ def settle(
         rig = trying_for(rig, 0.0)
     was_stored = owed.is_open
     if purpose != locks.RETRY:
-        Eviction(purpose, tell, now=now).wait_for_guard(owed.addresses)
+        Eviction(purpose, show, now=now).wait_for_guard(owed.addresses)
     with locks.holding_outputs(owed.addresses, purpose) as hold:
         if was_stored and not owed.is_open:  # the guard has done it
             return {}
-        tell(f"{owed}: running the stop sequence of '{rig.name}'.")
+        show(f"{owed}: running the stop sequence of '{rig.name}'.")
         unsafe = _run_stop_sequence(owed, rig, hold, purpose, now)
         if not unsafe:
             close(owed)
@@ -63,13 +63,13 @@ def settle(
     return unsafe
 
 
-def stop_without_locks(owed: Owed, tell: Tell, *, now: bool) -> dict[str, str]:
+def stop_without_locks(owed: Owed, show: Show, *, now: bool) -> dict[str, str]:
     """Runs the stop sequence although a process that cannot be ended has the rig. Returns what is not safe.
 
     The outputs stay in the rig record, since that process may wake and set them again.
     """
     rig = _rig_of(owed)
-    tell(f"{owed}: running the stop sequence of '{rig.name}'.")
+    show(f"{owed}: running the stop sequence of '{rig.name}'.")
     with locks.Hold(locks.GUARD) as hold:
         return _run_stop_sequence(owed, rig, hold, locks.GUARD, now)
 
@@ -134,11 +134,11 @@ def note_in_run(owed: Owed, how: Message = _READ_BACK) -> None:
         add_event(Path(owed.run), "safe", how, lambda state: replace(state, unsafe={}, made_safe=when))
 
 
-def tell_result(owed: Owed, unsafe: Mapping[str, str], tell: Tell) -> None:
+def show_result(owed: Owed, unsafe: Mapping[str, str], show: Show) -> None:
     for name, problem in unsafe.items():
-        tell(f"{owed}: OUTPUT NOT SAFE: {name} ({problem}). Make the rig safe BY HAND now.")
+        show(f"{owed}: OUTPUT NOT SAFE: {name} ({problem}). Make the rig safe BY HAND now.")
     if not unsafe:
-        tell(f"{owed}: every output is safe.")
+        show(f"{owed}: every output is safe.")
 
 
 def remedy(owed: Owed) -> str:

@@ -30,9 +30,9 @@ class Log:
         event = Event(self.clock.now(), level, kind, message.with_sentence())
         if self.writer:
             self.writer.event(event)
-        self.tell(event)
+        self.pass_on(event)
 
-    def tell(self, event: Event) -> None:
+    def pass_on(self, event: Event) -> None:
         """Passes on an event that has been stored already."""
         for listener in self.listeners:
             listener(event)

@@ -18,7 +18,7 @@ from rig.record.wording import logs
 from rig.tables.cells import Cells, TableRow, Whole
 from rig.tables.numbers import is_number
 from rig.tables.options import MAX_COLUMNS, MAX_LINE, MAX_NULS, ReadOptions
-from rig.tables.stamps import kind_of
+from rig.tables.timestamps import kind_of
 
 _SPACES = " "
 _LINES_A_CELL = 10  # A quotation mark that is not closed within so many lines is an ordinary character.

@@ -11,7 +11,7 @@ from rig.documents import fields
 from rig.documents.fields import Options
 from rig.ground.errors import BadInput, suggest
 from rig.ground.units import Array
-from rig.tables import headings, long_table, stamps
+from rig.tables import headings, long_table, timestamps
 from rig.tables.cells import TableRow
 from rig.tables.headings import Column
 from rig.tables.numbers import REASONS
@@ -23,7 +23,7 @@ from rig.tables.timeline import find_time
 
 def _zone(name: str) -> str:
     try:
-        stamps.zone(name)
+        timestamps.zone(name)
     except BadInput:
         raise ValueError(f"'{name}' is not a time zone; write it like Europe/Stockholm or +01:00") from None
     return name
@@ -115,7 +115,7 @@ class LogFollower:
 
     def _refuse_several_sensors(self, time: Column, rows: list[TableRow]) -> None:
         for column, seen in self._sensors.items():
-            seen.update(cell(row, column).strip() for row in rows if stamps.kind_of(cell(row, time)))
+            seen.update(cell(row, column).strip() for row in rows if timestamps.kind_of(cell(row, time)))
             if len(seen - {""}) > 1:
                 problem = f"column '{column.name}' names several sensors, and such a file cannot be followed"
                 raise BadInput(f"{self._name}: {problem}; export a column for each sensor, or import the file later")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rig.tables import headings, stamps, unit_rows
+from rig.tables import headings, timestamps, unit_rows
 from rig.tables.cells import TableRow
 from rig.tables.headings import Column, bare_unit
 
@@ -30,11 +30,11 @@ def _label(row: TableRow) -> str:
 
 
 def _is_data(row: TableRow) -> bool:
-    return len(row.cells) > 1 and any(map(stamps.kind_of, row.cells[:2])) and not re.match(r"[^\W\d]", row.cells[0])
+    return len(row.cells) > 1 and any(map(timestamps.kind_of, row.cells[:2])) and not re.match(r"[^\W\d]", row.cells[0])
 
 
 def _columns(header: Sequence[TableRow], units: TableRow, data: TableRow) -> tuple[list[Column], TableRow] | None:
-    first = 1 + max(i for i, cell in enumerate(data.cells[:2]) if stamps.kind_of(cell))
+    first = 1 + max(i for i, cell in enumerate(data.cells[:2]) if timestamps.kind_of(cell))
     width = max(i for i, cell in enumerate(data.cells) if cell.strip()) + 1
 
     def labelled(pattern: re.Pattern[str]) -> list[TableRow]:

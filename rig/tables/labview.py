@@ -9,7 +9,7 @@ import numpy as np
 
 from rig.ground.errors import BadInput
 from rig.ground.units import Array
-from rig.tables import headings, stamps
+from rig.tables import headings, timestamps
 from rig.tables.cells import Cells, Mask, TableRow
 from rig.tables.delimited import Lines
 from rig.tables.numbers import MARKS, count_of, counts_of
@@ -200,13 +200,13 @@ def _channel_cells(row: TableRow) -> list[int]:
 
 
 def _wall(text: str) -> float | None:
-    stamp = stamps.parse(text)
-    if stamp is None:
+    timestamp = timestamps.parse(text)
+    if timestamp is None:
         return None
-    day = stamps.days(stamp.date).get("ymd")
+    day = timestamps.days(timestamp.date).get("ymd")
     if day is None:
         return None
-    return day * 86400 + (stamp.seconds or 0.0)
+    return day * 86400 + (timestamp.seconds or 0.0)
 
 
 def _unescape(text: str) -> str:

@@ -11,7 +11,7 @@ from rig.tables.cells import TableRow
 from rig.tables.headings import TIME, Column, bare_unit, known_unit
 from rig.tables.numbers import is_marker, is_number, with_unit
 from rig.tables.options import ReadOptions
-from rig.tables.stamps import kind_of
+from rig.tables.timestamps import kind_of
 from rig.tables.unit_rows import is_units
 
 HEAD_ROWS = 3000  # the headings must be among these

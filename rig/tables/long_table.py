@@ -12,7 +12,7 @@ import numpy as np
 from rig.ground.errors import BadInput
 from rig.ground.units import Array
 from rig.record.wording import logs
-from rig.tables import stamps, unit_rows
+from rig.tables import timestamps, unit_rows
 from rig.tables.cells import Cells
 from rig.tables.damage import Damage
 from rig.tables.delimited import Batch
@@ -58,7 +58,7 @@ def suspects(source: TableSource, times: Sequence[Column]) -> list[Column]:
     for column in possible:
         labels = list(map(str.strip, sample.texts(column.index)))
         distinct = set(labels) - {""}
-        if labels.count("") > 0.1 * len(labels) or all(map(is_marker, distinct)) or stamps.kind_of(labels[0]):
+        if labels.count("") > 0.1 * len(labels) or all(map(is_marker, distinct)) or timestamps.kind_of(labels[0]):
             continue
         if 2 * sum(is_number(text) or is_marker(text) for text in labels[:20]) >= len(labels[:20]):
             others = (counts_of(sample.column(other.index)) for other in columns if other != column)
@@ -211,7 +211,7 @@ class LongTable:
                 self.known += own.layout.columns
                 new_reader = SeriesReader(own, self._times, self.damage)
                 readers[label] = new_reader
-                if stamps.kind_of(new_reader.timeline.text(source.head[0])) == "clock":
+                if timestamps.kind_of(new_reader.timeline.text(source.head[0])) == "clock":
                     new_reader.timeline.seconds(source.first[:1].cells())  # all count from the file's first row
                 channels += new_reader.channels
             if (reader := readers.get(label)) and all(column.unit_text for column in reader.channels):

@@ -16,7 +16,7 @@ from rig.ground.errors import BadInput
 from rig.record.message import Message
 from rig.record.wording import logs
 from rig.storage.reader import RunFile
-from rig.tables import layout, long_table, stamps, tdms
+from rig.tables import layout, long_table, tdms, timestamps
 from rig.tables.delimited import Batch
 from rig.tables.headings import Column
 from rig.tables.numbers import MARKED, REASONS
@@ -175,7 +175,7 @@ class LogFiles:
 
     def _new_log(self, path: Path, title: str, columns: list[Column], row: str) -> SpooledLog:
         """Return an empty log. `row` is the word that messages use for one of its rows."""
-        zone = stamps.zone_name(stamps.zone(self._options.timezone or None))
+        zone = timestamps.zone_name(timestamps.zone(self._options.timezone or None))
         return SpooledLog(self._spool, [str(path)], title, columns, zone, self._spool.first_line(f"{path}: {row}"))
 
     def _finish(self, reader: SeriesReader, log: SpooledLog) -> None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from rig.record.message import Wording
 from rig.record.wording import logs
-from rig.tables import layout, stamps, unit_rows
+from rig.tables import layout, timestamps, unit_rows
 from rig.tables.cells import TableRow
 from rig.tables.headings import Column, bare_unit, known_unit, looks_like_unit, with_fallback_unit
 from rig.tables.numbers import count_of, is_marker, is_number, with_unit
@@ -80,7 +80,7 @@ class Columns:
             return "a time; the scan's is used"
         if not has_unit and self._counts_rows(column, cells):
             return "the logger's own bookkeeping"
-        if cells and (all(map(stamps.kind_of, cells)) or (not has_unit and _counts_time(column, cells))):
+        if cells and (all(map(timestamps.kind_of, cells)) or (not has_unit and _counts_time(column, cells))):
             if column.name == self._time.name:
                 column = replace(column, name=f"{column.name} (column {column.index + 1})")
             self._warn(logs.SECOND_TIME, column, time=self._time.name)

@@ -13,7 +13,7 @@ from rig.ground.errors import BadInput
 from rig.ground.units import Array
 from rig.record.message import Message
 from rig.record.wording import logs
-from rig.tables import headings, layout, stamps
+from rig.tables import headings, layout, timestamps
 from rig.tables.headings import Column
 from rig.tables.numbers import MARKED, NumberReader
 from rig.tables.options import ReadOptions
@@ -140,7 +140,7 @@ class TdmsReader:
             return clock.start
         if self.options.start is None:
             raise BadInput(f"{self.path}: its times have no date; say when it began, like --start 2024-03-14T10:00")
-        return stamps.start_utc(self.options.start, stamps.zone(self.options.timezone or None))
+        return timestamps.start_utc(self.options.start, timestamps.zone(self.options.timezone or None))
 
     def _blocks(self, channels: list[Any], times: Any, count: int, clock: _Clock, origin: float) -> Iterator[ScanBlock]:
         numbers = NumberReader(str(self.path), self.options, "", ())

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from rig.ground.errors import BadInput
-from rig.tables import stamps
+from rig.tables import timestamps
 from rig.tables.cells import Cells
 from rig.tables.delimited import Batch
 
@@ -27,7 +27,7 @@ class TimeFormat:
                     f"--time-format {pattern}: it has no year; say when the log began, like --start 2024-03-14"
                 )
             self._pattern += " %Y"
-            self._year = f" {stamps.start(start)[0].date[:4]}"
+            self._year = f" {timestamps.start(start)[0].date[:4]}"
 
     def convert(self, batch: Batch) -> Cells:
         cells = batch.cells()
@@ -44,7 +44,7 @@ class TimeFormat:
             else:
                 columns[j][fits] = ""
             # A timestamp that does not fit must not be read in some other way.
-            columns[j][~fits] = [f"?{text}" if stamps.kind_of(text) else text for text in columns[j][~fits]]
+            columns[j][~fits] = [f"?{text}" if timestamps.kind_of(text) else text for text in columns[j][~fits]]
         return replace(cells, columns=columns)
 
     def _find(self, sample: Cells) -> range | None:

@@ -14,14 +14,14 @@ from rig.ground.errors import BadInput
 from rig.ground.units import Array
 from rig.record.message import Message
 from rig.record.wording import logs
-from rig.tables import stamps
+from rig.tables import timestamps
 from rig.tables.cells import Cells, TableRow, Whole
 from rig.tables.headings import Column
 from rig.tables.layout import names_time
 from rig.tables.numbers import Ambiguous, count_of, counts_of, is_number
 from rig.tables.source import TableSource, cell
-from rig.tables.stamps import QUARTER_HOUR, SPREADSHEET_1970, Stamp
 from rig.tables.time_format import TimeFormat
+from rig.tables.timestamps import QUARTER_HOUR, SPREADSHEET_1970, Timestamp
 
 _DAY = 86400
 _LATEST = 7.3e9  # the year 2200
@@ -43,7 +43,7 @@ def find_time(source: TableSource) -> list[Column]:
     if isinstance(source.rewriter, TimeFormat) and not source.rewriter.places:
         return []
     found = _whole_seconds(source.columns, source.head[:20])
-    if not found or not any(stamps.kind_of(cell(row, found[-1])) for row in source.head[:20]):
+    if not found or not any(timestamps.kind_of(cell(row, found[-1])) for row in source.head[:20]):
         return found
     return found + [column for column in source.columns if _holds_fractions(column, found[-1], source.head)][:1]
 
@@ -57,8 +57,10 @@ def _holds_fractions(column: Column, clock: Column, sample: Sequence[TableRow]) 
     size = _fraction_size(column)
     if not size or column.unit_text.lower() not in ("", "s", "-", *_FRACTIONS) or column == clock:
         return False
-    counts = [count_of(cell(row, column)) for row in sample if stamps.kind_of(cell(row, clock))]
-    whole = not any((stamp := stamps.parse(cell(row, clock))) and (stamp.seconds or 0) % 1 for row in sample)
+    counts = [count_of(cell(row, column)) for row in sample if timestamps.kind_of(cell(row, clock))]
+    whole = not any(
+        (timestamp := timestamps.parse(cell(row, clock))) and (timestamp.seconds or 0) % 1 for row in sample
+    )
     parts = [count for count in counts if 0 <= count * size < 1]
     # `Time [ms]` may as well be the time since the start, which never begins again.
     begins_again = not names_time(column) or any(later < earlier for earlier, later in pairwise(parts))
@@ -68,7 +70,7 @@ def _holds_fractions(column: Column, clock: Column, sample: Sequence[TableRow]) 
 def _whole_seconds(columns: Sequence[Column], sample: Sequence[TableRow]) -> list[Column]:
     worded = {column for column in columns if not all(is_number(cell(row, column)) for row in sample[:2])}
     columns = [column for column in columns if names_time(column) or column.name.lower() == "t" or column in worded]
-    kinds = {column: {stamps.kind_of(cell(row, column)) for row in sample} for column in columns}
+    kinds = {column: {timestamps.kind_of(cell(row, column)) for row in sample} for column in columns}
     ranked = sorted(columns, key=lambda column: not names_time(column))
 
     def holding(kind: str) -> list[Column]:
@@ -81,7 +83,7 @@ def _whole_seconds(columns: Sequence[Column], sample: Sequence[TableRow]) -> lis
         usable = [c for c in named if any(is_number(cell(r, c)) or "clock" in kinds[c] for r in sample)]
         unnamed = [column for column in holding("clock") if not column.heading]
         return (usable or elapsed or unnamed)[:1]
-    if any((stamp := stamps.parse(cell(row, dates[0]))) and stamp.seconds for row in sample):
+    if any((timestamp := timestamps.parse(cell(row, dates[0]))) and timestamp.seconds for row in sample):
         return dates[:1]
     clocks = holding("clock") or [column for column in named if column != dates[0] and not column.unit]
     return [dates[0], *clocks[:1]]
@@ -106,8 +108,8 @@ class Timeline:
         self._chosen = source.options.timezone or None
         if stated and not self._chosen:
             self._chosen = stated[0]
-        self._zone = stamps.zone(self._chosen)
-        self.zone_name = stamps.zone_name(self._zone)
+        self._zone = timestamps.zone(self._chosen)
+        self.zone_name = timestamps.zone_name(self._zone)
         self._days: dict[str, int] = {}
         self._latest = np.full(2, np.nan)  # the UTC of the last two rows
         self._clock = math.nan  # of the last row, in a log without dates
@@ -115,8 +117,8 @@ class Timeline:
         self._first_clock: float | None = None
         self._folded = False  # the repeated hour has come twice
         self.warnings: list[Message] = []
-        sample = [(stamp, row.line) for row in source.head[:50] if (stamp := stamps.parse(self.text(row)))]
-        self._dated = [(stamp, line) for stamp, line in sample if stamp.date]
+        sample = [(timestamp, row.line) for row in source.head[:50] if (timestamp := timestamps.parse(self.text(row)))]
+        self._dated = [(timestamp, line) for timestamp, line in sample if timestamp.date]
         self.orders = self._likely_orders(heading)
         self.counted = len(columns) == 1 and not sample
         self._scale = 1.0
@@ -127,7 +129,7 @@ class Timeline:
         self.backwards = bool(np.sign(np.diff(walls)).sum() < 0)  # the newest row comes first
 
     def text(self, row: TableRow) -> str:
-        return _stamp_text(*(cell(row, column) for column in self.columns))
+        return _timestamp_text(*(cell(row, column) for column in self.columns))
 
     def seconds(self, cells: Cells) -> Array:
         """Return NaN for a row that has no time."""
@@ -148,33 +150,33 @@ class Timeline:
         decimals = 9 if self._counts_from == "start" else 6
         return np.round(t, decimals)
 
-    def _stamps(self, cells: Cells) -> tuple[list[int], list[Stamp | None], Array]:
+    def _timestamps(self, cells: Cells) -> tuple[list[int], list[Timestamp | None], Array]:
         """Return the first row of each run, its timestamp, and the seconds from it to each row of the run."""
         texts = [cells.texts(column.index) for column in self.columns]
-        starts, seconds = stamps.runs(*map(tuple, texts))
-        parsed = [stamps.parse(_stamp_text(*(each[i] for each in texts))) for i in starts]
+        starts, seconds = timestamps.runs(*map(tuple, texts))
+        parsed = [timestamps.parse(_timestamp_text(*(each[i] for each in texts))) for i in starts]
         return starts, parsed, seconds - np.repeat(seconds[starts], np.diff([*starts, len(cells)]))
 
     def _walls(self, cells: Cells) -> Array:
         """Return the seconds since 1970 that the rows' clocks show, and the offsets from UTC that they state."""
-        starts, parsed, later = self._stamps(cells)
+        starts, parsed, later = self._timestamps(cells)
         firsts = np.full((len(starts), 2), np.nan)
-        for n, (stamp, line) in enumerate(zip(parsed, cells.lines[starts].tolist(), strict=True)):
+        for n, (timestamp, line) in enumerate(zip(parsed, cells.lines[starts].tolist(), strict=True)):
             with suppress(*[_WrongOrder] * self._source.live):
-                if stamp and bool(stamp.date) == bool(self._dated):
-                    if stamp.date:
-                        day = self._day(stamp.date, line)
+                if timestamp and bool(timestamp.date) == bool(self._dated):
+                    if timestamp.date:
+                        day = self._day(timestamp.date, line)
                     else:
                         day = 0
-                    offset = math.nan if stamp.offset is None else stamp.offset
-                    firsts[n] = day * _DAY + (stamp.seconds or 0.0), offset
+                    offset = math.nan if timestamp.offset is None else timestamp.offset
+                    firsts[n] = day * _DAY + (timestamp.seconds or 0.0), offset
         found = np.repeat(firsts, np.diff([*starts, len(cells)]), axis=0).T
         found[0] += later
         return found
 
     def _since_origin(self, walls: Array, offsets: Array, lines: Whole) -> Array:
         if self._counts_from == "start":
-            self.origin = stamps.start_utc(self._start(lines[0]), self._zone)
+            self.origin = timestamps.start_utc(self._start(lines[0]), self._zone)
             return walls
         if self._counts_from == "unix":
             utc = walls
@@ -188,7 +190,7 @@ class Timeline:
             self.origin = float(math.floor(utc[0]))
             stated = float(offsets[0])
             if abs(stated) < _DAY and not self._chosen and stated not in _offsets(self._zone, walls[0] // QUARTER_HOUR):
-                self.zone_name = stamps.zone_name(timezone(timedelta(seconds=stated)))
+                self.zone_name = timestamps.zone_name(timezone(timedelta(seconds=stated)))
         return utc - self.origin
 
     def _utc(self, walls: Array, stated: Array, lines: Whole) -> Array:
@@ -205,10 +207,10 @@ class Timeline:
         if before == after:
             return wall - before
         if before < after:
-            shown = f"{stamps.moment(wall):%Y-%m-%d %H:%M}"
+            shown = f"{timestamps.moment(wall):%Y-%m-%d %H:%M}"
             problem = f"{shown} does not exist in {self._zone}, where the clocks went forward"
             remedy = "name the logger's zone with --timezone, or its offset if it keeps one all year: --timezone"
-            raise Ambiguous(f"{self._source.place(line)}: {problem}; {remedy} {stamps.offset_text(before)}")
+            raise Ambiguous(f"{self._source.place(line)}: {problem}; {remedy} {timestamps.offset_text(before)}")
         if not (self._folded or self.warnings):
             self.warnings = [logs.REPEATED_HOUR(self._source.name, line=line)]
         if self.backwards:
@@ -245,10 +247,10 @@ class Timeline:
         if self._first_clock is None:
             self._first_clock = clocks[0]
         seconds: Array = midnights * _DAY + clocks
-        start, day = stamps.start(self._start(lines[0]))
+        start, day = timestamps.start(self._start(lines[0]))
         if start.seconds is None:
             return self._utc(day * _DAY + seconds, np.full(len(clocks), np.nan), lines)
-        return seconds - self._first_clock + stamps.start_utc(self._start(lines[0]), self._zone)
+        return seconds - self._first_clock + timestamps.start_utc(self._start(lines[0]), self._zone)
 
     def _counting(self, first: str) -> tuple[float, str]:
         """Return the unit in seconds of a time column of plain numbers, and what they count from."""
@@ -272,11 +274,11 @@ class Timeline:
         if self._source.options.date_order:
             return {self._source.options.date_order}
         if found := re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", heading):
-            return {"".join(found.groups())} & set(stamps.ORDERS) or set(stamps.ORDERS)
+            return {"".join(found.groups())} & set(timestamps.ORDERS) or set(timestamps.ORDERS)
         first = ""
         if self._dated:
             first = self._dated[0][0].date
-        readings = stamps.days(first)
+        readings = timestamps.days(first)
         if "." in first and "dmy" in readings:
             # No country puts the month first between points, but some put the year first.
             if re.search(r"\d{4}", first):
@@ -285,15 +287,15 @@ class Timeline:
         # BenchLink's own name for a run holds its date month first, whatever the PC's settings.
         title = ",".join(self._source.layout.above[0].cells)
         if named := re.match(r"(?i)name:,data .*? (\d\d?/\d\d?/\d{4}) ", title):
-            day = stamps.days(named[1]).get("mdy")
+            day = timestamps.days(named[1]).get("mdy")
             if len(fitting := {order for order in readings if readings[order] == day}) == 1:
                 return fitting
-        return set(stamps.ORDERS)
+        return set(timestamps.ORDERS)
 
     def _day(self, date: str, line: int) -> int:
         if date in self._days:
             return self._days[date]
-        readings = stamps.days(date)
+        readings = timestamps.days(date)
 
         def meanings() -> set[int]:
             return {readings[order] for order in self.orders & set(readings)}
@@ -301,8 +303,13 @@ class Timeline:
         if len(meanings()) > 1:
             before = readings
             batches = (batch.cells() for batch in self._source.all_rows() if len(batch))
-            for stamp in (stamp for cells in batches for stamp in self._stamps(cells)[1] if stamp and stamp.date):
-                after = stamps.days(stamp.date)
+            for timestamp in (
+                timestamp
+                for cells in batches
+                for timestamp in self._timestamps(cells)[1]
+                if timestamp and timestamp.date
+            ):
+                after = timestamps.days(timestamp.date)
                 self.orders = self.orders & set(after) or self.orders
                 self.orders = self.orders - _leaping(before, after, self.orders)
                 before = after
@@ -316,7 +323,7 @@ class Timeline:
         self.orders &= set(readings)
         if len(meanings()) > 1:
             choices = [
-                f"--date-order {o} for {stamps.moment(readings[o] * _DAY):%d %B %Y}" for o in sorted(self.orders)
+                f"--date-order {o} for {timestamps.moment(readings[o] * _DAY):%d %B %Y}" for o in sorted(self.orders)
             ]
             problem = f"the date '{date}' can be read in more than one way"
             raise OrderUnknown(f"{place}: {problem}; add {', or '.join(choices)}")
@@ -332,7 +339,7 @@ def _leaping(before: dict[str, int], after: dict[str, int], orders: set[str]) ->
     return set()
 
 
-def _stamp_text(first: str, clock: str | None = None) -> str:
+def _timestamp_text(first: str, clock: str | None = None) -> str:
     if clock is None:
         return first
     return f"{re.sub(r'[ T]0?0:00(:00)?$', '', first.strip())} {clock.strip() or '?'}"
@@ -351,6 +358,6 @@ def _offset_all_day(zone: tzinfo, day: float) -> float:
 @lru_cache(maxsize=64)
 def _offsets(zone: tzinfo, quarter_hour: float) -> tuple[float, float]:
     """Return the zone's offsets at a local time, before and after a change. They differ only in that hour."""
-    local = stamps.moment(quarter_hour * QUARTER_HOUR).replace(tzinfo=zone)
+    local = timestamps.moment(quarter_hour * QUARTER_HOUR).replace(tzinfo=zone)
     before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
     return before.total_seconds(), after.total_seconds()

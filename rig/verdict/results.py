@@ -226,10 +226,12 @@ class Results:
         for reason, names in excused.items():
             self.warnings.append(with_advice("", f"{listed('Unresolved, and excused', names)}. {reason}"))
 
-    def to_json(self, procedure: str, simulated: bool, stamp: Callable[[float], str] | None = None) -> dict[str, Any]:
+    def to_json(
+        self, procedure: str, simulated: bool, timestamp: Callable[[float], str] | None = None
+    ) -> dict[str, Any]:
         def when(t: float | None) -> str | None:
-            if stamp and t is not None:
-                return stamp(t)
+            if timestamp and t is not None:
+                return timestamp(t)
             return None
 
         def point(each: Point) -> dict[str, Any]:
@@ -259,7 +261,7 @@ class Results:
         }
         if self.certificates:
             stored["certificates"] = [
-                {"name": each.name, "item": each.item, **each.results.to_json(procedure, simulated, stamp)}
+                {"name": each.name, "item": each.item, **each.results.to_json(procedure, simulated, timestamp)}
                 for each in self.certificates
             ]
         return stored

@@ -17,8 +17,8 @@ def evaluated(folder, job, data):
 
 
 def log(t, columns):
-    stamps = np.datetime64("2026-01-05T00:00:00") + t.astype("timedelta64[s]")
-    rows = zip(stamps, *(np.broadcast_to(each, t.shape) for each in columns.values()), strict=True)
+    timestamps = np.datetime64("2026-01-05T00:00:00") + t.astype("timedelta64[s]")
+    rows = zip(timestamps, *(np.broadcast_to(each, t.shape) for each in columns.values()), strict=True)
     return "\n".join([",".join(["time", *columns]), *(",".join(map(str, row)).replace("nan", "") for row in rows), ""])
 
 

@@ -52,7 +52,7 @@ def set_output(
     attending.let_enter_end(lambda: trial.end())
     try:
         with attending.printing() as listener:
-            trial.carry_out(Launch(simulate=simulate, trace=trace, tell=say), listener)
+            trial.carry_out(Launch(simulate=simulate, trace=trace, show=say), listener)
     finally:
         shout_if_unsafe(trial.unsafe)
     raise typer.Exit(3 if trial.unsafe else 0)
@@ -94,7 +94,7 @@ def safe(
         say(f"{rig_file} has no outputs.")
         return
     with attending.printing() as listener:
-        unsafe = make_safe(rig, Launch(simulate=simulate, trace=trace, tell=say), listener, now=now)
+        unsafe = make_safe(rig, Launch(simulate=simulate, trace=trace, show=say), listener, now=now)
     for fault in rig.document.faults:
         say(f"Error: {fault}", error=True)
     shout_if_unsafe(unsafe)

@@ -73,7 +73,7 @@ def trial(
         say("Warning: the rig has no interlock, so no reading can switch anything off.")
     try:
         with attending.printing() as listener:
-            guided.carry_out(Launch(simulate=simulate, trace=trace, tell=say), listener)
+            guided.carry_out(Launch(simulate=simulate, trace=trace, show=say), listener)
     finally:
         _show_findings(guided, simulate)
         shout_if_unsafe(guided.unsafe)

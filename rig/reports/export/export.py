@@ -25,7 +25,7 @@ from rig.reports.export import rows as export_rows
 from rig.reports.export.formats import Sheet
 from rig.reports.export.rows import COUNT, HIGH, LOW, VALUE, ExportColumn, Rows
 from rig.storage.reader import RunFile
-from rig.tables import stamps
+from rig.tables import timestamps
 
 _HALF_TICK = 5e-4  # so that a timestamp copied from an export, which is rounded to 1 ms, selects its own row
 
@@ -158,7 +158,7 @@ class _Export:
 
         A time of day means the next one from `after` on.
         """
-        parsed = stamps.parse(text)
+        parsed = timestamps.parse(text)
         if parsed is None:
             with suppress(ValueError, OverflowError):
                 return self._run.when(0) + timedelta(seconds=units.quantity(text, "s"))
@@ -172,7 +172,7 @@ class _Export:
             raise BadInput(f"{flag} {text}: write it like 2024-03-14T10:00, 10:00, or 2h for two hours into the run")
         after = after.astimezone(self._zone)
         if parsed.date:
-            day = stamps.days(parsed.date)["ymd"]
+            day = timestamps.days(parsed.date)["ymd"]
         else:
             day = (after.date() - date(1970, 1, 1)).days
         wall = datetime(1970, 1, 1, tzinfo=self._zone) + timedelta(days=day, seconds=parsed.seconds or 0.0)

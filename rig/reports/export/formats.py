@@ -10,7 +10,7 @@ import numpy as np
 from rig.ground.errors import BadInput
 from rig.ground.units import Array
 from rig.tables.headings import escape
-from rig.tables.stamps import offset_text, offsets
+from rig.tables.timestamps import offset_text, offsets
 
 XLSX_ROWS = 1_048_576
 DIGITS = 12
@@ -24,7 +24,7 @@ class Sheet:
     resolution: Literal["s", "ms", "us"]
     decimal_comma: bool
 
-    def stamps(self, utc: Array) -> list[str]:
+    def timestamps(self, utc: Array) -> list[str]:
         ticks = {"s": 1, "ms": 1000, "us": 1_000_000}[self.resolution]
         counts = np.round(utc * ticks).astype(np.int64)
         minutes = np.round(offsets(counts / ticks, self.zone) / 60).astype(np.int64)
@@ -50,7 +50,7 @@ def write_csv(sheet: Sheet, file: BinaryIO) -> None:
         if sheet.decimal_comma:
             text = text.replace(".", ",")
         lines = text.splitlines(keepends=True)
-        file.write("".join(map(str.__add__, sheet.stamps(utc), lines)).encode("ascii"))
+        file.write("".join(map(str.__add__, sheet.timestamps(utc), lines)).encode("ascii"))
 
 
 def _quoted(text: str) -> str:

@@ -12,8 +12,8 @@ from rig.ground import units
 from rig.ground.units import Array, Unit
 from rig.storage.reader import RunFile
 from rig.storage.thinning import Thinned, thin
-from rig.tables import stamps
-from rig.tables.stamps import offsets
+from rig.tables import timestamps
+from rig.tables.timestamps import offsets
 
 VALUE, LOW, HIGH, COUNT = range(4)
 _CELLS_A_BLOCK = 50_000
@@ -147,4 +147,4 @@ def _local_starts(utc: Array, every: float, zone: tzinfo) -> Array:
 
 
 def _walls_in_utc(walls: Array, zone: tzinfo) -> Array:
-    return np.array([stamps.moment(wall).replace(tzinfo=zone).timestamp() for wall in walls.tolist()])
+    return np.array([timestamps.moment(wall).replace(tzinfo=zone).timestamp() for wall in walls.tolist()])

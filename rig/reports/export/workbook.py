@@ -22,7 +22,7 @@ from rig.reports.export.contents import Headings
 from rig.reports.export.formats import DIGITS, Sheet
 from rig.reports.export.rows import VALUE, ExportColumn
 from rig.storage.reader import RunFile
-from rig.tables.stamps import QUARTER_HOUR, SPREADSHEET_1970, offsets
+from rig.tables.timestamps import QUARTER_HOUR, SPREADSHEET_1970, offsets
 
 _TIME = "yyyy-mm-dd hh:mm:ss"
 _LONGEST_TEXT = 32_767  # of a cell

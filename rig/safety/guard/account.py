@@ -32,7 +32,7 @@ class Account(Log):
     def __init__(self, folder: Path | None, zone: str) -> None:
         super().__init__(Clock(), state=RunState(timezone=zone))
         self.folder = folder
-        self.listeners.append(self._tell)
+        self.listeners.append(self._show)
         self._entries: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._storing = threading.Thread(target=self._store, daemon=True)
@@ -73,7 +73,7 @@ class Account(Log):
             self._storing.start()
             self._storing.join(_PATIENCE)
 
-    def _tell(self, event: Event) -> None:
+    def _show(self, event: Event) -> None:
         self._entries.put(lambda writer: writer.event(event))
         self._lines.put(f"{self.when(event.t):%H:%M:%S} guard: {printable(event.text)}")
 

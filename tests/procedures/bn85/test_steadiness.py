@@ -66,8 +66,8 @@ def test_drifts_just_under_every_limit_let_it_through(tmp_path, kind):
 def log(folder, minutes, every, reading, **job):
     start = datetime.datetime(2026, 1, 5, tzinfo=datetime.UTC)
     times = range(0, minutes + 1, every)
-    stamps = [(start + datetime.timedelta(minutes=t)).isoformat() for t in times]
-    return results_of(write_job(folder, DRY, **job), write_table(folder, list(map(reading, times)), "time", stamps))
+    timestamps = [(start + datetime.timedelta(minutes=t)).isoformat() for t in times]
+    return results_of(write_job(folder, DRY, **job), write_table(folder, list(map(reading, times)), "time", timestamps))
 
 
 @pytest.mark.parametrize(

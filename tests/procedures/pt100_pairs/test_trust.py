@@ -111,8 +111,8 @@ def test_a_ramp_is_not_steady_or_its_lag_is_in_the_uncertainty(tmp_path, rate, l
     lines = ["time,reference [degC],a [degC],b [degC]"]
     for scan in range(300):
         t = (5, 30, 60)[scan // 100] + rate / 3600 * 20 * (scan % 100)
-        stamp = f"2026-01-02T{8 + scan // 180:02}:{scan // 3 % 60:02}:{scan % 3 * 20:02}"
-        lines.append(",".join([stamp, *(f"{t - rate / 3600 * lag:.5f}" for lag in (0, *lags))]))
+        timestamp = f"2026-01-02T{8 + scan // 180:02}:{scan // 3 % 60:02}:{scan % 3 * 20:02}"
+        lines.append(",".join([timestamp, *(f"{t - rate / 3600 * lag:.5f}" for lag in (0, *lags))]))
     (tmp_path / "log.csv").write_text("\n".join(lines))
     (tmp_path / "job.toml").write_text(f'{JOB}pairs = [["a", "b"]]\n[accuracy]\nreference = "0.01 K"')
     procedure = read_job(Document.read(tmp_path / "job.toml"))
@@ -131,8 +131,8 @@ def test_one_channel_that_is_logged_twice_is_no_reading_of_two_sensors(tmp_path,
     lines = ["time,reference [degC],a [degC],b [degC]"]
     for scan in range(300):
         read = {name: (5, 30, 60)[scan // 100] + chance.gauss(0, 0.002) for name in "rab"}
-        stamp = f"2026-01-02T{8 + scan // 180:02}:{scan // 3 % 60:02}:{scan % 3 * 20:02}"
-        lines.append(",".join([stamp, *(f"{read[name]:.3f}" for name in columns)]))
+        timestamp = f"2026-01-02T{8 + scan // 180:02}:{scan // 3 % 60:02}:{scan % 3 * 20:02}"
+        lines.append(",".join([timestamp, *(f"{read[name]:.3f}" for name in columns)]))
     (tmp_path / "log.csv").write_text("\n".join(lines))
     (tmp_path / "job.toml").write_text(f'{JOB}pairs = [["a", "b"]]\n[accuracy]\nreference = "0.01 K"')
     procedure = read_job(Document.read(tmp_path / "job.toml"))

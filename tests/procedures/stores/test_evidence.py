@@ -18,9 +18,9 @@ UNITS = {"q_tap": "m3/s", "q_charge": "m3/s", "q1": "m3/s", "p_electric": "W"}
 
 def results_of(folder, job, series):
     (folder / "dishes.csv").write_bytes(tapping.DISHES)
-    stamps = np.datetime64("2026-01-05T00:10:00.000") + (series["time"] * 1e3).astype("timedelta64[ms]")
+    timestamps = np.datetime64("2026-01-05T00:10:00.000") + (series["time"] * 1e3).astype("timedelta64[ms]")
     columns = {f"{name} [{UNITS.get(name, 'degC')}]": each.tolist() for name, each in series.items() if name != "time"}
-    rows = zip(np.datetime_as_string(stamps, timezone="UTC").tolist(), *columns.values(), strict=True)
+    rows = zip(np.datetime_as_string(timestamps, timezone="UTC").tolist(), *columns.values(), strict=True)
     (folder / "log.csv").write_bytes(write_table(["time", *columns], rows))
     return evaluated(folder, job, folder / "log.csv")
 

@@ -26,8 +26,8 @@ MINUTES = 60.0 * np.arange(2000)
 def log(t, **channels):
     lines = [",".join(["time", *(f"{name} [{'l/h' if name == 'q' else 'degC'}]" for name in channels)])]
     for moment, *values in zip(t, *channels.values(), strict=True):
-        stamp = (MONDAY + timedelta(seconds=float(moment))).isoformat()
-        lines.append(",".join([stamp, *("" if math.isnan(x) else repr(float(x)) for x in values)]))
+        timestamp = (MONDAY + timedelta(seconds=float(moment))).isoformat()
+        lines.append(",".join([timestamp, *("" if math.isnan(x) else repr(float(x)) for x in values)]))
     return "\n".join(lines) + "\n"
 
 

@@ -21,8 +21,10 @@ WARSAW = ZoneInfo("Europe/Warsaw")
 MOMENTS = [datetime(2024, 3, 14, 23, 59, 50, tzinfo=WARSAW) + timedelta(seconds=10 * i) for i in range(3)]
 
 
-def log(stamps, heading="time", separator=","):
-    return f"{heading}{separator}x [degC]\n" + "".join(f"{stamp}{separator}{i}.5\n" for i, stamp in enumerate(stamps))
+def log(timestamps, heading="time", separator=","):
+    return f"{heading}{separator}x [degC]\n" + "".join(
+        f"{timestamp}{separator}{i}.5\n" for i, timestamp in enumerate(timestamps)
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,10 +67,10 @@ def test_date_spellings(imported, heading, spelling):
         ("time", ["22:00:00", "04:00:00"], "--start", {"start": "2024-04-03T10:00Z"}),
     ],
 )
-def test_an_ambiguous_time_is_refused_with_the_flag_that_settles_it(imported, heading, stamps, flag, options):
+def test_an_ambiguous_time_is_refused_with_the_flag_that_settles_it(imported, heading, timestamps, flag, options):
     with pytest.raises(BadInput, match=f"line 2: .*{flag}"):
-        imported(log(stamps, heading))
-    run = imported(log(stamps, heading), **options)
+        imported(log(timestamps, heading))
+    run = imported(log(timestamps, heading), **options)
     assert (run.start, run.t["x"]) == ("2024-04-03T10:00:00+00:00", [0, 21600])
 
 
@@ -88,8 +90,8 @@ def test_a_zone_in_the_heading_or_the_stamps_is_used(imported):
 @pytest.mark.parametrize("day", [datetime(2024, 10, 26, 22, tzinfo=UTC), datetime(2024, 3, 30, 22, tzinfo=UTC)])
 def test_time_runs_on_evenly_when_the_clocks_change(imported, minutes, way, day):
     seconds = list(range(0, 6 * 3600, 60 * minutes))
-    stamps = [f"{(day + timedelta(seconds=s)).astimezone(WARSAW):%Y-%m-%d %H:%M}" for s in seconds]
-    run = imported(log(stamps[::way]))
+    timestamps = [f"{(day + timedelta(seconds=s)).astimezone(WARSAW):%Y-%m-%d %H:%M}" for s in seconds]
+    run = imported(log(timestamps[::way]))
     assert (run.start, run.t["x"], run.warnings) == (day.isoformat(), seconds, "")
     assert run.values["x"] == [i + 0.5 for i in range(len(seconds))][::way]
 

@@ -38,9 +38,9 @@ def test_a_long_log_comes_back_as_it_was_written(imported, monkeypatch, seed):
 
     rows = [f"{heading}|a [degC]|b [W]|comment"]
     for second in seconds[::way]:
-        stamp = spelt((first + timedelta(seconds=second)).astimezone(ZoneInfo("Europe/Warsaw")))
+        timestamp = spelt((first + timedelta(seconds=second)).astimezone(ZoneInfo("Europe/Warsaw")))
         remark = chance.choice(["på", '"av,\r\nigen"']) if chance.random() < 0.02 else ""
-        rows += [f"{stamp}|{cell('a', 0.003)}|{cell('b', 0.1)}|{remark}"]
+        rows += [f"{timestamp}|{cell('a', 0.003)}|{cell('b', 0.1)}|{remark}"]
         rows += [chance.choice(["", rows[0], rows[-1]])] if chance.random() < 0.003 else []
     monkeypatch.setattr(source, "HEAD_BYTES", 2000)
     monkeypatch.setattr(source, "CHUNK_BYTES", 2000)

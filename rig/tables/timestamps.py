@@ -44,21 +44,21 @@ _MONTHS = (
 _MONTH = {name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()}
 
 
-class Stamp(NamedTuple):
+class Timestamp(NamedTuple):
     date: str  # as written; empty for a time alone
     seconds: float | None  # since midnight; None for a date alone
     offset: int | None  # seconds east of UTC
 
 
 @lru_cache(maxsize=8192)
-def parse(cell: str) -> Stamp | None:
+def parse(cell: str) -> Timestamp | None:
     text = " ".join(cell.lower().split())
     if len(text) > 70:
         return None
     found = _STAMP.fullmatch(text)
     if not found:
         if days(text):
-            return Stamp(text, None, None)
+            return Timestamp(text, None, None)
         spellings = (other.expand(usual) for pattern, usual in _RESPELLINGS if (other := pattern.fullmatch(text)))
         if not (found := _STAMP.fullmatch(next(spellings, ""))):
             return None
@@ -78,33 +78,33 @@ def parse(cell: str) -> Stamp | None:
     offset = None
     if zone or sign:
         offset = _offset(found)
-    return Stamp(day or "", seconds, offset)
+    return Timestamp(day or "", seconds, offset)
 
 
-def start(given: str) -> tuple[Stamp, int]:
+def start(given: str) -> tuple[Timestamp, int]:
     """Return what the user gave as --start, and its day since 1970."""
-    stamp = parse(given)
-    if not stamp or not re.match(r"\d{4}", stamp.date) or abs(stamp.offset or 0) >= 86400:
+    timestamp = parse(given)
+    if not timestamp or not re.match(r"\d{4}", timestamp.date) or abs(timestamp.offset or 0) >= 86400:
         raise BadInput(f"--start {given}: write it like 2024-03-14 or 2024-03-14T10:00")
-    return stamp, days(stamp.date)["ymd"]
+    return timestamp, days(timestamp.date)["ymd"]
 
 
 def start_utc(given: str, local: tzinfo) -> float:
-    stamp, day = start(given)
-    if stamp.offset is None:
+    timestamp, day = start(given)
+    if timestamp.offset is None:
         stated = local
     else:
-        stated = timezone(timedelta(seconds=stamp.offset))
-    return moment(day * 86400 + (stamp.seconds or 0.0)).replace(tzinfo=stated).timestamp()
+        stated = timezone(timedelta(seconds=timestamp.offset))
+    return moment(day * 86400 + (timestamp.seconds or 0.0)).replace(tzinfo=stated).timestamp()
 
 
 def kind_of(cell: str) -> Kind | None:
-    stamp = parse(cell)
-    if stamp is None:
+    timestamp = parse(cell)
+    if timestamp is None:
         return None
-    if not stamp.date:
+    if not timestamp.date:
         return "clock"
-    if stamp.seconds is None:
+    if timestamp.seconds is None:
         return "date"
     return "stamp"
 

@@ -8,7 +8,12 @@ import pytest
 
 from tests.support import ROOT
 
-DOORS = {"rig": "python.md", "rig.method": "method.md", "rig.driver": "own-driver.md", "rig.simulator": "own-driver.md"}
+PUBLIC_MODULES = {
+    "rig": "python.md",
+    "rig.method": "method.md",
+    "rig.driver": "own-driver.md",
+    "rig.simulator": "own-driver.md",
+}
 
 
 def nodes(*packages):
@@ -18,20 +23,24 @@ def nodes(*packages):
                 yield file.relative_to(ROOT).as_posix(), node
 
 
-@pytest.mark.parametrize("door", DOORS)
-def test_every_public_name_exists_and_is_in_the_manual(door):
-    module = importlib.import_module(door)
+@pytest.mark.parametrize("public_module", PUBLIC_MODULES)
+def test_every_public_name_exists_and_is_in_the_manual(public_module):
+    module = importlib.import_module(public_module)
     described = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / DOORS[door]).read_text("utf-8"))))
+        re.findall(
+            r"\w+",
+            " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / PUBLIC_MODULES[public_module]).read_text("utf-8"))),
+        )
     )
     assert [name for name in module.__all__ if not hasattr(module, name) or name not in described] == []
 
 
 @pytest.mark.parametrize(
-    ("package", "door"), [("procedures", "rig.method"), ("drivers", "rig.driver"), ("simulators", "rig.simulator")]
+    ("package", "public_module"),
+    [("procedures", "rig.method"), ("drivers", "rig.driver"), ("simulators", "rig.simulator")],
 )
-def test_a_shipped_plug_in_takes_only_public_names(package, door):
-    public = {f"{each}.{name}" for each in ("rig", door) for name in importlib.import_module(each).__all__}
+def test_a_shipped_plug_in_takes_only_public_names(package, public_module):
+    public = {f"{each}.{name}" for each in ("rig", public_module) for name in importlib.import_module(each).__all__}
     taken = set()
     for file, node in nodes(package):
         if isinstance(node, ast.ImportFrom):
