@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import os
 import subprocess
 import sys
 import time
 import tomllib
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -17,7 +19,7 @@ from rig.config.rig_file import load_rig
 from rig.runs.launch import Launch, site
 from simulators.instruments.modbus import plc
 from tests import processes
-from tests.rig.guard.lab import PATIENCE
+from tests.rig.guard.lab import PATIENCE, until
 from tests.support import cli, edited, free_port
 
 RIG = """\
@@ -255,3 +257,5 @@ def test_the_guard_makes_the_rig_safe_when_a_trial_is_killed(tmp_path):
         valve_is(True)
         processes.kill(trial)
         valve_is(False)
+        # The guard must read the safe values back before the PLC goes, or it would try for ever.
+        until(lambda: not any(Path(os.environ["HEATRIG_LOCKS"]).glob("*.owed")))
