@@ -76,3 +76,14 @@ def test_a_coarse_sensor_that_thaws_by_one_step_was_frozen():
     values[100:200] = 50.0
     values[[99, 200]] = 50.1
     assert found(values, 50) == [(TIMES[100], TIMES[199])]
+
+
+def test_a_frozen_sensor_has_no_mean_in_a_period_that_another_shows_steady(tmp_path):
+    job = 'procedure = "steady-state"\n[parameters]\nwindow = "10 min"\nspan = {a = "1 K"}\n'
+    live, frozen = 50 + np.random.default_rng(1).normal(0, 0.05, (2, 600))
+    frozen[100:] = frozen[100]
+    heading, *rows = log_of(TIMES, live).splitlines()
+    log = f"{heading},b [degC]\n" + "".join(f"{row},{value:.4f}\n" for row, value in zip(rows, frozen, strict=True))
+    (point,) = evaluated(tmp_path, job, log).points
+    assert "a" in point.values
+    assert "b" not in point.values
