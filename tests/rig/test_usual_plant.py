@@ -32,7 +32,8 @@ def labs_own(name, folder, more=""):
         name, folder, {'"5 s"': '"10 s"'}, short | {'rig = "rig.toml"': 'rig = "rig.toml"\npoints = [1]'}
     )
     text = (folder / "rig.toml").read_text().partition("[simulation]")[0]
-    (folder / "rig.toml").write_text(re.sub(r"\w+", lambda word: (NAMES | OUTPUTS).get(word[0], word[0]), text) + more)
+    renamed = re.sub(r'kind = "\w+"|\w+', lambda word: (NAMES | OUTPUTS).get(word[0], word[0]), text)
+    (folder / "rig.toml").write_text(renamed + more)
     job.write_text(job.read_text() + "[channels]\n" + "".join(f'{role} = "{own}"\n' for role, own in NAMES.items()))
     return job
 

@@ -80,7 +80,8 @@ def test_only_sensors_that_share_a_reference_are_correlated(tmp_path):
     for serial, source in (("A", "monday"), ("B", "monday"), ("C", "friday")):
         record(tmp_path, serial, f'r0 = 100\nuncertainty = "0.13 K"\nshared = {{ {source} = "0.12 K" }}')
     record(tmp_path, "D", 'r0 = 100\nuncertainty = "0.13 K"')
-    data = Data(SimpleNamespace(channels=channels(tmp_path, {name: name for name in "ABCD"})))
+    sensors = channels(tmp_path, {name: name for name in "ABCD"})
+    data = Data(SimpleNamespace(channels=sensors, added_rounding=lambda role: 0))
     a, b, c, d = (data.uncertain(name, 50.0) for name in "ABCD")
     found = [spread(each, "k2") for each in (a, a - b, a - c, a - d, (a + b) / 2)]
     own = 0.05 * math.sqrt(2)

@@ -56,7 +56,7 @@ def test_date_spellings(imported, heading, spelling):
 
 
 @pytest.mark.parametrize(
-    ("heading", "stamps", "flag", "options"),
+    ("heading", "timestamps", "flag", "options"),
     [
         ("time", ["03/04/2024 12:00", "03/04/2024 18:00"], "--date-order dmy for 03 April", {"date_order": "dmy"}),
         ("time", ["24-04-03 12:00", "24-04-03 18:00"], "--date-order ymd for 03 April 2024", {"date_order": "ymd"}),
