@@ -2,7 +2,8 @@
 
 Such readings look perfectly steady, but they measure nothing. A coarse instrument that has settled is not frozen, and
 neither is a flow that has stopped. Nor is a coarse sensor in water that has come to rest: it moves on by a single step,
-where a frozen one goes back to its noise.
+where a frozen one goes back to its noise. Or its swings have died away first, where a frozen one stops in the midst of
+them.
 """
 
 import math
@@ -24,6 +25,7 @@ _FEWEST_BEFORE = 12  # This many are enough at the start of a run.
 _AFTER = 20  # This many readings after the repeats show whether the noise has come back.
 _LONGER = 10  # The repeats last this many times as long as any of those values did.
 _STEPS = 2.5  # The noise spans several steps of the instrument, so it cannot hide inside one step.
+_LAST_CHANGES = 3  # If these are under two steps on average, the water had calmed before the repeats.
 _REVERSALS = 1 / 3  # Noise turns at two readings in three, and a ramp at none.
 
 FROZEN = Wording(
@@ -152,6 +154,8 @@ def _ends_frozen(held: Array) -> bool:
     changes = np.diff(values)
     reversals = np.mean(changes[1:] * changes[:-1] < 0)
     is_noisy = reversals >= _REVERSALS and np.median(np.abs(changes)) >= _STEPS * _step(values)
+    if np.abs(changes[-_LAST_CHANGES:]).sum() < (2 * _LAST_CHANGES - 0.5) * _step(values):
+        return False
     # A flow that has stopped has left its noise by a jump, or has sunk to about zero.
     spread = np.ptp(values[:-1])
     return bool(is_noisy and abs(changes[-1]) <= 2 * spread and spread < abs(values[-1]))

@@ -71,6 +71,26 @@ def test_a_coarse_sensor_in_water_that_comes_to_rest_is_not_frozen(seed, pieces,
     assert found(np.round(values, 1), pieces) == []
 
 
+def share_found(readings):
+    """Of 200 sensors that read in steps of 0.1 K."""
+    return np.mean([bool(found(np.round(readings(np.random.default_rng(seed)), 1))) for seed in range(200)])
+
+
+def test_a_coarse_sensor_is_seldom_called_frozen_when_its_plant_calms_down_for_good():
+    def rings(chance):
+        return 50 + 5 * np.exp(-TIMES / chance.uniform(20, 200)) * np.cos(TIMES / chance.uniform(4, 20))
+
+    def calms(chance):
+        return 50 + chance.normal(0, 0.6, 600) * np.exp(-np.maximum(TIMES - 600, 0) / chance.uniform(20, 200))
+
+    def freezes(chance):
+        return 50 + chance.normal(0, 0.6, 600)[np.minimum(np.arange(600), 60)]
+
+    assert share_found(rings) <= 0.01
+    assert share_found(calms) <= 0.05
+    assert share_found(freezes) >= 0.97
+
+
 def test_a_coarse_sensor_that_thaws_by_one_step_was_frozen():
     values = np.round(50 + np.random.default_rng(1).normal(0, 0.6, 600), 1)
     values[100:200] = 50.0
