@@ -15,7 +15,7 @@ from rig.method.contract.trial import Trial
 from rig.verdict.results import Results, Value
 
 LESS_EVIDENCE = "less evidence never gives a pass"
-SAME_VERDICT = "a table, a log and a run agree"
+SAME_VERDICT = "a table, a log and a stored run agree"
 OTHER_UNITS = "other units give the same result"
 WORSE_RIG = "no rig passes a bad specimen or fails a sound one"
 AS_PRINTED = "each check follows from its printed figures"
