@@ -83,6 +83,7 @@ class Job:
     available: dict[str, Channel] = field(default_factory=dict)  # every channel there is, by its own name
     formulas: dict[str, Formula] = field(default_factory=dict)  # of the derived channels, by their own names
     rounding: dict[str, Rounding] = field(default_factory=dict)  # by role, where a table or a log shows it
+    unwritten: dict[str, float] = field(default_factory=dict)  # by role: half a table's last digit, if that may matter
 
     @property
     def name(self) -> str:
@@ -138,6 +139,7 @@ class Job:
         self.available = dict(channels)
         self.channels = {}
         self.rounding = {}
+        self.unwritten = {}
         for role, need in roles.items():
             if need.output:
                 continue

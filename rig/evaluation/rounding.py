@@ -5,7 +5,7 @@ since set values are round too, so each search asks for several readings that sh
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _ENOUGH = 3  # So many readings all end in a zero by chance once in a thousand t
 _SET_VALUES = 5  # A multiple of this may be a set value.
 _HELD = 0.5  # If fewer readings repeat the one before, their noise averages the steps out.
 _SLACK = 1e-3  # of a step, for the errors of arithmetic
+_NEGLIGIBLE = 1e-6  # of a reading; no instrument of a thermal rig is so accurate
 _LOGGERS_STEPS = (1.0, 0.5, 0.25, 0.2, 0.125, 0.1, 0.0625, 0.05, 0.02, 0.01, 0.001, 0.0001)
 
 ROUNDED = Wording(
@@ -31,12 +32,15 @@ ROUNDED = Wording(
 def find_in_table(job: Job, last_digits: Mapping[str, Array], readings: Mapping[str, Array]) -> None:
     """Notes each column's rounding in the job. `last_digits` has the value of each cell's last digit, as written.
 
-    A column that has too few readings goes by all the columns in its unit.
+    A verdict must hold whatever digits follow a column's last one. The uncertainty includes them only where the
+    readings show that they are rounded. For that, a column with too few readings goes by all the columns in its unit.
     """
     shown = {role: job.channels[role].unit.from_base(column) for role, column in readings.items()}
     for role, column in readings.items():
         unit = job.channels[role].unit
         alike = [each for each in readings if job.channels[each].unit == unit]
+        if not _holds_set_values(shown[role], [shown[each] for each in alike]):
+            _note_unwritten(job, role, last_digits[role], column)
         for roles in ([role], alike):
             if _are_measured(np.concatenate([shown[each] for each in roles])):
                 step = np.nanmin(np.concatenate([[1.0], *(last_digits[each] for each in roles)]))
@@ -44,6 +48,32 @@ def find_in_table(job: Job, last_digits: Mapping[str, Array], readings: Mapping[
                 if sizes.size:
                     _note(job, role, float(step * abs(unit.gain)), float(sizes.min()))
                 break
+
+
+def _holds_set_values(column: Array, alike: Sequence[Array]) -> bool:
+    """Says whether the column is one of those in its unit that hold too many multiples of 5 for chance."""
+    columns = [each[np.isfinite(each)] for each in alike]
+    round_ones = [each for each in columns if _are_multiples(each, _SET_VALUES, 1e-9).all()]
+    if not _are_multiples(column[np.isfinite(column)], _SET_VALUES, 1e-9).all():
+        return False
+    return len(np.unique(np.concatenate(round_ones))) >= _ENOUGH
+
+
+def _note_unwritten(job: Job, role: str, last_digits: Array, column: Array) -> None:
+    """Notes half the column's own last digit, unless its accuracy includes that, or the column is a count."""
+    unit = job.channels[role].unit
+    sizes = abs(column[np.isfinite(last_digits) & np.isfinite(column)])
+    if not sizes.size:
+        return
+    step = float(np.nanmin(last_digits))
+    half_step = step * abs(unit.gain) / 2
+    if accuracy := job.accuracy(role):
+        matters = half_step > accuracy.at(float(sizes.min())) * (1 + _SLACK)
+    else:
+        is_count = unit.text == "1" and step == 1
+        matters = half_step > _NEGLIGIBLE * sizes.max() and not is_count
+    if matters:
+        job.unwritten[role] = half_step
 
 
 def _are_measured(shown: Array) -> bool:

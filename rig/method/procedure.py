@@ -12,6 +12,7 @@ from rig.evaluation.comparing.changes import value_by_value
 from rig.evaluation.comparing.comparison import Comparison
 from rig.evaluation.data import Data, Measured
 from rig.evaluation.needs import NeededPoint, Needs
+from rig.evaluation.unwritten import lacks_of_digits
 from rig.ground.errors import BadInput
 from rig.record.criteria import Steadiness
 from rig.record.points import Checkpoint
@@ -83,8 +84,8 @@ class Procedure(ABC):
         return Needs(points, roles, is_inferred=True)
 
     def lacking(self, data: Data) -> list[Lack]:
-        """Returns what the data lack of `needs`, for `Results.judge`."""
-        return self.needs().lacking(data)
+        """Returns what the data lack of `needs`, and the digits that a table lacks, for `Results.judge`."""
+        return [*self.needs().lacking(data), *lacks_of_digits(data, self.evaluate)]
 
     async def run(self, test: "Test") -> None:
         """Runs the test. A resumed run calls it again from the top, so it must do everything inside a point."""

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from rig.ground.phrases import phrase
 from rig.ground.text import listed
+from rig.record.criteria import JOB
 from rig.record.message import Text, Wording, with_advice
 from rig.record.points import Finding, Replaced
 from rig.verdict.blocks import Section
@@ -16,9 +17,10 @@ FORMAT = 1
 Verdict = Literal["pass", "fail", "invalid", "incomplete", "none"]
 UncertaintyKind = Literal["maximum", "rss", "k2"]
 EXIT_STATUS: dict[Verdict, int] = {"pass": 0, "none": 0, "fail": 1, "invalid": 3, "incomplete": 3}
-LackKind = Literal["point", "set value", "reading", "coverage", "sampling", "accuracy", "attempt"]
+LackKind = Literal["point", "set value", "reading", "coverage", "sampling", "accuracy", "attempt", "digits"]
 
 _ALL_EXCUSED = Wording("verdict.all-excused", "Every check of the specimen is unresolved, so nothing shows a pass.")
+_REJECTED = Wording("verdict.rejected", "", "The readings behind this check cannot be relied on.")
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class Lack:
     text: Text
     point: str = ""
     role: str = ""
+    check: str = ""  # the key of the one check that it leaves open, if it concerns no other
 
     @property
     def misleads(self) -> bool:
@@ -180,6 +183,7 @@ class Results:
         self.is_judged = True
         self.lacking = list(dict.fromkeys([*self.lacking, *lacking]))
         self._withhold_misled_failures()
+        self._withhold_open_checks()
         if self.failures("measurement"):
             self.verdict = "invalid"
         elif self.failures("specimen"):
@@ -204,6 +208,36 @@ class Results:
                 failed = [key for key, check in checks.items() if check.of == "specimen" and check.passed is False]
                 checks.update({key: checks[key].withheld(lack.text) for key in failed})
 
+    def _withhold_open_checks(self) -> None:
+        """Makes each check unresolved that a lack names.
+
+        A standard's check that is met stays so, as in the standard's own examples. The lack still prevents a pass.
+        """
+        for lack in self.lacking:
+            checks = self._checks_at(lack.point)
+            if (check := checks.get(lack.check)) and (check.origin == JOB or not check.passed):
+                checks[lack.check] = check.withheld(lack.text)
+
+    def _checks_at(self, point: str) -> dict[str, Check]:
+        return next((each.checks for each in self.points if each.name == point), self.checks)
+
+    def as_evidence(self, check: Check) -> Check:
+        """Returns the check, but withheld if these results themselves reject the readings on which it rests."""
+        if check.of != "specimen":
+            return check
+        if self.verdict == "invalid":
+            return check.withheld(_REJECTED())
+        if check.passed and any(self._rejects(lack, check) for lack in self.lacking):
+            return check.withheld(_REJECTED())
+        return check
+
+    def _rejects(self, lack: Lack, check: Check) -> bool:
+        if lack.check:
+            return self._checks_at(lack.point).get(lack.check) is check
+        if lack.kind not in ("set value", "coverage", "sampling", "attempt"):
+            return False  # What is merely missing says nothing against the rest.
+        return not lack.point or any(check is each for each in self._checks_at(lack.point).values())
+
     def _rests_on_excuses(self) -> bool:
         return {check.passed for _, check in self.named_checks() if check.of == "specimen"} == {None}
 
@@ -215,6 +249,7 @@ class Results:
         # These warnings are for the laboratory. The customer's document has its own section for such checks.
         if self.verdict == "pass":
             self.judge()
+        self.warnings += [lack.text for lack in self.lacking if lack.check]
         if self.verdict == "incomplete" and (unresolved := self.unresolved()):
             self.warnings.append(with_advice("", listed("The measurement does not resolve", unresolved) + "."))
         elif self.verdict == "incomplete" and self._rests_on_excuses():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks import known_exchangers as known
 from procedures.exchanger_performance.comparison import compare
 from rig.evaluation.comparing.stored import read_all
 from rig.method import Comparison
@@ -112,3 +113,54 @@ def test_the_bounds_of_a_share_cover_the_loggers_steps(tmp_path):
     summary = evaluated(tmp_path, job, log_of(values, 0)).summary
     assert abs(summary["t.mean"].value - values.mean()) < summary["t.mean"].expanded
     assert summary["t.legionella_share_least"].value <= 0.2
+
+
+def sequence_job(check, accuracy):
+    job = f'procedure = "sequence"\n[parameters]\nsteps = [{{measure = "5 min", name = "x"}}, {{check = {check}}}]\n'
+    job += '[parameters.derived]\nd = {expression = "a - b", unit = "bar"}\n'
+    if accuracy:
+        job += f'[accuracy]\na = "{accuracy}"\nb = "{accuracy}"\n'
+    return job
+
+
+@pytest.mark.parametrize("accuracy", ["0.01 bar", None])
+@pytest.mark.parametrize(
+    ("check", "cells", "verdict"),
+    [
+        ('"a", at_least = "5.8 bar"', "6,1", "incomplete"),  # It may be 5.5 bar.
+        ('"a", at_least = "5.8 bar"', "6,1.234", "incomplete"),
+        ('"a", at_least = "4.8 bar"', "5,1.234", "incomplete"),
+        ('"a", at_least = "6.2 bar"', "6,1", "incomplete"),  # It may be 6.5 bar.
+        ('"d", at_least = "4.2 bar"', "6,1", "incomplete"),  # It may be 5.5 less 1.5 bar.
+        ('"a", at_least = "5.8 bar"', "6.0,1", "pass"),
+        ('"a", at_least = "5.4 bar"', "6,1", "pass"),
+        ('"d", at_least = "3.9 bar"', "6,1", "pass"),
+        ('"a", at_least = "6.6 bar"', "6,1", "fail"),
+    ],
+)
+def test_no_verdict_depends_on_digits_that_are_not_written(tmp_path, accuracy, check, cells, verdict):
+    results = evaluated(tmp_path, sequence_job(check, accuracy), f"point,a [bar],b [bar]\nx,{cells}\n")
+    assert results.verdict == verdict
+    (check,) = results.points[0].checks.values()
+    assert check.passed is {"pass": True, "fail": False, "incomplete": None}[verdict]
+    assert any("more decimals" in str(each) for each in results.warnings) == (verdict == "incomplete")
+
+
+@pytest.mark.parametrize(("drop", "verdict"), [("{:.0f}", "incomplete"), ("{:.2f}", "pass")])
+def test_whole_set_values_pass_a_standard_but_whole_readings_near_a_limit_do_not(tmp_path, drop, verdict):
+    """The secondary drop is 21.85 kPa at three points and 6.28 kPa at the others, where the limit is 6.59 kPa."""
+    design = known.radiator()
+    rig = known.Instruments()
+    table = "point," + ",".join(f"{role} [{unit}]" for role, unit in (known.UNITS | {"dp2": "kPa"}).items()) + "\n"
+    for number, row in enumerate(known.readings(design, rig.read, 0.0, 1.04), 1):
+        cells = {role: f"{row[role]:.6g}" for role in known.UNITS} | {"dp2": drop.format(row["dp2"] / 1e3)}
+        table += f"{number},{','.join(cells.values())}\n"
+    assert "\n1,100,5" in table
+    assert evaluated(tmp_path, known.job_text(design, rig), table).verdict == verdict
+
+
+def test_a_count_is_exact(tmp_path):
+    job = (
+        'procedure = "sequence"\n[parameters]\nsteps = [{measure = "5 min", name = "x"}, {check = "n", at_least = "3"}]'
+    )
+    assert evaluated(tmp_path, job, "point,n\nx,3\n").verdict == "pass"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from rig import Check, Point, Results, Value
 from rig.method import JOB, check_table
-from rig.verdict.results import EXIT_STATUS, Certificate
+from rig.verdict.results import EXIT_STATUS, Certificate, Lack
 from tests.support import sentences
 
 NAN = math.nan
@@ -206,3 +206,20 @@ def test_each_certificate_is_stored_with_its_own_verdict():
     pairs = [Certificate("good", verdict(at_most(1))), Certificate("bad", verdict(at_most(11)))]
     stored = Results("fail", certificates=pairs).to_json("p", False)
     assert [(each["name"], each["verdict"]) for each in stored["certificates"]] == [("good", "pass"), ("bad", "fail")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "is_met"),
+    [
+        ("set value", "a", None),
+        ("attempt", "a", None),
+        ("coverage", "", None),
+        ("coverage", "b", True),
+        ("point", "c", True),
+    ],
+)
+def test_a_check_is_no_evidence_where_a_lack_rejects_its_readings(kind, place, is_met):
+    check = Check.at_most(1.0, 2.0, "K", "§1")
+    results = Results(points=[Point("a", checks={"t": check}), Point("b")])
+    results.judge(lacking=[Lack(kind, "Something is wrong.", place)])
+    assert results.as_evidence(check).passed is is_met
