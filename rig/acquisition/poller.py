@@ -21,6 +21,7 @@ from rig.storage.log import Log
 from rig.storage.means import Means
 
 LONGEST_BACK_OFF = 10.0
+_RAW = np.dtype("<f8")
 _GRACE = 2.0  # s by which any scan may be late without leaving a gap
 _SCANS_A_TURN = 32  # When a source that answers at once is behind, other tasks get their turn after this many scans.
 
@@ -115,7 +116,7 @@ class Poller:
         return await self.station.driver.scan()
 
     def _take(self, t: float, scan: Scan) -> None:
-        raw = np.asarray(scan.values, dtype="<f8")
+        raw = np.asarray(scan.values, _RAW)
         if raw.shape != (len(self.station.inputs),):
             raise BadReply(f"the driver gave {raw.size} values for {len(self.station.inputs)} channels")
         if scan.missing or not all_of(np.isfinite(raw)):

@@ -11,3 +11,8 @@ def any_of(flags: NDArray[np.bool_]) -> bool:
 
 def all_of(flags: NDArray[np.bool_]) -> bool:
     return 0 not in flags.tobytes()
+
+
+def all_between(values: NDArray[np.float64], low: float, high: float) -> bool:
+    """Says whether every value is within these limits. NaN is not."""
+    return not values.size or (low <= values.item(values.argmin()) and values.item(values.argmax()) <= high)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -163,21 +164,38 @@ class _Tracker:
 
         Criteria that did not hold before a burst are not reported as broken within it.
         """
-        if len(times) >= max(_BURST, len(self.window) // 4) and self._take_burst(times, values):
-            times = times[-1:]
-            values = values[-1:]
+        if len(times) < _BURST:
+            self._add_each(times, values)
+            return
+        t = np.asarray(times)
+        readings = np.asarray(values)
+        starts = np.flatnonzero(self._irregular(t, readings)).tolist()
+        for start, stop in pairwise(sorted({0, *starts, len(t)})):
+            self.add(times[start], values[start])
+            done = start + 1
+            if self._take_burst(t[done : stop - 1], readings[done : stop - 1]):
+                done = stop - 1
+            self._add_each(times[done:stop], values[done:stop])
+
+    def _add_each(self, times: Sequence[float], values: Sequence[float]) -> None:
         for t, value in zip(times, values, strict=True):
             self.add(t, value)
 
-    def _take_burst(self, times: Sequence[float], readings: Sequence[float]) -> bool:
-        """Takes all readings but the last, and returns True.
+    def _irregular(self, t: Array, values: Array) -> np.ndarray:
+        """Says for each reading whether it is missing, or comes after a gap or a missing one."""
+        irregular: np.ndarray = ~np.isfinite(values) | (np.diff(t, prepend=self.last) > self.longest_gap)
+        irregular[1:] |= ~np.isfinite(values[:-1])
+        return irregular
 
-        It takes none if there is a gap, a missing or repeated value, or a break of the criteria.
+    def _take_burst(self, times: Array, readings: Array) -> bool:
+        """Takes readings that have no gap or missing value, and returns True.
+
+        It takes none if they are few, or if there is a repeated value or a break of the criteria.
         """
-        if self._block or self._erratic or not self.window:
+        if len(times) < max(_BURST, len(self.window) // 4) or self._block or self._erratic or not self.window:
             return False
         first = len(self.window)
-        t, values = self.window.followed_by(np.asarray(times)[:-1], np.asarray(readings)[:-1])
+        t, values = self.window.followed_by(times, readings)
         steps = np.diff(t[first - 1 :])
         if not (np.isfinite(values).all() and steps.min() > 0 and steps.max() <= self.longest_gap):
             return False
@@ -201,9 +219,7 @@ class _Tracker:
         """Adds stored readings. Returns, for each, the time up to which the role then counts as steady."""
         until = np.full(len(t), -math.inf)
         done = 0
-        irregular = ~np.isfinite(values) | (np.diff(t, prepend=self.last) > self.longest_gap)
-        irregular[1:] |= ~np.isfinite(values[:-1])
-        for stop in [*np.flatnonzero(irregular).tolist(), len(t)]:
+        for stop in [*np.flatnonzero(self._irregular(t, values)).tolist(), len(t)]:
             while done < stop:
                 end = min(stop, done + max(_STRETCH, 4 * len(self.window)))
                 if end - done < max(_BURST, len(self.window) // 4) or self._block or self._refresh:

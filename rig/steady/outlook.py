@@ -31,7 +31,7 @@ class Outlook:
         rule = self._judge.rule
         for role, tracker in self._judge.trackers.items():
             trend = self._trends[role]
-            trend.catch_up(tracker.window.newest_first())
+            trend.add(*tracker.window.after(trend.last))
             if not tracker.window or now - tracker.last > tracker.longest_gap:
                 waits[role] = None
             elif tracker.holds:

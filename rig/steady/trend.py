@@ -1,8 +1,6 @@
 """Keeps a bounded history of one channel, and fits first-order curves to it."""
 
-import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,42 +33,33 @@ class Approach:
     def __init__(self) -> None:
         # A bin has its count, the sums of its times, values and squared scatter, its lowest and highest value, and the
         # time of its first reading.
-        self._bins: list[list[float]] = []
+        self._bins = np.empty((0, 7))
         self._size = 1
-        self._before = math.nan, math.nan
+        self._before = np.full(2, np.nan)  # the last two values
         self.last = -math.inf
 
-    def catch_up(self, newest_first: Iterable[tuple[float, float]]) -> None:
-        """Adds the readings that are newer than the last one."""
-        for t, value in reversed(list(itertools.takewhile(lambda each: each[0] > self.last, newest_first))):
-            self.add(t, value)
-
-    def add(self, t: float, value: float) -> None:
-        # A second difference has six times the variance of the noise, and almost nothing of a smooth trend.
-        older, old = self._before
-        if math.isnan(older):
-            scatter = 0.0
-        else:
-            scatter = (value - 2 * old + older) ** 2 / 6
-        self._before = (old, value)
-        self.last = t
-        bins = self._bins
-        new = [1.0, t, value, scatter, value, value, t]
-        if bins and bins[-1][0] < self._size:
-            bins[-1] = _merged(bins[-1], new)
+    def add(self, t: Array, values: Array) -> None:
+        """Adds readings that are newer than the last one."""
+        if not len(t):
             return
-        if len(bins) == _MOST_BINS:
-            bins[:] = [_merged(a, b) for a, b in zip(bins[::2], bins[1::2], strict=True)]
+        # A second difference has six times the variance of the noise, and almost nothing of a smooth trend.
+        y = np.concatenate([self._before, values])
+        scatter = np.nan_to_num(np.diff(y, 2) ** 2 / 6)
+        self._before = y[-2:].copy()
+        self.last = float(t[-1])
+        bins = np.concatenate([self._bins, np.column_stack([np.ones(len(t)), t, values, scatter, values, values, t])])
+        counts = bins[:, 0].astype(int)
+        while counts.sum() > _MOST_BINS * self._size:
             self._size *= 2
-        bins.append(new)
+        starts = np.flatnonzero((np.cumsum(counts) - counts) % self._size == 0)
+        sums = np.add.reduceat(bins[:, :4], starts)
+        low = np.minimum.reduceat(bins[:, 4], starts)
+        high = np.maximum.reduceat(bins[:, 5], starts)
+        self._bins = np.column_stack([sums, low, high, bins[starts, 6]])
 
     def bins(self) -> "Bins":
-        count, times, values, scatter, low, high, began = np.array(self._bins).reshape(-1, 7).T
+        count, times, values, scatter, low, high, began = self._bins.T
         return Bins(count, times / count, values / count, scatter / count, low, high, began)
-
-
-def _merged(a: list[float], b: list[float]) -> list[float]:
-    return [a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], min(a[4], b[4]), max(a[5], b[5]), a[6]]
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 The cost for each sample does not depend on the window's length.
 """
 
+import bisect
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -55,10 +56,16 @@ class Window:
         self._yy = syy
         self._until_fresh = len(self.times)
 
+    def after(self, t: float) -> tuple[Array, Array]:
+        """Returns the times and the values of the samples that are later than `t`."""
+        count = len(self) - bisect.bisect(self.times, t)
+        times = np.fromiter(reversed(self.times), float, count)
+        values = np.fromiter(reversed(self.values), float, count)
+        return times[::-1], values[::-1]
+
     def followed_by(self, t: Array, values: Array) -> tuple[Array, Array]:
         """Returns the times and the values of its own samples, followed by these."""
-        own_t = np.fromiter(self.times, float, len(self))
-        own_values = np.fromiter(self.values, float, len(self))
+        own_t, own_values = self.after(-math.inf)
         return np.concatenate([own_t, t]), np.concatenate([own_values, values])
 
     def refill(self, t: Array, values: Array) -> None:

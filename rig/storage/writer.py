@@ -30,6 +30,7 @@ _BUSY = 8
 _GATHER_TIME = 0.02
 _OVERDUE = 0.04  # s
 _CHECK_EVERY = 0.5  # s between checks that the file is still there
+_ROW_BYTES = 200  # that a waiting row takes besides its numbers
 BACKLOG_BYTES = 32 << 20
 
 
@@ -94,17 +95,20 @@ class Writer:
         if self.backlog > BACKLOG_BYTES:
             self.dropped += 1
             return
-        reasons = json.dumps(missing, separators=(",", ":")) if missing else ""
-        row = (
-            stream,
-            t,
-            bytearray(raw.tobytes()),
-            reasons,
-            "" if spread is None else spread.tobytes(),
-            "" if derived is None else derived.tobytes(),
-        )
-        self._bytes_in += _size(row)
-        self._rows.append(row)
+        size = _ROW_BYTES + raw.nbytes
+        reasons = ""
+        if missing:
+            reasons = json.dumps(missing, separators=(",", ":"))
+        spread_cell: bytes | str = ""
+        if spread is not None:
+            spread_cell = spread.tobytes()
+            size += spread.nbytes
+        derived_cell: bytes | str = ""
+        if derived is not None:
+            derived_cell = derived.tobytes()
+            size += derived.nbytes
+        self._bytes_in += size
+        self._rows.append((stream, t, bytearray(raw.tobytes()), reasons, spread_cell, derived_cell))
         if not self._work.is_set():
             self._work.set()
 
@@ -195,11 +199,12 @@ class Writer:
                 scans += [self._rows.popleft() for _ in range(len(self._rows))]
                 if not self._statements:
                     break
+            taken = self._bytes_in
             busy = (self.gather_for or len(scans) >= _BUSY) and not waiters
             if last or waiters:  # whoever has waited for this may open the file next
                 self._next_check = 0.0
             if (scans or statements or last or self._rescue.is_displaced()) and self._commit(scans, statements):
-                self._bytes_out += sum(map(_size, scans))
+                self._bytes_out = taken
                 scans = []
                 statements = []
                 self._stored_until = began
@@ -255,7 +260,3 @@ class Writer:
         self.error = error
         if bool(before) != bool(error):
             self._on_trouble(error)
-
-
-def _size(row: _Row) -> int:
-    return 200 + len(row[2]) * (4 if row[4] else 1) + len(row[5])

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from rig.ground.arrays import any_of
+from rig.ground.arrays import all_between, any_of
 from rig.ground.units import Array
 
 A = 3.9083e-3
 B = -5.775e-7
 C = -4.183e-12
-# Ratios to the resistance at 0 °C. numpy would make an array of a plain number at each use.
-_COLDEST = np.array(0.1852)
-_AT_ZERO = np.array(1.0)
-_HOTTEST = np.array(3.9049)
+# Ratios to the resistance at 0 °C.
+_COLDEST = 0.1852
+_HOTTEST = 3.9049
+_AT_ZERO = np.array(1.0)  # numpy would make an array of a plain number at each use
 
 
 def resistance(t: Any, r0: Any = 100.0, a: Any = A, b: Any = B, c: Any = C) -> Array:
@@ -40,7 +40,7 @@ class Inverse:
 
     def temperature(self, ohms: Array) -> Array:
         ratio = ohms / self._r0
-        if not (any_of(ratio < _AT_ZERO) or any_of(ratio > _HOTTEST)):
+        if all_between(ratio, 1.0, _HOTTEST):
             return self._quadratic_root(ratio - _AT_ZERO)
         excess = np.where((ratio >= _COLDEST) & (ratio <= _HOTTEST), ratio - _AT_ZERO, np.nan)
         t = self._quadratic_root(excess)

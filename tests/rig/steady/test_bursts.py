@@ -89,3 +89,15 @@ def test_after_stored_readings_it_is_steady_only_if_their_last_window_is(spike_a
     t = np.arange(900.0)
     judge.trackers["t"].replay(t, np.where(t == spike_at, 51.0, 50.0))
     assert judge.steady(899) == steady
+
+
+def test_a_first_burst_with_a_gap_and_a_missing_reading_is_not_judged_one_by_one(monkeypatch):
+    """That would hold the scans up for so long that the next burst had a gap too."""
+    judge, _ = judges(CRITERIA)
+    added = []
+    add = Window.add
+    monkeypatch.setattr(Window, "add", lambda window, t, value: added.append(t) or add(window, t, value))
+    times = [*range(1000), *range(1100, 3000)]
+    judge.trackers["t"].add_all(times, [math.nan if t == 2000 else 50.0 for t in times])
+    assert judge.steady(2999)
+    assert len(added) < 10

@@ -3,6 +3,7 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -101,8 +102,8 @@ def test_the_slowest_role_counts():
 
 def test_the_history_stays_small_and_keeps_the_extremes():
     trend = Approach()
-    for t in range(50_000):
-        trend.add(t, 9.0 if t == 777 else 1.0)
+    for t in np.split(np.arange(50_000.0), [0, 1, 2, 161, 700, 701, 30_001]):
+        trend.add(t, np.where(t == 777, 9.0, 1.0))
     history = trend.bins()
     assert len(history.t) <= 160
     assert (history.count.sum(), history.high.max()) == (50_000, 9.0)
