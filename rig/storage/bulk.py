@@ -1,5 +1,6 @@
 """Fills a new run file that nobody reads yet. It syncs only at the end, so it must not be used for a live run."""
 
+import functools
 import os
 import sqlite3
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,17 @@ from rig.storage import rows, schema
 _ROWS_A_STATEMENT = 200
 
 
+@functools.lru_cache(maxsize=64)
+def _insert(count: int, row_bytes: int, reasons: str) -> str:
+    """Returns a statement for so many scans. It takes the stream, all the raw bytes, and then each row's own cells.
+
+    SQLite cuts the bytes into rows, which is quicker than binding each.
+    """
+    marks = ",".join(f"(?, {reasons}, {1 + n * row_bytes})" for n in range(count))
+    cells = f"?, column1, substr(?, column3, {row_bytes}), nullif(column2, '')"
+    return f"INSERT INTO scans (stream, t, raw, missing) SELECT {cells} FROM (VALUES {marks})"
+
+
 class BulkWriter:
     def __init__(self, folder: Path) -> None:
         self._file = folder / schema.FILE
@@ -22,19 +34,17 @@ class BulkWriter:
 
     def scans(self, stream: int, t: Array, raw: Array, missing: Sequence[str | None]) -> None:
         """Stores a stream's scans. `missing` has the JSON of each row's reasons."""
-        blobs = np.ascontiguousarray(raw, dtype="<f8").view(f"V{8 * raw.shape[1]}").ravel()
-        # An empty text is bound far quicker than None is.
-        cells: list[object] = [""] * (3 * len(t))
-        cells[0::3] = t.tolist()
-        cells[1::3] = map(bytearray, blobs.tolist())
-        cells[2::3] = [m or "" for m in missing]
-        head = "INSERT INTO scans (stream, t, raw, missing) VALUES "
-        row = f"({stream:d}, ?, ?, nullif(?, ''))"
-        step = 3 * _ROWS_A_STATEMENT
-        whole = len(cells) - len(cells) % step
-        many = head + ",".join([row] * _ROWS_A_STATEMENT)
-        self._database.executemany(many, (cells[i : i + step] for i in range(0, whole, step)))
-        self._database.executemany(head + row, (cells[i : i + 3] for i in range(whole, len(cells), 3)))
+        table = np.ascontiguousarray(raw, dtype="<f8")
+        for start in range(0, len(t), _ROWS_A_STATEMENT):
+            own = slice(start, start + _ROWS_A_STATEMENT)
+            cells: list[float | str] = t[own].tolist()
+            count = len(cells)
+            reasons = "NULL"
+            if any(missing[own]):
+                reasons = "?"  # An empty text is bound far quicker than None is.
+                cells = [cell for time, why in zip(cells, missing[own], strict=True) for cell in (time, why or "")]
+            statement = _insert(count, 8 * table.shape[1], reasons)
+            self._database.execute(statement, [stream, table[own].tobytes(), *cells])
 
     def gaps(self, gaps: Iterable[Gap]) -> None:
         self._database.executemany(rows.INSERT_GAP, map(rows.of_gap, gaps))

@@ -70,6 +70,12 @@ class Cells:
             return self.columns[index]
         return np.full(len(self), "", object)
 
+    def blank(self, index: int) -> Mask:
+        column = self.column(index)
+        if column.dtype == object:
+            return np.asarray(column == "")
+        return np.zeros(len(self), bool)
+
     def texts(self, index: int) -> list[str]:
         cells: list[Any] = self.column(index).tolist()
         try:

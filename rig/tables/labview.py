@@ -49,7 +49,8 @@ class LabView:
         stretches: list[tuple[slice, list[tuple[float, float, float]]]] = []  # rows of data, and their timing
         begins = 0
         numeric = f"0123456789+-. {lines.separator}"
-        for i in [*(i for i, text in enumerate(lines.texts) if text[0] not in numeric), len(lines)]:
+        worded = [i for i, text in enumerate(lines.texts) if text[0] not in numeric]
+        for i in [*worded, len(lines)]:
             if i > begins and self._channels and not self._special:
                 stretches.append((slice(begins, i), self._advance(lines[begins:i])))
             begins = i + 1
@@ -152,21 +153,28 @@ class LabView:
         else:
             cells = lines.cells()
         sizes = [rows.stop - rows.start for rows, _ in stretches]
-        zero, x0, step = np.repeat([timing for _, timing in stretches], sizes, axis=0).T
-        since = {j: counts_of(cells.column(j)) for j in set(self._x)}
-        blank = {j: cells.column(j) == "" for j in {*self._x, *self._channels}}
-        counted = np.array([blank[j] for j in self._x])
+        timings = np.array([timing for _, timing in stretches])
+        x_cells = self._x
+        if len(set(x_cells)) == 1 and (timings == timings[:, :1]).all():  # One row of times serves all the channels.
+            timings = timings[:, :1]
+            x_cells = x_cells[:1]
+        zero, x0, step = np.repeat(timings, sizes, axis=0).T
+        since = [counts_of(cells.column(j)) for j in x_cells]
+        counted = np.array([cells.blank(j) for j in x_cells])
         if (unknown := counted.all(axis=0) & (step[0] <= 0)).any():
             line = cells.lines[unknown][0]
             raise BadInput(f"{self._name}: line {line} has no X value, and the header no Delta_X; add either")
         own_timing = counted | any(self._x)
-        t = np.where(counted, x0 + np.concatenate(list(map(np.arange, sizes))) * step, [since[j] for j in self._x])
+        t = np.where(counted, x0 + np.concatenate(list(map(np.arange, sizes))) * step, since)
         t = np.nan_to_num(t + np.where(own_timing, zero, zero[0]), nan=math.inf)  # a garbled X is no time
-        waiting = ~(counted & [blank[j] for j in self._channels])
+        waiting = ~(counted & [cells.blank(j) for j in self._channels])
         return self._by_time(cells, t, np.where(own_timing, step, 0.0), waiting)
 
     def _by_time(self, cells: Cells, t: Array, step: Array, waiting: Mask) -> Cells:
-        """Give the channels of a line one row for each time that they have. The arrays have a row for each channel."""
+        """Give the channels of a line one row for each time that they have.
+
+        The arrays have a row for each channel. `t` and `step` may instead have one for all.
+        """
         comment_column = len(cells.columns) if self._comment is None else self._comment
         comments = cells.column(comment_column).copy()
         has_comment = comments != ""
@@ -176,8 +184,8 @@ class LabView:
         widths = np.where(short, cells.widths, len(self._headings))
         parts = []
         while waiting.any():
-            leader = waiting.argmax(axis=0), np.arange(len(cells))
-            same = waiting & (t == t[leader]) & (step == step[leader])
+            leader = waiting[: len(t)].argmax(axis=0), np.arange(len(cells))
+            same = waiting & ((t == t[leader]) & (step == step[leader]))
             values = []
             for j, own in zip(self._channels, same, strict=True):
                 column = cells.column(j)

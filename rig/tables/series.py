@@ -12,7 +12,7 @@ from rig.ground.units import Array
 from rig.record.message import Message
 from rig.record.wording import logs
 from rig.tables import layout
-from rig.tables.cells import Cells, Mask, TableRow
+from rig.tables.cells import Cells, Mask, TableRow, text_of
 from rig.tables.damage import Damage
 from rig.tables.delimited import Batch
 from rig.tables.headings import Column, known_unit, matching
@@ -121,7 +121,7 @@ class SeriesReader:
             cells = cells[whole]
             t = t[whole]
         shape = len(cells), len(self.channels)
-        block = ScanBlock(cells.lines, t, np.empty(shape), np.empty(shape, np.uint8))
+        block = ScanBlock(cells.lines, t, np.empty(shape, order="F"), np.empty(shape, np.uint8, order="F"))
         if len(cells):
             for j, column in enumerate(self.channels):
                 block.values[:, j], block.states[:, j] = self.numbers.read(
@@ -224,7 +224,7 @@ class SeriesReader:
         for column in (*self.columns.units, *self.columns.texts, *remarks):
             found = cells.column(column.index)
             changes = np.flatnonzero(np.append(True, found[1:] != found[:-1]))
-            for i, text in zip(changes.tolist(), cells[changes].texts(column.index), strict=True):
+            for i, text in zip(changes.tolist(), map(text_of, found[changes].tolist()), strict=True):
                 self._note(column, text.strip(), int(cells.lines[i]), float(t[i]))
 
     def _note(self, column: Column, text: str, line: int, t: float) -> None:
