@@ -16,12 +16,14 @@ UNTIL_PRECISE = (
 )
 _FEWEST_READINGS = 5
 _MOST_HIDDEN = 0.8
-# The last of the plant's settling is real, all sensors follow it, and the criteria limit it. A parabola takes it out.
-_SETTLING = 2
+# The last of the plant's settling is real, and the criteria limit it. It dies away exponentially.
+_TIME_CONSTANTS = np.geomspace(0.1, 3.2, 11)  # as shares of the measurement's length
+_SETTLING = 2  # Fitting its size and its time constant costs so many degrees of freedom.
+_BY_CHANCE = 2.0  # Noise may raise the scatter of the blocks by so many of its standard deviations.
 _BLOCKS = 10
 _MOST_MEANS = 4096
 # A wander that is as slow as the measurement moves the mean by about this many times what shows of it.
-_UNSEEN_WANDER = 4.0
+_UNSEEN_WANDER = 6.0
 
 
 def standard_error(values: Array, degree: int = 0) -> float:
@@ -102,14 +104,24 @@ def error_with_wander(values: Array) -> float:
     freedom = blocks - _SETTLING - 1
     if freedom < 1:
         return math.inf
-    along = np.linspace(-1.0, 1.0, count)
-    centred = values - values.mean()
-    smooth = np.polyval(np.polyfit(along, centred, _SETTLING), along)
-    means = np.array([block.mean() for block in np.array_split(centred - smooth, blocks)])
+    scatter = _without_settling(values)
+    means = np.array([block.mean() for block in np.array_split(scatter, blocks)])
     noise = float(np.mean(np.diff(values) ** 2)) / 2 * blocks / count  # the variance that it gives a block's mean
-    by_chance = noise * (1 + math.sqrt(2 / freedom))
+    doubt = math.sqrt(2 / freedom + 3 / count)  # the relative errors of the blocks' variance and of the noise's
+    by_chance = noise * (1 + _BY_CHANCE * doubt)
     wander = math.sqrt(max(float(np.sum(means**2)) / freedom - by_chance, 0.0))
-    return math.hypot(standard_error(values, _SETTLING), _UNSEEN_WANDER * wander)
+    return math.hypot(standard_error(scatter, _SETTLING), _UNSEEN_WANDER * wander)
+
+
+def _without_settling(values: Array) -> Array:
+    """Returns the readings less their mean and the exponential approach that fits them best."""
+    curves = np.exp(-np.linspace(0.0, 1.0, len(values)) / _TIME_CONSTANTS[:, None])
+    curves -= curves.mean(axis=1, keepdims=True)
+    curves /= np.linalg.norm(curves, axis=1, keepdims=True)
+    centred = values - values.mean()
+    sizes = curves @ centred
+    best = np.argmax(abs(sizes))
+    return np.asarray(centred - sizes[best] * curves[best])
 
 
 class Scatter:

@@ -1,7 +1,5 @@
 """Measuring until precise, on the simulated rig."""
 
-import statistics
-
 import pytest
 
 from tests.procedures.f109.test_simulated import with_truth
@@ -22,10 +20,8 @@ def first_point(folder, rig=None):
 def test_the_steady_window_is_the_measurement_and_the_report_says_so(tmp_path):
     results, truth = with_truth(quick_f109(tmp_path, job=SHORT))
     assert results.verdict == "pass"
-    lengths = [point.end - point.start for point in results.points]
-    # Noise can look like a slow wander for a while, so one point may take longer than the mean. The limit is 780 s.
-    assert min(lengths) >= 180 and max(lengths) < 600 and statistics.fmean(lengths) < 400
     for point, true in zip(results.points, truth, strict=True):
+        assert 180 <= point.end - point.start < 400
         assert abs(point.values["power"].value - true) < point.values["power"].uncertainty
     cli("report", tmp_path / "run")
     assert "measured until its means were precise" in (tmp_path / "run/report.html").read_text("utf-8")

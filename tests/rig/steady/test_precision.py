@@ -62,6 +62,13 @@ def test_a_mean_that_wanders_over_400_s_is_seldom_called_precise_when_it_is_not(
     assert missed <= 5
 
 
+@pytest.mark.parametrize("lag", [20, 35, 300])
+def test_the_last_of_a_plants_settling_is_no_wander(lag):
+    """It has 0.1 K left to go, with a time constant of `lag` readings. Noise alone looks like a wander 1 time in 20."""
+    settling = 50 + 0.1 * np.exp(-np.arange(120) / lag)
+    assert sum(bool(unsettled(settling + 0.02 * noise(120, 0.0, seed))) for seed in range(100)) <= 10
+
+
 @pytest.mark.parametrize("values", [[], [50.0] * 4, [math.nan] * 100])
 def test_too_few_readings_are_never_precise(values):
     assert unsettled(values) == ["t"]
