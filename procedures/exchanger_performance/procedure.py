@@ -128,7 +128,7 @@ class ExchangerPerformance(Procedure):
         duration = self.parameters.measure_for
         if self.points:
             return [c for name, each in self.points.items() for c in data.last_steady(name, self.rule(each), duration)]
-        return data.steady_points(self.rule({}), duration)
+        return data.steady_points(self.rule({}), duration, with_changes=True)
 
     def evaluate(self, data: Data) -> Results:
         needs = self.needs()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -17,6 +17,7 @@ from rig.evaluation.frozen import Frozen, parts_outside, without
 from rig.evaluation.history import History
 from rig.evaluation.report.figures import own_flow_unit
 from rig.ground.errors import BadInput
+from rig.ground.units import Bound
 from rig.record.criteria import Steadiness
 from rig.record.message import Text
 from rig.record.points import Checkpoint, Hold
@@ -30,6 +31,7 @@ from rig.verdict.uncertainty import SharedErrors, Uncertain, bounded, stated
 
 # "own run" is a test by the same procedure, and "other run" is a recording or a test by another procedure.
 DataSource = Literal["own run", "other run", "log", "table"]
+_UNSTATED = Bound(relative=0.01)  # A reading without an accuracy has changed if it has moved by more than this.
 
 
 @dataclass
@@ -226,8 +228,11 @@ class Data:
             found += parts_outside(itertools.chain(*frozen.values()), start, end, rule.window)
         return found
 
-    def steady_points(self, rule: Steadiness, duration: float) -> list[Checkpoint]:
-        """Returns what a live run would have measured in each steady period, as points numbered from 1."""
+    def steady_points(self, rule: Steadiness, duration: float, *, with_changes: bool = False) -> list[Checkpoint]:
+        """Returns what a live run would have measured in each steady period, as points numbered from 1.
+
+        `with_changes` adds each later stretch of a long period in which a reading has moved by more than its accuracy.
+        """
         # A period ends at its last steady scan, which may be just before the measurement's own end.
         if self.run:
             slack = max(map(self.interval, rule.roles))
@@ -240,12 +245,31 @@ class Data:
                 end = min(start + duration, last)
                 if rule.until_precise:
                     start = first
-                found.append(Checkpoint(str(len(found) + 1), start, end, "measured", hold=Hold(rule)))
+                stretches = [(start, end)]
+                if with_changes:
+                    stretches += self._changed_stretches(start, end, last)
+                for each in stretches:
+                    found.append(Checkpoint(str(len(found) + 1), *each, "measured", hold=Hold(rule)))
         return found
 
+    def _changed_stretches(self, start: float, end: float, last: float) -> Iterator[tuple[float, float]]:
+        """Yields the stretches as long as this one, up to `last`, that differ from the one that was taken before."""
+        length = end - start
+        if length <= 0 or last - end < length:
+            return
+        run = self._require_run()
+        sensors = {each.name: each.accuracy or _UNSTATED for each in self.job.channels.values() if not each.aliases}
+        taken = run.counted_means(list(sensors), start, end)
+        for remaining in range(int((last - end) // length), 0, -1):
+            later = last - remaining * length, last - (remaining - 1) * length
+            means = run.counted_means(list(sensors), *later)
+            if any(abs(means[name][0] - taken[name][0]) > bound.at(taken[name][0]) for name, bound in sensors.items()):
+                taken = means
+                yield later
+
     def last_steady(self, name: str, rule: Steadiness, duration: float) -> list[Checkpoint]:
-        """Returns the last of the `steady_points`, under this name. The others are noted as `passed_over`."""
-        found = [replace(point, name=name) for point in self.steady_points(rule, duration)]
+        """Returns the last of the `steady_points` and their changes, under this name. The others are `passed_over`."""
+        found = [replace(point, name=name) for point in self.steady_points(rule, duration, with_changes=True)]
         self.passed_over += found[:-1]
         return found[-1:]
 

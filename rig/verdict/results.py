@@ -181,6 +181,7 @@ class Results:
         `unjudged` is for a method that only measures, and so has no `pass` to give.
         """
         self.is_judged = True
+        claimed = self.verdict
         self.lacking = list(dict.fromkeys([*self.lacking, *lacking]))
         self._withhold_misled_failures()
         self._withhold_open_checks()
@@ -196,6 +197,8 @@ class Results:
             self.verdict = "incomplete"
         else:
             self.verdict = "pass"
+        if claimed in ("pass", "fail") and self.verdict != claimed:
+            self.closing = ""  # It was written for the verdict that is taken back.
 
     def _withhold_misled_failures(self) -> None:
         """Makes each failure unresolved if a lack in the data could have caused it.

@@ -28,6 +28,19 @@ def logged(specimen, spoil):
     return trial.results(replace(log, columns=log.columns | {"dp2": spoil(log.times, log.columns["dp2"])}))
 
 
+@pytest.mark.parametrize(
+    ("high", "verdict", "earlier"),
+    [((0, 0), "pass", 0), ((2400, 5400), "fail", 6), ((0, 2400), "incomplete", 6), ((1800, 4200), "incomplete", 12)],
+)
+def test_all_of_a_long_steady_period_is_judged(high, verdict, earlier):
+    """Each point is held for 90 min. For a part of that time, dp2 is 20 % too high."""
+    held = replace(SOUND, hold=5400.0, interval=60.0, steered=None)
+    results = logged(held, lambda t, dp: np.where((high[0] <= t % 5400) & (t % 5400 < high[1]), 1.2 * dp, dp))
+    assert (results.verdict, len(results.earlier_attempts) >= earlier) == (verdict, True)
+    assert bool(results.earlier_attempts) == bool(earlier)
+    assert ("exchanger meets the conditions" in str(results.closing)) == (verdict == "pass")
+
+
 def noise(count):
     return np.random.default_rng(1).standard_normal(count)
 
