@@ -116,6 +116,8 @@ def evaluate(
     if any(value.uncertainty is None for value in compared.values()):
         results.warnings.append(words.NO_ACCURACY())
     results.warnings += [text for circuit in circuits for text in circuit.doubts()]
+    if circuits[0].place != job.q1_at:
+        results.warnings.append(words.METER_IN_SUPPLY())
     report.fill(results, data, model, cases, found)
     return results
 

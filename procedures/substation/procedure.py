@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from procedures.substation import diagnosis, evaluation, peaks, stages
+from procedures.substation.meter_place import with_likely_place
 from procedures.substation.model import SPECIFIC_HEAT, Model
 from procedures.substation.sweep import CLOSED_TAP, Case, Parameters, cases
 from rig.method import (
@@ -182,10 +183,13 @@ class Substation(Procedure):
         return [found for case in self.possible for found in data.last_steady(case.name, self.rule(case), duration)]
 
     def review(self, data: Data, measured: Measured) -> Point:
-        return evaluation.point_of(measured, data, self.model, self.circuits())
+        return evaluation.point_of(measured, data, self.model, self._likely_circuits(data))
+
+    def _likely_circuits(self, data: Data) -> list[Circuit]:
+        return with_likely_place(data, self.circuits(), self.job.parameters.losses)
 
     def diagnose(self, results: Results) -> str:
         return diagnosis.diagnose(results.points)
 
     def evaluate(self, data: Data) -> Results:
-        return evaluation.evaluate(data, self.model, self.cases, self.circuits(), self.lacking(data))
+        return evaluation.evaluate(data, self.model, self.cases, self._likely_circuits(data), self.lacking(data))

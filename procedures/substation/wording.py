@@ -23,9 +23,15 @@ OTHER_SWEEP = Wording(
     "",
     "If other points were meant, list them in the job: supplies, radiator_loads and hot_water_loads.",
 )
+METER_IN_SUPPLY = Wording(
+    "substation.meter-in-supply",
+    "q1 is taken to be measured in the supply, because only then does the heat balance close.",
+    "If it sits in the return, it reads too high.",
+)
 COULD_PASS = Wording(
     "substation.could-pass",
-    "With every instrument at the limit of its accuracy, the true deviation is at most {distance:.2f} K.",
+    "Even in the worst case, with the largest errors of all instruments added up, the true deviation is at most "
+    "{distance:.2f} K.",
 )
 TOO_COARSE = Wording(
     "substation.too-coarse",

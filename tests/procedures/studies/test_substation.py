@@ -12,6 +12,7 @@ from procedures.substation.diagnosis import diagnose
 from procedures.substation.model import Model, ReferenceCase
 from rig.ground.errors import BadInput
 from rig.method import check_procedure, verdicts_against_truth
+from rig.method.contract.trial import Trial
 from tests.languages import assert_translated
 from tests.procedures.studies.studies import column, evaluated, stored
 from tests.support import ROOT, cli, copy_example, results_of_run, sentences, simulate
@@ -83,7 +84,7 @@ def test_a_sweep_along_the_curve_finds_the_peak_and_the_split(tmp_path):
     assert results.summary["peak_flow"].value == approx(TWO_STAGE.at(75, 0.35, 1).primary_flow, rel=0.02)
     for point in results.points:
         assert point.values["pre_heater_share"].value == approx(point.values["model_pre_heater_share"].value, abs=0.01)
-    assert min(point.end - point.start for point in results.points) < 600  # one that wanders takes the whole time
+        assert point.end - point.start < 600
 
 
 def gap(*case):
@@ -164,7 +165,7 @@ def test_a_fouled_substation_fails_both_live_and_from_its_export(tmp_path):
     ("change", "verdict", "words"),
     [
         (("a", "a"), "pass", "deviation from the model is -0.01 ± 0.23 K"),
-        (("46.11", "47"), "fail", "Beyond the tolerance"),
+        (("46.11", "47.00"), "fail", "Beyond the tolerance"),
         (("1.938", "2.2"), "invalid", "heat balance does not close"),
         (("46.11", ""), "incomplete", "Not compared: a"),
     ],
@@ -270,7 +271,20 @@ def test_a_meter_that_the_job_does_not_place_widens_the_uncertainty(tmp_path):
         for place in ("", 'q1_at = "inlet"\n')
     )
     assert (placed.value, placed.uncertainty) == approx((1.938, 0.0097), abs=0.001)
-    assert 0.09 < guessed.value - 1.938 < guessed.uncertainty
+    assert guessed.value == approx(1.938, abs=0.001) and guessed.uncertainty > 0.09
+
+
+@pytest.mark.parametrize(("error", "verdict"), [(1.005, "pass"), (1.04, "incomplete")])
+def test_the_heat_balances_show_in_which_pipe_an_unplaced_meter_sits(error, verdict):
+    """It sits in the supply. If it also reads 4 % high, neither pipe explains the balances."""
+    specimen = known.specimens()[2]
+    points = {name: row | {"q1": row["q1"] * error} for name, row in specimen.points.items()}
+    trial = Trial.of(replace(specimen, points=points), {"q2": -1, "q3": -1})
+    results = trial.results(trial.cheapest)
+    assert results.verdict == verdict
+    if verdict == "pass":
+        assert results.points[-1].values["primary_flow"].value == approx(1.938 * error, rel=0.005)
+        assert any("q1 is taken to be measured in the supply" in text for text in sentences(results.warnings))
 
 
 @pytest.mark.parametrize(
