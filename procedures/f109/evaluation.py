@@ -254,7 +254,7 @@ def _compare_power(point: Point, test: PowerTest) -> None:
     point.values["ka_rated"] = Value(test.ka, "W/K", label="Rated kA")
     point.values["power_rated"] = expected
     check = test.check()
-    label = "Power without the uncertainties: P′ against 0.97 P̄"
+    label = "Power without margins"
     plain = Check.at_least(test.power, f109.POWER_FACTOR * expected.value, "W", "F:109 §4", of="remark", label=label)
     if check.passed and not plain.passed:
         point.notes.append(words.MET_BY_UNCERTAINTY())

@@ -52,9 +52,9 @@ def plan(evaluator: Evaluator, points: Sequence[SetPoint], job: Job) -> Results:
 
 
 def _about_the_balance(point: str, balance: HeatBalance, limit: float) -> list[Text]:
-    uncertainty = spread(balance.imbalance, "rss")
-    if not uncertainty > limit:
+    if not spread(balance.imbalance, "rss") > limit:
         return []
+    uncertainty = spread(balance.imbalance, "k2")  # as in the plan's table
     if balance.uncertainty > balance.ceiling * 1.001:
         wording = words.TOO_WIDE_BALANCE
     else:

@@ -141,7 +141,7 @@ def _drops(points: Sequence[Point], job: Parameters) -> Table:
         rated = Value(point.values.get(f"{role}_rated", _NONE).value, "Pa", measured.expanded)
         return [_stated(point, role, "kPa"), figures.rounded(rated, units.unit("kPa"), with_unit=False)]
 
-    key, title, unit = ("return_difference", phrase("Difference between the returns"), "K")
+    key, title, unit = ("return_difference", phrase("Difference between the returns (limited at points 1 to 3)"), "K")
     if job.programme == "hot-water":
         key, title, unit = ("t12", phrase("Primary return"), "°C")
     rated = _heading(phrase("Rated"), "kPa")

@@ -44,14 +44,14 @@ NO_ALTERNATIVE = Wording(
 WIDE_BALANCE = Wording(
     "f109.wide-balance",
     "",
-    "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
+    "At point {subject} the heat balance is uncertain by ± {uncertainty:.1f} %, more than its limit of {limit:g} %. "
     "A balance of up to {allowed:.1f} % is therefore accepted there. "
     "Calibrated pairs or a cross-check reduce the uncertainty.",
 )
 TOO_WIDE_BALANCE = Wording(
     "f109.too-wide-balance",
     "",
-    "At point {subject} the heat balance is uncertain by {uncertainty:.1f} %, more than its limit of {limit:g} %. "
+    "At point {subject} the heat balance is uncertain by ± {uncertainty:.1f} %, more than its limit of {limit:g} %. "
     "A balance of at most {allowed:.1f} % is accepted there, so a sound test may end invalid. "
     "Calibrated pairs or a cross-check reduce the uncertainty.",
 )

@@ -23,8 +23,8 @@ def _outcome(check: Check) -> str:
 def points(results: Results, keys: Sequence[str]) -> None:
     rows = []
     for point in results.points[:_MOST_POINTS]:
-        marks = {name: _outcome(c) for name, c in point.checks.items() if c.of != "remark" or c.passed is False}
-        checks = ", ".join(f"{name} {mark}" for name, mark in marks.items() if mark != "met")
+        shown = {key: c for key, c in point.checks.items() if c.of != "remark" or c.passed is False}
+        checks = "; ".join(f"{c.label or key}: {_outcome(c)}" for key, c in shown.items() if not c.passed)
         if point.finding == "met" and not checks:
             checks = "all met"
         values = {key: figures.stated(point.values[key]) for key in keys if key in point.values}

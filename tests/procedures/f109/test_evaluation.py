@@ -158,7 +158,7 @@ def test_without_accuracies_no_uncertainty_is_claimed(evaluate):
 
 def test_a_point_whose_power_is_not_judged_is_not_called_met(evaluate):
     done, _ = evaluate("4,100,38,30,70,1.57,2.42,4,6", None)
-    assert "all met" not in done.stdout and "rating unresolved" in done.stdout
+    assert "all met" not in done.stdout and "for which the maker's figures are missing: unresolved" in done.stdout
 
 
 def test_the_makers_sheet_gives_no_outlet_away(evaluate, tmp_path):
@@ -218,7 +218,7 @@ def test_the_plan_has_the_standards_points_and_warns_of_point_3(tmp_path):
         (65, 25, 35, 0.25),
     ]
     assert rows == [pytest.approx([*t, share * 400e3], rel=2e-3) for *t, share in table]
-    assert sum("point 3 the heat balance is uncertain by 3.6 %" in text for text in planned["warnings"]) == 1
+    assert sum("point 3 the heat balance is uncertain by ± 4.1 %" in text for text in planned["warnings"]) == 1
 
 
 @pytest.mark.parametrize(("flats", "litres"), [(1, 0.20), (50, 0.76), (55, 0.795), (130, 1.29), (250, 1.94)])
