@@ -58,13 +58,13 @@ def requirements(results: Results, details: Details, descriptions: Mapping[str, 
     rows = []
     for requirement in results.requirements:
         checks = [now for check in requirement.checks for now in current.get(_identity(check), [check])]
-        rows.append(_row(Requirement(requirement.text, requirement.found, checks, requirement.origin)))
+        rows.append(_row(replace(requirement, checks=checks), results))
     covered = {_identity(check) for each in results.requirements for check in each.checks}
     others = [each for each in placed if each.check.of != "remark" and _identity(each.check) not in covered]
     of_measurement = [each.check for each in placed if each.check.of == "measurement"]
     for group in _groups(others):
         if group[0].check.of == "specimen" or not _is_sound(each.check for each in group):
-            rows.append(_row(_requirement_of(group)))
+            rows.append(_row(_requirement_of(group), results))
     blocks: list[Block] = []
     if rows:
         blocks.append(Table([phrase("Requirement"), phrase("Found"), phrase("Source"), phrase("Result")], rows))
@@ -83,13 +83,14 @@ def _is_sound(checks: Iterable[Check]) -> bool:
     return all(check.passed or (check.passed is None and check.excuse) for check in checks)
 
 
-def _row(requirement: Requirement) -> list[Text | Cell]:
+def _row(requirement: Requirement, results: Results) -> list[Text | Cell]:
     if requirement.origin:
         origins = [requirement.origin]
     else:
         origins = [check.origin for check in requirement.checks]
     source = join("; ", dict.fromkeys(phrase("not from a standard") if each == JOB else each for each in origins))
-    return [requirement.text, requirement.found, source, _outcome(requirement.checks)]
+    outcome = _outcome([results.as_evidence(check) for check in requirement.checks])
+    return [requirement.text, requirement.found, source, outcome]
 
 
 def _outcome(checks: Sequence[Check]) -> Cell:

@@ -11,10 +11,12 @@ from pypdf import PdfReader
 
 from benchmarks import known_exchangers as known
 from benchmarks.tables_of_points import results_of, write_points
+from rig.config.details import Details
 from rig.config.lab import Lab, LabTables
 from rig.reports.customer import customer_page
 from rig.reports.languages import language_for
 from rig.reports.pdf import pdf_of
+from rig.reports.requirements import requirements
 from rig.results import evaluate
 from tests.languages import assert_translated
 from tests.support import cli
@@ -68,6 +70,16 @@ def test_no_requirement_is_called_met_while_one_of_its_points_is_missing(tmp_pat
     results = results_of(known.write_job(tmp_path, RADIATOR, RIG), known.UNITS, rows_of()[:4])
     is_open = [any(c.passed is None and not c.excuse for c in each.checks) for each in results.requirements]
     assert is_open == [True, True, True, False]  # the return is limited at points 1 to 3 only
+
+
+@pytest.mark.parametrize(("role", "factor"), [("q1", 1.08), ("q1", 0.9), ("t11", 1.02)])
+def test_no_requirement_is_met_or_missed_in_an_invalid_test(tmp_path, role, factor):
+    rows = rows_of(drops=1.2)
+    rows[4][role] *= factor
+    results = results_of(known.write_job(tmp_path, RADIATOR, RIG), known.UNITS, rows)
+    assert results.verdict == "invalid"
+    table = requirements(results, Details({"assessments": {}})).blocks[0]
+    assert [row[-1].text for row in table.rows[:4]] == ["not decided"] * 4
 
 
 def test_the_expanded_uncertainties_follow_the_gum(tmp_path):
