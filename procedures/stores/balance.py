@@ -1,4 +1,4 @@
-"""The heat that went into and out of the store during one pass through a programme."""
+"""Works out the heat that went into and out of the store during one pass through a programme."""
 
 import math
 from collections.abc import Sequence
@@ -82,9 +82,9 @@ def _primary(traces: Traces, cycle: Cycle, heat: float, values: dict[str, Value]
 
 
 def start_temperature(traces: Traces, cycle: Cycle, first: Delivery) -> Value:
-    """Returns the top of the store at the start.
+    """Returns the temperature at the top of the store at the start.
 
-    Without a sensor there, the first draw's hottest water stands for it.
+    If the store has no sensor, the highest temperature of the first draw is used instead.
     """
     role = "t_hot"
     top = first.hot[first.judged].max()
@@ -103,7 +103,7 @@ def _worst_shortfall(deliveries: Sequence[Delivery]) -> Value:
 
 
 def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tuple[dict[str, Value], list[Text]]:
-    """Returns the figures, and a note about each that is missing."""
+    """Returns the figures of the energy balance, and a note about each figure that is missing."""
     data = traces.data
     settings: StoreParameters = data.job.parameters
     ends = np.array([cycle.start, cycle.end])

@@ -1,4 +1,4 @@
-"""What one draw delivered, and how closely the stored readings show it."""
+"""Works out what one draw delivered, and how uncertain the stored readings leave it."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,9 @@ class Delivery:
             self._open_by = float(self.t[self._flowing.argmax()])
         self._last = int(np.flatnonzero(self.t <= drawn.closed)[-1])
         self.judged = self._from(self._open_by + self.settings.lead_in)
-        self._lead_in = 0.0 if self.draw.pause == 0 else self.settings.lead_in  # a step needs no flushing
+        self._lead_in = self.settings.lead_in
+        if self.draw.pause == 0:  # the valve is open already, so the pipe needs no flushing
+            self._lead_in = 0.0
         self._flushed = self._from(self._open_by + self._lead_in)
         is_warm = self.hot >= self.draw.useful_temperature
         if self.draw.until_cold and (is_warm & self._flowing).any():  # a long pipe may be cold for longer
@@ -58,7 +60,10 @@ class Delivery:
         self.heat = integral(self.t, self.power) / 3600  # useful or not
 
     def _from(self, time: float) -> Mask:
-        """Marks the readings from this time until the valve is told to close. A short draw has its last reading."""
+        """Marks the readings from this time until the valve is told to close.
+
+        If the draw ends before this time, only its last reading is marked.
+        """
         last = self.t[self._last]
         marked: Mask = (self.t >= min(time, last)) & (self.t <= last)
         return marked
@@ -80,9 +85,9 @@ class Delivery:
 
     @cached_property
     def _confirmed(self) -> NDArray[np.float64]:
-        """The outlet without any reading that stands alone between two close ones, or is colder than the cold water.
+        """The outlet's readings, with each possible glitch replaced by the median of it and its two neighbours.
 
-        Such a reading may be a glitch.
+        A reading may be a glitch if both neighbours are close to it in time, or if it is colder than the cold water.
         """
         confirmed = self.hot.copy()
         is_close = np.diff(self.t) <= _BRIEF
@@ -114,7 +119,11 @@ class Delivery:
     @cached_property
     def scan(self) -> float:
         """The usual time between readings, of the flow or of the outlet, whichever is read more slowly."""
-        return float(np.fmax(np.median(np.diff(self.t) if self.t.size > 1 else math.nan), np.median(self._steps)))
+        of_outlet = np.median(self._steps)
+        if self.t.size < 2:
+            return float(of_outlet)
+        of_flow = np.median(np.diff(self.t))
+        return float(np.fmax(of_flow, of_outlet))
 
     @property
     def is_watched(self) -> bool:
@@ -123,7 +132,10 @@ class Delivery:
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
-        """A reading below the first is surely not useful, and one at the second or above surely is."""
+        """Two temperatures.
+
+        A reading below the first is surely too cold, and one from the second up is surely useful.
+        """
         useful = self.draw.useful_temperature
         error = sensor_bound(self.data, "t_hot", useful)
         return useful - error - self._noise - unstated_kelvin(self.data), useful + error
@@ -158,10 +170,15 @@ class Delivery:
         is_flushed = self.t[self._last] >= self._open_by + self._lead_in
         by_glitch = float(self._at_best[self._flushed].min()) - lowest
         above = error + by_glitch + unstated_kelvin(self.data)
-        return Estimate(lowest, error + lowest - possible, above if is_flushed else math.nan)
+        if not is_flushed:
+            above = math.nan
+        return Estimate(lowest, error + lowest - possible, above)
 
     def _after_last_reading(self) -> float:
-        """Returns how cold the water may have become before the valve had shut. What is left in the pipe shows it."""
+        """Returns how cold the water may have become between the last reading and the closing of the valve.
+
+        The trend of the last two readings shows this. With a slow scan, the water that is left in the pipe does too.
+        """
         last = self._last
         if not 0 < last < self.t.size - 1:
             return self.last_temperature
@@ -181,7 +198,9 @@ class Delivery:
         earlier = float(self.hot[self._flowing].max(initial=peak)) - peak
         by_glitch = peak - float(np.minimum(self.hot, self._confirmed)[self.judged].max())
         above = error + max(between, earlier) + unstated_kelvin(self.data)
-        return Estimate(peak, error + by_glitch, above if self.is_watched else math.nan)
+        if not self.is_watched:
+            above = math.nan
+        return Estimate(peak, error + by_glitch, above)
 
     def stated_lowest(self) -> Value:
         return stated(self.data.uncertain("t_hot", self.lowest.value, [self._noise]), "degC", "k2")
@@ -215,7 +234,10 @@ class Delivery:
 
     @cached_property
     def blur(self) -> float:
-        """What the scan may do to the energy. A reading cannot say where in its scan the flow began or ended."""
+        """The largest error of the energy, in Wh, that comes from the time between readings.
+
+        The readings do not show when, between two of them, the flow began or ended.
+        """
         return float(np.maximum(self._unseen, self.scan * self.highest_power / 3600))
 
     @cached_property
@@ -237,7 +259,7 @@ class Delivery:
         return float(np.maximum(self._by_thresholds.below, self._by_thresholds.above))
 
     def _was_given_up_in_doubt(self, surely_cold: float) -> bool:
-        """Water that was only just too cold by the sensor may have been useful for longer than it was drawn."""
+        """Says whether the draw was ended while the water may still have been useful, given the sensor's error."""
         if self.draw.until_cold:
             return math.isnan(self._falls_below(surely_cold))
         is_in_doubt = surely_cold <= self.last_temperature < self.draw.useful_temperature
@@ -249,10 +271,18 @@ class Delivery:
 
     @cached_property
     def useful_energy(self) -> Estimate:
-        """The useful energy, with all that may be wrong with it. A step that leads into the next has no end to miss."""
+        """The useful energy, with the bounds of all its errors.
+
+        If the valve stays open for the next step, the readings cannot miss the end of the flow, so the lower bound is
+        closer.
+        """
         error = error_bound(self._by_sensors)
-        closes = self.drawn.stopped > self.drawn.closed
-        below = error + self._by_thresholds.below + (self.blur if closes else self._unseen)
+        valve_closes = self.drawn.stopped > self.drawn.closed
+        if valve_closes:
+            by_scan = self.blur
+        else:
+            by_scan = self._unseen
+        below = error + self._by_thresholds.below + by_scan
         above = error + self._by_thresholds.above + self.blur + unstated_heat(self._by_sensors)
         return Estimate(self.energy, below, above)
 
@@ -271,7 +301,8 @@ class Delivery:
 def deliveries_of(traces: Traces, draws: Sequence[Drawn]) -> list[Delivery]:
     """Returns what each draw delivered.
 
-    The noise is taken from all the draws, so that one that runs cold cannot pass for it.
+    The outlet's noise is estimated from all the draws together, so that the fall in temperature during one draw is not
+    mistaken for noise.
     """
     lead_in = traces.data.job.parameters.lead_in
     noise = noise_bound(*(traces["t_hot"].within(drawn.opened + lead_in, drawn.closed) for drawn in draws))

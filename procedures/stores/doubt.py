@@ -1,4 +1,4 @@
-"""How far the truth may lie from a figure that is taken from single readings."""
+"""Estimates how far the true value may be from a figure that is taken from single readings."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _UNSTATED_SHARE = 0.05  # of a heat
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure, and how far below and above it the truth may lie. NaN says that the readings set no bound."""
+    """A figure, and how far below and above it the true value may be. NaN means that there is no known bound."""
 
     value: float
     below: float
@@ -29,7 +29,9 @@ class Estimate:
     def at_least(self, limit: float, unit: str, origin: str, label: str) -> Check:
         """Returns a check that is met only if all of the range meets the limit, and fails only if none of it does."""
         check = Check.at_least(self.value, limit, unit, origin, label=label)
-        return check.with_guard_band(self.below if check.passed else self.above)
+        if check.passed:
+            return check.with_guard_band(self.below)
+        return check.with_guard_band(self.above)
 
 
 def noise_bound(*stretches: Array) -> float:
@@ -49,7 +51,7 @@ def _bends(readings: Array, lag: int) -> Array:
 
 
 def error_bound(number: Uncertain) -> float:
-    """Returns its expanded uncertainty. An unstated accuracy gives 0 here, since `needs` then forbids a pass."""
+    """Returns the expanded uncertainty, or 0 if an accuracy is not stated. The core then allows no pass."""
     size = spread(number, "k2")
     if math.isnan(size):
         return 0.0

@@ -1,4 +1,4 @@
-"""One draw as a point: its figures, the checks of the store, and those of the measurement."""
+"""Turns one draw into a point, with its figures, the checks of the store and the checks of the measurement."""
 
 import math
 
@@ -10,8 +10,8 @@ from procedures.stores.store import LONGEST_SCAN
 from procedures.stores.traces import integral, weighted
 from rig.method import JOB, Check, Point, Value, Wording, phrase, stated
 
-# A draw that the rig ended with the water still warm may lack this much beyond the job's tolerance, for all that the
-# readings show. A small draw lasts few scans and matters little to the store, so it goes by the programme's energy.
+# If the rig ended a draw while the water was still warm, the draw may lack this much beyond the job's tolerance.
+# A small draw lasts only a few scans and matters little to the store, so its credit follows the programme's energy.
 _CREDIT = 0.04  # of the draw
 _SMALL_DRAW_CREDIT = 0.01  # of the programme
 _MOST_CREDIT = 0.12  # of the draw
@@ -62,7 +62,7 @@ def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, th
 
 
 def if_watched(delivery: Delivery, check: Check) -> Check:
-    """Returns a check that rests on the water never having run cold. Sparse readings can only fail it."""
+    """Withholds a check that is met, if the readings are too far apart to show that the water never ran cold."""
     if check.passed and not delivery.is_watched:
         return check.withheld(_NOT_WATCHED(longest=LONGEST_SCAN))
     return check
@@ -81,11 +81,14 @@ def _energy_checks(delivery: Delivery, wanted: float, total: float, origin: str)
         by_valve = settings.valve_delay * delivery.highest_power / 3600
     else:
         by_valve = 0.0
-    doubt = by_valve + (energy.above if energy.value < wanted else energy.below)
+    if energy.value < wanted:
+        doubt = by_valve + energy.above
+    else:
+        doubt = by_valve + energy.below
     error = abs(energy.value - wanted)
     dosing = Check.at_most(error, tolerance, "Wh", JOB, of="measurement", label=phrase("error of the energy drawn"))
     checks["dosing"] = dosing.with_benefit_of_doubt(doubt)
-    # A slow scan excuses some of the rig's dosing, but not a store that ran cold.
+    # With a slow scan the rig may end a draw a little early. That is excused only if the water was still warm.
     if delivery.last_temperature >= delivery.draw.useful_temperature:
         credit = min(max(_CREDIT * wanted, _SMALL_DRAW_CREDIT * total), _MOST_CREDIT * wanted)
         enough = Check.at_least(energy.value, wanted - tolerance, "Wh", origin, label=label)

@@ -1,4 +1,4 @@
-"""A tapping programme as data. Times are in seconds, energies in Wh, flows in m³/s."""
+"""Defines a tapping programme as data. Times are in seconds, energies in Wh, and flows in m³/s."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -54,7 +54,10 @@ def openings(draws: Sequence[Draw]) -> list[list[Draw]]:
 
 @dataclass(frozen=True)
 class Drawn:
-    """A draw as it went, in run time. By `stopped`, the flow had died away."""
+    """Records when a draw took place, in run time.
+
+    The valve was told to shut at `closed`, and the flow ended at `stopped`.
+    """
 
     draw: Draw
     opened: float

@@ -51,7 +51,10 @@ class _Stretch:
         return np.concatenate(([0.0], np.cumsum((power[1:] + power[:-1]) / 2 * np.diff(self.t) / 3600)))
 
     def dose_scale(self, steps: Sequence[Draw], until: float) -> float:
-        """Returns the heat as read over the heat as dosed, from where the power changes between steps."""
+        """Returns the ratio of the heat in these readings to the heat that the rig counted when it drew them.
+
+        The ratio is found from the times at which the power changes from one step to the next.
+        """
         if len(steps) == 1:
             return 1.0
         before = self.t < until
@@ -73,7 +76,7 @@ class _Stretch:
         return lowest < draw.useful_temperature or highest < (draw.peak_temperature or -math.inf)
 
     def may_have_failed(self, steps: Sequence[Draw]) -> bool:
-        """Says whether it ran cold or lacks heat. Only such a stretch is worth judging as a failure."""
+        """Says whether the water ran cold or gave too little heat. Otherwise the stretch cannot be a failure."""
         return self.falls_short(steps[0]) or bool(self.heat < sum(draw.energy or 0.0 for draw in steps))
 
 
@@ -127,7 +130,7 @@ class DrawFinder:
         return _Stretch(t, power, hot, integral(t, power) / 3600, closed, t[judged], hot[judged], typical)
 
     def best(self, draws: Sequence[Draw], length: float | None = None) -> Cycle:
-        """Returns the pass that fits the programme best, however badly. The evaluation says what is wrong with it."""
+        """Returns the pass that fits the programme best, even if it fits badly. The evaluation reports any misfit."""
         groups = openings(draws)
         tries = (self._follow(groups, first) for first in range(len(self._stretches)))
         return self._cycle(min(tries, key=self._rank), length)
@@ -139,7 +142,7 @@ class DrawFinder:
     def _rank(self, matches: Sequence[_Match]) -> tuple[float, float]:
         """Returns a key that sorts the best fit first.
 
-        Among equals that is the longest, so a flush is not taken for a drain.
+        Among equal fits, the one with the longest flow comes first, so that a short flush is not mistaken for a drain.
         """
         return round(self._misfit(matches), 1), -self._flowed(matches)
 
@@ -193,13 +196,18 @@ class DrawFinder:
     def next(
         self, programmes: Mapping[_Key, Sequence[Sequence[Draw]]], length: float | None = None
     ) -> tuple[_Key, Cycle] | None:
-        """Returns the next pass through any of them, each given as its `openings`. The first is expected."""
+        """Returns the log's next pass through any of the programmes, or None if there is no more.
+
+        Each programme is given as its `openings`. If two fit equally well, the first programme is preferred.
+        """
         expected = next(iter(programmes), None)
         for first in range(self._taken, len(self._stretches)):
             stretch = self._stretches[first]
             alike = [key for key, groups in programmes.items() if self._unlike(groups[0], stretch) < 3 * _ALIKE]
             tries = {key: self._follow(programmes[key], first) for key in alike}
-            misfits = {key: self._misfit(each) - (_EXPECTED if key == expected else 0.0) for key, each in tries.items()}
+            misfits = {key: self._misfit(each) for key, each in tries.items()}
+            if expected is not None and expected in misfits:
+                misfits[expected] -= _EXPECTED
             if misfits and misfits[key := min(misfits, key=misfits.__getitem__)] <= _ALIKE:
                 self._taken = max(each.place for each in tries[key] if each.place is not None) + 1
                 return key, self._cycle(tries[key], length)
@@ -256,7 +264,7 @@ class DrawFinder:
     def _wanted(self, draw: Draw, stretch: _Stretch) -> float:
         """Returns the flow that the draw asks for.
 
-        A search tries hundreds of draws, so the flow for one watt is kept.
+        A search tries hundreds of draws on each stretch, so the flow for one watt is cached.
         """
         _, cold, hot = stretch.early
         if draw.power is None:
@@ -303,7 +311,10 @@ class DrawFinder:
         return cycle
 
     def _close(self, cycle: Cycle, length: float | None, last: int) -> None:
-        """Extends it to its length, or until the store had recovered, if the log goes so far with no other draw."""
+        """Extends the pass to its set length, or until the store had recovered.
+
+        The pass stays as it is if the log ends before that, or shows another draw.
+        """
         first, until = self._span
         slack = self._settings.start_tolerance
         if last + 1 < len(self._stretches):
@@ -366,7 +377,10 @@ class DrawFinder:
         return done
 
     def _drawn(self, draw: Draw, opened: float, closed: float, stopped: float) -> Drawn:
-        """A draw that lacks energy is held against the store only if its water ran cold or its time ran out."""
+        """Returns the draw with the reason why it ended.
+
+        A draw that lacks energy counts against the store only if the water ran cold or the time ran out.
+        """
         settings = self._settings
         longest = draw.longest(self._settings.cold_water)
         ending: Ending = "delivered"
@@ -376,7 +390,9 @@ class DrawFinder:
                 ending = "no useful water"
             elif draw.energy is None or stopped - opened >= longest:
                 ending = "time limit"
-        return Drawn(replace(draw, flow=None) if _any_flow(draw) else draw, opened, closed, stopped, ending)
+        if _any_flow(draw):
+            draw = replace(draw, flow=None)
+        return Drawn(draw, opened, closed, stopped, ending)
 
 
 def _any_flow(draw: Draw) -> bool:
@@ -390,6 +406,6 @@ def checkpoint(name: str, cycle: Cycle, **details: object) -> Checkpoint:
 
 
 def counted(finder: DrawFinder, found: list[Checkpoint]) -> list[Checkpoint]:
-    """Returns the passes, of which the first tells how many of the log's draws belong to none of them."""
+    """Returns the passes. The first one gets the number of draws in the log that belong to no pass."""
     others = finder.other_draws([Cycle.from_json(each.details["programme"]) for each in found])
     return [replace(first, details={**first.details, "other_draws": others}) for first in found[:1]] + found[1:]

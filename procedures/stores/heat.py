@@ -1,4 +1,4 @@
-"""The mass and heat that a circuit carries, for whole columns of readings."""
+"""Calculates the mass and heat that a circuit carries, for whole columns of readings."""
 
 import math
 from collections.abc import Callable
@@ -32,4 +32,6 @@ def carried(circuit: Circuit, reading: Array, inlet: Array, outlet: Array) -> tu
     else:
         mass_flow = reading * density(at, circuit.pressure)
     gained = mass_flow * (enthalpy(outlet, circuit.pressure) - enthalpy(inlet, circuit.pressure))
-    return mass_flow, -gained if circuit.side == 1 else gained
+    if circuit.side == 1:
+        return mass_flow, -gained
+    return mass_flow, gained

@@ -1,4 +1,4 @@
-"""One pass through a programme, judged draw by draw."""
+"""Judges one pass through a programme, draw by draw."""
 
 import itertools
 import math
@@ -49,8 +49,18 @@ def _has_failed(point: Point, of: str) -> bool:
     return any(check.passed is False for check in point.checks.values() if check.of == of)
 
 
+def _failed_at(delivery: Delivery) -> float:
+    """Returns the run time at which the water ran cold, or else the time at which the draw ended."""
+    if math.isnan(delivery.cold_at):
+        return delivery.drawn.closed
+    return delivery.cold_at
+
+
 def while_it_matters(test: "Test", *, searching: bool, throughout: bool = False) -> GoesOn:
-    """Ends a programme at a draw that is not soundly measured, and in a search also at one that fails."""
+    """Returns a function that says, after each draw, whether the programme should go on.
+
+    It says no if the measurement of the draw was not valid. In a search, it also says no if the store failed.
+    """
 
     async def goes_on(draws: Sequence[Drawn]) -> bool:
         async with test.stored() as data:
@@ -71,7 +81,7 @@ class JudgedCycle:
         self.deliveries = deliveries_of(traces, cycle.draws)
         self.draws = [draw_point(each, cycle.start, origin, total, throughout=throughout) for each in self.deliveries]
         dosed = (point for point in self.draws if "dosing" not in point.checks or point.checks["dosing"].passed)
-        # The store failed a draw, however soundly that was measured. A draw with quite another dose does not count.
+        # True if the store failed a draw, even if the measurement is not valid. Draws with a wrong dose do not count.
         self.fell_short = any(_has_failed(point, "specimen") for point in dosed)
         self.gap: Text = ""  # why the later draws are not judged
         about_pauses: list[Text] = []
@@ -80,12 +90,11 @@ class JudgedCycle:
             about_pauses = self._check_pauses(traces)
         self.sound = not any(_has_failed(point, "measurement") for point in self.draws)
         failed = [each for each, p in zip(self.deliveries, self.draws, strict=True) if _has_failed(p, "specimen")]
+        self.failed_in = ""
+        self.lasted = math.inf
         if failed:
             self.failed_in = failed[0].draw.name
-        else:
-            self.failed_in = ""
-        ran_cold = (each.drawn.closed if math.isnan(each.cold_at) else each.cold_at for each in failed)
-        self.lasted = next(ran_cold, math.inf) - cycle.start
+            self.lasted = _failed_at(failed[0]) - cycle.start
         self.whole = len(cycle.draws) == cycle.planned
         self.passed = self.whole and all(check.passed for point in self.draws for check in point.checks.values())
         self.balance, self.notes = balance(traces, cycle, self.deliveries)
@@ -118,10 +127,10 @@ class JudgedCycle:
             )
 
     def _check_pauses(self, traces: Traces) -> list[Text]:
-        """Leaves the draws after a gap unjudged, and returns the notes.
+        """Withholds the checks of the draws that follow a gap in the flow readings, and returns any notes.
 
-        A hidden draw may empty the store, or start its heating early. A logger that the flow triggers, or that writes
-        only changes, would have shown it.
+        Water may have been drawn during a gap, which could empty the store or start its heating early. Gaps do not
+        count if the logger is started by the flow or writes only changes, because it would have recorded such a draw.
         """
         flow = traces["q_tap"]
         pauses = [(before.stopped, drawn.opened) for before, drawn in itertools.pairwise(self.cycle.draws)]
@@ -139,7 +148,7 @@ class JudgedCycle:
 
     @property
     def decided(self) -> bool:
-        """It passed or it failed, and was soundly measured."""
+        """Says whether the measurement is valid, and shows either a pass or a failure."""
         return self.sound and (self.passed or bool(self.failed_in))
 
     @property
@@ -150,10 +159,15 @@ class JudgedCycle:
             return Cell(phrase("failed in draw {draw}", draw=self.failed_in), "bad")
         if self.passed:
             return Cell(phrase("passed"), "good")
-        return Cell(phrase("unresolved") if self.whole else phrase("not drawn to its end"), "doubt")
+        if self.whole:
+            return Cell(phrase("unresolved"), "doubt")
+        return Cell(phrase("not drawn to its end"), "doubt")
 
     def as_point(self, name: str, *, searching: bool) -> Point:
-        """Returns all draws as one point. In a search some load must fail, so that is not held against the store."""
+        """Returns all the draws as one point.
+
+        A search goes on until a load fails. With `searching`, a failed draw is therefore only a remark.
+        """
         coldest = min((each.values["lowest_temperature"] for each in self.draws), key=lambda value: value.value)
         values = {"lowest_temperature": coldest, **self.balance}
         point = Point(name, values, start=self.cycle.start, end=self.cycle.end, notes=list(self.notes))
@@ -174,13 +188,14 @@ def _measures_heating(job: Job) -> bool:
 
 
 def without_heating_warnings(job: Job) -> list[Text]:
-    """Returns what a plan must say of a draw with the heating off that this rig will leave unresolved."""
-    unmeasured: list[Text] = [] if _measures_heating(job) else [_HEATING_UNMEASURED()]
-    return unmeasured + slow_scan_warnings(job)
+    """Returns the plan's warnings for a draw with the heating off, if this rig cannot give it a verdict."""
+    if _measures_heating(job):
+        return slow_scan_warnings(job)
+    return [_HEATING_UNMEASURED(), *slow_scan_warnings(job)]
 
 
 def slow_scan_warnings(job: Job) -> list[Text]:
-    """Returns what a plan must say of a test in which the water may never run cold."""
+    """Returns the plan's warning if the scan is too slow to show that the water never runs cold."""
     if job.parameters.scan > LONGEST_SCAN:
         return [_SLOW_SCAN(longest=LONGEST_SCAN)]
     return []

@@ -122,8 +122,16 @@ def _starts(table: InputTable) -> list[float]:
         return [float(start) for start in table.numbers("start", "s")]
     if (unit := table.unit("start")) and unit.text.lower() not in ("h", "hh:mm", "h:mm", "hh:mm:ss"):
         raise BadInput(f"{table.name}: times like 07:05 are hours and minutes; take [{unit.text}] off 'start'")
-    times = [re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text) for text in texts]
-    return [int(t[1]) * 3600.0 + int(t[2]) * 60 + int(t[3] or 0) if t else math.nan for t in times]
+    return [_seconds_of(text) for text in texts]
+
+
+def _seconds_of(clock_time: str) -> float:
+    """Returns the seconds in a time like 07:05 or 07:05:30, or NaN for any other text."""
+    found = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", clock_time)
+    if not found:
+        return math.nan
+    hours, minutes, seconds = map(int, found.groups("0"))
+    return hours * 3600.0 + minutes * 60 + seconds
 
 
 def _draw(name: str, start: float, given: dict[str, Any], cold: float) -> Draw:

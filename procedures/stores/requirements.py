@@ -1,4 +1,4 @@
-"""What the draws require of a store, for the first page of the customer's document."""
+"""Lists what the draws require of a store, for the first page of the customer's document."""
 
 import math
 from collections.abc import Sequence
@@ -40,12 +40,18 @@ def _checks(draws: Sequence[Point], *keys: str) -> list[Check]:
 
 
 def _closest(draws: Sequence[Point], key: str) -> Point:
-    """Returns the draw that decides: one that failed before one that is unresolved, and then the lowest."""
+    """Returns the least favourable draw.
+
+    A draw that failed comes before one that is unresolved. Among equals, the one that is lowest against its limit is
+    taken.
+    """
 
     def rank(draw: Point) -> tuple[int, float]:
         check = draw.checks[key]
         share = check.value / check.limit
-        return [False, None, True].index(check.passed), math.inf if math.isnan(share) else share
+        if math.isnan(share):
+            share = math.inf
+        return [False, None, True].index(check.passed), share
 
     return min(draws, key=rank)
 

@@ -1,4 +1,4 @@
-"""What every test of a store says when it was not sound, or departed from the usual method."""
+"""Holds the sentences for a test of a store that is not valid, or that departs from the usual method."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The tables and charts of one pass through a programme."""
+"""Makes the tables and charts of one pass through a programme."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -56,7 +56,7 @@ def symbols(data: Data) -> dict[str, str]:
 
 
 def _outcome(point: Point) -> Cell:
-    """Returns the point's result. One that is sound and has no limits has none."""
+    """Returns the point's result. The cell is empty if the measurement is valid and the point has no limits."""
     has_limits = any(check.of != "measurement" for check in point.checks.values())
     if point.finding in ("met", "measured") and not has_limits:
         return Cell("")
@@ -74,14 +74,23 @@ def with_outcomes(table: Table, points: Sequence[Point]) -> Table:
     return Table([*table.headings, phrase("Result")], rows)
 
 
+def _figure(point: Point, key: str) -> str:
+    if key in point.values:
+        return figures.stated(point.values[key])
+    return "–"
+
+
 def draw_table(points: Sequence[Point], columns: Mapping[str, str] = _COLUMNS) -> Table:
     keys = [key for key in columns if any(key in point.values for point in points)]
-    rows = [[p.name, *(figures.stated(p.values[key]) if key in p.values else "–" for key in keys)] for p in points]
+    rows = [[point.name, *(_figure(point, key) for key in keys)] for point in points]
     return with_outcomes(Table([phrase("Draw"), *(columns[key] for key in keys)], rows), points)
 
 
 def measured_values(values: Mapping[str, Value]) -> list[Block]:
-    """Returns the balance for a customer. The stored heat rests on a few sensors, so it has no known uncertainty."""
+    """Returns the energy balance for a customer.
+
+    The stored heat and the losses are left out. They rest on only a few sensors, so their uncertainty is not known.
+    """
     left_out = ("stored_change", "losses", "balance", "worst_shortfall")
     return value_table(
         {key: each for key, each in values.items() if key not in left_out and not math.isnan(each.value)}
@@ -98,8 +107,11 @@ def for_the_record(judged: JudgedCycle) -> list[Block]:
 
 
 def run_for_the_record(data: Data, run: JudgedCycle, *, has_charts: bool = True) -> list[Block]:
-    """Returns the same for one of several runs, whose figures are not in the summary."""
-    return [*for_the_record(run), *budget_table(run.balance), *(charts(data, run) if has_charts else [])]
+    """Returns the technical record's tables and charts for one of several runs, with its uncertainty budgets."""
+    blocks = [*for_the_record(run), *budget_table(run.balance)]
+    if has_charts:
+        blocks += charts(data, run)
+    return blocks
 
 
 def charts(data: Data, judged: JudgedCycle) -> list[Block]:

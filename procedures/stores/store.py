@@ -1,4 +1,4 @@
-"""What every tapping test asks of its job and its rig, and when a store counts as ready."""
+"""Defines what every tapping test needs of its job and its rig, and when a store counts as ready."""
 
 import math
 from abc import abstractmethod
@@ -57,6 +57,7 @@ MEANINGS: dict[str, str] = {
     "p1": phrase("the primary input"),
 }
 LONGEST_SCAN = 15.0  # s; slower readings of the outlet cannot show that it never ran cold
+_METER_PLACES: dict[str, MeterPlace] = {"cold": "inlet", "hot": "outlet"}
 _Degrees = TypeVar("_Degrees", float, Array)
 Share = Annotated[fields.Ratio, Field(gt=0, le=0.5)]
 _NO_ACCURACY = Wording(
@@ -107,7 +108,7 @@ class StoreParameters(Options):
 
 @dataclass(frozen=True)
 class Tap:
-    """The arithmetic of the draw-off point. A "reading" is what the flow meter shows, by volume or by mass."""
+    """Converts between flow and power at the tap. A "reading" is what the flow meter shows, by volume or by mass."""
 
     circuit: Circuit
     cold: float  # nominal
@@ -116,7 +117,7 @@ class Tap:
     def of(cls, job: Job) -> "Tap":
         settings: StoreParameters = job.parameters
         by_mass = "q_tap" in job.channels and job.channels["q_tap"].unit.base == "kg/s"
-        place: MeterPlace = "inlet" if settings.q_tap_at == "cold" else "outlet"
+        place = _METER_PLACES[settings.q_tap_at]
         return cls(Circuit(2, place, water.PRESSURE, by_mass), settings.cold_water)
 
     def reading(self, flow: float) -> float:
@@ -135,7 +136,11 @@ class Tap:
 
     @staticmethod
     def mixed_from(draw: Draw, cold: _Degrees, hot: _Degrees) -> _Degrees:
-        """A draw by power takes what a mixing valve would: more as the water cools, down to the useful temperature."""
+        """Returns the hot water's temperature from which the flow of a draw by power is calculated.
+
+        Like a mixing valve, such a draw takes more water as the store cools. The flow stops rising at the useful
+        temperature.
+        """
         return np.maximum(np.maximum(hot, draw.useful_temperature), cold + 5.0)  # type: ignore[no-any-return]
 
     def counts(self, draw: Draw, reading: float, hot: float) -> bool:
@@ -220,8 +225,10 @@ class StoreTest(Procedure):
         check_valve(job, "tap_valve")
 
     def needs(self) -> Needs:
-        """The evaluation itself holds each draw to its time, its flow and its readings."""
-        return Needs(coverage=0.0, accuracies=TAP if self.has_limits() else ())
+        """Asks only for the sensors' accuracies. The evaluation itself checks each draw's time, flow and readings."""
+        if self.has_limits():
+            return Needs(coverage=0.0, accuracies=TAP)
+        return Needs(coverage=0.0, accuracies=())
 
     def plan(self) -> Results:
         plan = self.planned_draws()
@@ -231,17 +238,17 @@ class StoreTest(Procedure):
 
     @abstractmethod
     def planned_draws(self) -> Results:
-        """Returns the plan, but for what every test of a store says."""
+        """Returns the plan of this test. `plan` adds the warnings that all tests of a store share."""
 
     def has_limits(self) -> bool:
-        """Says whether the store is held to anything, or only measured."""
+        """Says whether the store is judged against a limit. Otherwise it is only measured."""
         return True
 
     def rules(self) -> list[Steadiness]:
         return [at_rest(self.job, charged=True)]
 
     def review(self, data: Data, measured: Measured) -> None:
-        """The sequence judges each draw itself, as it ends."""
+        """Does nothing, because the sequence judges each draw as soon as it ends."""
 
     def can_set(self, draws: Sequence[Draw]) -> bool:
         """Says whether the draws' flows are within the limits of the output that sets the flow."""
@@ -255,7 +262,7 @@ class StoreTest(Procedure):
         return bool(Tap.of(self.job).most(strongest) <= setter.limits[1])
 
     def charged_store(self, power: float) -> dict[str, object]:
-        """Returns a simulated plant with this job's volume and temperatures, and so many watts of heating."""
+        """Returns a simulated plant with this job's volume and temperatures. `power` is its heating, in W."""
         settings = self.parameters
         cold = settings.cold_water
         hot = settings.store_temperature or 60.0
@@ -273,7 +280,10 @@ class StoreTest(Procedure):
 
 
 def with_errors(data: Data, heat: float, circuit: Circuit, means: dict[str, float]) -> Uncertain:
-    """Returns `heat` with the power's relative error at the `means` of its flow, inlet and outlet, in that order."""
+    """Returns `heat` with the same relative uncertainty as the power has at these `means`.
+
+    The means are those of the flow, the inlet and the outlet, in that order.
+    """
     flow, inlet, outlet = (data.uncertain(role, mean) for role, mean in means.items())
     power = flow * propagate(circuit.density, inlet, outlet) * propagate(circuit.heat, inlet, outlet)
     if abs(nominal(power)) > 0:
@@ -291,7 +301,10 @@ def planned(job: Job, draw: Draw) -> Point:
         values["energy"] = stated(with_errors(data, draw.energy, tap.circuit, means), "Wh", "k2")
     if draw.power:
         values["power"] = Value(draw.power, "W")
-    values["flow"] = Value(tap.most(draw), tap.circuit.flow_unit, shown_in="" if tap.circuit.by_mass else "l/min")
+    if tap.circuit.by_mass:
+        values["flow"] = Value(tap.most(draw), tap.circuit.flow_unit)
+    else:
+        values["flow"] = Value(tap.most(draw), tap.circuit.flow_unit, shown_in="l/min")
     values["useful_temperature"] = Value(draw.useful_temperature, "degC")
     if draw.peak_temperature:
         values["peak_temperature"] = Value(draw.peak_temperature, "degC")

@@ -1,4 +1,4 @@
-"""The tapping engine: conditions the store, and draws a programme from it."""
+"""Conditions the store, and draws a programme from it."""
 
 import math
 from collections.abc import Awaitable, Callable, Sequence
@@ -38,7 +38,10 @@ class _Meter:
 
 
 class _Count:
-    """The useful energy of one draw so far, in Wh. Water within `margin` of being useful keeps the draw going."""
+    """Adds up the useful energy of one draw, in Wh.
+
+    A draw that runs until the water is cold goes on while the water is less than `margin` below the useful temperature.
+    """
 
     def __init__(self, tap: Tap, draw: Draw, meter: _Meter, since: float, power: float, margin: float) -> None:
         self._tap = tap
@@ -78,7 +81,7 @@ class _Count:
         return math.inf
 
     def is_sure(self, share: float, scan: float) -> bool:
-        """Says whether the stored readings will show this share of the energy, even if the next does not count."""
+        """Says whether this share of the energy is reached, even if the next reading counts as not useful."""
         return self.energy + self.power * scan / 2 / 3600 >= share * (self._draw.energy or 0.0)
 
 
@@ -111,8 +114,10 @@ class Tapper:
         async def attempt() -> None:
             await self.condition()
             cycle = await self._draw_all(draws, go_on)
-            if cycle.closed_cycle:
-                cycle.closed_cycle = await self._finish(cycle.start + length if length else None)
+            if cycle.closed_cycle and length:
+                await self._test.wait(max(0.0, cycle.start + length - self._test.now()), "until the programme ends")
+            elif cycle.closed_cycle:
+                cycle.closed_cycle = await self._recovers()
             self.keep(cycle)
 
         await from_the_start(self._test, attempt)
@@ -133,13 +138,15 @@ class Tapper:
                 await test.ask("See that the store's heating is on.", action="heating on")
             await self.condition()
             cold = test.value("t_cold")
+            if math.isnan(cold):
+                cold = settings.cold_water
             switched_off = True
             if by_hand:
                 await test.ask("Switch the store's heating off.", action="heating off")
             else:
                 await test.set({"heating": 0})
             await test.wait(rest, "resting with the heating off")
-            self.keep(await self._draw_all([draw_for(settings.cold_water if math.isnan(cold) else cold)]))
+            self.keep(await self._draw_all([draw_for(cold)]))
 
         await from_the_start(test, attempt)
 
@@ -147,11 +154,13 @@ class Tapper:
         start = self._test.now() + self._lead
         cycle = Cycle(start, start, planned=len(draws))
         groups = openings(draws)
+        previous: Drawn | None = None
         for steps, following in zip(groups, [*groups[1:], None], strict=True):
             latest = math.inf
             if following and following[0].pause is None:  # a draw that cannot be completed gives way to the next
                 latest = start + following[0].start - self._settings.valve_delay
-            drawn = await self._open(steps, cycle.due(steps[0], cycle.draws[-1] if cycle.draws else None), latest)
+            drawn = await self._open(steps, cycle.due(steps[0], previous), latest)
+            previous = drawn[-1]
             cycle.draws += drawn
             if len(drawn) < len(steps) or (go_on and not await go_on(drawn)):
                 return cycle
@@ -163,11 +172,9 @@ class Tapper:
         self._test.measured(cycle.start, cycle.end)
         self._test.detail("programme", cycle.to_json())
 
-    async def _finish(self, end: float | None) -> bool:
+    async def _recovers(self) -> bool:
+        """Waits until the store has recovered, and says whether it did so in time."""
         test = self._test
-        if end is not None:
-            await test.wait(max(0.0, end - test.now()), "until the programme ends")
-            return True
         test.log("the draws are done; waiting until the store has recovered")
         try:
             await test.wait_until_steady(at_rest(self._job, charged=False), self._settings.timeout)
@@ -190,7 +197,7 @@ class Tapper:
             valve = Valve(test, self._job, "tap_valve", readings)
             done = list[Drawn]()
             power = 0.0
-            # The water that stands in the pipe says nothing of the store's, so the first flow goes by the store.
+            # The water in the pipe may have cooled, so the first flow is calculated from the store's temperature.
             hot = max(readings.values["t_hot"], test.value(self._settings.store_sensors[0]))
             opened = test.now()
             meter = _Meter(readings, self._settings.q_tap_lag)
@@ -211,7 +218,9 @@ class Tapper:
 
     def _margin(self, draw: Draw) -> float:
         accuracy = self._job.accuracy("t_hot")
-        return _CLEARLY_COLD + (2 * accuracy.at(draw.useful_temperature) if accuracy else 0.0)
+        if accuracy:
+            return _CLEARLY_COLD + 2 * accuracy.at(draw.useful_temperature)
+        return _CLEARLY_COLD
 
     def _log(self, drawn: Drawn, count: _Count) -> None:
         if drawn.draw.energy and drawn.ending != "delivered":

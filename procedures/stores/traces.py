@@ -1,4 +1,4 @@
-"""Stored readings on a common time axis. Nothing is read across a gap: there, a value is NaN."""
+"""Puts stored readings on a common time axis. A value inside a gap is NaN, and is never interpolated."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -53,9 +53,10 @@ class Trace:
         return np.array([math.nan])
 
     def gap(self, start: float, end: float) -> float:
-        """Returns the longest time without readings between these times, or 0 if the logger kept its pace.
+        """Returns the longest time without readings between these times, or 0 if that is no gap.
 
-        A logger may be slower between draws than in them, so its pace is what it keeps three times in a row.
+        A logger may write more slowly between draws than during them. An interval that it keeps three times in a row
+        therefore counts as normal.
         """
         steps = np.diff(np.concatenate(([start], self.t[(self.t > start) & (self.t < end)], [end])))
         pace = np.max(np.minimum.reduce([steps[:-2], steps[1:-1], steps[2:]]), initial=self._interval)
@@ -65,12 +66,15 @@ class Trace:
         return 0.0
 
     def is_read_at_rest(self, start: float, end: float) -> bool:
-        """Says whether this pause has more readings than a logger keeps around the draws that trigger it."""
+        """Says whether the logger went on writing during this pause between two draws.
+
+        A logger that is started by the flow writes only for a short time before and after each draw.
+        """
         read_for = end - start - self.gap(start, end)
         return read_for > max(_AROUND_TRIGGER, 10 * self._interval)
 
     def between(self, start: float, end: float) -> tuple[Array, Array]:
-        """Returns its own readings, and both ends. A gap gets a NaN in the middle."""
+        """Returns the times and values from `start` to `end`, with both ends. A gap gets a NaN in its middle."""
         t = np.concatenate(([start], self.t[(self.t > start) & (self.t < end)], [end]))
         t = np.union1d(t, ((t[1:] + t[:-1]) / 2)[np.diff(t) > self._longest])
         return t, self.at(t)
@@ -111,10 +115,10 @@ def _longest_bridged(interval: float) -> float:
 
 
 def without_lag(t: Array, readings: Array, lag: float) -> tuple[Array, Array]:
-    """Returns the times and values that a sensor with this time constant was given.
+    """Returns the times and the true values behind the readings of a sensor with this time constant.
 
-    A reading is what is left of the one before, and a weighted mean of the true values since. That mean is placed at
-    the centre of its weights. The first reading is taken as it is.
+    Each reading is a mix of the reading before it and a weighted mean of the true values since then. This function
+    solves for that mean, and gives it the time at the centre of its weights. The first reading is not changed.
     """
     if not lag or t.size < 2:
         return t, readings

@@ -1,4 +1,4 @@
-"""A valve that is only open while its readings come, and that closes on every way out."""
+"""Keeps a valve open only while its readings arrive, and closes it however the test ends."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ _ATTEMPTS = 3
 
 
 class Interrupted(Exception):
-    """What was measured so far cannot be used."""
+    """Raised when a measurement is disturbed, so that what was measured so far cannot be used."""
 
 
 def check_valve(job: Job, role: str) -> None:
@@ -41,7 +41,7 @@ async def from_the_start(test: "Test", attempt: Callable[[], Awaitable[None]]) -
 
 
 class LatestReadings:
-    """The newest reading of each role. The last role is the flow, and `on_flow` is told of each of its readings."""
+    """Holds the newest reading of each role. The last role is the flow, and each of its readings calls `on_flow`."""
 
     def __init__(self, test: "Test", roles: Sequence[str]) -> None:
         self._test = test
@@ -81,7 +81,7 @@ class LatestReadings:
             await self._wait(until - self._test.now())
 
     async def next(self, at_most: float) -> None:
-        """Waits for any reading. Interrupted if one has been away too long."""
+        """Waits for any reading. It raises Interrupted if a role has had no reading for too long."""
         await self._wait(min(at_most, self._left()[0]))
         if (left := self._left())[0] <= 0:
             raise Interrupted(f"the reading of {left[1]} was lost")
@@ -114,9 +114,9 @@ class Valve:
             self.flow = flow
 
     async def _promptly(self, role: str, value: float) -> None:
-        """Sets an output, or raises Interrupted.
+        """Sets an output, or raises Interrupted if that takes too long.
 
-        An ordinary write could wait minutes, with nobody watching the readings.
+        An ordinary write could wait for minutes, and nothing would check the readings in that time.
         """
         try:
             async with asyncio.timeout(self._readings.patience(self._readings.flow)):
@@ -166,7 +166,7 @@ async def _whatever_comes(work: Awaitable[None]) -> None:
 
 @contextlib.asynccontextmanager
 async def held_open(test: "Test", role: str) -> AsyncIterator[None]:
-    """Holds open a valve that no flow meter watches, and shuts it on every way out."""
+    """Holds open a valve that has no flow meter, and shuts it however the block ends."""
     try:
         await test.set({role: 1.0})
         yield

@@ -1,4 +1,7 @@
-"""Does the store cover a building? An estimate only says so, or denies it, when it is clear of the building's N."""
+"""Checks whether the store is large enough for a building.
+
+An estimate of N gives a verdict only if it differs from the building's N by a margin.
+"""
 
 from collections.abc import Sequence
 
@@ -17,13 +20,15 @@ def deciding_loads(building: float, pattern: Pattern, margin: float) -> tuple[fl
     if pattern == "table":
         return building, building
     lower = building / (1 + margin)
-    return lower * (1 - _FIVE_READ_LOW) if pattern == "five" else lower, building * (1 + margin)
+    if pattern == "five":
+        lower *= 1 - _FIVE_READ_LOW
+    return lower, building * (1 + margin)
 
 
 def against_building(runs: Sequence[LoadRun], building: float, margin: float, *, found: bool) -> Check:
-    """Returns the check against the building.
+    """Returns the check of the store against the building's N.
 
-    `found` says that a search has ended on a pass and a failure next above it.
+    `found` means that a search has ended, with a pass at one N and a failure at the next.
     """
     if runs:
         pattern = runs[0].pattern
@@ -37,7 +42,10 @@ def against_building(runs: Sequence[LoadRun], building: float, margin: float, *,
     else:
         origin = phrase("an estimate; the building's N is by DIN 4708-2")
         check = Check.at_least(low, building, "", origin, label=phrase("estimate of N, against the building's"))
-        check = check.with_guard_band(passes - building if low >= building else building - fails)
+        if low >= building:
+            check = check.with_guard_band(passes - building)
+        else:
+            check = check.with_guard_band(building - fails)
     # N_L is the highest pass. Any other pass only shows that the store carries at least that.
     is_limit_shown = high <= fails + _ROUNDING or (found and pattern == "table")
     if check.passed is False and not is_limit_shown:

@@ -1,4 +1,4 @@
-"""The usable capacity of a store (DIN 4708-3, clause 6.3): what it gives with the heating off."""
+"""Measures the usable capacity of a store (DIN 4708-3, clause 6.3), which is what it gives with the heating off."""
 
 import math
 from dataclasses import replace

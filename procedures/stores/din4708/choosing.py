@@ -1,4 +1,4 @@
-"""Which run comes next. A live test follows it, and it tells what to expect in a logger's file."""
+"""Chooses the next run. A live test follows this choice, and the search of a logger's file expects the same order."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ class NextLoad:
 class Course:
     """Chooses the runs of a test.
 
-    `single` is its N if it is no search. `search.grid` holds only what the rig can draw.
+    `single` is the N of a single run, or None in a search. `search.grid` holds only the loads that the rig can draw.
     """
 
     settings: Parameters
@@ -61,7 +61,7 @@ class Course:
         return next((NextLoad(n, "part load") for n in self.part_loads(full) if n not in done), None)
 
     def _margin_load(self, low: float, high: float) -> float | None:
-        """Returns the N that could still decide an estimate against the building."""
+        """Returns the N of a further run that could decide whether the store covers the building, or None."""
         if self.building is None or self.schedule.pattern == "table":
             return None
         fails, passes = deciding_loads(self.building, self.schedule.pattern, self.settings.estimate_margin)

@@ -1,4 +1,4 @@
-"""The demand curve of DIN 4708-1, and the programmes that are built from it. Energies are in Wh."""
+"""Calculates the demand curve of DIN 4708-1, and builds programmes from it. Energies are in Wh."""
 
 import math
 from collections.abc import Sequence
@@ -29,11 +29,17 @@ def _spread(n: float) -> float:
     return (1 + math.sqrt(n)) / math.sqrt(n)
 
 
+def _share(u: float) -> float:
+    """Returns the error function of u, which counts as 1 from `_SATURATED` upwards."""
+    if u < _SATURATED:
+        return math.erf(u)
+    return 1.0
+
+
 def demand(n: float, seconds: float) -> float:
     """Returns W_z, the heat wanted within so many seconds, centred on the peak."""
-    broad, narrow = (
-        math.erf(u) if (u := rate * seconds / 3600 * _spread(n)) < _SATURATED else 1.0 for rate in (_BROAD, _NARROW)
-    )
+    broad = _share(_BROAD * seconds / 3600 * _spread(n))
+    narrow = _share(_NARROW * seconds / 3600 * _spread(n))
     return BATH * (n * broad + math.sqrt(n) * narrow)
 
 
@@ -48,9 +54,10 @@ def period(n: float) -> float:
 
 
 def stand_in(n: float) -> Sequence[DemandStep]:
-    """Returns five draws that are NOT the table of part 3.
+    """Returns five draws that stand in for the table of part 3. They are NOT that table.
 
-    All run at the peak rate, at the edges of the middle hour and of the period.
+    All five have the power of the peak. One is the peak, two lie at the ends of the middle hour, and two at the ends of
+    the whole period.
     """
     peak = demand(n, PEAK)
     hour = demand(n, 3600.0)
@@ -70,9 +77,11 @@ def stand_in(n: float) -> Sequence[DemandStep]:
 
 
 def curve(n: float, least_power: float, shortest: float) -> Sequence[DemandStep]:
-    """Returns the curve, mirrored about the peak: steps with no wait between them, and then pulses.
+    """Returns draws that follow the demand curve, and are symmetrical about its peak.
 
-    Nothing is drawn below `least_power` in W, unless the peak itself is. No pulse is shorter than `shortest` seconds.
+    Near the peak they are steps with no wait between them. Further out, where the power is low, they are pulses.
+
+    No draw has less than `least_power` in W, unless the peak itself has. No pulse is shorter than `shortest` seconds.
     """
     whole = period(n)
     edges = [60.0 * minutes for minutes in _WINDOWS if 60.0 * minutes < whole - PEAK]
@@ -95,9 +104,10 @@ def curve(n: float, least_power: float, shortest: float) -> Sequence[DemandStep]
 
 
 def _pulses(marks: Sequence[tuple[float, float]], least: float, shortest: float) -> list[tuple[float, float, float]]:
-    """Returns pulses that each have the heat of a stretch of the curve, in its middle.
+    """Returns the start, duration and energy of each pulse.
 
-    The last ends with the period.
+    A pulse has the heat of one part of the curve, and lies in the middle of that part. The last pulse ends with the
+    period.
     """
     smallest = least * shortest / 3600
     kept = [marks[0]]

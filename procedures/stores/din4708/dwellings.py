@@ -1,4 +1,4 @@
-"""The demand index N of a building, by DIN 4708-2."""
+"""Calculates the demand index N of a building, by DIN 4708-2."""
 
 import math
 import re
@@ -50,11 +50,10 @@ def demand_index(groups: list[DwellingGroup]) -> float:
 def read_groups(table: InputTable) -> list[DwellingGroup]:
     refuse_unknown_columns(table, ["name", "count", "rooms", "occupants", "taps", "guest_taps"])
     counts = table.numbers("count", "1").tolist()
-    rooms, given = (
-        table.numbers(key, "1").tolist() if table.has(key) else [math.nan] * len(table)
-        for key in ("rooms", "occupants")
-    )
-    taps, guests = (table.texts(key) if table.has(key) else [""] * len(table) for key in ("taps", "guest_taps"))
+    rooms = _optional_numbers(table, "rooms")
+    given = _optional_numbers(table, "occupants")
+    taps = _optional_texts(table, "taps")
+    guests = _optional_texts(table, "guest_taps")
     crowded = sum(count for count, size in zip(counts, rooms, strict=True) if size <= 2) > sum(counts) / 2
     groups = []
     faults = []
@@ -76,6 +75,18 @@ def read_groups(table: InputTable) -> list[DwellingGroup]:
     return groups
 
 
+def _optional_numbers(table: InputTable, column: str) -> list[float]:
+    if table.has(column):
+        return [float(number) for number in table.numbers(column, "1")]
+    return [math.nan] * len(table)
+
+
+def _optional_texts(table: InputTable, column: str) -> list[str]:
+    if table.has(column):
+        return table.texts(column)
+    return [""] * len(table)
+
+
 def _usual(rooms: float, crowded: bool) -> float:
     if rooms not in _OCCUPANTS:
         raise ValueError("give the rooms, from 1 to 7 in halves, or else the occupants")
@@ -87,7 +98,7 @@ def _usual(rooms: float, crowded: bool) -> float:
 def _own(text: str) -> float:
     """Returns the Wh of a dwelling's baths and showers.
 
-    Where there is no bath, the largest shower counts as one at least.
+    In a dwelling without a bath, the largest shower counts as at least one standard bath.
     """
     taps = _taps(text)
     baths = [heat for code, heat in taps if code in (*_BATHS, _OTHER_BATH)]

@@ -1,4 +1,4 @@
-"""From the runs to N, the verdict and the return temperatures."""
+"""Finds N, the verdict and the return temperatures from the runs."""
 
 import math
 from collections.abc import Sequence
@@ -138,9 +138,10 @@ def _notes(runs: Sequence[LoadRun]) -> list[Text]:
 
 
 def _index(passed: LoadRun, failed: float) -> Uncertain:
-    """Returns the N of the highest pass. The store's limit lies anywhere up to the N that `failed`.
+    """Returns the N of the highest run that passed, with its uncertainty.
 
-    An error in the heat drawn makes the run stand for another N, most of all in the ten-minute peak.
+    The store's true limit lies between that N and the N that `failed`. An error in the measured heat also changes the N
+    that a run stands for. Its effect is largest in the ten-minute peak, so it is calculated there.
     """
     n = passed.n
     strongest = max(passed.deliveries, key=lambda each: each.draw.power or 0.0)
@@ -157,7 +158,9 @@ def _searched(results: Results, pattern: Pattern, index: Uncertain, low: float, 
     else:
         summary["n_estimate"] = stated(index, "1", "k2", phrase("Estimate of N (not N_L)"))
     summary["n_passed"] = Value(low or math.nan, "1", label=phrase("Highest N that passed"))
-    summary["n_failed"] = Value(high if high < math.inf else math.nan, "1", label=phrase("Lowest N that failed"))
+    if high == math.inf:
+        high = math.nan
+    summary["n_failed"] = Value(high, "1", label=phrase("Lowest N that failed"))
 
 
 def _deviations(runs: Sequence[LoadRun], course: Course) -> list[Text]:

@@ -1,4 +1,4 @@
-"""The return temperature that an instantaneous heater would give, calculated as in Winberg's R51:1993 §5.2."""
+"""Calculates the return temperature that an instantaneous heater would give, as in Winberg's R51:1993 §5.2."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,10 @@ _EXPONENT = 0.6  # of the flow, in each side's heat transfer
 
 @dataclass(frozen=True)
 class Heater:
-    """A counterflow exchanger that returns `back` at `power`, with equal heat transfer on both sides there."""
+    """A counterflow exchanger whose return temperature is `back` when it delivers `power`.
+
+    At that power, its two sides have the same heat transfer coefficient.
+    """
 
     power: float
     supply: float
@@ -39,6 +42,9 @@ class Heater:
         return high
 
     def mean_return(self, draws: Sequence[Draw]) -> float:
-        """Returns the return temperature, weighted by the primary flow. That flow goes as the heat over the cooling."""
+        """Returns the mean return temperature, weighted by the primary flow.
+
+        That flow is proportional to a draw's heat, divided by the cooling of the primary water.
+        """
         heats = [(draw.energy or 0.0, self.supply - self.return_at(draw.power or 0.0)) for draw in draws]
         return self.supply - sum(heat for heat, _ in heats) / sum(heat / cooling for heat, cooling in heats)

@@ -1,4 +1,4 @@
-"""The keys of a din4708 job."""
+"""Defines the keys of a din4708 job."""
 
 from typing import Annotated, Literal, Self
 
@@ -47,8 +47,10 @@ class Parameters(StoreParameters):
             raise ValueError('the capacity test draws a tenth of the store a minute; give it, like volume = "200 l"')
         if self.test == "capacity" and self.part_loads:
             raise ValueError("the capacity test has no part loads; remove part_loads")
-        if self.draws and (self.table or self.test == "capacity"):
-            raise ValueError(f"{'the table' if self.table else 'the capacity test'} sets the draws; remove `draws`")
+        if self.draws and self.table:
+            raise ValueError("the table sets the draws; remove `draws`")
+        if self.draws and self.test == "capacity":
+            raise ValueError("the capacity test sets the draws; remove `draws`")
         if not self.cold_water + 10 <= self.lowest_temperature < self.store_temperature:
             raise ValueError("lowest_temperature must be 10 K or more above cold_water, and below store_temperature")
         return self

@@ -1,4 +1,4 @@
-"""The procedure `din4708`: its plan and its sequence."""
+"""Defines the procedure `din4708`, with its plan and its sequence."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -18,7 +18,7 @@ from procedures.stores.finding import DrawFinder, checkpoint, counted
 from procedures.stores.judging import JudgedCycle, slow_scan_warnings, while_it_matters
 from procedures.stores.store import StoreTest, Tap, planned
 from procedures.stores.tapper import Tapper
-from rig.method import Checkpoint, Data, Job, Results, Value, phrase, read_table, water
+from rig.method import Checkpoint, Data, InputTable, Job, Results, Value, fields, phrase, read_table, water
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -36,21 +36,19 @@ class Din4708(StoreTest):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         settings = self.parameters
-        table, homes = (read_table(f.content, f.name) if f else None for f in (settings.table, settings.dwellings))
-        for file, read in ((settings.table, table), (settings.dwellings, homes)):
-            if file and read and not file.stored:
-                read.refuse_short_rows()
+        table = _table_in(settings.table)
+        homes = _table_in(settings.dwellings)
+        self._pattern: Pattern = settings.draws or "curve"
+        self._rows = {}
         if table:
+            self._pattern = "table"
             self._rows = read_rows(table, settings.table_tolerance)
-        else:
-            self._rows = {}
         self._groups = []
         self._building = None
         if homes:
             self._groups = dwellings.read_groups(homes)
             self._building = dwellings.demand_index(self._groups)
         self._warnings = [warning for each in (table, homes) if each for warning in each.warnings]
-        self._pattern: Pattern = "table" if table else settings.draws or "curve"
         self._single = None
         if settings.test == "single":
             self._single = self._schedule(self._pattern).at_least(settings.n or self._building or 0.0)
@@ -89,7 +87,7 @@ class Din4708(StoreTest):
         return self.charged_store(self.parameters.heating_power or _USUAL_POWER)
 
     def separable_points(self) -> list[str]:
-        """Where one run's result chooses the next, none can be measured alone."""
+        """Returns the points that can be measured alone. There are none if one run's result chooses the next run."""
         settings = self.parameters
         if settings.test == "capacity":
             return [capacity.POINT]
@@ -114,10 +112,12 @@ class Din4708(StoreTest):
             what = "draws"
         if self._single is None:
             where = ", where the search begins"
+            loads = [n] * _USUAL_RUNS
         else:
             where = ""
+            loads = [n]
         plan.statement = f"The {what} for N = {n:.4g}{where}. Flows are the highest needed."
-        loads = [n] * (_USUAL_RUNS if self._single is None else 1) + course.part_loads(n)
+        loads += course.part_loads(n)
         if self._has_margin_run:
             loads.append(n)
             plan.statement += " A further run, at a higher or a lower N, shows whether the result is too close to call."
@@ -144,7 +144,7 @@ class Din4708(StoreTest):
             return await capacity.measure(test, self.job)
         async with test.stored() as data:  # a resumed test goes on with the draws that it began with
             begun = [pattern_of(each.details) for each in data.checkpoints if "programme" in each.details]
-        course = self._course(begun[0] if begun else self._pattern)
+        course = self._course(next(iter(begun), self._pattern))
         runs = list[LoadRun]()
         while load := course.next(runs):
             point = await test.point(load.name, partial(self._draw, test, course.schedule, load))
@@ -176,7 +176,7 @@ class Din4708(StoreTest):
             patterns.append("five")
         courses = [self._course(each) for each in patterns]
         finder = DrawFinder(data, [draw for each in courses for draw in each.schedule.draws(each.search.grid[0])])
-        # Five draws may be mistaken for a few pulses, and the other way round: what explains more heat is right.
+        # The five draws and the curve's pulses can look alike. The pattern that explains more of the heat is chosen.
         found = self._runs_in(data, finder, courses[0])
         if courses[1:] and _energy_wanted(found) < _MOST_OF_IT * finder.heat:
             found = max(found, self._runs_in(data, finder, courses[1]), key=_energy_wanted)
@@ -187,7 +187,10 @@ class Din4708(StoreTest):
     def _single_in(
         self, data: Data, finder: DrawFinder, courses: list[Course], found: list[Checkpoint]
     ) -> list[Checkpoint]:
-        """Returns the runs that were found, or else the nearest thing to one, and every attempt that failed."""
+        """Returns the runs that were found, and every attempt that failed.
+
+        If no run was found, the part of the log that fits the programme best is taken as the run.
+        """
         load = courses[0].first
         draws = {course.schedule.pattern: course.schedule.draws(load.n) for course in courses}
         if not found:
@@ -210,7 +213,14 @@ class Din4708(StoreTest):
         found: list[Checkpoint] = []
         runs: list[LoadRun] = []
         load = course.next(runs)
-        while match := finder.next(({load: openings(schedule.draws(load.n))} if load else {}) | programmes):
+
+        def expecting(load: NextLoad | None) -> dict[NextLoad, list[list[Draw]]]:
+            """Returns the programmes to look for, with that of the expected load first."""
+            if load is None:
+                return programmes
+            return {load: openings(schedule.draws(load.n))} | programmes
+
+        while match := finder.next(expecting(load)):
             drawn, cycle = match
             found.append(checkpoint(drawn.name, cycle, **_details(drawn, schedule.pattern)))
             # Once the course has been run to its end, a repeated run leads to no new load.
@@ -224,12 +234,11 @@ class Din4708(StoreTest):
             results = capacity.evaluate(data, Cycle.from_json(data.points[0].details["programme"]))
         else:
             runs = [LoadRun(data, each.details) for each in data.points]
-            if runs:
-                drawn = runs[0].pattern
-            else:
-                drawn = self._pattern
-            # The table that a run drew may be missing from the job that evaluates it.
-            course = self._course(self._pattern if drawn == "table" or self._rows else drawn)
+            pattern = self._pattern
+            # The runs' own pattern is used, unless they or this job have a table. This job may lack the runs' table.
+            if runs and runs[0].pattern != "table" and not self._rows:
+                pattern = runs[0].pattern
+            course = self._course(pattern)
             results = evaluation.evaluate(data, runs, course, self.lacking(data))
             results.warnings += self._warnings
             # The plan's caveat is that of this job's draws, which the run need not have drawn.
@@ -238,6 +247,15 @@ class Din4708(StoreTest):
                 report.fill(results, data, runs, self._groups, self._rows)
         reservations.add_deviations(results, data)
         return results
+
+
+def _table_in(file: fields.Attachment | None) -> InputTable | None:
+    if file is None:
+        return None
+    table = read_table(file.content, file.name)
+    if table and not file.stored:
+        table.refuse_short_rows()
+    return table
 
 
 def _details(load: NextLoad, pattern: Pattern) -> dict[str, Any]:

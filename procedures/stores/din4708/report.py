@@ -1,4 +1,4 @@
-"""The report's sections for the performance test."""
+"""Makes the report's sections for the performance test."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -134,7 +134,9 @@ def _overview(results: Results, runs: Sequence[LoadRun]) -> Section:
     rows = [[run.point.name, *_cells(run, *columns), run.outcome] for run in runs]
     table = Table([phrase("Run"), *columns.values(), phrase("Result")], rows)
     index = {key: results.summary[key] for key in ("n_l", "n_estimate") if results.summary.get(key, _NONE).expanded}
-    about = join(" ", [_ABOUT_RUNS, _ABOUT_INDEX if index else ""])
+    about: str = _ABOUT_RUNS
+    if index:
+        about = join(" ", [about, _ABOUT_INDEX])
     return Section(phrase("Results"), [*value_table(index), table, Paragraph(about), Paragraph(_UNCONFIRMED)])
 
 

@@ -1,4 +1,4 @@
-"""One run of the draws for one N, judged."""
+"""Judges one run of the draws for one N."""
 
 import math
 from typing import Any, Literal
@@ -24,9 +24,16 @@ def name_of(n: float, purpose: Purpose, repeat: int = 1) -> str:
 
 
 def pattern_of(details: dict[str, Any]) -> Pattern:
-    """Returns the kind of draws that a run drew. A stored run that names none drew the five draws."""
-    pattern: Pattern = details.get("pattern", "table" if details["standard"] else "five")
-    return pattern
+    """Returns the kind of draws that a run drew.
+
+    An older run stores only whether it drew the table or the five draws.
+    """
+    if "pattern" in details:
+        pattern: Pattern = details["pattern"]
+        return pattern
+    if details["standard"]:
+        return "table"
+    return "five"
 
 
 class LoadRun(JudgedCycle):
@@ -41,7 +48,7 @@ class LoadRun(JudgedCycle):
         self.pattern = pattern_of(details)
         super().__init__(data, Cycle.from_json(details["programme"]), ORIGINS[self.pattern], throughout=True)
         self.trial = TriedLoad(self.n, self.passed, self.lasted)
-        # Against a building, no one run of an estimate decides.
+        # An estimate is judged against a building by all its runs together, so one failed run does not fail the store.
         estimating = self.purpose == "single" and self.pattern != "table" and data.job.parameters.dwellings is not None
         name = name_of(self.n, self.purpose, details.get("repeat", 1))
         self.point = self.as_point(name, searching=estimating or self.purpose in ("search", "margin"))

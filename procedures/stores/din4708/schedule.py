@@ -1,4 +1,8 @@
-"""The draws for each N: from the lab's copy of DIN 4708-3, the curve of part 1, or five that stand in for part 3's."""
+"""Gives the draws for each N.
+
+They come from the lab's copy of the table in DIN 4708-3, from the curve of part 1, or from five draws that stand in for
+that table.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -41,9 +45,10 @@ class Schedule:
         return demand.stand_in(n)
 
     def draws(self, n: float) -> list[Draw]:
-        """Returns the draws.
+        """Returns the draws for this N.
 
-        A step of the curve follows the one before, so that one that runs late is not cut short.
+        Each step of the curve is timed from the end of the step before it, so that a step that runs late is not cut
+        short.
         """
         draws = []
         start = 0.0
@@ -103,7 +108,9 @@ def read_rows(table: InputTable, tolerance: float) -> dict[float, list[DemandSte
             faults.append(f"{table.place(row)}: give the draw's energy, its duration and the wait after it")
         else:
             places.setdefault(n, table.place(row))
-            found.setdefault(n, {})[draw] = DemandStep(energy, duration, wait if draw < 5 else 0.0)
+            if draw == 5:
+                wait = 0.0
+            found.setdefault(n, {})[draw] = DemandStep(energy, duration, wait)
     rows = {n: [step for _, step in sorted(found[n].items())] for n in sorted(found)}
     faults = faults or [f"{places[n]}: N = {n:g}: {text}" for n in rows for text in _departures(n, rows[n], tolerance)]
     if faults:

@@ -1,8 +1,8 @@
-"""Which N to try next. A run takes most of a working day, so each failure is made to say where the limit lies.
+"""Chooses the N to try next. A run takes most of a working day, so the search should need few runs.
 
-The store is pictured as a bucket of heat that the heating refills. A failed run shows how much the bucket holds, and
-that gives the largest N it would carry. The picture only chooses the runs: the result is always a measured pass with
-a measured failure one step above it.
+A simple model guides it: the store is a bucket of heat, which the heating refills. A failed run shows how much the
+bucket holds, and from that follows the largest N that it would carry. The model only chooses the runs. The result is
+always a measured pass, with a measured failure one step above it.
 """
 
 import math
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from procedures.stores.din4708.demand import DemandStep
 
-_GUIDED = 4  # so many runs after the first failure, the picture is taken to be wrong, and the rest is bisection
+_GUIDED = 4  # runs from the first failure; after them, the model is taken to be wrong and the search bisects
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def bracket(trials: Sequence[TriedLoad]) -> tuple[float, float]:
 
 
 def deepest(steps: Sequence[DemandStep], power: float, until: float = math.inf) -> float:
-    """Returns the most Wh that the bucket lacks at any time."""
+    """Returns the largest amount of heat, in Wh, that is missing from the full store at any time up to `until`."""
     lack = most = 0.0
     for energy, duration, wait in steps:
         drawing = min(duration, max(until, 0.0))
@@ -57,8 +57,11 @@ class Search:
         failures = [trial for trial in trials if not trial.passed]
         if not trials:
             return _nearest(left, self.first or self._carried(self.capacity) or 4.0)
-        if not failures:  # overshooting is cheap: a failed run ends early, and tells more than a pass
-            return _nearest(left, low * (1 + 0.25 * 2 ** (len(trials) - 1) if self.power else 2))
+        if not failures:  # A large step costs little, because a failed run ends early and shows more than a pass.
+            growth = 2.0
+            if self.power:
+                growth = 1 + 0.25 * 2 ** (len(trials) - 1)
+            return _nearest(left, low * growth)
         middle = (len(left) - 1) // 2
         if not self.power or len(trials) - trials.index(failures[0]) > _GUIDED:
             return left[middle]

@@ -1,4 +1,4 @@
-"""The result of the performance test, in sentences."""
+"""Puts the result of the performance test into sentences."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The model's fit to one charge, the flow factor and the stratification efficiency, with their uncertainties."""
+"""Fits the model to one charge, and finds the flow factor and the stratification efficiency."""
 
 import math
 
@@ -59,23 +59,24 @@ class Analysis:
         self._start = bounded(0.0, charge.start_doubt, "scan")
 
         def fitted(key: str, value: float) -> Uncertain:
+            if key in self.undetermined and key != "factor":
+                return math.nan
             moves = fit.sensitivity[key]
             shape = np.nan_to_num(scaled[:, picked])
             own = sum(float(row.sum()) * error for row, error in zip(moves, tank, strict=True))
             ends = float((moves * shape).sum()) * inlet + float((moves * (1 - shape)).sum()) * cold
             return scattered(value, fit.scatter[key], "misfit") + (own - ends) / rise
 
-        self.c, self.h = (
-            math.nan if key in self.undetermined else fitted(key, value) for key, value in (("c", fit.c), ("h", fit.h))
-        )
-        # What the tank took up, over what the meter says was left in it. It owes nothing to the model's front.
+        self.c = fitted("c", fit.c)
+        self.h = fitted("h", fit.h)
+        # The heat balance gives a second flow factor, without the model: the heat taken up over the heat as metered.
         taken = a * float(np.nanmean(scaled[:, -1])) * rise
         left = float(np.trapezoid(charge.inlet - charge.outlet, charge.volumes))
         self.heat_kept = left * fit.factor / (a * rise)  # as a share of what the tank can hold
         self.balanced: Uncertain = math.nan
         if np.nanmin(scaled[:, -1]) > 0.95 and left > 0:
             self.balanced = taken / (left + (inlet - outlet) * float(charge.volumes[-1]))
-        # How far the two methods differ is the only measure of their bias: the fit's by mixing, the other's by losses.
+        # Mixing biases the fit, and losses bias the balance. Their difference is the only measure of either bias.
         difference = abs(nominal(self.balanced) - fit.factor)
         if math.isnan(difference):
             bias = 0.0
@@ -83,16 +84,16 @@ class Analysis:
             bias = bounded(0.0, difference, "method")
         self.fitted = fitted("factor", fit.factor) + bias - self._start
         self.balanced = self.balanced + bias - self._start
-        # Strong mixing, which the model describes poorly, passes for a faster flow in the fit.
+        # The model describes strong mixing poorly, and the fit mistakes it for a faster flow.
         if disagree(fit.factor, nominal(self.balanced)):
             self.factor = self.balanced
         else:
             self.factor = self.fitted
 
     def efficiency(self, factor: Uncertain, *, sensors: bool = True) -> Uncertain:
-        """Returns the efficiency if the flow is `factor` times the metered one.
+        """Returns the efficiency if the true flow is `factor` times the metered one.
 
-        Without `sensors`, they count as exact.
+        If `sensors` is false, the temperature sensors count as exact.
         """
         charge = self.charge
 
@@ -100,14 +101,20 @@ class Analysis:
             scaled = (charge.outlet + outlet - charge.cold - cold) / (charge.hot + inlet - charge.cold - cold)
             return efficiency((charge.volumes + start) * factor, scaled)
 
-        return propagate(at, factor, self._start, *(self._errors if sensors else ()))
+        if sensors:
+            return propagate(at, factor, self._start, *self._errors)
+        return propagate(at, factor, self._start)
 
     def metered_efficiency(self, *, sensors: bool = True) -> Uncertain:
-        """Returns the efficiency to state. A fitted factor would correct a dead volume away with a meter's error."""
+        """Returns the efficiency by the flow as metered, which is the one that the report states.
+
+        The fitted flow factor is not used, because it would mistake a dead volume in the tank for an error of the
+        meter.
+        """
         return self.efficiency(self.meter, sensors=sensors)
 
     def richardson(self, area: float) -> float:
-        """Returns Ri by the speed of the true flow through this cross-section."""
+        """Returns the Richardson number for the speed of the true flow through this cross-section."""
         charge = self.charge
         lighter = (water.density(charge.cold) - water.density(charge.hot)) / water.density(
             (charge.hot + charge.cold) / 2

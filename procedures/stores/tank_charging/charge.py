@@ -1,4 +1,4 @@
-"""The readings of one charge, against the tank volumes that have passed."""
+"""Collects the readings of one charge, with the number of tank volumes that have passed at each."""
 
 from dataclasses import replace
 
@@ -16,7 +16,10 @@ _SETTLES_IN = 0.05  # tank volumes, after which the flow and the inlet are to be
 
 
 class Charge:
-    """Each array has a value for each reading of the flow, and `tank` a row for each sensor, from the top down."""
+    """Holds the readings of one charge.
+
+    Each array has a value for each reading of the flow. `tank` has a row for each sensor, from the top down.
+    """
 
     def __init__(self, data: Data, measured: Measured) -> None:
         assert measured.start is not None and measured.end is not None
@@ -35,7 +38,8 @@ class Charge:
         self.flow_unit = units.unit(figures.own_flow_unit(data.job.channels["q_charge"].unit, "m3/s") or "l/min")
         # Hot water displaces its own volume of cold, so only a mass meter's place matters.
         if data.job.channels["q_charge"].unit.base == "kg/s":
-            flow = flow / density(self.inlet if settings.q_charge_at == "inlet" else self.outlet)
+            at_meter = {"inlet": self.inlet, "outlet": self.outlet}[settings.q_charge_at]
+            flow = flow / density(at_meter)
         self.flow = flow
         self.missing = float(np.isnan(flow + self.inlet + self.outlet).mean())
         passed = np.cumsum(np.nan_to_num(flow[1:] + flow[:-1]) / 2 * np.diff(t))

@@ -1,4 +1,4 @@
-"""One charge: was it sound, and what does it show?"""
+"""Checks that one charge was validly measured, and works out its figures."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -112,7 +112,9 @@ def _conditions(charge: Charge) -> dict[str, Check]:
 def judge(data: Data, measured: Measured) -> JudgedCharge:
     charge = Charge(data, measured)
     cold = sum(data.uncertain(role, charge.cold) for role in charge.sensors) / len(charge.sensors)
-    name: str = phrase("charge") if measured.name == SINGLE else Numeric(measured.name)
+    name: str = Numeric(measured.name)
+    if measured.name == SINGLE:
+        name = phrase("charge")
     values = {
         "flow": charge.stated_flow(data, phrase("Flow, as metered")),
         "start_temperature": stated(cold, "degC", "k2", phrase("Tank at the start")),
@@ -207,9 +209,10 @@ def evaluate(data: Data, measured: Measured) -> Results:
 
 
 def meter(factor: Uncertain, reading: Uncertain) -> str:
-    """Says what a flow factor shows. `reading` is 1, with the meter's own error.
+    """Returns a sentence on what the flow factor shows. `reading` is 1, with the meter's own uncertainty.
 
-    A dead volume, strong mixing and a wrong volume look just like a meter's error, so the meter is never blamed.
+    A dead volume, strong mixing and a wrongly stated volume all look like an error of the meter. So the sentence never
+    names the meter as the only cause.
     """
     off = abs(nominal(factor) - 1)
     allowed = spread(factor, "k2") + spread(reading, "k2")

@@ -63,7 +63,7 @@ class Fit:
 
     @property
     def at_bounds(self) -> list[str]:
-        """What ran into a limit, and so is not determined. No mixing at all is an answer, though."""
+        """The parameters that ended at a limit of the fit, and so are not determined. c = 0 is a valid result."""
         found = {"c": self.c or 1.0, "h": self.h, "factor": self.factor}
         return [key for key, (low, high) in BOUNDS.items() if not low * 1.01 < found[key] < high * 0.99]
 
@@ -71,7 +71,7 @@ class Fit:
 def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float) -> Fit:
     """Fits the model to all sensors and times by least squares.
 
-    `metered` and `fourier` are by the meter. NaN is left out.
+    `metered` and `fourier` are calculated from the flow as metered. Readings that are NaN are left out.
     """
     from scipy.optimize import least_squares
 
@@ -82,7 +82,7 @@ def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float
         return temperatures(depths, metered * factor, fourier / factor, a, c, np.exp(log_h))
 
     bounds = np.array([BOUNDS["c"], np.log(BOUNDS["h"]), BOUNDS["factor"]]).T
-    # A thin front that is far from its place has no slope to follow, so the factor is first found by trial.
+    # If a thin front starts far from its true place, the solver finds no slope. So several factors are tried first.
     guesses = [np.array([min(5e-4 / fourier, 500.0), np.log(10.0), factor]) for factor in np.geomspace(0.55, 1.9, 18)]
     start = min(guesses, key=lambda guess: np.sum((modelled(guess) - measured)[known] ** 2))
     solved = least_squares(lambda guess: (modelled(guess) - measured)[known], start, bounds=bounds, x_scale="jac")
@@ -93,7 +93,7 @@ def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float
     sensor = np.nonzero(known)[0]
     sensitivity = np.zeros((3, *measured.shape))
     sensitivity[:, known] = np.linalg.pinv(slopes)
-    # One sensor's residuals are far from independent, so it is the sensors that count as samples.
+    # The residuals of one sensor are strongly correlated, so each sensor counts as one sample.
     moved = np.array([np.linalg.lstsq(slopes[sensor != i], solved.fun[sensor != i])[0] for i in range(len(depths))])
     scatter = (moved.std(axis=0) * math.sqrt(len(depths) - 1)).tolist()
     by_name = dict(zip(BOUNDS, sensitivity, strict=True)), dict(zip(BOUNDS, scatter, strict=True))

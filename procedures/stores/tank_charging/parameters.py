@@ -1,4 +1,4 @@
-"""The keys of a tank-charging job."""
+"""Defines the keys of a tank-charging job."""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The procedure `tank-charging`: its plan and its sequence."""
+"""Defines the procedure `tank-charging`, with its plan and its sequence."""
 
 import math
 from collections import Counter
@@ -159,9 +159,8 @@ class TankCharging(Procedure):
         flow = flow_in(self._unit, wanted)
         valve = Valve(test, self.job, "charge_valve", readings)
         length = self._length(wanted)
-        # seconds' worth of the set flow; the time and value of the last reading
-        passed = 0.0
-        last = (math.nan, 0.0)
+        passed = 0.0  # the volume so far, in seconds at the set flow
+        last = (math.nan, 0.0)  # the time and value of the last reading
 
         def count(t: float) -> None:
             nonlocal passed, last

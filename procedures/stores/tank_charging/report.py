@@ -1,4 +1,4 @@
-"""The report's sections for a tank charge, and for a series of them."""
+"""Makes the report's sections for a tank charge, and for a series of them."""
 
 import math
 from collections.abc import Mapping, Sequence

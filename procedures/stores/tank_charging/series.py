@@ -1,4 +1,4 @@
-"""Charges at several flows (R51 §7.1.2, §7.1.3): the mixing correlation, and the best charging flow."""
+"""Finds the mixing correlation and the best charging flow from charges at several flows (R51 §7.1.2, §7.1.3)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -46,7 +46,10 @@ _POOR_FIT = Wording(
 
 
 def _standard_errors(columns: Array, residuals: Array) -> Array:
-    """Returns the errors of a fit's coefficients, widened so that twice each covers 95 % with so few charges."""
+    """Returns the standard errors of a fit's coefficients.
+
+    They are widened by Student's t, so that twice each error covers 95 % even with only a few charges.
+    """
     from scipy.special import stdtrit
 
     free = len(residuals) - columns.shape[1]
@@ -101,7 +104,7 @@ class ChargeSeries:
         self.best = int(np.argmax([nominal(each) for each in self.efficiencies]))
 
     def numbers_at(self, flow: float) -> tuple[float, float]:
-        """Returns Fo and Ri, which go as powers of the flow."""
+        """Returns Fo and Ri at this flow. They are interpolated as powers of the flow."""
         logs = np.log([self._fourier, self._richardson])
         fourier, richardson = (math.exp(np.interp(math.log(flow), np.log(self.flows), row)) for row in logs)
         return fourier, richardson
@@ -121,11 +124,16 @@ class ChargeSeries:
         if math.isnan(c := self.mixing(flow)) or (math.isnan(h) and a != 1):
             return math.nan
         swept = _VOLUMES * nominal(self.factor)  # while one tank volume is metered
-        outlet = model.temperatures(np.ones(1), swept, self.numbers_at(flow)[0], a, c, 1.0 if a == 1 else h)
+        if a == 1:  # the wall holds no heat, so any H gives the same result
+            h = 1.0
+        outlet = model.temperatures(np.ones(1), swept, self.numbers_at(flow)[0], a, c, h)
         return efficiency(_VOLUMES, outlet[0])
 
     def as_good(self) -> list[int]:
-        """Returns the charges that cannot be told from the best. The meter's error is not the same at every flow."""
+        """Returns the places of the charges whose efficiency equals the best one within the uncertainty.
+
+        The meter's error counts, because it is not the same at every flow.
+        """
         own = [each.metered_efficiency(sensors=False) for each in self.analyses]
         gaps = [own[self.best] - each for each in own]
         return [i for i, gap in enumerate(gaps) if not nominal(gap) > spread(gap, "k2")]
@@ -166,6 +174,12 @@ def _conclude(results: Results, series: ChargeSeries, settings: Parameters) -> N
     flows = np.geomspace(series.flows[0], series.flows[-1], 60)
     curve = np.array([series.modelled(flow) for flow in flows])
     good = series.flows[series.as_good()]
+    best_by_model = math.nan
+    if not np.isnan(curve).any():
+        best_by_model = flows[curve.argmax()]
+    decay: Uncertain = math.nan
+    if settings.inlet_diameter:
+        decay = series.b
 
     def flow_value(flow: float, label: str) -> Value:
         return Value(float(flow), "m3/s", label=label, shown_in=shown_in)
@@ -175,11 +189,9 @@ def _conclude(results: Results, series: ChargeSeries, settings: Parameters) -> N
         "best_efficiency": ratio(series.efficiencies[series.best], "Efficiency at that flow", "%"),
         "best_flow_from": flow_value(good[0], "As good within the uncertainty, from"),
         "best_flow_to": flow_value(good[-1], "As good within the uncertainty, to"),
-        "best_flow_model": flow_value(
-            math.nan if np.isnan(curve).any() else flows[curve.argmax()], "Best by the model"
-        ),
+        "best_flow_model": flow_value(best_by_model, "Best by the model"),
         "mixing_factor": ratio(series.a, "A, in c = A · Fo^−1.5 · exp(−B · Ri)"),
-        "mixing_decay": ratio(series.b if settings.inlet_diameter else math.nan, "B"),
+        "mixing_decay": ratio(decay, "B"),
         "h": ratio(series.h, "Wall transfer H, mean"),
         "flow_factor": ratio(series.factor, "Flow factor (true over metered), mean"),
     }

@@ -1,4 +1,4 @@
-"""One programme, drawn once: what each draw got."""
+"""Evaluates a programme that was drawn once, and reports what each draw delivered."""
 
 import math
 from collections.abc import Sequence
@@ -99,7 +99,10 @@ def _method(programme: Programme, origin: str, *, as_now: bool) -> str:
 
 
 def _recharging(data: Data, drain: Delivery, point: Point) -> list[Text]:
-    """Adds the recharging power, which is all that an empty store still delivers. Returns the warnings."""
+    """Adds the recharging power to the point, and returns any warnings.
+
+    It is the power that an empty store delivers.
+    """
     t = drain.t
     end = drain.drawn.closed
     earlier, later = (

@@ -1,4 +1,4 @@
-"""The keys of a tapping job."""
+"""Defines the keys of a tapping job."""
 
 from typing import Literal, Self
 

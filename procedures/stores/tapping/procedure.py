@@ -1,4 +1,4 @@
-"""The procedure `tapping`: its plan and its sequence."""
+"""Defines the procedure `tapping`, with its plan and its sequence."""
 
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -37,7 +37,9 @@ class Tapping(StoreTest):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         settings = self.parameters
-        self._named = self._load(settings.programme) if settings.programme is not None else None
+        self._named: Programme | None = None
+        if settings.programme is not None:
+            self._named = self._load(settings.programme)
         if self._named and settings.length and settings.length < (drawing := self._drawing(self._named)):
             raise ValueError(f"the draws take {duration_text(drawing)}; give a longer length, or none")
 
@@ -56,7 +58,10 @@ class Tapping(StoreTest):
         return [name for name, each in self._profiles.items() if self.can_set(each.draws)] or [EU_PROFILES[0]]
 
     def _next_profile(self, tried: dict[str, bool]) -> str | None:
-        return profiles.next_profile(self._possible, tried, self._named.name if self._named else None)
+        expected = None
+        if self._named:
+            expected = self._named.name
+        return profiles.next_profile(self._possible, tried, expected)
 
     @property
     def _programme(self) -> Programme:
@@ -65,13 +70,15 @@ class Tapping(StoreTest):
 
     @property
     def _draws(self) -> list[Draw]:
-        return (
-            [v40.draw_for(self.parameters, self._programme)] if self.parameters.test == "v40" else self._programme.draws
-        )
+        if self.parameters.test == "v40":
+            return [v40.draw_for(self.parameters, self._programme)]
+        return self._programme.draws
 
     @property
     def _length(self) -> float | None:
-        return None if self.parameters.test == "v40" else self.parameters.length or self._programme.length
+        if self.parameters.test == "v40":
+            return None
+        return self.parameters.length or self._programme.length
 
     def has_limits(self) -> bool:
         if self.parameters.test == "v40":
@@ -141,7 +148,9 @@ class Tapping(StoreTest):
         async with test.stored() as data:
             run = JudgedCycle(data, Cycle.from_json(point.details["programme"]), profile.origin)
         test.log(f"profile {programme.profile_name(profile.name)}: {run.outcome.text}")
-        return run if run.decided else None
+        if run.decided:
+            return run
+        return None
 
     def find_points(self, data: Data) -> list[Checkpoint]:
         if self.parameters.test == "largest-profile":
@@ -157,10 +166,15 @@ class Tapping(StoreTest):
 
     def _has_failed(self, data: Data, cycle: Cycle) -> bool:
         judged = JudgedCycle(data, cycle, "")
-        return v40.falls_short(judged, self._programme) if self.parameters.test == "v40" else judged.fell_short
+        if self.parameters.test == "v40":
+            return v40.falls_short(judged, self._programme)
+        return judged.fell_short
 
     def _profiles_in(self, data: Data) -> list[Checkpoint]:
-        """Returns one pass through each profile in the log: one that failed if there is one, or else the soundest."""
+        """Returns one pass through each profile in the log.
+
+        A pass in which the store failed is preferred, and next to that one with a clear result.
+        """
         finder = DrawFinder(data, [draw for each in self._profiles.values() for draw in each.draws])
         runs: dict[str, JudgedCycle] = {}
         while True:

@@ -1,4 +1,4 @@
-"""The search for the largest EU load profile that a store meets. Each try takes a day."""
+"""Searches for the largest EU load profile that a store meets. Each try takes a day."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,21 +31,36 @@ _ONLY_DRAWS = phrase(
 
 
 def _bracket(tried: Mapping[str, bool]) -> tuple[int, int]:
-    """Returns two places in EU_PROFILES: the largest met below the smallest that failed, and that one."""
+    """Returns the places in EU_PROFILES of the two profiles between which the store's limit lies.
+
+    The second is the smallest profile that failed. The first is the largest profile below it that was met.
+    """
     high = min((EU_PROFILES.index(name) for name, met in tried.items() if not met), default=len(EU_PROFILES))
     met = [place for place, name in enumerate(EU_PROFILES[:high]) if tried.get(name)]
     return max(met, default=-1), high
 
 
+def _profile_at(place: int) -> str:
+    """Returns the profile's name, or an empty text for a place outside EU_PROFILES."""
+    if 0 <= place < len(EU_PROFILES):
+        return EU_PROFILES[place]
+    return ""
+
+
 def next_profile(possible: Sequence[str], tried: Mapping[str, bool], expected: str | None) -> str | None:
-    """Returns the expected profile, then its neighbour, and otherwise bisects. It is None once the answer is known."""
+    """Returns the profile to try next, or None once the answer is known.
+
+    The expected profile comes first, and then its neighbour. After that, each try halves the profiles that are left.
+    """
     low, high = _bracket(tried)
     if not (left := [name for name in EU_PROFILES[low + 1 : high] if name in possible]):
         return None
     if expected in left:
         return expected
     if expected and list(tried) == [expected]:
-        return left[0] if tried[expected] else left[-1]
+        if tried[expected]:
+            return left[0]
+        return left[-1]
     return left[len(left) // 2]
 
 
@@ -60,12 +75,15 @@ def evaluate(
     results = Results(points=[run.as_point(name, searching=True) for name, run in runs.items()], list_points=False)
     low, high = _bracket(tried)
     settled = next_profile(possible, tried, None) is None
-    largest, failed = (EU_PROFILES[place] if 0 <= place < len(EU_PROFILES) else "" for place in (low, high))
+    largest = _profile_at(low)
+    failed = _profile_at(high)
     for point in results.points:
-        point.values["met"] = Value(float(tried[point.name]) if point.name in tried else math.nan, "1")
+        point.values["met"] = Value(float(tried.get(point.name, math.nan)), "1")
         title = phrase("Load profile {profile}", profile=profile_name(point.name))
         results.warnings += [reservations.in_runs([title], note) for note in point.notes]
-    energy = _energy(profiles[largest]) if largest and settled else math.nan
+    energy = math.nan
+    if largest and settled:
+        energy = _energy(profiles[largest])
     results.summary["profile_energy"] = Value(energy, "Wh", label=phrase("Daily energy of the largest profile met"))
     if settled and not largest:
         smallest = _energy(profiles[failed])
@@ -76,9 +94,10 @@ def evaluate(
         text = phrase("The store meets at least the smallest load profile.")
         results.requirements = [Requirement(text, runs[failed].outcome.text, [results.checks["profile"]])]
     results.judge(complete=settled, unjudged=True, lacking=lacking)
-    results.statement = (
-        reservations.unsound(results) if results.verdict == "invalid" else _found(largest, failed, settled)
-    )
+    if results.verdict == "invalid":
+        results.statement = reservations.unsound(results)
+    else:
+        results.statement = _found(largest, failed, settled)
     if results.verdict == "incomplete" and lacking:
         results.summary["profile_energy"] = replace(results.summary["profile_energy"], value=math.nan)
         results.statement = reservations.NO_ACCURACY

@@ -1,4 +1,7 @@
-"""V40 of Regulation (EU) 814/2013: the water at 40 °C that holds the heat which a store delivers above 40 °C."""
+"""Measures V40 of Regulation (EU) 814/2013.
+
+V40 is the volume of water at 40 °C that holds as much heat as the store delivers before it falls below 40 °C.
+"""
 
 import math
 from collections.abc import Sequence
@@ -88,9 +91,10 @@ def has_minimum(profile: Programme) -> bool:
 
 
 def _mixed_volume(judged: JudgedCycle) -> float:
-    """Returns the m³ at 40 °C that a Wh makes.
+    """Returns how many m³ of water at 40 °C one Wh gives.
 
-    Mixing with the same cold water adds no heat. That sensor's error counts once, in the heat: a little too much.
+    The cold water's temperature is taken as exact here. Its error is already in the heat, where it has a slightly
+    larger effect than it has on V40.
     """
     cold = judged.draws[0].values["cold_temperature"].value
     return 3600 / (water.density(_MIXED) * (water.enthalpy(_MIXED) - water.enthalpy(cold)))
@@ -121,8 +125,12 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
     useful_for = drain.stated_useful_for(phrase("Time until the water fell below 40 °C"))
     ran_cold = useful_for.value >= 0
     mean = data.uncertain("t_hot", point.values["mean_temperature"].value)
+    if ran_cold:
+        volume = heat * _mixed_volume(judged)
+    else:
+        volume = math.nan
     results.summary = {
-        "v40": stated(heat * _mixed_volume(judged) if ran_cold else math.nan, "m3", "k2", _LABEL),
+        "v40": stated(volume, "m3", "k2", _LABEL),
         "useful_for": useful_for,
         "energy": stated(heat, "Wh", "k2", phrase("Heat delivered above 40 °C")),
         "mean_temperature": stated(mean, "degC", "k2", phrase("Mean temperature of the water drawn")),
