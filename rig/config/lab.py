@@ -136,10 +136,17 @@ def find_lab(named: Path | None, near: Iterable[Path]) -> Lab:
     if file := named or os.environ.get(VARIABLE):
         return read_lab(Path(file))
     for start in near:
-        for folder in (start.resolve(), *start.resolve().parents):
-            if (folder / FILE).is_file():
-                return read_lab(folder / FILE)
+        if nearest := nearest_file(start):
+            return read_lab(nearest)
     return Lab(LabTables())
+
+
+def nearest_file(start: Path) -> Path | None:
+    """Returns the nearest lab file in or above this folder."""
+    for folder in (start.resolve(), *start.resolve().parents):
+        if (folder / FILE).is_file():
+            return folder / FILE
+    return None
 
 
 def _picture_kind(content: bytes) -> str:

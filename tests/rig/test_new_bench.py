@@ -37,6 +37,7 @@ def new(folder, *more, without=None):
 def test_questions_lead_to_an_issued_certificate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert (done := new(tmp_path / "flags")).returncode == 0, done.stderr
+    (tmp_path / "lab.toml").unlink()
     lab = load_job(tmp_path / "flags" / "job.toml").job.rig
     at_the_lab(lab, tmp_path, monkeypatch)
     job = [
@@ -90,6 +91,14 @@ def test_each_block_gets_the_outputs_that_it_has(tmp_path, model, outputs):
     done = new(tmp_path, "--parameter", "temperature_range=10-90degC", without=("9144", model))
     assert done.returncode == 0, done.stderr
     assert list(load_rig(tmp_path / "rig.toml").outputs) == outputs
+
+
+def test_a_laboratory_gets_one_lab_file_and_so_one_register(tmp_path, monkeypatch):
+    (tmp_path / "ours/old").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "ours")
+    assert new("first").returncode == 0
+    assert [new("second").returncode, new("../elsewhere").returncode, cli("lab", "old").returncode] == [2, 2, 2]
+    assert list(tmp_path.rglob("lab.toml")) == [tmp_path / "ours/lab.toml"]
 
 
 def test_a_lab_file_is_never_replaced(tmp_path):

@@ -26,7 +26,7 @@ def lab(
     ] = "",
 ) -> None:
     """Write a lab file to fill in. It has the laboratory's name, logo, numbering and wording."""
-    from rig.config.lab import FILE, TEMPLATE
+    from rig.config.lab import FILE, TEMPLATE, nearest_file
     from rig.console.printing import say
 
     if folder.suffix == ".toml":
@@ -41,6 +41,9 @@ def lab(
         catalogue = write_for_lab(path.parent, language)
         say(f"Wrote {catalogue}. Fill in `msgstr` for each phrase that you want in your own words.")
         return
+    if path.name == FILE and not path.exists() and (above := nearest_file(path.parent)):
+        remedy = "edit that one, because a second lab file would give out the same report numbers again"
+        raise BadInput(f"{above} serves this folder already; {remedy}")
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(TEMPLATE)

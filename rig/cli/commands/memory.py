@@ -12,7 +12,7 @@ from rig.ground.errors import BadInput
 
 if TYPE_CHECKING:
     from rig.results.index import Entry
-    from rig.results.recall import Affected
+    from rig.results.recall import Affected, Recall
 
 commands = typer.Typer()
 Where = Annotated[Path, typer.Argument(metavar="[DIR]", help="The folder to search, with all below it.")]
@@ -113,14 +113,24 @@ def recall(
         else:
             origin = ""
         say(f"  {issue.name_with_verdict} of {issue.date}{origin}: {used}")
-    changed = sum(each.verdict_changes for each in found.affected)
-    unjudged = sum(bool(each.problem) for each in found.affected)
+
     reports = sum(len(each.reports) for each in found.affected) + len(found.elsewhere)
-    say(f"\nRuns and evaluations: {len(found.affected)}. Issued reports: {reports}. Verdicts that change: {changed}.")
-    if unjudged:
-        say(f"{unjudged} could NOT be evaluated again.")
+    say(f"\nRuns and evaluations: {len(found.affected)}. Issued reports: {reports}.")
+    say(_changes(found))
     say("Nothing has been altered. To make the new results, use `rig evaluate JOB RUN --calibrations PATH`.")
     _name_unreadable(found.unreadable)
+
+
+def _changes(found: "Recall") -> str:
+    """Returns how many verdicts change. What was not evaluated again never counts as unchanged."""
+    evaluated = [each for each in found.affected if found.new and not each.problem]
+    unknown = len(found.affected) - len(evaluated) + len(found.elsewhere) + len(found.unreadable)
+    changed = sum(each.verdict_changes for each in evaluated)
+    if not unknown:
+        return f"Verdicts that change: {changed}."
+    if not evaluated:
+        return "Nothing could be evaluated again, so it is NOT known whether any verdict changes."
+    return f"Verdicts that change: {changed} of the {len(evaluated)} evaluated. {unknown} could NOT be evaluated again."
 
 
 def _show(affected: "Affected", root: Path) -> None:

@@ -85,9 +85,18 @@ class Draft:
         it is used.
         """
         try:
-            return lab.find_lab(None, [self.folder]).file is not None
+            return lab.find_lab(None, [self.folder, Path()]).file is not None
         except BadInput:
             return True
+
+    def _lab_folder(self) -> Path:
+        """Returns the folder for a new lab file.
+
+        That is the current folder if the rig is made below it, so that the next rig gets the same register of numbers.
+        """
+        if self.folder.resolve().is_relative_to(Path().resolve()):
+            return Path()
+        return self.folder
 
     def write(self) -> list[Path]:
         """Writes the files, and returns their paths."""
@@ -95,7 +104,7 @@ class Draft:
         self.faults()  # reading the files finds the paths that must be rewritten
         contents = {file: self._text(file) for file in self.files}
         if self.lab and not self.has_lab_file():
-            contents[self.folder / lab.FILE] = texts.lab_text(self.lab)
+            contents[self._lab_folder() / lab.FILE] = texts.lab_text(self.lab)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             for file, text in contents.items():

@@ -173,7 +173,8 @@ def test_a_recall_reaches_a_moved_laboratory_an_archived_report_and_an_earlier_f
         record(lab / "calibrations", "2026-05-10", 0, "pass")
         record(lab / "calibrations", "2026-11-10", 0, "pass")
     shutil.rmtree(lab / "calibrations")
-    assert "stays PASS" not in cli("recall", "T-7", lab).stdout
+    said = cli("recall", "T-7", lab).stdout
+    assert ("stays PASS" in said, "Verdicts that change" in said, "NOT known whether" in said) == (False, False, True)
 
 
 def test_a_reference_that_fails_is_traced_to_what_was_calibrated_from_a_table(tmp_path):
