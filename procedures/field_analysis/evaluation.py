@@ -141,6 +141,7 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     results.headline = [f"{name}.mean" for name in list(tallies)[:20]]
     results.statement = _statement(results.summary, tallies, chosen, relations, job)
     results.warnings += _warnings(recording, tallies, chosen, job)
+    results.symbols = {name: channels[name].description for name in tallies if channels[name].description}
     results.files = sheets.files(recording.channels, tallies, relations)
     account = report.FieldReport(recording, tallies, zone.key)
     results.lead = [
@@ -207,13 +208,13 @@ def _in_band(summary: Mapping[str, Value], tallies: Mapping[str, Tally], names: 
             **band,
         )
     sentence = phrase(
-        "{name} is most in the Legionella band of {low:g} to {high:g} °C: {share:.3g} % of it.",
+        "{name} spends the most time in the Legionella band of {low:g} to {high:g} °C: {share:.3g} % of the time read.",
         name=worst,
         share=share,
         **band,
     )
     if summary[f"{worst}.coverage"].value < _FULL_COVERAGE:
-        whole = phrase("Of the whole time, that may be {least:.3g} to {most:.3g} %.", least=least, most=most)
+        whole = phrase("Its share of the whole time is between {least:.3g} and {most:.3g} %.", least=least, most=most)
         return join(" ", [sentence, whole])
     return sentence
 
@@ -233,8 +234,8 @@ def _statement(
     length = summary["duration"].value
     read = sum(tally.time for tally in tallies.values()) / len(tallies) / length
     extent = plural(
-        "{length:duration} of {count} channel, with readings for {share} of the time.",
-        "{length:duration} of {count} channels, with readings for {share} of the time.",
+        "{count} channel was recorded for {length:duration}, with readings for {share} of the time.",
+        "{count} channels were recorded for {length:duration}, with readings for {share} of the time.",
         len(tallies),
         length=length,
         share=report.covered(read),

@@ -203,7 +203,7 @@ class FieldReport:
         title = phrase("{y} against {x}", y=pair[1], x=pair[0])
         if abs(relation.lag) > 0:
             title = phrase("{y} against {x}, at a lag of {lag}", y=pair[1], x=pair[0], lag=lag_text(relation.lag))
-        dots = Line(phrase("a sample"), across.from_base(x), up.from_base(y), "points")
+        dots = Line(phrase("sample of the readings"), across.from_base(x), up.from_base(y), "points")
         return Chart(title, across.symbol, up.symbol, [dots, line])
 
     def trends(self) -> Section:
@@ -221,7 +221,10 @@ class FieldReport:
                 lines.append(Line(name, unit.from_base(np.append(x[0], x[drawn])), np.append(0.0, y[drawn]), "steps"))
             widths = dict.fromkeys(unit.difference.show(self.tallies[name].width) for name in names)
             return Chart(
-                phrase("Classes of {widths}", widths=list(widths)), unit.symbol, phrase("% of the time read"), lines
+                phrase("Share of the time in each class of {widths}", widths=list(widths)),
+                unit.symbol,
+                phrase("% of the time read"),
+                lines,
             )
 
         return Section(phrase("Distributions"), [*self._charts(draw), *self._against_depth(depths)])
@@ -237,7 +240,12 @@ class FieldReport:
         width *= math.ceil((high - low + width) / width / 400)
         bins = width * np.arange(math.floor(low / width + 1e-6), math.floor(high / width + 1e-6) + 2)
         z = np.array([np.histogram(edges + 1e-6 * width, bins, weights=100 * shares)[0] for edges, shares in found])
-        labels = phrase("Against depth: {names}", names=names), "°C", phrase("Depth, m"), phrase("% of the time read")
+        labels = (
+            phrase("Share of the time at each temperature and depth: {names}", names=names),
+            "°C",
+            phrase("Depth, m"),
+            phrase("% of the time read"),
+        )
         return [Heatmap(*labels, bins[:-1] + width / 2, [depths[name] for name in names], z, y_down=True)]
 
     def patterns(self) -> Section:
@@ -254,12 +262,22 @@ class FieldReport:
             Paragraph(phrase("Means for each hour, in {zone}. An hour that was never read is blank.", zone=self.zone))
         ]
         blocks += self._charts(
-            drawer(phrase("The day"), phrase("Time of day, h"), np.linspace(0.5, 23.5, 24), Tally.by_hour_of_day)
+            drawer(
+                phrase("Mean for each hour of the day"),
+                phrase("Time of day, h"),
+                np.linspace(0.5, 23.5, 24),
+                Tally.by_hour_of_day,
+            )
         )
         if self._length > 2 * 86400:
             days = np.linspace(0.5 / 24, 167.5 / 24, 168)
             blocks += self._charts(
-                drawer(phrase("The week"), phrase("Each day begins at its name"), days, Tally.by_hour_of_week)
+                drawer(
+                    phrase("Mean for each hour of the week"),
+                    phrase("Day of the week, from midnight"),
+                    days,
+                    Tally.by_hour_of_week,
+                )
             )
             rows = [
                 [name, *("–" if math.isnan(x) else self._unit(name).show(x, 3) for x in tally.by_weekday())]

@@ -3,22 +3,12 @@
 import itertools
 from collections.abc import Sequence
 
+from procedures.sequence import formulas
 from procedures.sequence.script import Stage
 from procedures.sequence.steps import CheckStep, Measure, PromptStep, Ramp, Set, Steady, Step, Wait
 from rig.method import Block, Cell, Job, Paragraph, Point, Section, Table, duration_text, figures, join, phrase
 
 _MOST_ROWS = 200
-_FUNCTIONS = {
-    "water_power": phrase(
-        "the power of a flow of water: the flow, its warm and cold temperature, and that at the meter"
-    ),
-    "water_density": phrase("the density of water at a temperature"),
-    "integral": phrase("the sum over time; at a point, over the time for which the point was measured"),
-    "moving_mean": phrase("the mean of the readings within the given time before each reading"),
-    "lmtd": phrase(
-        "the logarithmic mean temperature difference in counterflow: primary in and out, secondary in and out"
-    ),
-}
 
 
 def describe(step: Step) -> str:
@@ -68,22 +58,21 @@ def overview(points: Sequence[Point], roles: Sequence[str]) -> list[Section]:
 def _constant_set_values(points: Sequence[Point]) -> list[str]:
     """Returns each set value that is the same at all the points, with its name."""
     return [
-        join(" ", [key.removesuffix(".set"), figures.stated(value)])
+        join(" = ", [key.removesuffix(".set"), figures.stated(value)])
         for key, value in points[0].values.items()
         if key.endswith(".set") and all(key in each.values and each.values[key].value == value.value for each in points)
     ]
 
 
 def symbols(job: Job) -> dict[str, str]:
-    """Returns each channel's meaning, in the lab's own words where it gave any, and that of the formulas' functions."""
+    """Returns each channel's meaning: the lab's own description, and how the channel is calculated."""
     found: dict[str, str] = {}
     for role, channel in job.channels.items():
-        origin = phrase("measured directly")
+        found[role] = channel.description or phrase("measured directly")
         if channel.expression:
-            origin = phrase("calculated as {formula}", formula=channel.expression)
-        found[role] = join("; ", [channel.description, origin])
-    formulas = " ".join(channel.expression or "" for channel in job.channels.values())
-    return found | {name: meaning for name, meaning in _FUNCTIONS.items() if f"{name}(" in formulas}
+            origin = phrase("calculated as {formula}", formula=formulas.in_words(channel.expression))
+            found[role] = join("; ", [channel.description, origin])
+    return found
 
 
 def listing(stages: Sequence[Stage], job: Job) -> Section:
@@ -97,6 +86,6 @@ def listing(stages: Sequence[Stage], job: Job) -> Section:
     section = Section("Sequence", [Table(["Point", "Steps"], rows[:_MOST_ROWS])])
     if len(rows) > _MOST_ROWS:
         section.blocks.append(Paragraph(f"{len(rows) - _MOST_ROWS} more follow."))
-    if formulas := [[name, each.expression] for name, each in job.parameters.derived.items()]:
-        section.blocks.append(Table([], formulas, "Derived channels"))
+    if expressions := [[name, each.expression] for name, each in job.parameters.derived.items()]:
+        section.blocks.append(Table([], expressions, "Derived channels"))
     return section

@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import matplotlib
@@ -41,12 +41,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "none", "marker": "o", "markersize": 4},
     "line+points": {"marker": "o", "markersize": 4},
 }
-# Dates are in figures, which need no translating. The forms are for ticks of years, months, days, hours and so on.
-_DATES = {
-    "formats": ["%Y", "%Y-%m", "%m-%d", "%H:%M", "%H:%M", "%H:%M:%S"],
-    "zero_formats": ["", "%Y-%m", "%m-%d", "%m-%d", "%H:%M", "%H:%M:%S"],
-    "offset_formats": ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"],
-}
+_LABELS_WIDTH = 72  # characters; the labels of more shaded spans than fit in this would overlap
 _SETTINGS: Any = {
     "font.size": 8.5,
     "svg.fonttype": "none",
@@ -60,6 +55,16 @@ _SETTINGS: Any = {
 }
 
 
+class Notation(NamedTuple):
+    """Says how a language writes the numbers and dates on an axis."""
+
+    decimal_sign: str
+    date_form: str  # for strftime
+
+
+_ENGLISH = Notation(".", "%Y-%m-%d")
+
+
 class _Ticks(ScalarFormatter):
     def __init__(self, decimal_sign: str) -> None:
         super().__init__()
@@ -67,6 +72,17 @@ class _Ticks(ScalarFormatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return super().__call__(x, pos).replace(".", self._decimal_sign)
+
+
+def _date_forms(whole: str) -> dict[str, list[str]]:
+    """Returns the forms for ticks of years, months, days, hours and so on, from the form of a whole date."""
+    day = whole.replace("%Y", "").strip("-./ ")
+    month = whole.replace("%d", "").strip("-./ ")
+    return {
+        "formats": ["%Y", month, day, "%H:%M", "%H:%M", "%H:%M:%S"],
+        "zero_formats": ["", month, day, day, "%H:%M", "%H:%M:%S"],
+        "offset_formats": ["", "", "%Y", whole, whole, whole],
+    }
 
 
 def relabelled(chart: Picture, say: Callable[[str], str]) -> Picture:
@@ -93,7 +109,7 @@ def labels_of(chart: Picture) -> list[str]:
     return [chart.x_label, chart.y_label, *(each.label for each in labelled), *chart.categories]
 
 
-def svg(chart: Picture, decimal_sign: str = ".") -> bytes:
+def svg(chart: Picture, notation: Notation = _ENGLISH) -> bytes:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser or typst draws the text, with its own fonts
         if isinstance(chart, StripChart):
@@ -102,29 +118,32 @@ def svg(chart: Picture, decimal_sign: str = ".") -> bytes:
             figure = Figure(figsize=(7.2, 2.7))
             axes = figure.add_axes((0.1, 0.17, 0.68, 0.75))
             if isinstance(chart, Chart):
-                _draw(axes, chart)
+                _draw(axes, chart, notation.date_form)
             else:
                 _draw_heatmap(axes, chart)
             axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
             for axis in (axis for each in figure.axes for axis in (each.xaxis, each.yaxis)):
                 if isinstance(axis.get_major_formatter(), ScalarFormatter):
-                    axis.set_major_formatter(_Ticks(decimal_sign))
+                    axis.set_major_formatter(_Ticks(notation.decimal_sign))
         drawn = io.BytesIO()
         figure.savefig(drawn, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return drawn.getvalue()
 
 
-def _draw(axes: Any, chart: Chart) -> None:
+def _draw(axes: Any, chart: Chart, date_form: str) -> None:
     scale = 86400 if chart.zone else 1  # matplotlib counts days
     bars = [line for line in chart.lines if line.style == "bars"]
     handles = [_line(axes, line, number, scale, bars) for number, line in enumerate(chart.lines)]
-    labelled = sum(len(span.label[:12]) + 2 for span in chart.spans if span.label) <= 72  # or they would overlap
+    labels_of_spans = [span.label for span in chart.spans if span.label]
+    longest = max(12, _LABELS_WIDTH // (len(labels_of_spans) + 1))
+    labelled = sum(len(label[:longest]) + 2 for label in labels_of_spans) <= _LABELS_WIDTH
     _shade(axes, chart.spans, scale)
     for span in chart.spans:
         if span.label and labelled:
             middle = (span.start + span.end) / 2 / scale
             where = axes.get_xaxis_transform()
-            axes.text(middle, 1.01, printable(span.label)[:12], transform=where, ha="center", va="bottom", size=7.5)
+            label = printable(span.label)[:longest]
+            axes.text(middle, 1.01, label, transform=where, ha="center", va="bottom", size=7.5)
     if chart.categories:
         names = [printable(name)[:16] for name in chart.categories]
         axes.set_xticks(range(len(names)), names, rotation=30 if sum(map(len, names)) > 70 else 0)
@@ -132,7 +151,7 @@ def _draw(axes: Any, chart: Chart) -> None:
         zone = ZoneInfo(chart.zone)
         locator = matplotlib.dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, zone, **_DATES))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, zone, **_date_forms(date_form)))  # type: ignore[no-untyped-call]
     axes.grid(color="#dddddd", linewidth=0.5)
     labels = (textwrap.fill(printable(line.label)[:60], 19) for line in chart.lines)
     named = [(handle, label) for handle, label in zip(handles, labels, strict=True) if label]

@@ -12,7 +12,7 @@ from rig.reports import decisions, requirements
 from rig.reports.compose import Report
 from rig.reports.equipment import equipment_for_customer
 from rig.reports.page import Page
-from rig.reports.tables import value_cell
+from rig.reports.tables import table_section, value_cell
 from rig.verdict.blocks import Block, Cell, Chart, Paragraph, Section, Table
 from rig.verdict.results import EarlierAttempt, Results
 
@@ -137,8 +137,8 @@ def _symbols(report: Report, sections: Sequence[Section]) -> Section:
         names = [name for name in entry.split(", ") if name != "±"]
         return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", words) for name in names)
 
-    used = [join(": ", [entry, meaning]) for entry, meaning in symbols.items() if meaning and is_used(entry)]
-    return Section(phrase("Symbols"), [Paragraph(join(" · ", used))])
+    rows = [[entry, meaning] for entry, meaning in symbols.items() if meaning and is_used(entry)]
+    return table_section(phrase("Symbols"), Table([], rows))
 
 
 def _texts_of(block: Block) -> list[str]:

@@ -49,7 +49,10 @@ def in_brief(results: Results) -> Section:
     names: dict[DecisionRule, dict[str, None]] = {}
     counted = [(name, check) for name, check in _checks(results) if check.of != "remark"]
     # The rules of the measurement's own checks matter to a customer only where one of them is not met.
-    for name, check in [each for each in counted if each[1].of == "specimen" or not each[1].passed] or counted:
+    deciding = [(name, check) for name, check in counted if check.of == "specimen" or not check.passed]
+    if not deciding and results.verdict != "none":
+        deciding = counted
+    for name, check in deciding:
         names.setdefault(check.rule, {})[name] = None
     if results.decision_rule:
         blocks.append(Paragraph(results.decision_rule))

@@ -28,7 +28,7 @@ VERDICTS = {
     "invalid": phrase("INVALID"),
     "incomplete": phrase("INCOMPLETE"),
 }
-_LONG_CELL = 45  # characters; a phone shows a table with such a cell as a list
+_LONG_CELL = 30  # characters; a phone shows a table with such a cell as a list
 _SIMULATED = phrase("SIMULATED: no real specimen was measured, and this certifies nothing")
 _NO_VERDICT = phrase("There is no verdict: nothing here is judged against a limit.")
 
@@ -209,10 +209,12 @@ class Page:
 
     def _svg(self, chart: Picture) -> bytes:
         """Draws a chart once for all the documents and forms in which it is the same."""
-        decimal_sign = (self.language or ENGLISH).decimal_sign
-        key = hashlib.sha256(pickle.dumps((chart, decimal_sign))).digest()
+        language = self.language or ENGLISH
+        date_form = language.say(phrase("{year}-{month}-{day}", year="%Y", month="%m", day="%d"))
+        notation = charts.Notation(language.decimal_sign, date_form)
+        key = hashlib.sha256(pickle.dumps((chart, notation))).digest()
         if key not in self.drawn:
-            self.drawn[key] = charts.svg(chart, decimal_sign)
+            self.drawn[key] = charts.svg(chart, notation)
         return self.drawn[key]
 
     def _attached(self, with_pictures: bool) -> list[dict[str, Any]]:

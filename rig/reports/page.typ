@@ -12,7 +12,7 @@
 #set block(spacing: 2.4mm * scale)
 // Making a regular expression is slow, so these are made only once.
 #let long-word = regex("\S{33}")
-#let figure-with-unit = regex("[-−]?\\d[\\d.,]*( ± [\\d.,]*\\d)? (%|°C|Ω|([kM]?(K|W|Wh|Pa)|bar|l|m³|kg|min|h|s)(/\\w+)?\\b)")
+#let figure-with-unit = regex("([±≤≥] )?[-−]?\\d[\\d.,]*( ± [\\d.,]*\\d)? (%|°C|Ω|([kM]?(K|W|Wh|Pa)|bar|l|m³|kg|min|h|s)(/\\w+)?\\b)")
 #let shown(words) = if words.len() > 32 and words.contains(long-word) {
   show regex("\S{33,}"): word => word.text.clusters().map(box).join()
   words

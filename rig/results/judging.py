@@ -6,7 +6,7 @@ from rig.ground.phrases import join, phrase
 from rig.method.procedure import Procedure
 from rig.record.criteria import NAMES, ROUNDING
 from rig.record.message import Text, Wording, each_once
-from rig.record.points import Checkpoint
+from rig.record.points import Checkpoint, Timeout
 from rig.results.replaced import earlier_attempts, failed_attempts, unexplained_failures
 from rig.steady.judge import Judge, Source
 from rig.steady.precision import UNTIL_PRECISE
@@ -34,6 +34,12 @@ _TIMED_OUT = Wording(
     "results.timed-out",
     "Point {subject} timed out: {why}.",
     customer="Point {subject} could not be measured in the time allowed.",
+)
+_CHANNEL_TIMED_OUT = Wording(
+    "results.channel-timed-out",
+    "Point {subject} timed out: {why}.",
+    customer="Point {subject} could not be measured, because {channel} did not meet the criteria for a steady state "
+    "in the time allowed.",
 )
 _MORE_LACKS = Wording(
     "verdict.more-lacks",
@@ -111,11 +117,19 @@ def _complete(results: Results, data: Data) -> None:
         elif point.state == "skipped":
             results.deviations.append(_SKIPPED(point.name))
         elif point.timeout:
-            results.deviations.append(_TIMED_OUT(point.name, why=point.timeout.reason))
+            results.deviations.append(_timed_out(point.name, point.timeout, data))
         for each in results.points:
             if each.name == point.name:
                 each.notes = each_once([*each.notes, *notes])  # a certificate may share the run's points
     results.warnings = each_once([*results.warnings, *data.warnings])
+
+
+def _timed_out(point: str, timeout: Timeout, data: Data) -> Text:
+    """Returns the deviation. It calls the channel by its role, as the rest of the report does."""
+    if not timeout.channel:
+        return _TIMED_OUT(point, why=timeout.reason)
+    roles = {channel.name: role for role, channel in data.job.channels.items()}
+    return _CHANNEL_TIMED_OUT(point, why=timeout.reason, channel=roles.get(timeout.channel, timeout.channel))
 
 
 def _unmet_criteria(point: Checkpoint, data: Data) -> str:

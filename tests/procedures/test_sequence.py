@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.specimens.sequence import specimens
+from procedures.sequence import formulas
 from procedures.sequence.steps import KINDS
 from rig.config import stored_files
 from rig.documents.document import Document
@@ -122,7 +123,7 @@ def test_the_demo_is_short_passes_and_finds_the_plants_ka(tmp_path):
         assert abs(point["values"]["ua"]["value"] - ka) < point["values"]["ua"]["uncertainty"] < 0.1 * ka
         assert point["values"]["q1.set"]["value"] == pytest.approx(flow / 3600)
     assert "ramp t11 to 75 degC over 15 min" in (tmp_path / "run/technical-record.html").read_text("utf-8")
-    set_values = "Set values at every point: q2 12 m³/h; t21 40 °C; t11 75 °C."
+    set_values = "Set values at every point: q2 = 12 m³/h; t21 = 40 °C; t11 = 75 °C."
     assert set_values in (tmp_path / "run/report.html").read_text("utf-8")
     assert_translated(tmp_path / "run")
 
@@ -320,6 +321,7 @@ def test_a_gate_that_never_becomes_steady_aborts_before_the_next_step(tmp_path):
 def test_a_point_that_never_becomes_steady_is_left_out(tmp_path):
     played = Played(job_in(tmp_path, f'{NEVER}, {{ measure = "10 s" }}, {STEADY}, {{ measure = "10 s" }}'))
     assert (list(played.points), played.results.verdict) == (["2"], "incomplete")
+    assert "because rising did not meet the criteria" in played.results.deviations[0].for_customer()
 
 
 def test_a_ramp_is_straight_and_begins_where_the_rig_is(tmp_path):
@@ -423,9 +425,26 @@ def test_the_report_explains_each_name_in_the_labs_own_words(tmp_path):
         "--out",
         tmp_path / "out",
     )
-    symbols = (tmp_path / "out/technical-record.html").read_text("utf-8").partition("Symbol or term")[2]
-    for meaning in ("the bath; measured directly", "drive; calculated as lmtd(warm, cold, 10, 30)", "in counterflow"):
-        assert meaning in symbols
+    assert "lmtd(warm, cold, 10, 30)" in (tmp_path / "out/technical-record.html").read_text("utf-8")
+    report = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "lmtd" not in report
+    for meaning in ("the bath", "drive; calculated as the logarithmic mean", "between warm → cold and 10 → 30"):
+        assert meaning in report
+
+
+@pytest.mark.parametrize(
+    ("expression", "words"),
+    [
+        ("a - (b - c) * 2.5 / (d * e)", "a − (b − c) × 2.5 / (d × e)"),
+        ("a - (b + c) + (-d) ** 2", "a − (b + c) + (−d)^2"),
+        ("sqrt(abs(a - b)) / max(a, b + 1)", "√(|a − b|) / (the highest of a, (b + 1))"),
+        ("1 - water_power(q, a, b) / p", "1 − (the power of the water flow q between a and b) / p"),
+        ("integral(p > '2 kW')", "the sum of (1 if p > 2 kW, otherwise 0) over the time of the measurement"),
+        ("a < 1 or not b", "1 if any of these holds: (a < 1; this does not hold: (b ≠ 0)), otherwise 0"),
+    ],
+)
+def test_a_formula_keeps_its_meaning_in_words(expression, words):
+    assert formulas.in_words(expression) == words
 
 
 def test_a_step_that_sets_the_heartbeat_is_refused_and_named(tmp_path):

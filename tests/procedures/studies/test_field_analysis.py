@@ -228,7 +228,7 @@ def test_the_demo_finds_the_75_min_lag_and_owns_up_to_its_gap(tmp_path):
     assert "t_circulation follows t_supply by 75 min" in done.stdout
     titles = re.findall(r"<h2>(.*?)</h2>", (tmp_path / "report.html").read_text("utf-8"))
     assert {"Statistics", "Correlation and regression", "Distributions", "Daily and weekly patterns"} < set(titles)
-    assert_translated(tmp_path)
+    assert_translated(tmp_path, ["to the building", "back from the building", "tank"])  # the rig's descriptions
 
 
 def test_another_plant_gives_another_lag(tmp_path):
