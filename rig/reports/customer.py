@@ -137,7 +137,7 @@ def _symbols(report: Report, sections: Sequence[Section]) -> Section:
         names = [name for name in entry.split(", ") if name != "±"]
         return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", words) for name in names)
 
-    rows = [[entry, meaning] for entry, meaning in symbols.items() if meaning and is_used(entry)]
+    rows = [[f"{entry}:", meaning] for entry, meaning in symbols.items() if meaning and is_used(entry)]
     return table_section(phrase("Symbols"), Table([], rows))
 
 

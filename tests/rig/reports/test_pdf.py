@@ -54,7 +54,7 @@ def test_the_first_page_gives_the_answer_in_swedish_polish_and_german_letters(tm
     assert [text for text in wanted if text not in first] == []
     assert all("No. TR-001" in page for page in (first, *others))
     whole = " ".join([first, *others])
-    assert "calibrated 2025-11-03" in whole and "Symbols t the outlet temperature" in whole
+    assert "calibrated 2025-11-03" in whole and "t: the outlet temperature" in whole
     assert [text for text in ("DRAFT", "SIMULATED", "17025", "Not stated") if text in whole] == []
 
 
