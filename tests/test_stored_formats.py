@@ -1,4 +1,4 @@
-"""What formats 1 and 2 stored must open, whole, in every later version, with the results and exports of then."""
+"""What formats 1 to 3 stored must open, whole, in every later version, with the results and exports of then."""
 
 import contextlib
 import csv
@@ -8,8 +8,11 @@ import sqlite3
 
 import pytest
 
+from rig.calibration.folder import read_records
+from rig.config.rig_file import load_rig
 from rig.record.points import Replaced
 from rig.runs import launch
+from rig.safety import rig_record
 from rig.storage import schema
 from rig.storage.reader import RunFile
 from rig.storage.writer import Writer
@@ -17,6 +20,7 @@ from tests.support import ROOT, cli, events_of, results_of_run
 
 STORED = ROOT / "tests/fixtures/format-1"
 SECOND = ROOT / "tests/fixtures/format-2"
+THIRD = ROOT / "tests/fixtures/format-3"
 
 
 def copied(name, folder):
@@ -178,3 +182,53 @@ def test_a_trip_stored_in_format_2_binds_until_it_is_reset(lab):
     assert (refused.returncode, "t is 95 °C" in refused.stderr) == (3, True)
     assert cli("reset", lab / "trip/rig.toml").returncode == 0
     assert not (lab / "trip/rig.toml.tripped").exists()
+
+
+@pytest.fixture
+def third(tmp_path):
+    """A copy of what a lab stored with format 3. The register's copies of the PDFs are left out."""
+    return shutil.copytree(THIRD, tmp_path / "lab")
+
+
+@pytest.mark.parametrize("name", ["test", "evaluation"])
+def test_format_3_gives_the_results_that_it_gave(third, name):
+    then = figures(THIRD / name / "results.json")
+    (third / name / "results.json").unlink()
+    cli("report", third / name)
+    now = figures(third / name / "results.json")
+    assert len(then) > 10
+    assert {key: now[key] for key in then} == pytest.approx(then)
+
+
+def test_format_3_keeps_its_readings_and_its_replaced_point(third):
+    assert cli("export", third / "test", "--out", third / "export.csv").returncode == 0
+    assert rows(third / "export.csv") == pytest.approx(rows(THIRD / "test/export.csv"))
+    with RunFile(third / "test") as run:
+        assert [(each.checkpoint.name, each.by, each.reason) for each in run.replaced()] == [
+            ("first", "Åsa Öberg", "Luft i röret")
+        ]
+
+
+def test_an_issue_of_format_3_verifies_with_its_technical_record_unless_it_was_withdrawn(third):
+    assert cli("verify", third / "test").returncode == 0
+    withdrawn = cli("verify", third / "evaluation", third / "evaluation/issued/2027-0001.pdf")
+    assert (withdrawn.returncode, "Fel provobjekt" in withdrawn.stdout) == (3, True)
+    (record,) = third.glob("test/issued/technical-records/*.pdf")
+    record.write_bytes(record.read_bytes() + b" ")
+    assert cli("verify", third / "test").returncode == 3
+
+
+def test_a_calibration_record_of_format_3_keeps_its_constants_and_its_kind():
+    (record,) = read_records(THIRD / "calibrations")
+    assert (record.format, record.table.matching, record.verdict) == (3, True, "pass")
+    assert record.curve.resistance(0.0) == pytest.approx(100.0238)
+    assert list(record.shared_slope.values()) == pytest.approx([0.00316])
+
+
+def test_the_first_rig_record_still_gives_its_stop_sequence_and_its_permit(third, monkeypatch):
+    monkeypatch.setenv("HEATRIG_LOCKS", str(third / "locks"))
+    (owed,) = rig_record.all_owed()
+    assert [step.output for step in owed.rig().stop] == ["pump"]
+    assert owed.is_met_by(load_rig(third / "setup/rig.toml"))
+    (permit,) = rig_record.all_permits()
+    assert (permit.measurement, permit.allows_driving) == (owed.measurement, False)
