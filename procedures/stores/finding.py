@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -13,7 +13,7 @@ from procedures.stores.delivery import Delivery
 from procedures.stores.draws import Cycle, Draw, Drawn, Ending, openings
 from procedures.stores.heat import carried
 from procedures.stores.programme import FLOW_MARGIN
-from procedures.stores.store import TAP, StoreParameters, Tap, at_rest, store_sensors, traces_of
+from procedures.stores.store import TAP, StoreParameters, Tap, at_rest, traces_of
 from procedures.stores.traces import integral
 from rig.method import Array, BadInput, Checkpoint, Data
 
@@ -23,7 +23,6 @@ _REACH = 1800.0  # s from its time, beyond which a stretch of flow is not taken 
 _ALIKE = 0.1  # the largest misfit at which readings are taken for one of several programmes
 _ATTEMPT = 0.25  # the largest at which readings that ran cold are taken for an attempt at the programme
 _HEATED = 10.0  # K above the cold water; a stretch that never gets so warm fills or flushes the store
-_RECHARGES_IN = 7200.0  # s; a store is taken to be charged again this long after a test
 _EXPECTED = 0.005  # by this much another programme must fit better than the one that was due
 # From 0.98 to 1.02. Of those that fit equally well, the first is taken.
 _DOSE_SCALES = [1 + step / 500 for step in sorted(range(-10, 11), key=abs)]
@@ -167,32 +166,6 @@ class DrawFinder:
                 free -= set(self._places_of(cycle))
         return sorted(failed, key=lambda cycle: cycle.start)
 
-    def passes_just_before(self, later: Cycle, draws: Sequence[Draw], length: float | None) -> Iterator[Cycle]:
-        """Yields the earlier passes, latest first, after which the store is not known to have been recharged."""
-        groups = openings(draws)
-        for first in reversed(range(self._places_of(later).start)):
-            matches = self._follow(groups, first)
-            if self._misfit(matches) <= _ALIKE:
-                earlier = self._cycle(matches, length)
-                if self.was_recharged(earlier, later):
-                    return
-                yield earlier
-
-    def was_recharged(self, earlier: Cycle, later: Cycle) -> bool | None:
-        """Says whether the store had been recharged between two passes. It is None if nothing shows that.
-
-        Soon after the earlier pass, the store's sensors must show that it is as warm as it was before that pass.
-        """
-        starts = np.array([earlier.draws[0].opened, later.draws[0].opened])
-        if starts[1] - earlier.draws[-1].stopped >= _RECHARGES_IN:
-            return True
-        if sensors := store_sensors(self._data.job):
-            traces = traces_of(self._data, starts[0], starts[1], sensors)
-            before, after = np.mean([traces[role].at(starts) for role in sensors], axis=0)
-            if not math.isnan(before - after):
-                return bool(before - after <= self._settings.store_tolerance)
-        return None
-
     def _may_be_failure(self, matches: Sequence[_Match]) -> bool:
         found = [(self._stretches[each.place], each.steps) for each in matches if each.place is not None]
         if max(stretch.hot.max() for stretch, _ in found) < self._settings.cold_water + _HEATED:
@@ -333,21 +306,9 @@ class DrawFinder:
         # An earlier draw within the programme's time counts too: the store did not begin as it should.
         early = max(0, min(found) - bisect_right(self._openings, start))
         cycle.strays = early + max(found) - min(found) + 1 - len(found)
-        if draws[0].draw.energy is None and self._follows_a_draw(found[0]):
-            cycle.strays += 1
         if len(draws) == cycle.planned:
             self._close(cycle, length, max(found))
         return cycle
-
-    def _follows_a_draw(self, place: int) -> bool:
-        """Says whether enough heat was drawn just before this stretch to change what it gives.
-
-        The stretch may then be the second part of a draw that was paused.
-        """
-        stretch = self._stretches[place]
-        since = stretch.opened - self._settings.steady_for
-        earlier = sum(each.heat for each in self._stretches[:place] if each.closed > since)
-        return earlier > self._settings.energy_tolerance * stretch.heat
 
     def _close(self, cycle: Cycle, length: float | None, last: int) -> None:
         """Extends the pass to its set length, or until the store had recovered.

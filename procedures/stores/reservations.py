@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from procedures.stores.store import StoreParameters
-from rig.method import Data, Lack, Numeric, Results, Text, Wording, figures, join, listed, phrase, with_advice
+from rig.method import Data, Numeric, Results, Text, Wording, figures, join, listed, phrase, with_advice
 
 _MOST_NAMED = 4
 NO_ACCURACY = phrase("Without the accuracy of each sensor, the readings cannot show that the store meets a limit.")
@@ -44,17 +44,6 @@ _FAILED_ATTEMPT = Wording(
     "The log holds more than one attempt. The store fell short in the one from {when}, so that one is judged.",
     "If the rig was at fault in it, evaluate a log without it.",
 )
-_DOUBTFUL_ATTEMPT = Wording(
-    "stores.doubtful-attempt",
-    "The store met the test, but fell short in a later draw, at {when}. The readings do not show whether it had been "
-    "recharged by then, so there is no verdict.",
-    "If that draw was no test, evaluate a log without it.",
-)
-_TWO_CLOCKS = Wording(
-    "stores.two-clocks",
-    "The flow and the outlet temperature come from different loggers, whose clocks are assumed to agree. The "
-    "uncertainty does not cover a difference between them.",
-)
 _LAG = Wording("stores.lag", "The flow readings are corrected for a stated lag of {lag:duration} in the meter.")
 
 
@@ -85,22 +74,10 @@ def unsound(results: Results) -> Text:
         failures=listed(phrase("Not met"), [*reversed(failed.values())]),
     )
     if failed.keys() & {"timing", "strays"}:
-        return with_advice(fact, "Check that the job names the programme that was drawn, and that no draw was paused.")
+        return with_advice(fact, "Check that the job names the programme that was drawn.")
     if "dosing" in failed:
         return with_advice(fact, "For the energy drawn, see valve_delay, q_tap_lag and energy_tolerance.")
     return fact
-
-
-def withhold_for_doubtful_attempt(results: Results, data: Data) -> None:
-    """Takes back a pass if the log has a later draw that may be a failed attempt."""
-    opened = data.points[0].details.get("doubtful_attempt")
-    if opened is not None and results.verdict == "pass":
-        results.statement = _DOUBTFUL_ATTEMPT(when=_local_time(data, opened))
-        results.judge(lacking=[Lack("point", results.statement)])
-
-
-def _local_time(data: Data, t: float) -> str:
-    return figures.local(data.utc(t), data.zone, "%Y-%m-%d %H:%M")
 
 
 def add_deviations(results: Results, data: Data) -> None:
@@ -116,14 +93,12 @@ def add_deviations(results: Results, data: Data) -> None:
         results.deviations.append(_LAG(lag=settings.q_tap_lag))
     if data.source != "own run":
         results.deviations.append(_FROM_LOG())
-    channels = data.job.channels
-    if data.source == "log" and channels["q_tap"].instrument != channels["t_hot"].instrument:
-        results.deviations.append(_TWO_CLOCKS())
     if others := sum(point.details.get("other_draws", 0) for point in data.points):
         results.deviations.append(_OTHER_DRAWS(count=others))
     for point in data.points:
         if (first_draw := point.details.get("failed_attempt")) is not None:
-            results.deviations.append(_FAILED_ATTEMPT(when=_local_time(data, first_draw)))
+            when = figures.local(data.utc(first_draw), data.zone, "%Y-%m-%d %H:%M")
+            results.deviations.append(_FAILED_ATTEMPT(when=when))
 
 
 def _tolerance(key: str, amount: float) -> str:

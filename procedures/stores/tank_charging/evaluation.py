@@ -229,8 +229,8 @@ def meter(factor: Uncertain, reading: Uncertain) -> str:
             percent=percent,
         )
     return phrase(
-        "The tank fills sooner than its volume implies: the hot water never reaches {percent:.1f} % of the tank, or "
-        "the meter reads that much low.",
+        "The tank fills sooner than its volume implies: {percent:.1f} % of the tank is never swept, or the meter "
+        "reads that much low.",
         percent=percent,
     )
 

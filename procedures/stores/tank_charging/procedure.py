@@ -9,12 +9,10 @@ import numpy as np
 
 from procedures.stores.tank_charging import evaluation, series
 from procedures.stores.tank_charging.parameters import CHANNELS, SINGLE, Parameters, flow_in
-from procedures.stores.traces import Traces
 from procedures.stores.valve import LatestReadings, Valve, check_valve, from_the_start, held_open
 from rig.method import (
     FLOW_UNITS,
     Aborted,
-    Array,
     BadInput,
     Bound,
     Checkpoint,
@@ -45,7 +43,6 @@ _SYMBOLS = {
     "H": phrase("heat transfer between the water and the wall, without dimension"),
 }
 _SAME_FLOW = 1.25  # in a log, a charge may be this many times the job's flow, or that much less
-_TRICKLE = 0.02  # of a charge's flow; a smaller reading is taken for the meter's zero
 _NO_FLOW_FOR = 120.0  # s after which a charge that does not flow is given up
 _OTHER_CHARGES = Wording(
     "tank.other-charges", "The log holds further charges at {subject}: {count} of them. Only the longest is evaluated."
@@ -143,8 +140,9 @@ class TankCharging(Procedure):
                 if (spread := np.ptp([test.value(role) for role in sensors])) <= settings.uniform_within:
                     return
                 if test.now() >= deadline:
-                    warmest = max(sensors, key=test.value)
-                    raise NotSteady(warmest, f"the tank's sensors still differ by {spread:.2g} K; see uniform_within")
+                    raise NotSteady(
+                        sensors[0], f"the tank's sensors still differ by {spread:.2g} K; see uniform_within"
+                    )
 
         if test.is_automatic("flush_valve"):
             async with held_open(test, "flush_valve"):
@@ -204,8 +202,7 @@ class TankCharging(Procedure):
             difference = {name: abs(math.log(np.median(flow[first:after]) / each)) for name, each in wanted.items()}
             name = min(difference, key=difference.__getitem__)
             if name == SINGLE or difference[name] <= math.log(_SAME_FLOW):
-                begins = _first_hot_flow(data, t, flow, slice(first, after))
-                start = float(t[max(begins - 1, 0)] + t[begins]) / 2
+                start = float(t[max(first - 1, 0)] + t[first]) / 2
                 details = {"other_charges": counts[name]}
                 found[name] = Checkpoint(name, start, float(t[after - 1]), "measured", details)
                 counts[name] += bool(t[after - 1] - start > self._length(self.parameters.charges[name]) / 4)
@@ -228,14 +225,3 @@ class TankCharging(Procedure):
         results.symbols = {role: need.description for role, need in self.roles().items() if not need.output}
         results.symbols |= _SYMBOLS
         return results
-
-
-def _first_hot_flow(data: Data, t: Array, flow: Array, charge: slice) -> int:
-    """Returns the place of the reading at which hot water began to flow in. A valve may have been opened slowly."""
-    traces = Traces(data, ["t_in", "t_out"], t[0], t[charge.stop - 1])
-    inlet = traces["t_in"].at(t)
-    cold = traces["t_out"].at(t[charge])[0]
-    hot = np.median(inlet[charge])
-    is_charging = (flow > _TRICKLE * np.median(flow[charge])) & (inlet > (hot + cold) / 2)
-    at_rest = np.flatnonzero(~is_charging[: charge.start])
-    return int(at_rest.max(initial=-1)) + 1

@@ -157,41 +157,12 @@ class Tapping(StoreTest):
             return self._profiles_in(data)
         name = self.separable_points()[0]
         finder = DrawFinder(data, self._draws)
-        cycle, details = self._attempt_to_judge(data, finder)
-        return [checkpoint(name, cycle, other_draws=finder.other_draws([cycle]), **details)]
-
-    def _attempt_to_judge(self, data: Data, finder: DrawFinder) -> tuple[Cycle, dict[str, float]]:
-        """Returns the pass to judge, and the details that tell of other attempts in the log.
-
-        A failure is judged in place of a better attempt. One that follows a passed test counts only if the store had
-        been recharged. If the log does not show that, the passed test is returned with a `doubtful_attempt`.
-        """
         best = finder.best(self._draws, self._length)
-        failures = []
-        if self._has_failed(data, best):
-            earlier = finder.passes_just_before(best, self._draws, self._length)
-            passed = next((each for each in earlier if self._has_passed(data, each)), None)
-            if passed is None:
-                return best, {}
-            failures.append(best)
-            best = passed
-        failures += finder.failed_attempts(self._draws, [best, *failures], partial(self._has_failed, data))
-        details = {}
-        for failed in failures:
-            was_charged: bool | None = True
-            if failed.start > best.start and self._has_passed(data, best):
-                was_charged = finder.was_recharged(best, failed)
-            if was_charged:
-                return failed, {"failed_attempt": failed.draws[0].opened}
-            if was_charged is None:
-                details["doubtful_attempt"] = failed.draws[-1].opened
-        return best, details
-
-    def _has_passed(self, data: Data, cycle: Cycle) -> bool:
-        judged = JudgedCycle(data, cycle, "")
-        if self.parameters.test == "v40":
-            return judged.sound and v40.reaches_minimum(judged, self._programme)
-        return judged.passed
+        if not self._has_failed(data, best):
+            for failed in finder.failed_attempts(self._draws, [best], partial(self._has_failed, data)):
+                others = finder.other_draws([failed])
+                return [checkpoint(name, failed, other_draws=others, failed_attempt=failed.draws[0].opened)]
+        return [checkpoint(name, best, other_draws=finder.other_draws([best]))]
 
     def _has_failed(self, data: Data, cycle: Cycle) -> bool:
         judged = JudgedCycle(data, cycle, "")
@@ -234,7 +205,6 @@ class Tapping(StoreTest):
         else:
             possible = data.points[-1].details.get("possible", self._possible)
             results = profiles.evaluate(data, self._profiles, possible, lacking)
-        reservations.withhold_for_doubtful_attempt(results, data)
         reservations.add_deviations(results, data)
         results.symbols = results.symbols | sections.symbols(data)
         return results

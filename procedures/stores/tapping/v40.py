@@ -115,10 +115,6 @@ def falls_short(judged: JudgedCycle, profile: Programme) -> bool:
     return was_warm and has_minimum(profile) and _against_minimum(judged, profile).passed is False
 
 
-def reaches_minimum(judged: JudgedCycle, profile: Programme) -> bool:
-    return has_minimum(profile) and _against_minimum(judged, profile).passed is True
-
-
 def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lack]) -> Results:
     judged = JudgedCycle(data, cycle, _ORIGIN)
     (point,) = judged.draws

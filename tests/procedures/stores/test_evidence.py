@@ -111,7 +111,7 @@ def test_a_dead_volume_lowers_the_efficiency_and_the_meter_is_not_blamed(tmp_pat
     specimen = tank_charging.tank("", 0.15, 0.03)
     results = results_of(tmp_path, specimen.job, specimen.series)
     assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
-    assert "% of the tank, or the meter" in str(results.statement)
+    assert "% of the tank is never swept, or" in str(results.statement)
 
 
 def test_primary_temperatures_are_not_needed_while_nothing_flows(tmp_path):
@@ -179,22 +179,3 @@ def test_a_faulty_log_of_a_charge_gives_no_wrong_efficiency(tmp_path, fault):
     results = results_of(tmp_path, specimen.job, series)
     efficiency = results.summary["efficiency"]
     assert results.verdict == "invalid" or efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
-
-
-@pytest.mark.parametrize("share", [0.05, 0.25])
-def test_hot_water_that_trickles_in_before_the_charge_is_counted(tmp_path, share):
-    """The first 3 % of the tank is filled at this share of the flow, and so takes longer."""
-    specimen = tank_charging.tank("", 0.15, 0.03)
-    series = {name: np.array(column) for name, column in specimen.series.items()}
-    first = int(np.flatnonzero(series["q_charge"])[0])
-    steps = np.diff(series["time"], prepend=series["time"][0])
-    slow = np.arange(len(steps)) >= first
-    slow &= np.cumsum(series["q_charge"] * steps) < 0.03 * 0.3
-    series["q_charge"][slow] *= share
-    steps[slow] /= share
-    stretched = np.cumsum(steps)
-    t = np.arange(0.0, stretched[-1], 5.0)
-    places = np.searchsorted(stretched, t)
-    results = results_of(tmp_path, specimen.job, {name: each[places] for name, each in series.items()} | {"time": t})
-    efficiency = results.summary["efficiency"]
-    assert (results.verdict, efficiency.value) == ("none", pytest.approx(0.85, abs=efficiency.uncertainty))
