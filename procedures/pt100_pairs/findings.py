@@ -27,12 +27,17 @@ class Change(NamedTuple):
     drifts: dict[int, calibrating.Drift]  # by level; only those within the range of the earlier record
 
 
+def _is_for_a_rig(data: Data) -> bool:
+    """Say whether a run follows this job. A run always asks for the swap, unless the job says no."""
+    return data.source == "own run" or data.job.tables.rig is not None
+
+
 def has_wells(data: Data) -> bool:
     """Say whether the job or the data speak of a dry-block or of a swap. If not, it may have been a stirred bath."""
     job = data.job
     settings: Parameters = job.parameters
     has_display = any(name in job.channels or is_mentioned(name, job) for name in settings.blocks)
-    return data.source == "own run" or job.rig is not None or has_display or settings.speaks_of_wells
+    return _is_for_a_rig(data) or has_display or settings.speaks_of_wells
 
 
 def is_mentioned(role: str, job: Job) -> bool:
@@ -91,7 +96,7 @@ class Calibration:
     def needs_swap(self) -> bool:
         """Say whether a pass needs the swap. That never depends on whether the data have swapped points."""
         settings = self.settings
-        if "swap" in settings.model_fields_set:
+        if "swap" in settings.model_fields_set or _is_for_a_rig(self.data):
             return settings.swap
         return has_wells(self.data) and settings.well_difference != 0
 

@@ -1,5 +1,6 @@
 """The pt100-pairs procedure: its roles, its checks of a job, and its plan."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -148,7 +149,10 @@ class Pt100Pairs(Procedure):
         means = np.array([data.mean(sensor, each.start or 0.0, each.end or 0.0) for each in points])
         if self.job.channels[sensor].unit.base == "ohm" and points:
             means = platinum.temperature(means, platinum.nominal_resistance(means.min()))
-        return coverage.with_repeats_named(points, means.tolist(), self.parameters, has_wells=has_wells(data))
+        swapped = coverage.with_repeats_named(points, means.tolist(), self.parameters, has_wells=True)
+        if has_wells(data) or _shows_a_swap(data, swapped):
+            return swapped
+        return coverage.with_repeats_named(points, means.tolist(), self.parameters, has_wells=False)
 
     def plan(self) -> Results:
         settings = self.parameters
@@ -223,6 +227,14 @@ class Pt100Pairs(Procedure):
     def keep(self, results: Results, data: Data, folder: Path) -> list[Path]:
         found = Calibration.of(data, self.lacking(data))
         return calibrating.keep(verdict.new_records(found), found.date, results, data, folder)
+
+
+def _shows_a_swap(data: Data, points: list[Checkpoint]) -> bool:
+    """Say whether sensors changed places between two visits to a temperature. In a stirred bath, nothing changes."""
+    tried = copy.copy(data)
+    tried.take(points)
+    found = Calibration.of(tried)
+    return not all(map(found.seems_unmoved, found.swaps))
 
 
 def _foreseen(found: Calibration) -> Iterator[Text]:

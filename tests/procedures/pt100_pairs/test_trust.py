@@ -10,6 +10,8 @@ import pytest
 from rig.calibration.folder import read_records
 from rig.config.rig_file import load_rig
 from rig.documents.document import Document
+from rig.method import Specimen
+from rig.method.contract.trial import Trial
 from rig.method.job_file import read_job
 from rig.results import evaluate, sources
 from rig.tables.options import DEFAULTS
@@ -220,6 +222,29 @@ def test_taking_the_swapped_rows_away_gives_no_pass(tmp_path, more, against):
     results = judged(tmp_path, sensors, BOTH[:3], f"{more}\n{SERIALS}", **against)
     assert [each.verdict for each in (results, results.certificates[0].results)] == ["incomplete"] * 2
     assert {each.table.verdict for each in kept(tmp_path).values()} == {"invalid"}
+
+
+def in_each_form(job, moves):
+    """The verdicts on two perfect sensors as a table, a log and a run. Their wells differ by 0.12 K."""
+    points = {str(t): {"reference": t, "a": ohms(t), "b": ohms(t - 0.12 * bool(moves))} for t in (5, 30, 60)}
+    points |= {f"{t} swapped": {"reference": t, "a": ohms(t - 0.12), "b": ohms(t)} for t in moves}
+    job += 'pairs = [["a", "b"]]\nsteady_for = "2 min"\nmeasure_for = "3 min"\nsensor_limit = "0.2 K"\n'
+    job += '[accuracy]\nreference = "0.01 K"'
+    trial = Trial.of(Specimen("", "sound", job, points, hold=600, units={"a": "ohm", "b": "ohm"}), {})
+    found = [trial.results(trial.table), trial.results(trial.log), trial.results(trial.log, as_run=True)]
+    return [results.verdict for results in found]
+
+
+@pytest.mark.parametrize(
+    ("more", "verdict"),
+    [("", "invalid"), ('well_difference = "0 K"\n', "incomplete"), ('swap = false\nwell_difference = "0 K"\n', "pass")],
+)
+def test_a_job_whose_run_would_swap_needs_the_swap_in_a_table_and_a_log_too(more, verdict):
+    assert in_each_form(f'rig = "rig.toml"\n{JOB}{more}', moves=()) == [verdict] * 3
+
+
+def test_a_swap_that_a_log_shows_counts_although_the_job_names_no_block():
+    assert in_each_form(JOB, moves=(5, 30, 60)) == ["pass"] * 3
 
 
 @pytest.mark.parametrize(("more", "asked"), [("", True), ('swap = false\nwell_difference = "0.01 K"', False)])
