@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from procedures.bn85 import wording as words
 from procedures.bn85.programme import EvaporatorProgramme
-from procedures.bn85.standard import PROPERTY_ERROR, QUANTITIES, Method
+from procedures.bn85.standard import ATMOSPHERE, PROPERTY_ERROR, QUANTITIES, Method
 from rig.method import Text, Uncertain, bounded, exchanger, fluids, nominal, phrase, propagate, spread
 
 _HAIR = 1.0  # K past saturation, beyond the instruments' errors, that still counts as saturated
 _GLIDE = 0.5  # K; a blend with less behaves like one fluid
+_USUAL_SUPERHEAT = 10.0  # K; an expansion valve seldom holds more
+_IF_GAUGE = "a gauge pressure must be named under `gauge` in the job"
 _SIMILAR = 1.5  # the largest ratio of two maximum errors that are "about equal" (§2.2)
 
 
@@ -34,6 +36,7 @@ class Calculation:
         self._factors: dict[str, Uncertain] = {}
         self._boiling_error = bounded(0.0, programme.boiling_error, "boiling temperature (property)")
         self.found: dict[str, Uncertain] = {}
+        self.unbiased: list[Uncertain] = []  # each method's capacity, less what the pumped formula overstates
         self.notes: list[Text] = []
         self.fault: Unusable | None = None
         try:
@@ -70,7 +73,7 @@ class Calculation:
             yield
         except fluids.ImpossibleState as error:
             if roles[0].startswith("p"):
-                gauge = ", and whether it is a gauge pressure"
+                gauge = f", and whether it is a gauge pressure; {_IF_GAUGE}"
             else:
                 gauge = ""
             fact = phrase("the fluid cannot be in the state that these readings give: {roles}", roles=list(roles))
@@ -111,17 +114,50 @@ class Calculation:
             with self._from("pcd"):
                 found["tod"] = self._tod = self._saturated(fluid.boiling_point, self.absolute("pcd"), self._hc)
         found["dt_max"] = self._read("tzd") - self._tow
-        if self._evaporator != "flooded" and _beyond(self.absolute("pcw") - self.absolute("pcd"), 0.0):
-            raise Unusable(
-                phrase("the refrigerant's pressure is higher at the outlet than at the inlet"),
-                "check that pcd and pcw are not swapped",
-            )
+        self._compare_pressures()
         with self._from(self._outlet):
             self._pressure = self.absolute(self._outlet)
+            self._compare_with_gauge()
             self._vapour = self._leaving(self._saturated(fluid.dew_point, self._pressure))
             glide = fluid.dew_point(nominal(self._pressure)) - fluid.bubble_point(nominal(self._pressure))
         if glide > _GLIDE and self._evaporator != "dry":
             self.notes.append(words.GLIDE(fluid.name, glide=glide))
+
+    def _compare_pressures(self) -> None:
+        """The pressure falls towards the outlet. In a flooded evaporator, a head of liquid may hide a small fall."""
+        if self._evaporator == "flooded":
+            margin = ATMOSPHERE / 2
+        else:
+            margin = 0.0
+        for role in ("pcd", "pcp"):
+            if {role, "pcw"} <= self._readings.keys() and _beyond(self.absolute("pcw") - self.absolute(role), margin):
+                fact = phrase("the refrigerant's pressure is higher at the outlet than at the inlet")
+                raise Unusable(fact, f"check that {role} and pcw are not swapped; {_IF_GAUGE}")
+
+    def _compare_with_gauge(self) -> None:
+        """Holds the outlet's temperatures against the boiling point that a gauge pressure would mean.
+
+        A saturated outlet shows which of the two is right. Superheated vapour fits both, so it only raises a question.
+        """
+        if self._outlet in self._programme.given.gauge:
+            return
+        pressure = nominal(self._pressure)
+        dew = self._saturated(self._fluid.dew_point, self._pressure)
+        try:
+            if_gauge = self._fluid.dew_point(pressure + ATMOSPHERE)
+        except fluids.ImpossibleState:
+            return
+        if self._evaporator == "dry":
+            tcw = nominal(self._read("tcw"))
+            if tcw > max(if_gauge, nominal(dew) + _USUAL_SUPERHEAT):
+                self.notes.append(words.MAYBE_GAUGE(superheat=tcw - nominal(dew), if_gauge=tcw - if_gauge))
+            return
+        for role in ("tcw", "tcn"):
+            t = self._readings.get(role, math.nan)
+            if _beyond(t - dew, _HAIR) and nominal(t) > (nominal(dew) + if_gauge) / 2:
+                fact = phrase("the outlet is well above saturation: {state}", state=_outlet_state(t, dew))
+                check = f"check {role}, and {self._outlet}, which as a gauge pressure means {if_gauge:z.2f} °C"
+                raise Unusable(fact, f"{check}; {_IF_GAUGE}")
 
     def _leaving(self, dew: Uncertain) -> Uncertain:
         """Return the temperature of the vapour that leaves, which is never below its dew point."""
@@ -129,11 +165,7 @@ class Calculation:
             return dew
         tcw = self._read("tcw")
         over = tcw - dew
-        state = phrase(
-            "the refrigerant leaves at {outlet:z.2f} °C, and boils at {boiling:z.2f} °C there",
-            outlet=nominal(tcw),
-            boiling=nominal(dew),
-        )
+        state = _outlet_state(tcw, dew)
         if self._evaporator == "dry":
             self.found["superheat"] = over
             if not nominal(over) > 0:
@@ -237,7 +269,7 @@ class Calculation:
         if self._evaporator == "pumped":
             if _beyond(self._read("tcd") - self._tod, _HAIR):
                 fact = phrase("the refrigerant enters above its boiling point of {t:z.2f} °C", t=nominal(self._tod))
-                raise Unusable(fact, "check tcd and pcd")
+                raise Unusable(fact, f"check tcd and pcd; {_IF_GAUGE}")
             hco = propagate(fluid.bubble_enthalpy, self.absolute("pcd"))
             gain = self._tabled("hpo − hco", propagate(fluid.dew_enthalpy, self._pressure) - hco)
             found["dh_subcooling"] = self._tabled("hco − hc", hco - self._hc)
@@ -251,6 +283,7 @@ class Calculation:
         by_method = [self._by(method, gain, warming) for method in programme.methods]
         capacities, vapours = zip(*by_method, strict=True)
         found["capacity_main"], found["capacity_confirming"] = capacities
+        self.unbiased = list(capacities)
         counted = self._counted(capacities)
         found["capacity"] = sum(capacities[:counted]) / counted
         if not min(map(nominal, (*capacities, *vapours))) > 0:
@@ -296,6 +329,9 @@ class Calculation:
                 phrase("all the refrigerant would evaporate, so this is no pumped evaporator (§1.4.2)"), "check qmc"
             )
         excess = {method.name: (feed - vapour) * self._flash() for method, vapour in by_refrigerant}
+        for index, method in enumerate(methods):
+            if nominal(excess.get(method.name, 0.0)) > 0:
+                self.unbiased[index] -= excess[method.name]
         if in_result := [excess[method.name] for method in methods[:counted] if method.name in excess]:
             found["capacity_balance"] = found["capacity"] - sum(in_result) / counted
         largest = max(map(nominal, excess.values()), default=0.0)
@@ -333,6 +369,14 @@ class Calculation:
                     gap=abs(nominal(gap)),
                 )
                 raise Unusable(fact, "check how tzd, tzw and dtz are seated")
+
+
+def _outlet_state(t: Uncertain, dew: Uncertain) -> str:
+    return phrase(
+        "the refrigerant leaves at {outlet:z.2f} °C, and boils at {boiling:z.2f} °C there",
+        outlet=nominal(t),
+        boiling=nominal(dew),
+    )
 
 
 def _beyond(difference: Uncertain, margin: float) -> bool:

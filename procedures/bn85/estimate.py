@@ -6,8 +6,8 @@ from procedures.bn85.capacity import Calculation
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.quantities import values_of
 from procedures.bn85.series import FEWEST_STATES
-from procedures.bn85.standard import QUANTITIES, STEADY_WINDOW
-from procedures.bn85.states import ATMOSPHERE, State, set_values
+from procedures.bn85.standard import ATMOSPHERE, QUANTITIES, STEADY_WINDOW
+from procedures.bn85.states import State, set_values
 from rig.method import Point, Results, Value, fluids
 
 _SETTLING = 1200.0  # s from one state to the next; a guess

@@ -68,7 +68,7 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
             point.notes.append(text)
             results.warnings.append(text)
         elif state.guaranteed and "dt_max" in state.conditions:
-            guarantee.judge(programme, state, point, calculations[point.name].found)
+            guarantee.judge(programme, state, point, calculations[point.name])
     is_laboratory = programme.given.test == "laboratory"
     if is_laboratory:
         series = characterise(programme, valid, results)

@@ -1,8 +1,7 @@
 """Holds a state's capacity against a guarantee. The standard has no rule for that, so this is the project's."""
 
-from collections.abc import Mapping
-
 from procedures.bn85 import wording as words
+from procedures.bn85.capacity import Calculation
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.quantities import CONDITIONS, values_of
 from procedures.bn85.standard import FINE_TEMPERATURES
@@ -51,9 +50,10 @@ _TWO_FIGURES = Wording(
 )
 
 
-def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Mapping[str, Uncertain]) -> None:
+def judge(programme: EvaporatorProgramme, state: State, point: Point, calculation: Calculation) -> None:
     """Adds the check to a point that keeps the conditions of its guarantee."""
     assert state.guaranteed
+    found = calculation.found
     dt_max = found["dt_max"]
     # Half a kelvin is some 5 % of the capacity. Over so short a way, the reduced heat flux stays as it is.
     scale = state.conditions["dt_max"] / dt_max
@@ -61,8 +61,12 @@ def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Map
     capacity = min(found["capacity"], found.get("capacity_balance", found["capacity"]), key=nominal) * scale
     point.values |= values_of({"capacity_at_guarantee": capacity})
     check = _reaches(capacity, state.guaranteed, label=phrase("Guaranteed capacity"))
-    label = phrase("Guaranteed capacity, by the confirming method")
-    confirming = _reaches(found["capacity_confirming"] * scale, state.guaranteed, of="remark", label=label)
+    by_method = [
+        (method.name, _reaches(each * scale, state.guaranteed, of="remark", label=_label_by(method.name)))
+        for method, each in zip(programme.methods, calculation.unbiased, strict=True)
+    ]
+    # The method that says the opposite of the result, if there is one.
+    dissent = next((each for each in by_method if {each[1].passed, check.passed} == {True, False}), None)
     surely = nominal(capacity) * nominal(dt_max) / (nominal(dt_max) + _extra_doubt(programme, dt_max))
     least = nominal(capacity) - spread(capacity, "maximum")
     if unstated := _unstated(programme, state, point):
@@ -71,12 +75,23 @@ def judge(programme: EvaporatorProgramme, state: State, point: Point, found: Map
         check = check.withheld(words.DT_MAX_UNSURE())
     elif check.passed and least < (1 - programme.limits.main_error) * state.guaranteed:
         check = check.withheld(words.TOO_UNSURE(share=programme.limits.main_error * 100))
-    elif check.passed and confirming.passed is False:
-        point.checks["guarantee_confirming"] = confirming
-        check = check.withheld(words.CONFIRMING_SHORT(capacity=figures.amount(confirming.value, "W", 3)))
+    elif dissent and (check.passed or _contradict(*calculation.unbiased)):
+        method, other = dissent
+        point.checks["guarantee_confirming"] = other
+        wording = words.METHOD_SHORT if check.passed else words.METHOD_REACHES
+        check = check.withheld(wording(method, capacity=figures.amount(other.value, "W", 3)))
     elif check.passed:
         point.values["capacity_at_least"] = Value(least, "W", label=phrase("Least Φ that the errors allow"))
     point.checks["guarantee"] = check
+
+
+def _label_by(method: str) -> str:
+    return phrase("Guaranteed capacity, by method {method}", method=method)
+
+
+def _contradict(main: Uncertain, confirming: Uncertain) -> bool:
+    """Says whether the methods differ by more than their errors explain. One of them is then worse than is stated."""
+    return abs(nominal(main - confirming)) > spread(main - confirming, "maximum")
 
 
 def _unstated(programme: EvaporatorProgramme, state: State, point: Point) -> dict[str, str]:
@@ -109,7 +124,7 @@ def _extra_doubt(programme: EvaporatorProgramme, dt_max: Uncertain) -> float:
 def finding(programme: EvaporatorProgramme, state: State, point: Point) -> Text:
     check = point.checks["guarantee"]
     values = point.values
-    if _unstated(programme, state, point):
+    if _unstated(programme, state, point) or "guarantee_confirming" in point.checks:
         wording = _UNJUDGED
     else:
         wording = _OUTCOMES[check.passed]

@@ -89,7 +89,19 @@ def _matched(
         periods = [period for _, period in sorted(ranked, key=lambda rival: rival[0])]
         chosen += [replace(period, name=name) for period in periods[:1]]
         data.passed_over += [replace(period, name=name) for period in periods[1:]]
+        if programme.given.guaranteed_capacity and periods:
+            data.passed_over += _first_hour(replace(periods[0], name=name))
         for period in periods[1:]:
             why = phrase("a later or a closer period is at the same state")
             left_out.setdefault(why, []).append(period.details["period"][0])
     return chosen
+
+
+def _first_hour(point: Checkpoint) -> list[Checkpoint]:
+    """Returns the start of a long period as an earlier attempt. A capacity may creep while every hour is steady."""
+    assert point.start is not None and point.end is not None
+    length = point.end - point.start
+    start = point.details["period"][0] + _MARGIN
+    if start + length > point.start:
+        return []
+    return [replace(point, start=start, end=start + length)]

@@ -61,7 +61,7 @@ _BRINES = {
 _STANDINGS: dict[Vouching, Cell] = {
     "operator": Cell(phrase("yes, by the operator"), "good"),
     "job": Cell(phrase("yes, by the laboratory"), "good"),
-    "assumed": Cell(phrase("no: nobody answered"), "doubt"),
+    "assumed": Cell(phrase("not confirmed"), "doubt"),
     "unrecorded": Cell(phrase("no: the run does not record that a person answered"), "doubt"),
     "denied": Cell(phrase("no, says the operator"), "bad"),
     "no": Cell(phrase("no"), "doubt"),

@@ -105,6 +105,7 @@ STEADY_WINDOW = 3600.0  # §2.5, like the changes that follow
 STEADY_PRESSURE = Bound(2000.0)
 STEADY_FLOW = Bound(relative=0.02)
 STEADY_TEMPERATURES = {"tcr": Bound(0.5), "tcw": Bound(1.0), "tzd": Bound(0.3), "dtz": Bound(0.1)}
+ATMOSPHERE = 101325.0  # Pa
 PROPERTY_ERROR = 0.01  # §6.2
 # K, in the boiling temperature of a blend that is calculated from its components. At 101.325 kPa, 12 such blends were
 # held against the ASHRAE Handbook (Fundamentals, "Refrigerants", tables 2 and 5): R502 came out 0.9 K high,

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.quantities import CONDITIONS
+from procedures.bn85.standard import ATMOSPHERE
 from rig.method import Bound, Value, figures, phrase, units
-
-ATMOSPHERE = 101325.0
 
 
 @dataclass(frozen=True)

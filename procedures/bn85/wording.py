@@ -61,9 +61,15 @@ TOO_UNSURE = Wording(
     "With the error of the temperature difference too, the true capacity could be short by more than the {share:g} % "
     "of BN-85 §6.3.",
 )
-CONFIRMING_SHORT = Wording(
-    "bn85.confirming-short",
-    "The confirming method gives {capacity}, which is short of the guarantee by more than its own maximum error.",
+METHOD_SHORT = Wording(
+    "bn85.method-short",
+    "Method {subject} gives {capacity}, which is short of the guarantee by more than its own maximum error.",
+)
+METHOD_REACHES = Wording(
+    "bn85.method-reaches",
+    "Method {subject} gives {capacity}, which meets the guarantee. The two methods differ by more than their errors "
+    "explain, so one of them is wrong.",
+    "Check the instruments of both, and that the liquid is the one that the job names.",
 )
 AT_LEAST = Wording("bn85.at-least", "With every error against it, the true capacity is at least {capacity}.")
 OPEN_CONDITIONS = Wording(
@@ -123,6 +129,11 @@ GLIDE = Wording(
 )
 NOT_SATURATED = Wording(
     "bn85.not-saturated", "The outlet should be saturated, but {state}.", "Check the level, and the key `gauge`."
+)
+MAYBE_GAUGE = Wording(
+    "bn85.maybe-gauge",
+    "The superheat of {superheat:.1f} K is unusually large. The outlet's pressure is taken as absolute.",
+    "If pcw is a gauge pressure, the superheat is {if_gauge:.1f} K. Name each such pressure under `gauge` in the job.",
 )
 UNLIKE_METHODS = Wording(
     "bn85.unlike-methods", "The two methods are not about equally accurate, so the result is the main one's."

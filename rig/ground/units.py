@@ -138,8 +138,23 @@ def unit(text: str, *, strict: bool = True) -> Unit:
         if same:
             remedy = f"did you mean '{same[0]}'?"
         else:
-            remedy = "write it like degC, K, kW, kPa, l/h or m3/h"
+            remedy = pressure_advice(text) or "write it like degC, K, kW, kPa, l/h or m3/h"
         raise ValueError(f"'{text}' is not a known unit; {remedy}") from None
+
+
+def pressure_advice(text: str) -> str:
+    """Says what to write for a unit like barg or bar(a). The result is empty for any other unit.
+
+    Such a unit is not converted, since a limit or a formula could then mix gauge and absolute pressures unseen.
+    """
+    found = re.fullmatch(r"(m?bar|psi|[hkM]?Pa)[ (_-]*(g|gauge|a|abs)\)?", text.strip(), re.IGNORECASE)
+    if not found:
+        return ""
+    plain = respelt(found[1], "Pa")
+    if found[2].lower().startswith("a"):
+        return f"{text} is an absolute pressure, so write its unit as {plain}"
+    remedy = "name it under `gauge` in the job if the procedure needs absolute pressures"
+    return f"{text} is a gauge pressure, so write its unit as {plain}, and {remedy}"
 
 
 def respelt(text: str, base: str | None = None) -> str:

@@ -48,10 +48,15 @@ def write_job(folder, roles=(), accuracy=None, name="job.toml", **parameters):
     return folder / name
 
 
+def _with_zeros(cell):
+    """The zeros at the end of a number show that it was not rounded."""
+    return cell if isinstance(cell, str) else format(cell, "#.10g")
+
+
 def write_table(folder, rows, first="point", names=None):
     lines = [",".join([first, *(f"{role} [{CHANNELS[role][0]}]" for role in rows[0])])]
     names = names or range(1, len(rows) + 1)
-    lines += [",".join(map(str, [name, *row.values()])) for name, row in zip(names, rows, strict=True)]
+    lines += [",".join([str(name), *map(_with_zeros, row.values())]) for name, row in zip(names, rows, strict=True)]
     (folder / "data.csv").write_text("\n".join(lines) + "\n")
     return folder / "data.csv"
 

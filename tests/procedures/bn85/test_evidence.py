@@ -8,9 +8,11 @@ import pytest
 from benchmarks import known_evaporators as known
 from benchmarks.specimens import bn85 as specimens
 from benchmarks.tables_of_points import results_of
+from rig.ground import units
+from rig.ground.errors import BadInput
 from rig.method import check_procedure
-from tests.procedures.bn85.evaporators import CHANNELS, DRY, KEPT, of_table
-from tests.support import copy_example, results_of_run, simulate
+from tests.procedures.bn85.evaporators import CHANNELS, DRY, FLOODED, KEPT, PUMPED, of_table
+from tests.support import copy_example, results_of_run, sentences, simulate
 
 CONDITIONS = KEPT | {"dt_max": "10.4 K"}
 
@@ -76,6 +78,66 @@ def test_the_rows_of_an_installation_test_must_keep_the_jobs_conditions(tmp_path
 @pytest.mark.parametrize("change", [{"pcd": 0.310, "pcw": 0.325}, {"tcw": 13}, {"tzw": 7.6}])
 def test_readings_that_contradict_each_other_are_invalid(tmp_path, change):
     assert of_table(tmp_path, DRY | change).verdict == "invalid"
+
+
+def as_gauge(readings, *roles):
+    return readings | {role: readings[role] - 0.101 for role in roles}
+
+
+_FLOODED = {"evaporator": "flooded"}
+_PUMPED = {"evaporator": "pumped", "confirming_method": "B3"}
+_FED_COLD = PUMPED | {"tcd": -12.0, "qmn": 0.565}
+
+
+@pytest.mark.parametrize(
+    ("readings", "roles", "job"),
+    [
+        (FLOODED, ["pcp"], _FLOODED),
+        (FLOODED | {"pcw": 0.309}, ["pcp"], _FLOODED),
+        (FLOODED | {"pcw": 0.309}, ["pcw"], _FLOODED),
+        (_FED_COLD | {"tcw": 1.6}, ["pcd", "pcw"], _PUMPED),
+        (_FED_COLD | {"tcn": 1.6}, ["pcd", "pcw"], _PUMPED),
+        (PUMPED | {"qmn": 0.5}, ["pcd", "pcw"], _PUMPED),
+        (DRY, ["pcd"], {}),
+    ],
+)
+def test_a_gauge_pressure_that_other_readings_contradict_gives_no_capacity(tmp_path, readings, roles, job):
+    assert of_table(tmp_path, readings, **job).verdict == "pass"
+    results = of_table(tmp_path, as_gauge(readings, *roles), **job)
+    assert (results.verdict, "capacity" in results.points[0].values) == ("invalid", False)
+    assert "`gauge`" in str(results.statement)
+
+
+def test_a_little_superheat_after_a_flooded_evaporator_is_no_gauge_pressure(tmp_path):
+    assert of_table(tmp_path, FLOODED | {"tcw": 4.5}, **_FLOODED).verdict == "pass"
+
+
+@pytest.mark.parametrize(("roles", "is_asked"), [(["pcd", "pcw"], True), (["pcw"], True), ([], False)])
+def test_a_dry_evaporator_is_asked_about_a_superheat_that_a_gauge_pressure_would_explain(tmp_path, roles, is_asked):
+    results = of_table(tmp_path, as_gauge(DRY, *roles), **CONDITIONS)
+    assert any("`gauge`" in text for text in sentences(results.warnings)) is is_asked
+    assert (results.verdict == "pass") is not is_asked
+
+
+@pytest.mark.parametrize(
+    ("unit", "words"),
+    [
+        ("barg", "gauge pressure.*as bar.*`gauge`"),
+        ("bar(g)", "gauge pressure.*as bar.*`gauge`"),
+        ("psig", "gauge pressure.*as psi.*`gauge`"),
+        ("bara", "absolute pressure.*as bar"),
+        ("kPa abs", "absolute pressure.*as kPa"),
+    ],
+)
+def test_a_unit_that_says_gauge_or_absolute_is_explained(tmp_path, monkeypatch, unit, words):
+    monkeypatch.setitem(CHANNELS, "pcw", (unit, "0.03 bar"))
+    with pytest.raises(BadInput, match=words):
+        of_table(tmp_path, DRY)
+
+
+def test_a_rig_file_is_told_what_to_write_for_barg():
+    with pytest.raises(ValueError, match=r"gauge pressure.*as bar.*`gauge`"):
+        units.unit("barg")
 
 
 def test_a_precondition_that_the_operator_denies_prevents_a_pass(tmp_path, monkeypatch):

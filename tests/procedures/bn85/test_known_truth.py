@@ -76,4 +76,30 @@ def test_a_guarantee_is_not_met_at_a_temperature_difference_that_is_hardly_known
 def test_a_guarantee_that_the_confirming_method_disproves_is_not_met(folder):
     results = judged(folder, known.DRY, known.BLUNDERS["dtz badly seated, 0.3 K high"](known.DRY.state(94e3)))
     assert results.points[0].values["capacity"].value > known.GUARANTEE
-    assert (results.verdict, "The confirming method" in str(results.statement)) == ("incomplete", True)
+    assert (results.verdict, "Method B gives" in str(results.statement)) == ("incomplete", True)
+
+
+def test_the_mean_of_two_methods_meets_no_guarantee_that_one_of_them_disproves(folder):
+    evaporator = known.Evaporator(f'{known.DRY.job}\nresult = "mean"', known.DRY.state)
+    readings = known.DRY.state(95e3)
+    readings["qmc"] *= 1.115
+    results = judged(folder, evaporator, readings, known.GOOD | {"qmc": 0.01})
+    assert results.points[0].values["capacity"].value > known.GUARANTEE
+    assert (results.verdict, "Method A gives" in str(results.statement)) == ("incomplete", True)
+
+
+@pytest.mark.parametrize(("capacity", "verdict"), [(101e3, "incomplete"), (97e3, "fail")])
+def test_no_guarantee_is_failed_by_a_method_that_the_other_contradicts(folder, capacity, verdict):
+    readings = known.DRY.state(capacity)
+    readings["dtz"] *= 0.92
+    results = judged(folder, known.DRY, readings)
+    assert (results.verdict, "Within the measurement's maximum error" in str(results.statement)) == (verdict, False)
+
+
+def test_the_pumped_formulas_bias_neither_saves_a_guarantee_nor_confirms_one(folder):
+    job = known.PUMPED.job.replace('"B3"\nconfirming_method = "A"', '"A"\nconfirming_method = "B3"')
+    evaporator = known.Evaporator(job, known.PUMPED.state)
+    assert judged(folder, evaporator, known.PUMPED.state(93e3)).verdict == "fail"
+    readings = known.PUMPED.state(91e3)
+    readings["dtz"] *= 1.11
+    assert judged(folder, evaporator, readings).verdict == "incomplete"

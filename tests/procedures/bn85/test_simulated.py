@@ -151,7 +151,7 @@ def test_nobody_is_quoted_for_answers_that_were_assumed(tmp_path):
     results = results_of_run(simulate(job))
     general = next(section for section in results.sections if section.title == "General")
     said = {row[2].text for row in general.blocks[1].rows}
-    assert said == {"no: nobody answered", "no"}
+    assert said == {"not confirmed", "no"}
     assert any(
         text.startswith("Not confirmed by the operator: the plant is leak-tight")
         for text in sentences(results.deviations)

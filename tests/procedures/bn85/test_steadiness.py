@@ -131,6 +131,17 @@ def test_an_earlier_period_that_fails_the_guarantee_is_not_dropped_for_a_better_
     assert (results.verdict, [lack.kind for lack in results.lacking]) == ("incomplete", ["attempt"])
 
 
+def test_a_capacity_that_creeps_up_to_the_guarantee_is_not_judged_by_its_last_hour_alone(tmp_path):
+    def creeping(minutes):
+        share = 0.87 + 0.13 * minutes / 720
+        return DRY | {"dtz": share * DRY["dtz"], "qmc": share * DRY["qmc"]}
+
+    job = {"dt_max": "10.4 K"} | KEPT
+    assert log(tmp_path, 720, 5, creeping, guaranteed_capacity="43 kW", **job).verdict == "pass"
+    results = log(tmp_path, 720, 5, creeping, guaranteed_capacity="48 kW", **job)
+    assert (results.verdict, [lack.kind for lack in results.lacking]) == ("incomplete", ["attempt"])
+
+
 def test_less_than_an_hour_is_no_state(tmp_path):
     results = log(tmp_path, 58, 2, lambda t: DRY)
     assert (results.verdict, results.points) == ("incomplete", [])
