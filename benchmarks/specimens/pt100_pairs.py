@@ -1,9 +1,10 @@
 """Platinum sensors of known truth, in a dry-block whose two wells differ by 0.12 K."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from rig.method import Specimen
+from rig.method import Specimen, verdicts_against_truth
 from rig.method.contract.specimen import Truth
 
 Error = Callable[[float], float]  # a sensor's true error in K, at a temperature
@@ -81,3 +82,14 @@ def specimens() -> list[Specimen]:
         _specimen("0.05 K off, of 0.1 K", "sound", "single", _constant(0.05), exact),
         _specimen("0.11 K off", "bad", "single", _constant(0.11), exact),
     ]
+
+
+def population(count: int = 500) -> Counter[str]:
+    """Returns the verdicts on sound pairs that are spread evenly from 0 to 100 % of the limit, each on its own rig."""
+    errors = [0.105 * (number + 0.5) / count for number in range(count)]
+    pairs = [_specimen(f"differs by {error} K", "sound", "pair", _constant(error), _constant(0.0)) for error in errors]
+    return sum(verdicts_against_truth(pairs, draws=1).values(), Counter[str]())
+
+
+if __name__ == "__main__":
+    print(dict(population()))

@@ -27,12 +27,13 @@ def limits_of(sensor: str, checks: Mapping[str, Check]) -> dict[str, Check]:
 
 
 def _against(curve: Curve, limit: Bound, origin: str, label: str = "", level: int | None = None) -> Check:
-    """Return the check of one level. Without a level, return the worst of all, and of the curve between them."""
+    """Return the check of one level. Without a level, return the worst of those that are judged, and of the curve."""
     rows = list(zip(curve.t, curve.deviation, curve.deviation_uncertainty, strict=True))
     checks = [_check(*row, limit, origin, label) for row in rows]
     if level is not None:
         return checks[level]
-    t = curve.measured_range()
+    checks = [checks[each] for each in curve.judged]
+    t = np.linspace(*curve.judged_span, 61)
     excess = abs(curve.error(t)) + curve.uncertainty(t) - np.array([limit.at(each) for each in t.tolist()])
     if worst(checks).passed and excess.max() > 0:
         peak = t[[np.argmax(excess)]]
@@ -46,7 +47,8 @@ def _check(t: float, deviation: float, uncertainty: float, limit: Bound, origin:
 
 
 def best_class(curve: Curve) -> str | None:
-    """Return the tightest class that it is shown to meet."""
+    """Return the tightest class that it is shown to meet, at all the temperatures that were measured."""
+    curve = curve.judged_everywhere()
     return next((name for name, limit in CLASSES.items() if _against(curve, limit, name).passed), None)
 
 
@@ -97,7 +99,7 @@ def of_sensor(sensor: str, found: Calibration) -> dict[str, Check]:
     checks = _limits(sensor, found)
     if not found.settings.sensor_class and not found.is_matched(sensor):
         name = best_class(curve) or "B"
-        in_class = _against(curve, CLASSES[name], "IEC 60751", _class_label(found.name(sensor), name))
+        in_class = _against(curve.judged_everywhere(), CLASSES[name], "IEC 60751", _class_label(found.name(sensor), name))
         checks[f"{sensor}.class"] = replace(in_class, of="remark")
     if found.unsound(sensor):
         checks = {key: check.withheld(_BAD_SWAP()) for key, check in checks.items()}
@@ -148,7 +150,8 @@ def at_point(name: str, found: Calibration) -> dict[str, Check]:
             continue
         index = names.index(name.removesuffix(SWAPPED))
         sensors = [sensor for sensor in readings.block.sensors if not found.unsound(sensor)]
-        here = {key: check for sensor in sensors for key, check in _limits(sensor, found, index).items()}
+        limited = [sensor for sensor in sensors if index in found.as_found[sensor].judged]
+        here = {key: check for sensor in limited for key, check in _limits(sensor, found, index).items()}
         is_in_range = low - BEYOND <= readings.levels[index].reference <= high + BEYOND
         for pair in found.pairs:
             if is_in_range and set(pair.sensors) <= set(sensors):

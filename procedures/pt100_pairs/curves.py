@@ -1,5 +1,6 @@
 """A sensor's R0, A and B, and how each error of the measurement moves its curve."""
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from procedures.pt100_pairs.budget import RECTANGULAR, REFERENCE, Budget, ErrorSource, at_each_level, slope
 from procedures.pt100_pairs.levels import BlockReadings
-from procedures.pt100_pairs.parameters import APART
+from procedures.pt100_pairs.parameters import APART, BEYOND
 from procedures.pt100_pairs.reference import Reference
 from rig.method import Array, platinum
 
@@ -23,12 +24,16 @@ def expanded(effects: Mapping[ErrorSource, Array]) -> Array:
 class Curve:
     """Three temperatures or more fit R0, A and B; two fit R0 and A; one fits R0. The rest stay the standard's."""
 
-    def __init__(self, sensor: str, found: BlockReadings, reference: Reference, budget: Budget) -> None:
+    def __init__(
+        self, sensor: str, found: BlockReadings, reference: Reference, budget: Budget, limited: tuple[float, float]
+    ) -> None:
+        """`limited` is the range in which the sensor's limits hold."""
         self.sensor = sensor
         self.found = found
         self.reference = reference
         self.nominal = found.nominal.get(sensor, 100.0)
         self.t = t = found.temperatures
+        self.judged, self.judged_span = _within(t, *limited)
         self.deviation = found.deviations_of(sensor)
         self.deviation_uncertainty = expanded(budget)
         self.constants = min(3, 1 + int(np.count_nonzero(np.diff(t) >= APART / 2)))
@@ -49,6 +54,15 @@ class Curve:
             misfit = math.sqrt(float(self.residuals @ self.residuals) / (len(t) - self.constants))
             budget = budget | at_each_level("fit", sensor, np.full(len(t), misfit))
         self._moves = {source: self._solve @ (sizes * slope(t, self.nominal)) for source, sizes in budget.items()}
+
+    @property
+    def is_all_judged(self) -> bool:
+        return len(self.judged) == len(self.t)
+
+    def judged_everywhere(self) -> "Curve":
+        whole = copy.copy(self)
+        whole.judged, whole.judged_span = _within(self.t, -math.inf, math.inf)
+        return whole
 
     def error(self, t: Array) -> Array:
         """Return what the sensor reads on the standard curve, less `t`."""
@@ -96,6 +110,14 @@ class Curve:
         good = np.concatenate([[0], abs(self.error(t)) + self.uncertainty(t) <= limit, [0]])
         stretches = np.flatnonzero(np.diff(good)).reshape(-1, 2)
         return max(((float(t[a]), float(t[b - 1])) for a, b in stretches), key=lambda s: s[1] - s[0], default=None)
+
+
+def _within(t: Array, low: float, high: float) -> tuple[list[int], tuple[float, float]]:
+    """Return the levels in this range, and the part of it that was measured. With no level in it, return them all."""
+    levels = np.flatnonzero((t >= low - BEYOND) & (t <= high + BEYOND)).tolist() or list(range(len(t)))
+    first = max(t[0], min(low, t[levels[0]]))
+    last = min(t[-1], max(high, t[levels[-1]]))
+    return levels, (float(first), float(last))
 
 
 def _powers(t: Array) -> Array:

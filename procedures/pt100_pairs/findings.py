@@ -227,10 +227,9 @@ class Calibration:
 
     def _curves(self, readings: BlockReadings, against: reference.Reference) -> dict[str, Curve]:
         left = {sensor: self.uncancelled(sensor) for sensor in readings.block.sensors}
-        return {
-            sensor: Curve(sensor, readings, against, budget_of(sensor, readings, against, self.job, left, self.swaps))
-            for sensor in readings.block.sensors
-        }
+        budgets = {sensor: budget_of(sensor, readings, against, self.job, left, self.swaps) for sensor in left}
+        limited = self.settings.limited_range
+        return {sensor: Curve(sensor, readings, against, budget, limited) for sensor, budget in budgets.items()}
 
     @cached_property
     def pairs(self) -> list[Pair]:

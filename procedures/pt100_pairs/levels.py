@@ -85,6 +85,7 @@ def read_block(block: DryBlock, data: Data, when: datetime | None) -> BlockReadi
     for point in data.points:
         if level := _read_point(found, point, data):
             found.points[point.name] = level
+    _refuse_mixed_pairs(found, data.job)
     points = found.points
     for name, level in points.items():
         first = name.removesuffix(SWAPPED).removesuffix(AGAIN)
@@ -99,6 +100,15 @@ def read_block(block: DryBlock, data: Data, when: datetime | None) -> BlockReadi
             found.levels.append(level)
     found.levels.sort(key=lambda level: level.reference)
     return found
+
+
+def _refuse_mixed_pairs(found: BlockReadings, job: Job) -> None:
+    """A column in ohms shows its kind only by its size. A heat meter reads both sensors as the same kind."""
+    kinds = {sensor: f"Pt{r0:g}" for sensor, r0 in found.nominal.items() if job.channels[sensor].unit.base == "ohm"}
+    for warm, cold in found.block.pairs:
+        if warm in kinds and cold in kinds and kinds[warm] != kinds[cold]:
+            problem = f"{warm} reads as a {kinds[warm]} and {cold} as a {kinds[cold]}, so they are no pair"
+            raise BadInput(f"{job.document.name}: {problem}; check the columns, or name them under `sensors`")
 
 
 def _both_wells(first: Level, second: Level, found: BlockReadings) -> Level:

@@ -82,7 +82,15 @@ class Pair:
 
     def _error(self, side: int, t: Array) -> Array:
         weighted = zip(self._shares(side), self.curves, strict=True)
-        return np.asarray(sum(share * curve.error(t) for share, curve in weighted if share))
+        fitted = sum(share * curve.error(t) for share, curve in weighted if share)
+        return np.asarray(fitted + (0.5, -0.5)[side] * self._unfitted(t))
+
+    def _unfitted(self, t: Array) -> Array:
+        """Return how much more the two differ as read than as fitted. A fit must not smooth a bad point away."""
+        warm, cold = self.curves
+        if warm.residuals is None or cold.residuals is None:
+            return np.zeros(len(t))
+        return np.asarray(np.interp(t, warm.t, warm.residuals - cold.residuals))
 
     def _effects(self, side: int, t: Array) -> Effects:
         """Both sides have the same sources, in the same order."""

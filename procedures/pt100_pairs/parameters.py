@@ -197,6 +197,14 @@ class Parameters(Options):
         return self.temperature_range
 
     @property
+    def limited_range(self) -> tuple[float, float]:
+        """A sensor's limits hold in the stated range and at the stated points. Without a range they hold everywhere."""
+        if "temperature_range" not in self.model_fields_set:
+            return -math.inf, math.inf
+        asked = (*self.temperature_range, *(self.points or ()))
+        return min(asked), max(asked)
+
+    @property
     def differences(self) -> tuple[float, float]:
         return self.difference_range or (3.0, self.temperature_range[1] - self.temperature_range[0])
 

@@ -20,12 +20,19 @@ def of(results: Results, found: Calibration, sensors: Sequence[str]) -> list[Req
         limits = {sensor: own[kind] for sensor in sensors if kind in (own := limits_of(sensor, results.checks))}
         if limits:
             each = (join(": ", [found.name(sensor), _size(check, kind)]) for sensor, check in limits.items())
-            rows.append(
-                Requirement(text, join("; ", each), _checks(results, [f"{sensor}.{kind}" for sensor in limits]))
-            )
+            checks = _checks(results, [f"{sensor}.{kind}" for sensor in limits])
+            rows.append(Requirement(_with_range(text, kind, found, list(limits)), join("; ", each), checks))
     if spoiled := [sensor for sensor in sensors if found.unsound(sensor)]:
         rows.append(_of_swap(results, found, spoiled))
     return rows
+
+
+def _with_range(text: str, kind: str, found: Calibration, sensors: Sequence[str]) -> str:
+    """Add the range in which the limit holds, if some points lie outside it."""
+    if kind == "change" or all(found.as_found[sensor].is_all_judged for sensor in sensors):
+        return text
+    low, high = found.settings.limited_range
+    return phrase("{text} This applies from {low:zg} to {high:zg} °C.", text=text, low=low, high=high)
 
 
 def _of_swap(results: Results, found: Calibration, spoiled: Sequence[str]) -> Requirement:
@@ -69,7 +76,7 @@ def _of_pair(pair: Pair, found: Calibration, results: Results) -> Requirement:
         text = phrase("{text} Above {hot:g} °C, only differences of more than 10 K count.", text=text, hot=hot)
     i = pair.deciding
     figure = phrase(
-        "{error} between {warm:z.1f} and {cold:z.1f} °C, where the limit is {limit:.3f} K",
+        "{error}, with the sensors at {warm:z.1f} and {cold:z.1f} °C, where the limit is {limit:.3f} K",
         error=figures.stated(Value(float(pair.error[i]), "K", float(pair.uncertainty[i]))),
         warm=float(pair.warm[i]),
         cold=float(pair.cold[i]),

@@ -169,6 +169,15 @@ def deviation_at(curve: Curve, index: int) -> Value:
     return Value(float(curve.deviation[index]), "K", float(curve.deviation_uncertainty[index]), "k2")
 
 
+def _worst_deviation(curve: Curve) -> Value:
+    """The limits' range may end between two points. There the fitted curve stands in for a reading."""
+    values = [deviation_at(curve, level) for level in curve.judged]
+    ends = np.setdiff1d(curve.judged_span, curve.t)
+    for error, uncertainty in zip(curve.error(ends).tolist(), curve.uncertainty(ends).tolist(), strict=True):
+        values.append(Value(error, "K", uncertainty, "k2"))
+    return max(values, key=lambda value: abs(value.value))
+
+
 def changes_of(sensor: str, found: Calibration) -> dict[int, Value]:
     """Return how much more it reads than at its last calibration, by level."""
     if sensor in found.changes:
@@ -190,7 +199,7 @@ def _add_sensor(results: Results, sensor: str, found: Calibration) -> None:
     for (key, value, unit), uncertainty in zip(constants, curve.constant_uncertainties(), strict=True):
         summary[f"{sensor}.{key}"] = Value(value, unit, uncertainty, "k2")
     summary[f"{sensor}.uncertainty"] = Value(curve.overall_uncertainty(), "K")
-    summary[f"{sensor}.worst_deviation"] = deviation_at(as_found, int(np.argmax(abs(as_found.deviation))))
+    summary[f"{sensor}.worst_deviation"] = _worst_deviation(as_found)
     if curve.found.drift is not None:
         summary[f"{sensor}.drift"] = Value(float(curve.found.drift[curve.found.block.sensors.index(sensor)]), "K")
     if changes := changes_of(sensor, found):

@@ -10,6 +10,7 @@ import pytest
 from rig.calibration.folder import read_records
 from rig.config.rig_file import load_rig
 from rig.documents.document import Document
+from rig.ground.errors import BadInput
 from rig.method import Specimen
 from rig.method.contract.trial import Trial
 from rig.method.job_file import read_job
@@ -251,6 +252,41 @@ def test_a_swap_that_a_log_shows_counts_although_the_job_names_no_block():
 def test_a_bath_that_is_only_assumed_must_be_named_for_the_certificate(tmp_path, more, asked):
     results = judged(tmp_path, {"a": 0, "b": 0}, more=more)
     assert (results.verdict, "Bath" in map(str, results.conditions)) == ("pass", asked)
+
+
+def test_more_points_do_not_smooth_away_one_at_which_the_pair_is_beyond_its_limit(tmp_path):
+    sensors = {"a": lambda t, _: 0.15 * (t == 30), "b": 0}
+    more = 'sensor_limit = "1 K"'
+    assert judged(tmp_path, sensors, (5, 30, 60), more).verdict == "fail"
+    results = judged(tmp_path, sensors, (5, 10, 20, 30, 40, 50, 60), more)
+    assert (results.verdict, results.summary["a/b.worst_ratio"].value > 1) == ("invalid", True)
+
+
+@pytest.mark.parametrize(
+    ("more", "verdict"),
+    [
+        ('temperature_range = ["5 degC", "60 degC"]', "pass"),
+        ('temperature_range = ["5 degC", "60 degC"]\nsensor_class = "AA"', "pass"),
+        ('temperature_range = ["5 degC", "90 degC"]', "fail"),
+        ('temperature_range = ["5 degC", "60 degC"]\npoints = ["5 degC", "60 degC", "120 degC"]', "fail"),
+        ("", "fail"),
+    ],
+)
+def test_a_sensor_does_not_fail_at_a_temperature_that_the_job_leaves_out(tmp_path, more, verdict):
+    """Both sensors are 0.4 K off at 120 °C, 0.19 K at 90 °C, and at most 0.06 K up to 60 °C."""
+    sensors = dict.fromkeys("ab", lambda t, _: 0.4 * ((t - 20) / 100) ** 2)
+    results = judged(tmp_path, sensors, (5, 30, 60, 120), more)
+    assert (results.verdict, results.summary["a.worst_deviation"].value < 0.1) == (verdict, verdict == "pass")
+    if verdict == "pass":
+        assert "from 5 to 60 °C" in str(results.requirements[1].text)
+
+
+def test_columns_of_two_kinds_of_sensor_are_no_pair(tmp_path):
+    judged(tmp_path, {"a": 0, "b": 0})
+    rows = [f"{t},{t},{ohms(t)},{ohms(t, 500)}" for t in (5, 30, 60)]
+    (tmp_path / "points.csv").write_text("\n".join(["point,reference [degC],a [ohm],b [ohm]", *rows]))
+    with pytest.raises(BadInput, match="a reads as a Pt100 and b as a Pt500"):
+        kept(tmp_path)
 
 
 def test_nothing_fails_on_a_curve_that_is_extended(tmp_path):
