@@ -123,7 +123,7 @@ class SensorGroup:
         values = self.readings.before
         weights = self._weights()
         # The common value may lie on a sensor's very limit, and rounding must not make a fault of that.
-        limits = self.allowed * (1 + 1e-9) + self._doubt
+        limits = self.allowed * (1 + 1e-9) + self._doubt + self._hidden
         while (abs(self._common()[:, None] - values) > limits)[:, self.trusted].any():
             middle = np.median(values[:, self.trusted], axis=1)
             apart = (abs(values - middle[:, None]) / self.allowed).max(axis=0)
@@ -143,9 +143,17 @@ class SensorGroup:
             known = EXPANDED * readings.known * np.hypot(readings.timing, readings.accuracy)
         return np.asarray(np.hypot(K * readings.scatter, known[:, None]))
 
+    @cached_property
+    def _hidden(self) -> Array:
+        """How far a correction may be off through rounding: that of the sensor, and that of the common value."""
+        own = self.readings.rounding
+        if self.readings.known is not None:
+            return own
+        return np.asarray(own + own.max(axis=1, keepdims=True))
+
     def rounding(self, index: int) -> Array:
-        """Return the bound from the steps of this sensor's readings, as it is shown. Its accuracy includes them."""
-        return self.in_terms(np.minimum(self.readings.rounding, self.allowed)[:, index])
+        """Return the bound from the steps of this sensor's readings, as it is shown."""
+        return self.in_terms(self.readings.rounding[:, index])
 
     def in_terms(self, sizes: Array) -> Array:
         """Return sizes, one for each point, as they are shown: for a flow, as shares of it."""
@@ -168,10 +176,12 @@ class SensorGroup:
             origin = phrase("the limit for a zero")
         else:
             origin = phrase("its stated accuracy")
-        columns = (self.in_terms(each[:, index]).tolist() for each in (self.corrections, self.allowed, self._doubt))
-        for correction, allowed, doubt, rounding in zip(*columns, self.rounding(index), strict=True):
+        sizes = (self.corrections, self.allowed, self._doubt, self._hidden, self.readings.rounding)
+        columns = (self.in_terms(each[:, index]).tolist() for each in sizes)
+        for correction, allowed, doubt, hidden, rounding in zip(*columns, strict=True):
             check = Check.at_most(abs(correction), allowed, self.unit, origin, label=label)
-            check = check.with_benefit_of_doubt(doubt, ceiling=allowed / 2)
+            # Rounding keeps a sensor from failing, but earns it no credit.
+            check = check.with_benefit_of_doubt(doubt + hidden, ceiling=min(doubt, allowed / 2))
             # A comparison that is coarser than the sensor would give a record that makes it worse.
             if check.passed and math.hypot(doubt, EXPANDED * rounding) > allowed:
                 check = check.withheld(_TOO_COARSE())

@@ -19,8 +19,8 @@ class CrossCheck(Procedure):
 
     def roles(self) -> dict[str, Role]:
         settings = self.parameters
-        roles = {role: Role("a temperature sensor", "degC") for role in settings.sensors}
-        roles |= {role: Role("a flow meter", FLOW_UNITS) for role in settings.meters}
+        roles = {role: Role("a temperature sensor", "degC", compared=True) for role in settings.sensors}
+        roles |= {role: Role("a flow meter", FLOW_UNITS, compared=True) for role in settings.meters}
         roles |= {role: Role("a pressure drop", "Pa") for role in settings.pressure_drops}
         roles |= {name: Role("a valve or switch", output=True) for name in settings.in_series | settings.no_flow}
         if settings.meters and WATER not in roles:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from procedures.cross_check.parameters import COLLECTED, DURATION, ROUGHLY, WATER, Kind, Parameters, kind_of
-from procedures.cross_check.rounding import half_steps
 from rig.method import Array, BadInput, Data, Measured, calibrating, standard_error, water
 
 # kg/m³; a scale is set with steel weights, and the air lifts water more than those
@@ -71,8 +70,20 @@ def read_group(kind: Kind, data: Data) -> GroupReadings | None:
     accuracy = _collected_accuracy(points, data)
     rounding = np.zeros_like(before)  # a zero leaves the sensor's accuracy, which includes its steps, as it was
     if kind != "zero":
-        rounding = half_steps(list(sensors), points, data) / to_own
+        rounding = np.array([[_half_step(role, point, data) for role in sensors] for point in points]) / to_own
     return GroupReadings(kind, sensors, names, before, present, scatter, rounding, to_own, known, timing, accuracy)
+
+
+def _half_step(role: str, point: Measured, data: Data) -> float:
+    """Return half the step of a sensor's readings, or 0 if its noise at this point averages the steps out."""
+    half_step = (data.job.channels[role].resolution or 0.0) / 2
+    if found := data.job.rounding.get(role):
+        half_step = max(half_step, found.half_step)
+    if point.start is not None and point.end is not None:
+        _, values = data.series(role, point.start, point.end)
+        if np.nanstd(values) > half_step:
+            return 0.0
+    return half_step
 
 
 def _collected_accuracy(points: list[Measured], data: Data) -> float:

@@ -86,7 +86,7 @@ def _overview(results: Results, outcome: CrossChecked) -> Table:
             state = _state(outcome, comparison, index)
             rows.append([role, outcome.serial(comparison, role), correction, limit, drift, basis, state])
     headings = [phrase("Sensor"), phrase("Serial"), phrase("Largest correction"), phrase("Limit"), phrase("Drift")]
-    return Table([*headings, phrase("Builds on"), phrase("Result")], rows)
+    return Table([*headings, phrase("Source of its accuracy"), phrase("Result")], rows)
 
 
 def _state(outcome: CrossChecked, comparison: SensorGroup, index: int) -> Cell:

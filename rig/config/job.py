@@ -56,6 +56,7 @@ class Role:
     base: str | tuple[str, ...] = ()  # the base unit or units it may have; none for any
     required: bool = True
     output: bool = False  # it is an output of the rig, and is not needed to evaluate stored data
+    compared: bool = False  # it is held against other sensors, so the steps of its readings always matter
 
     @property
     def bases(self) -> tuple[str, ...]:
@@ -82,7 +83,8 @@ class Job:
     channels: dict[str, Channel] = field(default_factory=dict)  # by role; a role that nothing plays is absent
     available: dict[str, Channel] = field(default_factory=dict)  # every channel there is, by its own name
     formulas: dict[str, Formula] = field(default_factory=dict)  # of the derived channels, by their own names
-    rounding: dict[str, Rounding] = field(default_factory=dict)  # by role, where a table or a log shows it
+    rounding: dict[str, Rounding] = field(default_factory=dict)  # by role, where the data show it
+    compared: list[str] = field(default_factory=list)  # the roles that are held against each other
     unwritten: dict[str, float] = field(default_factory=dict)  # by role: half a table's last digit, if that may matter
 
     @property
@@ -158,10 +160,13 @@ class Job:
                 problem = (
                     f"'{name}' in {source} is in {channel.unit_text}, but {need.description} needs a unit like {kinds}"
                 )
+                if advice := units.pressure_advice(channel.unit_text):
+                    problem = f"'{name}' in {source}: {advice}"
                 self.document.fault(f"channels.{role}", problem)
             if other := next((r for r, c in self.channels.items() if c.name == name), None):
                 self.document.fault(f"channels.{role}", f"'{name}' is already {other}; give each role its own channel")
             self.channels[role] = self._with_accuracy(role, channel)
+        self.compared = [role for role in self.channels if roles[role].compared]
 
     def assume(self, roles: Mapping[str, Role]) -> None:
         """Makes up channels for a plan without a rig: one for each role that is required, or that the job mentions."""

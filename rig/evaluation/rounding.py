@@ -41,8 +41,9 @@ def find_in_table(job: Job, last_digits: Mapping[str, Array], readings: Mapping[
         alike = [each for each in readings if job.channels[each].unit == unit]
         if not _holds_set_values(shown[role], [shown[each] for each in alike]):
             _note_unwritten(job, role, last_digits[role], column)
-        for roles in ([role], alike):
-            if _are_measured(np.concatenate([shown[each] for each in roles])):
+        compared = [each for each in alike if each in job.compared and role in job.compared]  # never set values
+        for roles in ([role], compared or alike):
+            if roles is compared or _are_measured(np.concatenate([shown[each] for each in roles])):
                 step = np.nanmin(np.concatenate([[1.0], *(last_digits[each] for each in roles)]))
                 sizes = abs(column[np.isfinite(column) & (column != 0)])
                 if sizes.size:
@@ -99,6 +100,15 @@ def find_in_log(job: Job, run: RunFile) -> None:
             if step := search.step():
                 unit = job.channels[roles[name]].unit
                 _note(job, roles[name], step * abs(unit.gain), float(unit.to_base(search.total / search.count)))
+
+
+def find_in_run(job: Job, run: RunFile) -> None:
+    """Notes in the job the smallest change of each compared sensor. A calibration leaves no round steps to look for."""
+    for role in job.compared:
+        _, values = run.series(job.channels[role].name)
+        values = np.unique(values[np.isfinite(values)])
+        if values.size > 1:
+            _note(job, role, float(np.diff(values).min()), float(np.median(values)))
 
 
 class _Staircase:

@@ -101,6 +101,8 @@ def of_run(procedure: Procedure, run: RunFile, source: str, calibrations: Path |
     if data.source == "log":
         rounding.find_in_log(job, run)
         data.warnings += rounding.warnings_of(job)
+    else:
+        rounding.find_in_run(job, run)
     if data.source == "own run":
         data.take(run.checkpoints())
     else:

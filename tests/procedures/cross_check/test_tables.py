@@ -3,21 +3,21 @@
 import math
 import re
 import shutil
+from dataclasses import replace
 from datetime import date, timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from procedures.cross_check.rounding import half_steps
 from rig.calibration.folder import read_records
 from rig.channels.conversion import Converter
 from rig.config.rig_file import load_rig
 from rig.documents.document import Document
 from rig.ground.errors import BadInput
-from rig.method import Measured
+from rig.method import Specimen
+from rig.method.contract.trial import Trial
 from rig.method.job_file import read_job
 from rig.results import evaluate, sources
 from rig.tables.options import DEFAULTS
@@ -51,7 +51,8 @@ def evaluated(folder, keys, table, accuracy="0.1 K", day=TODAY):
 
 
 def levels(*errors, at=(20, 50, 80)):
-    rows = [[f"level {t}", *(t + (each(t) if callable(each) else each) for each in errors)] for t in at]
+    read = {t: [t + (each(t) if callable(each) else each) for each in errors] for t in at}
+    rows = [[f"level {t}", *(f"{x:.2f}" if x == round(x) else x for x in row)] for t, row in read.items()]
     return "\n".join(",".join(map(str, row)) for row in [["point", *(f"{n} [degC]" for n in "abcd")], *rows])
 
 
@@ -316,10 +317,39 @@ def test_the_uncertainty_covers_the_rounding_of_coarse_readings(tmp_path):
     assert (results.verdict, records) == ("incomplete", {})
 
 
+@pytest.mark.parametrize(
+    ("rows", "accuracy", "verdict"),
+    [
+        ("20,20,21,20;80,80,80,80", "0.1 K", "incomplete"),
+        ("21,21,22,22;79,78,79,78", "0.1 K", "incomplete"),
+        ("20,20,20,20;80,80,80,80", "0.1 K", "incomplete"),
+        ("19,21,19,19;80,80,80,80", "0.6 K", "incomplete"),  # 19.45 and 20.55 °C
+        ("20,20,22,20;80,80,80,80", "0.1 K", "fail"),
+    ],
+)
+def test_whole_degrees_neither_fail_nor_correct_a_sound_sensor(tmp_path, rows, accuracy, verdict):
+    lines = [f"level {number},{row}" for number, row in enumerate(rows.split(";"))]
+    table = "\n".join(["point,a [degC],b [degC],c [degC],d [degC]", *lines])
+    results, records = evaluated(tmp_path, SENSORS, table, accuracy)
+    assert (results.verdict, "FAULT" in str(results.statement)) == (verdict, verdict == "fail")
+    if accuracy == "0.1 K":
+        assert (records, "give more decimals" in " ".join(sentences(results.warnings))) == ({}, True)
+
+
+def test_meters_that_differ_by_one_coarse_step_are_no_fault(tmp_path):
+    table = "point,a [m3/h],b [m3/h]\nflow 1,1.0,1.1\nflow 2,9.0,9.0\n"
+    results, records = evaluated(tmp_path, METERS, table, "1.5 %")
+    assert (results.verdict, records) == ("incomplete", {})
+
+
 @pytest.mark.parametrize(("noise", "half_step"), [(0.005, 0.05), (0.1, 0.0)])
-def test_the_steps_of_a_sensor_are_found_in_its_readings_unless_noise_averages_them_out(noise, half_step):
-    t = np.arange(600.0)
-    values = np.minimum(20 + t / 7, 50.02) + np.random.default_rng(1).normal(0, noise, t.size)
-    job = SimpleNamespace(channels={"a": SimpleNamespace(resolution=None)})
-    data = SimpleNamespace(source="own run", job=job, series=lambda role: (t, values.round(1)))
-    assert half_steps(["a"], [Measured("level 1", {}, 300, 600)], data).item() == pytest.approx(half_step)
+def test_the_steps_in_a_run_count_unless_noise_averages_them_out(noise, half_step):
+    job = f'procedure = "cross-check"\n[parameters]\n{SENSORS}[accuracy]\n'
+    job += "".join(f'{name} = "0.2 K"\n' for name in "abcd")
+    points = {f"level {number}": dict.fromkeys("abcd", t) for number, t in ((1, 20.05), (2, 80.02))}
+    trial = Trial.of(Specimen("", "sound", job, points, hold=600, interval=2), {})
+    stepped = trial.log.noisy(trial.sensors, noise / 0.2, np.random.default_rng(1))
+    # A calibration leaves no multiples of 0.1 K.
+    stepped = replace(stepped, columns={name: 1.0003 * each.round(1) for name, each in stepped.columns.items()})
+    budget = trial.results(stepped, as_run=True).points[1].values["a.correction"].budget
+    assert budget.get("rounding", 0) == pytest.approx(half_step / math.sqrt(3), rel=1e-3)
