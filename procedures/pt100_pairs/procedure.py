@@ -144,7 +144,9 @@ class Pt100Pairs(Procedure):
 
     def find_points(self, data: Data) -> list[Checkpoint]:
         """Return every period of a recording that is steady for long enough."""
-        points = data.steady_points(sequence.steadiness(self.job, None), self.parameters.measure_for)
+        rule = sequence.steadiness(self.job, None)
+        periods = data.steady_periods(rule)
+        points = [_extended(point, periods) for point in data.steady_points(rule, self.parameters.measure_for)]
         sensor = self.parameters.tested[0]
         means = np.array([data.mean(sensor, each.start or 0.0, each.end or 0.0) for each in points])
         if self.job.channels[sensor].unit.base == "ohm" and points:
@@ -227,6 +229,16 @@ class Pt100Pairs(Procedure):
     def keep(self, results: Results, data: Data, folder: Path) -> list[Path]:
         found = Calibration.of(data, self.lacking(data))
         return calibrating.keep(verdict.new_records(found), found.date, results, data, folder)
+
+
+def _extended(point: Checkpoint, periods: list[tuple[float, float]]) -> Checkpoint:
+    """Return the point with as many more of its lengths as its period holds. A sensor's creep then shows as scatter."""
+    assert point.start is not None and point.end is not None
+    length = point.end - point.start
+    last = min(last for first, last in periods if first <= point.start and point.end <= last)
+    if not length:
+        return point
+    return replace(point, end=point.end + (last - point.end) // length * length)
 
 
 def _shows_a_swap(data: Data, points: list[Checkpoint]) -> bool:

@@ -128,6 +128,20 @@ def test_a_ramp_is_not_steady_or_its_lag_is_in_the_uncertainty(tmp_path, rate, l
             assert abs(found.value) < found.uncertainty
 
 
+@pytest.mark.parametrize(
+    ("error", "verdict"),
+    [(lambda h: 0.08 * h, "invalid"), (lambda h: -0.2 * np.exp(-h / 0.7), "invalid"), (lambda h: 0 * h, "pass")],
+    ids=["creeps", "settles", "stays"],
+)
+def test_a_long_stay_at_one_temperature_is_not_judged_by_its_start(error, verdict):
+    hours = np.arange(0, 4, 1 / 120)
+    t = np.select([hours < 0.5, hours < 1], [5.0, 30.0], 60.0)
+    series = {"time": 3600 * hours, "reference": t, "a": ohms(t + (hours >= 1) * error(hours - 1)), "b": ohms(t)}
+    job = f'{JOB}pairs = [["a", "b"]]\nswap = false\nwell_difference = "0.005 K"\n[accuracy]\nreference = "0.01 K"'
+    trial = Trial.of(Specimen("", "sound", job, series=series, units={"a": "ohm", "b": "ohm"}), {})
+    assert trial.results(trial.log).verdict == verdict
+
+
 @pytest.mark.parametrize(("columns", "verdict"), [("rab", "pass"), ("raa", "incomplete"), ("rrb", "incomplete")])
 def test_one_channel_that_is_logged_twice_is_no_reading_of_two_sensors(tmp_path, columns, verdict):
     chance = random.Random(3)
