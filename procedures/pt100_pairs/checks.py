@@ -99,7 +99,8 @@ def of_sensor(sensor: str, found: Calibration) -> dict[str, Check]:
     checks = _limits(sensor, found)
     if not found.settings.sensor_class and not found.is_matched(sensor):
         name = best_class(curve) or "B"
-        in_class = _against(curve.judged_everywhere(), CLASSES[name], "IEC 60751", _class_label(found.name(sensor), name))
+        label = _class_label(found.name(sensor), name)
+        in_class = _against(curve.judged_everywhere(), CLASSES[name], "IEC 60751", label)
         checks[f"{sensor}.class"] = replace(in_class, of="remark")
     if found.unsound(sensor):
         checks = {key: check.withheld(_BAD_SWAP()) for key, check in checks.items()}
