@@ -71,6 +71,7 @@ def test_a_stopped_test_is_resumed_from_its_stored_rig_job_and_calibration(tmp_p
     results = results_of_run(run)
     assert (results.verdict, len(results.points)) == ("pass", 6)
     assert run.rig.live.channels["t11"].curve[0] == 99.962269
+    assert not [text for text in events_of(run.folder) if "is back" in text]  # no instrument was lost
 
 
 def test_a_newer_format_is_refused(tmp_path):

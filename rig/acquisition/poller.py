@@ -212,7 +212,8 @@ class Poller:
             return
         if writer:
             writer.gap(replace(gap, end=max(t, gap.start)))
-        self._log.event("instrument", words.BACK(gap.instrument, away=max(0.0, t - gap.start)))
+        if self.error or not words.GAP_NOT_RUNNING.made(gap.cause):  # a resume alone loses no instrument
+            self._log.event("instrument", words.BACK(gap.instrument, away=max(0.0, t - gap.start)))
 
     async def _next_slot(self) -> None:
         clock = self._log.clock
