@@ -144,9 +144,8 @@ class _Tracker:
             self.last = t
             self.value = value
         window = self.window
-        times = window.times
-        if len(times) >= self._fewest:
-            filled = times[-1] - times[0] + self._block
+        if window.count >= self._fewest:
+            filled = window.filled + self._block
         else:
             filled = 0.0
         if holds := filled >= self._length - 1e-6:
@@ -280,9 +279,8 @@ class _Tracker:
         self._block_count += 1
 
     def _filled(self) -> float:
-        times = self.window.times
-        if times:
-            return times[-1] - times[0] + self._block
+        if self.window:
+            return self.window.filled + self._block
         return 0.0
 
     def _measures(self) -> list[tuple[float, float]]:

@@ -42,7 +42,7 @@ class Outlook:
                     start = _window_start(tracker.criteria, trend.bins(), rule.window)
                     self._starts[role] = trend.last, start
                 soonest = tracker.source.spacing(rule.block)
-                oldest = tracker.window.times[0]
+                oldest = tracker.window.earliest
                 if start is None:
                     waits[role] = None
                 else:

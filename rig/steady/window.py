@@ -5,8 +5,10 @@ The cost for each sample does not depend on the window's length.
 
 import bisect
 import math
+from array import array
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -20,8 +22,13 @@ class Window:
         self.length = length
         self._extremes = extremes
         self._moments = moments
-        self.times: deque[float] = deque()
-        self.values: deque[float] = deque()
+        # Samples that have left the window stay at the front of these until they are the greater part.
+        self._times = array("d")
+        self._values = array("d")
+        self._first = 0  # the place of the oldest sample
+        self.count = 0
+        self.earliest = math.nan  # the time of the oldest sample
+        self.filled = 0.0  # s from the oldest sample to the newest
         self.low = self.high = math.nan
         self._oldest = 0  # the number of the oldest sample, counting from the first that was added
         # The samples that are below, or above, all later ones. Each has its number and its value.
@@ -30,10 +37,10 @@ class Window:
         self._recentre()
 
     def __len__(self) -> int:
-        return len(self.times)
+        return self.count
 
     def newest_first(self) -> Iterator[tuple[float, float]]:
-        return zip(reversed(self.times), reversed(self.values), strict=True)
+        return islice(zip(reversed(self._times), reversed(self._values), strict=True), self.count)
 
     def _recentre(self) -> None:
         """Computes the sums anew about a recent sample. This is done once a window, so rounding cannot build up."""
@@ -41,7 +48,7 @@ class Window:
         self._t0 = t0
         self._y0 = y0
         sx = sy = sxx = sxy = syy = 0.0
-        for t, value in zip(self.times, self.values, strict=True):
+        for t, value in zip(self._times[self._first :], self._values[self._first :], strict=True):
             x = t - t0
             y = value - y0
             sx += x
@@ -54,14 +61,12 @@ class Window:
         self._xx = sxx
         self._xy = sxy
         self._yy = syy
-        self._until_fresh = len(self.times)
+        self._until_fresh = self.count
 
     def after(self, t: float) -> tuple[Array, Array]:
         """Returns the times and the values of the samples that are later than `t`."""
-        count = len(self) - bisect.bisect(self.times, t)
-        times = np.fromiter(reversed(self.times), float, count)
-        values = np.fromiter(reversed(self.values), float, count)
-        return times[::-1], values[::-1]
+        first = bisect.bisect(self._times, t, self._first)
+        return np.frombuffer(self._times[first:]), np.frombuffer(self._values[first:])
 
     def followed_by(self, t: Array, values: Array) -> tuple[Array, Array]:
         """Returns the times and the values of its own samples, followed by these."""
@@ -76,8 +81,12 @@ class Window:
             numbers = np.flatnonzero(y < later)
             return deque(zip(numbers.tolist(), values[numbers].tolist(), strict=True))
 
-        self.times = deque(t.tolist())
-        self.values = deque(values.tolist())
+        self._times = array("d", t.tobytes())
+        self._values = array("d", values.tobytes())
+        self._first = 0
+        self.count = len(t)
+        self.earliest = self._times[0]
+        self.filled = self._times[-1] - self.earliest
         self._oldest = 0
         if self._extremes:
             self._lows = below_all_later(values)
@@ -85,23 +94,22 @@ class Window:
             self.low = self._lows[0][1]
             self.high = self._highs[0][1]
         if self._moments:
-            self._t0 = self.times[-1]
-            self._y0 = self.values[-1]
+            self._t0 = self._times[-1]
+            self._y0 = self._values[-1]
             x = t - self._t0
             y = values - self._y0
             self._x, self._y, self._xx, self._xy, self._yy = (float(z.sum()) for z in (x, y, x * x, x * y, y * y))
             self._until_fresh = len(t)
 
     def add(self, t: float, value: float) -> None:
-        times = self.times
-        sample = (self._oldest + len(times), value)
+        times = self._times
+        sample = (self._oldest + self.count, value)
         edge = t - self.length + 1e-6
         times.append(t)
-        self.values.append(value)
+        self._values.append(value)
         moments = self._moments
-        while times[0] < edge and times[1] <= edge:
-            x = times.popleft() - self._t0
-            y = self.values.popleft() - self._y0
+        first = self._first
+        while times[first] < edge and times[first + 1] <= edge:
             if self._extremes:
                 if self._lows[0][0] == self._oldest:
                     self._lows.popleft()
@@ -109,11 +117,21 @@ class Window:
                     self._highs.popleft()
             self._oldest += 1
             if moments:
+                x = times[first] - self._t0
+                y = self._values[first] - self._y0
                 self._x -= x
                 self._y -= y
                 self._xx -= x * x
                 self._xy -= x * y
                 self._yy -= y * y
+            first += 1
+        self.count = len(times) - first
+        self.earliest = times[first]
+        self.filled = t - self.earliest
+        if first > self.count:
+            del times[:first], self._values[:first]
+            first = 0
+        self._first = first
         if self._extremes:
             lows = self._lows
             highs = self._highs
@@ -139,11 +157,11 @@ class Window:
 
     @property
     def mean(self) -> float:
-        return self._y0 + self._y / len(self.times)
+        return self._y0 + self._y / self.count
 
     @property
     def deviation(self) -> float:
-        count = len(self.times)
+        count = self.count
         squares = self._yy - self._y * self._y / count
         if count > 1 and squares > 0:
             return math.sqrt(squares / (count - 1))
@@ -152,7 +170,7 @@ class Window:
     @property
     def slope(self) -> float:
         """The slope of the least-squares line, per second."""
-        count = len(self.times)
+        count = self.count
         spread = self._xx - self._x * self._x / count
         if count > 1 and spread > 0:
             return (self._xy - self._x * self._y / count) / spread
