@@ -13,7 +13,7 @@ from rig.reports.equipment import equipment
 from rig.reports.page import Page
 from rig.storage.days import coverage, date_at, days_of
 from rig.storage.reader import RunFile
-from rig.storage.totals import Used
+from rig.storage.totals import Used, used_in_all
 from rig.verdict.blocks import Block, Cell, Paragraph, Section, Table
 from rig.verdict.results import Results, Value
 
@@ -27,7 +27,7 @@ def morning_summary(run: RunFile) -> Page:
     events = run.events()
     from_means = run.derived_from_means()
     shares = {name: coverage(run, name, each.readings, first, last, from_means) for name, each in found.items()}
-    used = {name: run.used(name, first, last) for name in run.channels if run.tally(name)}
+    used = used_in_all(run)
     if date_at(run, first) != date_at(run, last):
         days = days_of(run, run.channels)
     else:

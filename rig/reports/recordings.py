@@ -15,7 +15,7 @@ from rig.record.wording.channels import IN_RUN
 from rig.reports.days import FULL_COVERAGE
 from rig.storage.days import coverage
 from rig.storage.reader import RunFile
-from rig.storage.totals import Used, used_in
+from rig.storage.totals import Used, used_in, used_in_all
 from rig.tables.timestamps import offsets
 from rig.verdict.blocks import Block, Cell, Chart, Line, Paragraph, Section, Table
 from rig.verdict.results import Point, Results, Value
@@ -49,7 +49,7 @@ class _Recording:
     @classmethod
     def of(cls, label: str, run: RunFile) -> "_Recording":
         first, last = run.extent()
-        used = {name: run.used(name, first, last) for name in run.channels if run.tally(name)}
+        used = used_in_all(run)
         return cls(label, run, last - first, trend.trends(run, run.channels), used)
 
     def figures(self, name: str) -> dict[str, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from rig.storage import presence
 from rig.storage.reader import RunFile
 from rig.storage.thinning import in_periods
-from rig.storage.totals import Bookmark, Used, used_in
+from rig.storage.totals import Bookmark, Used, used_by_each
 
 _SHORTEST_DAY = 1.0  # s; a run that ends so soon after midnight has no further day
 
@@ -63,7 +63,7 @@ def days_of(
     dates, edges = _edges(run, start, last)
     ordinary = [name for name in names if not run.tally(name)]
     thinned = in_periods(run, ordinary, np.array(edges), with_end=end is None)
-    used = {name: used_in(run, name, edges, bookmarks) for name in names if run.tally(name)}
+    used = used_by_each(run, [name for name in names if run.tally(name)], edges, bookmarks)
     from_means = run.derived_from_means()
     days = []
     for number, day in enumerate(dates):

@@ -27,6 +27,13 @@ class Piece:
     high: Array
     count: Array
 
+    def column(self, column: int) -> "Piece":
+        """Returns the piece of one channel alone."""
+        raw, values, low, high, count = (
+            layer[:, column : column + 1] for layer in (self.raw, self.values, self.low, self.high, self.count)
+        )
+        return Piece(self.t, raw, values, self.missing, low, high, count)
+
     def signal(self, column: int, channel: Channel) -> Array:
         """Returns the sensor's signal (ohms, hertz), with NaN for a missing reading.
 

@@ -1,7 +1,7 @@
 """Computes what a total or a meter's counter has used between two times, across gaps, wraps and resets."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -47,47 +47,42 @@ def used_in(
     A counter is read from its beginning, so that a fall is judged alike whichever times are asked for. A caller who
     asks about later and later times can avoid that, by passing the same `bookmarks` each time.
     """
+    return used_by_each(run, [name], edges, bookmarks)[name]
+
+
+def used_by_each(
+    run: "RunFile", names: Collection[str], edges: Sequence[float], bookmarks: dict[str, Bookmark] | None = None
+) -> dict[str, list[Used]]:
+    """Works like `used_in` for several channels. Those of one instrument share their pass."""
     if bookmarks is None:
         bookmarks = {}
-    is_counter = run.tally(name) == "counter"
-    if is_counter and name in run.derivations:
-        return _of_several_counters(run, name, edges, bookmarks)
-    stream = run.stream_of(name)
-    ledger = _Ledger(np.array(edges, dtype=float), stale_after(stream.interval))
-    counter = _Counter(run.channels[name])
-    if is_counter:
-        start = -math.inf
-    else:
-        start = edges[0] - stale_after(stream.spacing)
-    last = np.empty((3, 0))
-    mark = bookmarks.get(name)
-    if mark and mark.t <= edges[0] and mark.counter.channel == counter.channel:
-        counter = copy(mark.counter)
-        start = math.nextafter(mark.t, math.inf)
-        last = np.array([[mark.t], [mark.value], [0.0]])
-    for t, values, unread in _readings(run, name, start, last, is_counter):
-        if is_counter:
-            ledger.add_counted(t, unread > 0, counter.steps(t, values))
-            if t[-1] < edges[0]:
-                bookmarks[name] = Bookmark(t[-1], values[-1], copy(counter))
-        else:
-            ledger.add(t, np.diff(values), unread)
-        if t[-1] >= edges[-1]:
-            break
-    return ledger.result()
+    followed = dict.fromkeys(each for name in names for each in _followed_for(run, name))
+    followers = {name: _Follower(run, name, edges, bookmarks) for name in followed}
+    for start in {follower.start for follower in followers.values()}:
+        _follow(run, start, {name: each for name, each in followers.items() if each.start == start})
+    return {name: _result(run, name, followers) for name in names}
 
 
-def _of_several_counters(
-    run: "RunFile", name: str, edges: Sequence[float], bookmarks: dict[str, Bookmark]
-) -> list[Used]:
-    """Returns what a channel derived from counters has used.
+def used_in_all(run: "RunFile") -> dict[str, Used]:
+    """Returns what each total and counter has used in the whole run."""
+    names = [name for name in run.channels if run.tally(name)]
+    return {name: used for name, (used,) in used_by_each(run, names, run.extent()).items()}
 
-    A sum cannot show that one counter has wrapped, so each is followed separately.
-    """
+
+def _followed_for(run: "RunFile", name: str) -> list[str]:
+    """Returns the channels to follow. A sum cannot show that one counter has wrapped, so each is followed alone."""
+    if run.tally(name) == "counter" and name in run.derivations:
+        return [each for source in run.derivations[name].inputs for each in _followed_for(run, source)]
+    return [name]
+
+
+def _result(run: "RunFile", name: str, followers: Mapping[str, "_Follower"]) -> list[Used]:
+    if name in followers:
+        return followers[name].ledger.result()
     formula = run.derivations[name]
     at_zero = formula.when_steady(dict.fromkeys(formula.inputs, 0.0), 0.0)
     found = []
-    for parts in zip(*(used_in(run, each, edges, bookmarks) for each in formula.inputs), strict=True):
+    for parts in zip(*(_result(run, each, followers) for each in formula.inputs), strict=True):
         amounts = {each: part.amount for each, part in zip(formula.inputs, parts, strict=True)}
         amount = formula.when_steady(amounts, 0.0) - at_zero
         uncovered = max(part.uncovered for part in parts)
@@ -97,50 +92,81 @@ def _of_several_counters(
     return found
 
 
-def _readings(
-    run: "RunFile", name: str, start: float, last: Array, is_counter: bool
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Yields times, values and the unread seconds of each step. Each block begins with the last reading of the block
-    before.
-
-    `last` has a column for the reading before `start`, if that is known.
-    """
+def _follow(run: "RunFile", start: float, followers: Mapping[str, "_Follower"]) -> None:
+    """Gives each follower its readings from `start` on, until it has all that it needs."""
     for number, (part, offset) in enumerate(run.parts):
-        if name not in part.channels:
-            continue
-        stream = part.stream_of(name)
-        carried = run.carried(number, name)
+        unfinished = [name for name, each in followers.items() if name in part.channels and not each.is_finished]
+        for stream, names in part.by_stream(unfinished):
+            last_scan = part.state.last_scans.get(part.streams.index(stream), math.inf)
+            carried = [run.carried(number, name) for name in names]
+            for piece in part.pieces(stream, start - offset, only=names):
+                for column, name in enumerate(names):
+                    if not followers[name].is_finished:
+                        followers[name].add(piece.column(column), stream, last_scan, offset, carried[column])
+                if all(followers[name].is_finished for name in names):
+                    break
+
+
+class _Follower:
+    """Enters the readings of one total or counter in its ledger. It needs those from the run time `start` on."""
+
+    def __init__(self, run: "RunFile", name: str, edges: Sequence[float], bookmarks: dict[str, Bookmark]) -> None:
+        stream = run.stream_of(name)
+        self.ledger = _Ledger(np.array(edges, dtype=float), stale_after(stream.interval))
+        self.is_finished = False
+        self._name = name
+        self._edges = edges
+        self._bookmarks = bookmarks
+        self._is_counter = run.tally(name) == "counter"
+        self._counter = _Counter(run.channels[name])
+        if self._is_counter:
+            self.start = -math.inf
+        else:
+            self.start = edges[0] - stale_after(stream.spacing)
+        self._last = np.empty((3, 0))  # It has a column for the last reading, once there is one.
+        mark = bookmarks.get(name)
+        if mark and mark.t <= edges[0] and mark.counter.channel == self._counter.channel:
+            self._counter = copy(mark.counter)
+            self.start = math.nextafter(mark.t, math.inf)
+            self._last = np.array([[mark.t], [mark.value], [0.0]])
+
+    def add(self, piece: Piece, stream: Stream, last_scan: float, offset: float, carried: float) -> None:
+        """Takes a piece of this channel alone. `offset` and `carried` are added to its times and its values."""
+        rows = self._readings(piece, stream, last_scan, carried)
+        joined = np.hstack([self._last, rows + np.array([[offset], [carried], [0.0]])])
+        t, values, read = joined
+        self._last = joined[:, -1:]
+        if len(t) < 2:
+            return
         # A mean may lack one reading by the jitter of its scans.
         if stream.mean:
             longest = 1.5 * stream.interval
         else:
             longest = stale_after(stream.interval)
-        last_scan = part.state.last_scans.get(part.streams.index(stream), math.inf)
-        for piece in part.pieces(stream, start - offset, only=[name]):
-            is_read = ~np.isnan(piece.values[:, 0])
-            if is_counter:
-                previous = 0.0
-                if last.size:
-                    previous = last[1, -1]
-                is_read &= ~_false_zeros(np.fmin(piece.low, piece.values)[:, 0], previous)
-            if not is_read.any():
-                continue
-            if stream.mean:
-                if last.size:
-                    before = last[1, -1] - carried
-                else:
-                    before = math.nan
-                rows = _ends_of_means(piece, is_read, stream, before, is_counter)
-                # The first mean begins before the run, and the last ends after it.
-                rows[0] = rows[0].clip(0.0, last_scan) + np.resize([0.0, 1e-6], rows.shape[1])
-            else:
-                rows = np.array([piece.t, piece.values[:, 0], np.zeros(len(piece.t))])[:, is_read]
-            joined = np.hstack([last, rows + np.array([[offset], [carried], [0.0]])])
-            t, values, read = joined
-            last = joined[:, -1:]
-            unread = np.diff(t) - read[1:]
-            if len(t) > 1:
-                yield t, values, np.where(unread > longest, unread, 0.0)
+        unread = np.diff(t) - read[1:]
+        unread = np.where(unread > longest, unread, 0.0)
+        if self._is_counter:
+            self.ledger.add_counted(t, unread > 0, self._counter.steps(t, values))
+            if t[-1] < self._edges[0]:
+                self._bookmarks[self._name] = Bookmark(t[-1], values[-1], copy(self._counter))
+        else:
+            self.ledger.add(t, np.diff(values), unread)
+        self.is_finished = t[-1] >= self._edges[-1]
+
+    def _readings(self, piece: Piece, stream: Stream, last_scan: float, carried: float) -> Array:
+        """Returns a column for each reading: its time, its value, and the seconds that were read since the last."""
+        is_read = ~np.isnan(piece.values[:, 0])
+        previous = math.nan
+        if self._last.size:
+            previous = self._last[1, -1]
+        if self._is_counter:
+            is_read &= ~_false_zeros(np.fmin(piece.low, piece.values)[:, 0], previous)
+        if not (stream.mean and is_read.any()):
+            return np.array([piece.t, piece.values[:, 0], np.zeros(len(piece.t))])[:, is_read]
+        rows = _ends_of_means(piece, is_read, stream, previous - carried, self._is_counter)
+        # The first mean begins before the run, and the last ends after it.
+        rows[0] = rows[0].clip(0.0, last_scan) + np.resize([0.0, 1e-6], rows.shape[1])
+        return rows
 
 
 def _false_zeros(lowest: Array, before: float) -> Flags:

@@ -18,7 +18,7 @@ from rig.record.state import RunState
 from rig.storage import reader, schema
 from rig.storage.bulk import BulkWriter
 from rig.storage.reader import RunFile
-from rig.storage.totals import used_in
+from rig.storage.totals import used_in, used_in_all
 from tests.rig.rigs import at, resume
 from tests.support import cli, simulate
 
@@ -244,3 +244,21 @@ def test_a_bookmark_gives_each_day_the_same_figures_without_reading_the_earlier_
             assert np.array(list(map(astuple, found))) == pytest.approx(np.array(list(map(astuple, expected))))
             assert 70 <= len(rows) < 145
         assert used_in(run, "twice", days[0], bookmarks) == from_the_start[0]
+
+
+def test_the_counters_of_one_instrument_share_a_pass_and_each_is_judged_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "_VALUES_A_PIECE", 20 * 2)
+    stream = Stream("meters", 10, tuple(Channel.plain(name, "kWh", "meters") for name in "ab"))
+    both = Channel("both", "kWh", kind="derived", expression="a + b")
+    schema.create(tmp_path, [stream], start=1.7e9, state=RunState(kind="import", outcome="finished"), derived=[both])
+    writer = BulkWriter(tmp_path)
+    readings = np.array([[970, 980, 995, 5, 15], [500, 510, NAN, NAN, 530]]).T
+    writer.scans(0, 10.0 * np.arange(5), readings, [None] * 5)
+    writer.finish()
+    with RunFile(tmp_path) as run:
+        pieces = run.pieces
+        rows = []
+        monkeypatch.setattr(run, "pieces", lambda *a, **k: (rows.extend(p.t) or p for p in pieces(*a, **k)))
+        found = {name: (used.amount / 1000, used.wraps) for name, used in used_in_all(run).items()}
+    assert found == {"a": (45, 1), "b": (30, 0), "both": (75, 1)}
+    assert len(rows) == 5

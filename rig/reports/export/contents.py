@@ -12,6 +12,7 @@ from rig.ground import units
 from rig.ground.units import duration_text
 from rig.storage.days import days_of
 from rig.storage.reader import RunFile
+from rig.storage.totals import used_in_all
 
 Row = Sequence[object]
 _MET = {True: "met", False: "NOT MET", None: "unresolved"}
@@ -85,8 +86,7 @@ def results(run: RunFile, zone: tzinfo) -> Iterator[Row]:
 
 def _of_several(run: RunFile, zone: tzinfo) -> Iterator[Row]:
     yield Headings(["all runs", "used", "unit", "not covered [h]", "resets"])
-    for name in filter(run.tally, run.channels):
-        used = run.used(name, *run.extent())
+    for name, used in used_in_all(run).items():
         unit = run.channels[name].unit.difference
         yield name, unit.from_base(used.amount), unit.text, used.uncovered / 3600, used.resets
     yield from (("warning", str(text)) for text in run.cautions())
