@@ -16,7 +16,6 @@ from rig.method import (
     Point,
     Requirement,
     Results,
-    Text,
     Uncertain,
     Value,
     Wording,
@@ -192,9 +191,9 @@ def stops_at(point: Point, stage: Stage) -> list[str]:
     return roles
 
 
-def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Text]:
-    """Returns a deviation for each channel that is far from its set value, where no `within` limit judges it."""
-    found: list[Text] = []
+def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Lack]:
+    """Returns a lack for each channel that is far from its set value, where no `within` limit judges it."""
+    found = []
     judged = {criterion.role for criterion in stage.targets}
     for setting in stage.closing:
         value = point.values.get(setting.role)
@@ -206,9 +205,10 @@ def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Text]:
             far = _FAR_SHARE * abs(setting.value)
         if abs(value.value - setting.value) > far + (value.uncertainty or 0.0):
             unit = job.channels[setting.role].unit
-            found.append(
-                _FAR_OFF(setting.role, point=point.name, found=unit.show(value.value), wanted=unit.show(setting.value))
+            text = _FAR_OFF(
+                setting.role, point=point.name, found=unit.show(value.value), wanted=unit.show(setting.value)
             )
+            found.append(Lack("set value", text, point.name, setting.role))
     return found
 
 
@@ -235,7 +235,7 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         elif is_timed and (roles := stops_at(point, stage)):
             ended = phrase("The check of {role} at point {point} ends the sequence.", role=roles[0], point=point.name)
         if stage and stage.limits:
-            results.deviations += _far_from_set_values(point, stage, data.job)
+            lacking = [*lacking, *_far_from_set_values(point, stage, data.job)]
         if measured.details.get("disturbed"):
             results.deviations.append(_DISTURBED(point.name))
             point.notes.append(_DISTURBED(point.name))

@@ -2,6 +2,7 @@
 
 from rig.evaluation.data import Data
 from rig.evaluation.report.own_units import show_in_own_units
+from rig.evaluation.unwritten import lacks_of_digits
 from rig.ground.phrases import join, phrase
 from rig.method.procedure import Procedure
 from rig.record.criteria import NAMES, ROUNDING
@@ -57,6 +58,8 @@ def results_of(procedure: Procedure, data: Data) -> Results:
     lacking = needs.lacking(data, results.points)
     if needs.is_inferred and results.verdict == "none" and not results.is_judged:
         lacking = []  # it claims nothing
+    elif needs.is_inferred:  # a procedure that declares no needs does not ask for these itself
+        lacking += lacks_of_digits(data, procedure.evaluate)
     attempts = earlier_attempts(procedure, data)
     lacking += unexplained_failures(attempts, data)
     for certificate in results.certificates:

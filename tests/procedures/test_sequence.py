@@ -529,3 +529,13 @@ def test_the_first_page_shows_a_missing_point_and_one_far_from_its_set_value(tmp
     assert "At point A, warm was 80 °C, though it was set to 60 °C." in page
     assert "At point B" not in page
     assert "not decided" in page
+
+
+@pytest.mark.parametrize(
+    ("warm", "cold", "verdict"), [(61, 40, "pass"), (80, 40, "incomplete"), (20, 15, "incomplete")]
+)
+def test_a_point_far_from_its_set_value_neither_passes_nor_fails(tmp_path, warm, cold, verdict):
+    (tmp_path / "points.csv").write_text(f"point,warm [degC],cold [degC]\n1,{warm},{cold}\n")
+    steps = '{ set = { warm = "60 degC" } }, { measure = "1 min" }, { check = "cold", at_least = "30 degC" }'
+    cli("evaluate", job_in(tmp_path, steps), tmp_path / "points.csv", "--out", tmp_path / "out")
+    assert json.loads((tmp_path / "out/results.json").read_text())["verdict"] == verdict

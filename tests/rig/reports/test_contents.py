@@ -11,7 +11,7 @@ from rig.reports.equipment import equipment
 from rig.reports.morning import morning_summary
 from rig.storage.reader import RunFile
 from rig.verdict.blocks import Chart
-from tests.rig.reports.warmth import RIG, results_of, write_files
+from tests.rig.reports.warmth import RIG, evaluated, results_of, write_files
 from tests.support import cli, edited, simulate
 
 
@@ -110,3 +110,9 @@ def test_a_long_event_log_does_not_repeat_the_notes_in_place_of_other_events(run
         sections = {each.title: each.blocks for each in morning_summary(stored).sections}
     assert len(sections["Notes"][0].rows) == 400
     assert [row[1].text for row in sections["Event log"][-1].rows] == [event.text for event in own]
+
+
+@pytest.mark.parametrize(("typed", "verdict"), [("60", "incomplete"), ("60.00", "pass")])
+def test_a_labs_own_procedure_passes_nothing_on_digits_that_a_table_lacks(tmp_path, typed, verdict):
+    folder = evaluated(tmp_path, parameters='most = "60.3 degC"', points=f"a,{typed}\nb,51\n")
+    assert results_of(folder)["verdict"] == verdict
