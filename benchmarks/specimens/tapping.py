@@ -55,6 +55,17 @@ def v40(name: str, truth: str, litres: float, *, kelvin_a_second: float = 0.2, w
     return Specimen(f"V40: {name}", truth, _V40 + ACCURACY, series=series, figures={"v40": litres / 1e3})
 
 
+def _paused(specimen: Specimen, after: float, pause: int) -> Specimen:
+    """Returns the same V40, with the tap shut for `pause` seconds."""
+    t = specimen.series["time"]
+    stops = int(np.searchsorted(t, after))
+    places = np.insert(np.arange(t.size), stops, np.full(pause, stops))
+    series = {name: column[places] for name, column in specimen.series.items()}
+    series["time"] = t[0] + np.arange(places.size)
+    series["q_tap"][stops : stops + pause] = 0.0
+    return replace(specimen, series=series)
+
+
 def specimens() -> list[Specimen]:
     return [
         _two_baths("ample", "sound", steady(60.0)),
@@ -68,4 +79,6 @@ def specimens() -> list[Specimen]:
         v40("68 l for 65 l", "sound", 68.0),
         v40("64.9 l", "bad", 64.9),
         v40("55 l, and then warm again", "bad", 55.0, warms_again=True),
+        _paused(v40("68 l, with a pause of 4 s", "sound", 68.0), 200.0, 4),
+        _paused(v40("64.9 l, with a pause of 4 s", "bad", 64.9), 200.0, 4),
     ]

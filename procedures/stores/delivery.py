@@ -52,12 +52,29 @@ class Delivery:
             self._lead_in = 0.0
         self._flushed = self._from(self._open_by + self._lead_in)
         is_warm = self.hot >= self.draw.useful_temperature
+        # Water that stands in the pipe during a pause in the flow shows nothing of the store.
+        self._is_paused = ~self._flowing & self._is_amid_flow() & ~np.isnan(self.flow)
+        if self.draw.until_cold:
+            self._flushed &= ~self._is_paused
         if self.draw.until_cold and (is_warm & self._flowing).any():  # a long pipe may be cold for longer
             self._flushed &= np.logical_or.accumulate(is_warm & self._flowing) | (self.t >= self.t[self._last])
 
         self.useful = self._counted(self.draw.useful_temperature)
         self.energy = self._heat_of(self.useful)
         self.heat = integral(self.t, self.power) / 3600  # useful or not
+
+    def _is_amid_flow(self) -> Mask:
+        """Marks the readings from the first with flow to the last, before the valve is told to close."""
+        flowing = self._flowing & (self.t <= self.drawn.closed)
+        marked: Mask = np.logical_or.accumulate(flowing) & np.logical_or.accumulate(flowing[::-1])[::-1]
+        return marked
+
+    @property
+    def paused_for(self) -> float:
+        """The seconds without flow in the middle of a drain. Either the tap was shut, or the meter missed water."""
+        if not self.draw.until_cold:
+            return 0.0
+        return integral(self.t, self._is_paused.astype(float))
 
     def _from(self, time: float) -> Mask:
         """Marks the readings from this time until the valve is told to close.
@@ -158,7 +175,8 @@ class Delivery:
     @property
     def cold_at_doubt(self) -> float:
         """The seconds by which the time from the opening to `cold_at` may be off."""
-        return float(np.abs([self._falls_below(limit) - self.cold_at for limit in self._limits]).max()) + self.scan
+        by_limits = float(np.abs([self._falls_below(limit) - self.cold_at for limit in self._limits]).max())
+        return by_limits + self.scan + self.paused_for
 
     @cached_property
     def lowest(self) -> Estimate:
@@ -219,14 +237,14 @@ class Delivery:
 
     @cached_property
     def _unseen(self) -> float:
-        """The heat that may have been gained or lost between readings: at each jump, and in each gap."""
+        """The heat that may have been gained or lost between readings: at each jump, gap and pause."""
         if np.count_nonzero(self._flowing) < 2:
             return math.nan
         jumps = np.abs(np.diff(self.power * self.useful))
         at_jumps = float((jumps * np.diff(self.t))[jumps > _JUMP * self.highest_power].sum()) / 2
         of_flow = np.diff(self.t)[self._flowing[1:] & self._flowing[:-1]]
         in_gaps = max(float((steps[steps > 1.5 * self.scan] - self.scan).sum()) for steps in (of_flow, self._steps))
-        return (at_jumps + in_gaps * self.highest_power) / 3600
+        return (at_jumps + (in_gaps + self.paused_for) * self.highest_power) / 3600
 
     @property
     def highest_power(self) -> float:

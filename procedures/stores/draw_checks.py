@@ -25,12 +25,12 @@ _NOT_WATCHED = Wording(
 )
 
 
-def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, throughout: bool) -> Point:
+def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, lowest: float | None) -> Point:
     """Returns one draw as a point.
 
     `zero` is the run time at which the programme began, and `total` the energy of all its draws.
 
-    With `throughout`, the water must never fall below the useful temperature.
+    If `lowest` is given, the water must never fall below that temperature.
     """
     drawn = delivery.drawn
     draw = delivery.draw
@@ -55,8 +55,8 @@ def draw_point(delivery: Delivery, zero: float, origin: str, total: float, *, th
     if draw.peak_temperature is not None:
         values["highest_temperature"] = delivery.stated_highest()
         point.checks["peak"] = delivery.peak.at_least(draw.peak_temperature, "degC", origin, phrase("peak temperature"))
-    if throughout:
-        warm = delivery.lowest.at_least(draw.useful_temperature, "degC", origin, phrase("lowest temperature"))
+    if lowest is not None:
+        warm = delivery.lowest.at_least(lowest, "degC", origin, phrase("lowest temperature"))
         point.checks["temperature"] = if_watched(delivery, warm)
     return point
 

@@ -76,6 +76,11 @@ class Cycle:
     planned: int = 0  # how many draws the programme has
     closed_cycle: bool = False  # it ran to its set length, or until the store had recovered
     strays: int = 0  # draws that a log shows meanwhile, and the programme does not have
+    unreplaced: float = 0.0  # Wh that a log shows drawn earlier and not put back, if they could change the result
+    is_emptied: bool = False  # those draws left the store far from charged, as its sensors show
+    clocks_agree: bool = True  # False if two loggers took the readings, and nothing shows that their clocks agree
+    # How a run of our own prepared the store: its `steady_for`, `steady_within` and `rest`. An older run lacks them.
+    preparation: dict[str, float] = field(default_factory=dict)
 
     def due(self, draw: Draw, before: Drawn | None) -> float:
         """Returns the run time at which a draw is to begin."""

@@ -13,6 +13,7 @@ from procedures.stores.delivery import Delivery
 from procedures.stores.draws import Cycle, Draw, Drawn, Ending, openings
 from procedures.stores.heat import carried
 from procedures.stores.programme import FLOW_MARGIN
+from procedures.stores.recharging import RECHARGES_IN, earlier_draws
 from procedures.stores.store import TAP, StoreParameters, Tap, at_rest, traces_of
 from procedures.stores.traces import integral
 from rig.method import Array, BadInput, Checkpoint, Data
@@ -23,6 +24,8 @@ _REACH = 1800.0  # s from its time, beyond which a stretch of flow is not taken 
 _ALIKE = 0.1  # the largest misfit at which readings are taken for one of several programmes
 _ATTEMPT = 0.25  # the largest at which readings that ran cold are taken for an attempt at the programme
 _HEATED = 10.0  # K above the cold water; a stretch that never gets so warm fills or flushes the store
+_TRICKLE = 0.02  # of the programme's smallest flow; a smaller reading is taken for the meter's zero
+_WARMS_UP = 5.0  # K by which the outlet rises when the flow begins, if it is to show that two clocks agree
 _EXPECTED = 0.005  # by this much another programme must fit better than the one that was due
 # From 0.98 to 1.02. Of those that fit equally well, the first is taken.
 _DOSE_SCALES = [1 + step / 500 for step in sorted(range(-10, 11), key=abs)]
@@ -98,7 +101,8 @@ class DrawFinder:
         self._settings: StoreParameters = data.job.parameters
         self._taken = 0  # stretches that belong to a pass already found
         self._flow_a_watt: dict[tuple[float, float], float] = {}
-        least = _FLOWING * min(map(self._tap.most, draws))
+        self._smallest_flow = min(map(self._tap.most, draws))
+        least = _FLOWING * self._smallest_flow
         self._traces = traces_of(data, -math.inf, math.inf, TAP)
         t = self._traces["q_tap"].t
         flow = self._traces["q_tap"].values
@@ -106,8 +110,23 @@ class DrawFinder:
         if not edges:
             shown = data.job.channels["q_tap"].unit.show(least, 2)
             raise BadInput(f"q_tap never exceeds {shown}, so there is no draw to find; check its column and its unit")
+        if draws[0].until_cold:
+            edges = self._across_pauses(t, edges, draws[0].useful_temperature)
         self._stretches = [self._stretch(t, flow, first, after - 1) for first, after in edges]
         self._openings = [each.opened for each in self._stretches]
+
+    def _across_pauses(self, t: Array, edges: list[list[int]], useful: float) -> list[list[int]]:
+        """Joins the parts of a drain whose flow stopped for a short time while the water was still useful."""
+        outlet = self._traces["t_hot"]
+        joined = edges[:1]
+        for first, after in edges[1:]:
+            stopped = float(t[joined[-1][1] - 1])
+            was_useful = outlet.t.size and outlet.last_before(stopped) >= useful
+            if was_useful and t[first] - stopped <= self._settings.give_up_after:
+                joined[-1] = [joined[-1][0], after]
+            else:
+                joined.append([first, after])
+        return joined
 
     def _stretch(self, t: Array, flow: Array, first: int, last: int) -> _Stretch:
         full = last
@@ -133,7 +152,20 @@ class DrawFinder:
         """Returns the pass that fits the programme best, even if it fits badly. The evaluation reports any misfit."""
         groups = openings(draws)
         tries = (self._follow(groups, first) for first in range(len(self._stretches)))
-        return self._cycle(min(tries, key=self._rank), length)
+        matches = min(tries, key=self._rank)
+        best = self._cycle(matches, length)
+        if not best.unreplaced:
+            return best
+        # The test itself may be what emptied the store.
+        for first in reversed(range(self._places_of(best).start)):
+            matches = self._follow(groups, first)
+            last = max(each.place for each in matches if each.place is not None)
+            if self._stretches[last].closed < best.draws[0].opened - RECHARGES_IN:
+                break
+            is_whole = self._stretches[first].falls_short(draws[0]) or not draws[0].until_cold
+            if is_whole and self._misfit(matches) <= _ALIKE:
+                return self._cycle(matches, length)
+        return best
 
     def least_misfit(self, draws: Sequence[Draw]) -> float:
         groups = openings(draws)
@@ -149,7 +181,10 @@ class DrawFinder:
     def failed_attempts(
         self, draws: Sequence[Draw], known: Sequence[Cycle], has_failed: Callable[[Cycle], bool]
     ) -> list[Cycle]:
-        """Returns the passes through the programme, apart from those `known`, in which the store failed."""
+        """Returns the passes through the programme, apart from those `known`, in which the store failed.
+
+        A later draw from a store that its sensors show to be emptied is no attempt.
+        """
         groups = openings(draws)
         free = set(self._outside(known))
         tries = [self._follow(groups, first) for first in sorted(free)]
@@ -161,7 +196,8 @@ class DrawFinder:
             if not own or not self._may_be_failure(own):
                 continue
             cycle = self._cycle([*own, *(_Match(each.steps, None, 0.0) for each in matches[len(own) :])], None)
-            if has_failed(cycle):
+            is_after_test = any(each.start < cycle.start for each in known)
+            if has_failed(cycle) and not (is_after_test and cycle.is_emptied):
                 failed.append(cycle)
                 free -= set(self._places_of(cycle))
         return sorted(failed, key=lambda cycle: cycle.start)
@@ -294,11 +330,13 @@ class DrawFinder:
     def _cycle(self, matches: Sequence[_Match], length: float | None) -> Cycle:
         found: list[int] = []
         draws: list[Drawn] = []
+        ran_cold = False
         for match in matches:
             if match.place is not None:
                 found.append(match.place)
                 drawn = self._split(match.steps, self._stretches[match.place])
                 draws += drawn
+                ran_cold = ran_cold or self._stretches[match.place].falls_short(match.steps[0])
                 if len(drawn) < len(match.steps):  # a run of our own ends there too
                     break
         start = draws[0].opened - draws[0].draw.start
@@ -308,7 +346,32 @@ class DrawFinder:
         cycle.strays = early + max(found) - min(found) + 1 - len(found)
         if len(draws) == cycle.planned:
             self._close(cycle, length, max(found))
+        cycle.clocks_agree = self._clocks_agree(self._stretches[found[0]])
+        if ran_cold or any(each.ending != "delivered" for each in draws):
+            self._note_earlier_draws(cycle, found[0])
         return cycle
+
+    def _clocks_agree(self, stretch: _Stretch) -> bool:
+        """Says whether one logger read the flow and the outlet, or else the outlet warms up as the flow begins."""
+        data = self._data
+        channels = data.job.channels
+        assert data.run
+        if len(data.run.state.imported_from) < 2 or channels["q_tap"].instrument == channels["t_hot"].instrument:
+            return True
+        scan = data.interval("t_hot")
+        before, flushed = self._traces["t_hot"].at(np.array([stretch.opened - scan, stretch.judged[0] + scan]))
+        return bool(flushed - before >= max(_WARMS_UP, (stretch.early[2] - before) / 2))
+
+    def _note_earlier_draws(self, cycle: Cycle, first: int) -> None:
+        """Notes the heat that the store may have lacked at the start, if it is beyond the draws' tolerance."""
+        last_closed = -math.inf
+        if first:
+            last_closed = self._stretches[first - 1].closed
+        earlier = earlier_draws(self._data, cycle.draws[0].opened, last_closed, _TRICKLE * self._smallest_flow)
+        wanted = sum(each.draw.energy or 0.0 for each in cycle.draws) or self._stretches[first].heat
+        if earlier.unreplaced > self._settings.energy_tolerance * max(wanted, 0.0):
+            cycle.unreplaced = earlier.unreplaced
+            cycle.is_emptied = earlier.is_emptied
 
     def _close(self, cycle: Cycle, length: float | None, last: int) -> None:
         """Extends the pass to its set length, or until the store had recovered.

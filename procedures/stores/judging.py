@@ -2,18 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from procedures.stores import as_asked
 from procedures.stores.balance import balance, mean_input, start_temperature
 from procedures.stores.delivery import Delivery, deliveries_of
 from procedures.stores.draw_checks import draw_point
 from procedures.stores.draws import Cycle, Drawn
-from procedures.stores.store import LONGEST_SCAN, TAP, StoreParameters, traces_of
+from procedures.stores.store import LONGEST_SCAN, TAP, StoreParameters, measures_heating, traces_of
 from procedures.stores.tapper import GoesOn
 from procedures.stores.traces import Traces
-from rig.method import JOB, Cell, Check, Data, Job, Point, Text, Value, Wording, phrase
+from rig.method import JOB, Cell, Check, Data, Job, Lack, Point, Text, Value, Wording, figures, phrase
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -43,6 +44,19 @@ _GAP = Wording(
     "The flow has no readings for {length:duration} before draw {draw}. Water may have been drawn in that time, so "
     "this draw and the later ones are not judged.",
 )
+_NOT_RECHARGED = Wording(
+    "stores.not-recharged",
+    "The draw at {when} is not judged. Before it, {heat} had been drawn, and the readings do not show that the store "
+    "had been recharged.",
+    "If one of these draws was no part of the test, evaluate a log without it. To show the recharging, log the heat "
+    "input or several store_sensors.",
+)
+_TWO_CLOCKS = Wording(
+    "stores.two-clocks",
+    "The flow and the outlet's temperature come from two loggers. The outlet does not warm up when the flow begins, "
+    "so nothing shows that their clocks agree.",
+    "Correct the times if they differ, and put both in one file.",
+)
 
 
 def _has_failed(point: Point, of: str) -> bool:
@@ -56,7 +70,7 @@ def _failed_at(delivery: Delivery) -> float:
     return delivery.cold_at
 
 
-def while_it_matters(test: "Test", *, searching: bool, throughout: bool = False) -> GoesOn:
+def while_it_matters(test: "Test", *, searching: bool, lowest: float | None = None) -> GoesOn:
     """Returns a function that says, after each draw, whether the programme should go on.
 
     It says no if the measurement of the draw was not valid. In a search, it also says no if the store failed.
@@ -65,21 +79,21 @@ def while_it_matters(test: "Test", *, searching: bool, throughout: bool = False)
     async def goes_on(draws: Sequence[Drawn]) -> bool:
         async with test.stored() as data:
             traces = traces_of(data, draws[0].opened, draws[-1].stopped, TAP)
-            points = [draw_point(each, 0.0, "", 0.0, throughout=throughout) for each in deliveries_of(traces, draws)]
+            points = [draw_point(each, 0.0, "", 0.0, lowest=lowest) for each in deliveries_of(traces, draws)]
         return not any(_has_failed(p, "measurement") or (searching and _has_failed(p, "specimen")) for p in points)
 
     return goes_on
 
 
 class JudgedCycle:
-    """Judges each draw of a pass. With `throughout`, the water must never fall below a draw's useful temperature."""
+    """Judges each draw of a pass. If `lowest` is given, the water must never fall below that temperature."""
 
-    def __init__(self, data: Data, cycle: Cycle, origin: str, *, throughout: bool = False) -> None:
+    def __init__(self, data: Data, cycle: Cycle, origin: str, *, lowest: float | None = None) -> None:
         traces = traces_of(data, cycle.start, cycle.end)
         total = sum(drawn.draw.energy or 0.0 for drawn in cycle.draws)
         self.cycle = cycle
         self.deliveries = deliveries_of(traces, cycle.draws)
-        self.draws = [draw_point(each, cycle.start, origin, total, throughout=throughout) for each in self.deliveries]
+        self.draws = [draw_point(each, cycle.start, origin, total, lowest=lowest) for each in self.deliveries]
         dosed = (point for point in self.draws if "dosing" not in point.checks or point.checks["dosing"].passed)
         # True if the store failed a draw, even if the measurement is not valid. Draws with a wrong dose do not count.
         self.fell_short = any(_has_failed(point, "specimen") for point in dosed)
@@ -88,6 +102,10 @@ class JudgedCycle:
         if data.source != "own run":
             self._check_sequence(traces)
             about_pauses = self._check_pauses(traces)
+        self.lacking: list[Lack] = []  # why checks of the store are withheld, apart from a gap
+        self._check_history(data)
+        if lowest is not None:
+            self._check_lowered(lowest)
         self.sound = not any(_has_failed(point, "measurement") for point in self.draws)
         failed = [each for each, p in zip(self.deliveries, self.draws, strict=True) if _has_failed(p, "specimen")]
         self.failed_in = ""
@@ -101,6 +119,34 @@ class JudgedCycle:
         self.notes += about_pauses
         if self.whole and not self.failed_in and not cycle.closed_cycle:
             self.notes.append(_NOT_CLOSED())
+
+    def _check_history(self, data: Data) -> None:
+        """Withholds the checks that two clocks, or water that was drawn earlier, could have changed."""
+        cycle = self.cycle
+        if not cycle.clocks_agree:
+            self.lacking.append(Lack("reading", _TWO_CLOCKS()))
+            self._withhold(self.lacking[-1].text, (True, False))
+        if cycle.unreplaced:
+            when = figures.local(data.utc(cycle.draws[0].opened), data.zone, "%Y-%m-%d %H:%M")
+            heat = figures.amount(cycle.unreplaced, "Wh", 2)
+            self.lacking.append(Lack("attempt", _NOT_RECHARGED(when=when, heat=heat)))
+            self._withhold(self.lacking[-1].text, (False,))
+
+    def _check_lowered(self, lowest: float) -> None:
+        """Withholds a failure if the job now accepts cooler water than the run did, and the water was that warm."""
+        if lowest >= self.cycle.draws[0].draw.useful_temperature:
+            return
+        ran_cold = any(point.checks["temperature"].passed is False for point in self.draws)
+        if self.fell_short and not ran_cold:
+            self.lacking.append(as_asked.ended_warmer())
+            self._withhold(self.lacking[-1].text, (False,))
+
+    def _withhold(self, reason: Text, outcomes: Collection[bool]) -> None:
+        """Withholds each check of the store that has one of these outcomes."""
+        for point in self.draws:
+            for key, check in point.checks.items():
+                if check.of == "specimen" and check.passed in outcomes:
+                    point.checks[key] = check.withheld(reason)
 
     def _check_sequence(self, traces: Traces) -> None:
         """Adds the checks that only a log needs, since a live test keeps the sequence by itself."""
@@ -183,13 +229,9 @@ class JudgedCycle:
         return point
 
 
-def _measures_heating(job: Job) -> bool:
-    return "p_electric" in job.channels or "q1" in job.channels
-
-
 def without_heating_warnings(job: Job) -> list[Text]:
     """Returns the plan's warnings for a draw with the heating off, if this rig cannot give it a verdict."""
-    if _measures_heating(job):
+    if measures_heating(job):
         return slow_scan_warnings(job)
     return [_HEATING_UNMEASURED(), *slow_scan_warnings(job)]
 
@@ -211,6 +253,6 @@ def heating_off(data: Data, drain: Delivery) -> Check:
     heating = abs(mean_input(data, drawn.opened, end))
     limit = data.job.parameters.idle_power
     check = Check.at_most(heating, limit, "W", JOB, of="measurement", label=phrase("heat input during the draw"))
-    if _measures_heating(data.job):
+    if measures_heating(data.job):
         return check
     return check.withheld(_HEATING_UNMEASURED())

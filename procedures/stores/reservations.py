@@ -80,6 +80,14 @@ def unsound(results: Results) -> Text:
     return fact
 
 
+def explain_lacks(results: Results) -> None:
+    """Says what the data lack. If that is why there is no verdict, it replaces the statement."""
+    texts = [lack.text for lack in results.lacking if lack.kind != "accuracy"]
+    if texts and results.verdict == "incomplete":
+        results.statement = texts.pop(0)
+    results.warnings += texts
+
+
 def add_deviations(results: Results, data: Data) -> None:
     """Adds the departures from the usual method that every test of a store has."""
     settings = data.job.parameters

@@ -162,6 +162,10 @@ def store_sensors(job: Job) -> list[str]:
     return [role for role in job.parameters.store_sensors if role in job.channels]
 
 
+def measures_heating(job: Job) -> bool:
+    return "p_electric" in job.channels or "q1" in job.channels
+
+
 def primary_of(job: Job) -> Circuit:
     return Circuit.of(job, 1, job.parameters.q1_at, water.PRESSURE)
 

@@ -146,7 +146,7 @@ class Tapper:
             else:
                 await test.set({"heating": 0})
             await test.wait(rest, "resting with the heating off")
-            self.keep(await self._draw_all([draw_for(cold)]))
+            self.keep(await self._draw_all([draw_for(cold)]), rest)
 
         await from_the_start(test, attempt)
 
@@ -167,8 +167,10 @@ class Tapper:
         cycle.closed_cycle = True
         return cycle
 
-    def keep(self, cycle: Cycle) -> None:
+    def keep(self, cycle: Cycle, rest: float = 0.0) -> None:
+        settings = self._settings
         cycle.end = self._test.now()
+        cycle.preparation = {"steady_for": settings.steady_for, "steady_within": settings.steady_within, "rest": rest}
         self._test.measured(cycle.start, cycle.end)
         self._test.detail("programme", cycle.to_json())
 

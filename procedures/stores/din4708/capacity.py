@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from procedures.stores import reservations, sections
+from procedures.stores import as_asked, reservations, sections
 from procedures.stores.draws import Cycle, Draw
 from procedures.stores.judging import JudgedCycle, heating_off, without_heating_warnings
 from procedures.stores.store import planned
@@ -81,7 +81,7 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
     )
     t = np.append(drain.t[drain.t < drain.cold_at], drain.cold_at)
     cold = point.values["cold_temperature"].value
-    if lasted >= 0:
+    if lasted >= 0 and not judged.lacking:
         volume = integral(t, np.interp(t, drain.t, drain.mass_flow)) / water.density(cold)
     else:
         volume = math.nan
@@ -100,7 +100,12 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
         "energy": stated(drain.uncertain_energy(), "Wh", "k2", phrase("Useful energy")),
     }
     point.checks["heating_off"] = heating_off(data, drain)
-    results.judge(complete=lasted >= 0 and not results.unresolved(), unjudged=True)
+    lacking = [*judged.lacking, *as_asked.of_preparation(data, cycle, _REST)]
+    if settings.test == "capacity":
+        lacking += as_asked.of_drain(data, cycle, draw_for(data.job, cold))
+    else:
+        lacking.append(as_asked.other_draws())
+    results.judge(complete=lasted >= 0 and not results.unresolved(), unjudged=True, lacking=lacking)
     results.statement = _statement(results, figures.amount(drain.draw.useful_temperature, "degC", 3))
     results.method = phrase("Usable capacity, after DIN 4708-3 §6.3")
     results.symbols = sections.symbols(data)

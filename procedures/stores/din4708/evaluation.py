@@ -174,14 +174,8 @@ def _deviations(runs: Sequence[LoadRun], course: Course) -> list[Text]:
         found.append(_TEMPERATURES())
     if settings.dwellings and not settings.table and settings.estimate_margin < ESTIMATE_MARGIN:
         found.append(_NARROW_MARGIN(percent=settings.estimate_margin * 100))
-    for run in runs:
-        drawn = [each.draw for each in run.cycle.draws]
-        if run.n in course.schedule.rows:
-            listed = course.schedule.draws(run.n)
-        else:
-            listed = []
-        if (run.pattern == "table" or settings.table) and drawn != listed[: len(drawn)]:
-            found.append(_OTHER_TABLE(run.point.name))
+    if not settings.table:
+        found += [_OTHER_TABLE(run.point.name) for run in runs if run.pattern == "table"]
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from procedures.stores import reservations
+from procedures.stores import as_asked, reservations
 from procedures.stores.din4708 import capacity, demand, dwellings, evaluation, report
 from procedures.stores.din4708.choosing import Course, NextLoad
 from procedures.stores.din4708.parameters import Parameters
@@ -18,7 +18,7 @@ from procedures.stores.finding import DrawFinder, checkpoint, counted
 from procedures.stores.judging import JudgedCycle, slow_scan_warnings, while_it_matters
 from procedures.stores.store import StoreTest, Tap, planned
 from procedures.stores.tapper import Tapper
-from rig.method import Checkpoint, Data, InputTable, Job, Results, Value, fields, phrase, read_table, water
+from rig.method import Checkpoint, Data, InputTable, Job, Lack, Results, Value, fields, phrase, read_table, water
 
 if TYPE_CHECKING:
     from rig.method import Test
@@ -163,7 +163,8 @@ class Din4708(StoreTest):
     async def _draw(self, test: "Test", schedule: Schedule, load: NextLoad) -> None:
         for key, value in _details(load, schedule.pattern).items():
             test.detail(key, value)
-        goes_on = while_it_matters(test, searching=load.purpose in ("search", "margin"), throughout=True)
+        is_searching = load.purpose in ("search", "margin")
+        goes_on = while_it_matters(test, searching=is_searching, lowest=self.parameters.lowest_temperature)
         await Tapper(test, self.job).programme(schedule.draws(load.n), go_on=goes_on)
 
     def find_points(self, data: Data) -> list[Checkpoint]:
@@ -239,14 +240,42 @@ class Din4708(StoreTest):
             if runs and runs[0].pattern != "table" and not self._rows:
                 pattern = runs[0].pattern
             course = self._course(pattern)
-            results = evaluation.evaluate(data, runs, course, self.lacking(data))
+            results = evaluation.evaluate(data, runs, course, self._lacking_in(data, runs))
             results.warnings += self._warnings
             # The plan's caveat is that of this job's draws, which the run need not have drawn.
             data.warnings = [each for each in data.warnings if not evaluation.CAVEATS[self._pattern].made(each)]
             if runs:
                 report.fill(results, data, runs, self._groups, self._rows)
+        reservations.explain_lacks(results)
         reservations.add_deviations(results, data)
         return results
+
+    def _lacking_in(self, data: Data, runs: list[LoadRun]) -> list[Lack]:
+        lacking = self.lacking(data)
+        if data.source == "own run" and runs and not self._is_asked_for(runs):
+            lacking.append(as_asked.other_draws())
+        for run in runs:
+            lacking += [*run.lacking, *as_asked.of_preparation(data, run.cycle)]
+        return lacking
+
+    def _is_asked_for(self, runs: list[LoadRun]) -> bool:
+        """Says whether a stored run made the draws of this job. Any N can be compared with a building's."""
+        settings = self.parameters
+        first = runs[0]
+        if settings.test == "capacity" or settings.draws not in (None, first.pattern):
+            return False
+        if self._rows and not all(map(self._drew_the_table, runs)):
+            return False
+        if self._building is not None and (settings.test == "search" or settings.n is None):
+            return True
+        if settings.test == "search":
+            return first.purpose == "search"
+        return any(run.purpose == "single" and run.n == self._single for run in runs)
+
+    def _drew_the_table(self, run: LoadRun) -> bool:
+        if run.n not in self._rows:
+            return False
+        return as_asked.with_limits_of(self._schedule("table").draws(run.n), run.cycle) is not None
 
 
 def _table_in(file: fields.Attachment | None) -> InputTable | None:
@@ -263,7 +292,7 @@ def _details(load: NextLoad, pattern: Pattern) -> dict[str, Any]:
 
 
 def _fell_short(data: Data, cycle: Cycle) -> bool:
-    return JudgedCycle(data, cycle, "", throughout=True).fell_short
+    return JudgedCycle(data, cycle, "", lowest=data.job.parameters.lowest_temperature).fell_short
 
 
 def _numbered(found: list[Checkpoint]) -> list[Checkpoint]:

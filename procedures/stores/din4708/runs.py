@@ -46,7 +46,8 @@ class LoadRun(JudgedCycle):
         self.n: float = details["n"]
         self.purpose: Purpose = details["purpose"]
         self.pattern = pattern_of(details)
-        super().__init__(data, Cycle.from_json(details["programme"]), ORIGINS[self.pattern], throughout=True)
+        cycle = Cycle.from_json(details["programme"])
+        super().__init__(data, cycle, ORIGINS[self.pattern], lowest=data.job.parameters.lowest_temperature)
         self.trial = TriedLoad(self.n, self.passed, self.lasted)
         # An estimate is judged against a building by all its runs together, so one failed run does not fail the store.
         estimating = self.purpose == "single" and self.pattern != "table" and data.job.parameters.dwellings is not None

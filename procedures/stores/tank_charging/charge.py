@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from procedures.stores import as_asked
 from procedures.stores.heat import density
-from procedures.stores.tank_charging.parameters import CHANNELS, Parameters
-from procedures.stores.traces import Traces
-from rig.method import BadInput, Data, Measured, Numeric, Value, figures, stated, units
+from procedures.stores.tank_charging.parameters import CHANNELS, SAME_FLOW, Parameters, flow_in
+from procedures.stores.traces import Traces, integral
+from rig.method import BadInput, Data, Lack, Measured, Numeric, Value, figures, stated, units
 
 _SAMPLES = 200
 _INVERSION = 0.25  # of the rise
+_AS_WRITTEN = 0.1  # a charge is named by the job's flow if the metered one is within this share of it
+_LOOKS_BACK = 7200.0  # s before a charge, in which hot water that leaks in is counted
 _SETTLES_IN = 0.05  # tank volumes, after which the flow and the inlet are to be constant
 
 
@@ -63,7 +66,22 @@ class Charge:
         else:
             unseen = float(self.t[min(1, len(t) - 1)]) + self._time_in_gaps()
         self.start_doubt = unseen * self.mean_flow / settings.volume  # in tank volumes
+        self.let_in_before = self._hot_water_before(data, start)  # in tank volumes
+        self.start_doubt += self.let_in_before
         self.is_from_rest = data.source == "own run" or self._was_at_rest(traces, start)
+
+    def _hot_water_before(self, data: Data, start: float) -> float:
+        """Returns the tank volumes of hot water that were metered after the tank was cooled, and before `start`."""
+        since = start - _LOOKS_BACK
+        if data.source == "own run":  # it cooled the tank itself, and then waited for so long
+            since = start - self.settings.steady_for
+        roles = ["q_charge", "t_in", self.sensors[0]]
+        t, flow, inlet, top = Traces(data, roles, since, start).together(roles, since, start)
+        halfway = (self.hot + self.cold) / 2
+        is_cooled = t > t[top > halfway].max(initial=since)
+        is_counted = is_cooled & (inlet > halfway) & (t < start)  # the value at `start` is partly the charge's
+        metered = integral(t, np.nan_to_num(flow) * is_counted) * self.mean_flow / self.mean_reading
+        return max(metered, 0.0) / self.settings.volume
 
     def _time_in_gaps(self) -> float:
         """Returns the seconds of the first tank volume that have no readings. The logger's clock may have been set."""
@@ -89,7 +107,23 @@ class Charge:
 
     @property
     def flow_text(self) -> str:
-        return Numeric(self.settings.charges.get(self.name) or self.flow_unit.show(self.mean_flow, 3))
+        """The flow as the job writes it, or as it was metered if that is another."""
+        wanted = self.settings.charges.get(self.name)
+        if wanted and abs(self.flow_ratio - 1) <= _AS_WRITTEN:
+            return Numeric(wanted)
+        return Numeric(self.flow_unit.show(self.mean_flow, 3))
+
+    @property
+    def flow_ratio(self) -> float:
+        """The metered flow over the job's. It is 1 for a charge that the job does not have."""
+        if wanted := self.settings.charges.get(self.name):
+            return self.mean_flow / flow_in("m3/s", wanted)
+        return 1.0
+
+    def lacking(self) -> list[Lack]:
+        if 1 / SAME_FLOW <= self.flow_ratio <= SAME_FLOW:
+            return []
+        return [as_asked.other_flow(self.flow_text, Numeric(self.settings.charges[self.name]))]
 
     def stated_flow(self, data: Data, label: str) -> Value:
         flow = self.mean_flow * data.uncertain("q_charge", self.mean_reading) / self.mean_reading

@@ -33,6 +33,7 @@ from rig.method import (
 _LEAST_RISE = 10.0  # K
 _POOR = 0.1  # of the rise; a fit with larger residuals describes nothing
 _MOST_KEPT = 1.12  # losses and the fit's bias explain this much; more shows a faulty outlet sensor
+_MOST_BEFORE = 0.02  # tank volumes; so much is counted in the uncertainty instead
 _MOST_INVERTED = 0.05  # tank volumes; more shows swapped sensors or wrong depths
 _UNDETERMINED = Wording("tank.undetermined", "The charge at {flow} does not determine the model's {names}.")
 _NO_BALANCE = Wording(
@@ -82,6 +83,12 @@ def _conditions(charge: Charge) -> dict[str, Check]:
             settings.uniform_within,
             "K",
             phrase("spread in the tank at the start"),
+        ),
+        "before": (
+            charge.let_in_before,
+            _MOST_BEFORE,
+            "1",
+            phrase("tank volumes of hot water let in before the charge"),
         ),
         "inlet": (
             float(np.abs(charge.inlet[charge.settled] - charge.hot).max()),
@@ -192,7 +199,7 @@ def evaluate(data: Data, measured: Measured) -> Results:
     found = judge(data, measured)
     results = Results(points=[found.point], summary=found.findings, checks=found.checks, warnings=found.warnings)
     results.list_points = False
-    results.judge(complete=found.analysis is not None, unjudged=True)
+    results.judge(complete=found.analysis is not None, unjudged=True, lacking=found.charge.lacking())
     is_sound = results.verdict == "none"
     if found.analysis and is_sound:
         results.statement = _statement(results, found.analysis)
@@ -229,8 +236,8 @@ def meter(factor: Uncertain, reading: Uncertain) -> str:
             percent=percent,
         )
     return phrase(
-        "The tank fills sooner than its volume implies: {percent:.1f} % of the tank is never swept, or the meter "
-        "reads that much low.",
+        "The tank fills sooner than its volume implies: the hot water never reaches {percent:.1f} % of the tank, or "
+        "the meter reads that much low.",
         percent=percent,
     )
 

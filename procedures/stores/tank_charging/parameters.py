@@ -13,6 +13,7 @@ Length = Annotated[float, in_unit("m"), Field(ge=0)]
 CHANNELS = ("t_in", "t_out", "q_charge")
 SINGLE = "charge"  # the point's name, where there is one flow
 FEWEST_FLOWS = 3  # of a series: the correlation has two coefficients
+SAME_FLOW = 1.25  # a charge may have this many times the job's flow, or that much less
 _CLOSEST = 1.1  # one flow of a series over the next lower
 
 

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from procedures.stores.reservations import explain_lacks
 from procedures.stores.tank_charging import evaluation, series
-from procedures.stores.tank_charging.parameters import CHANNELS, SINGLE, Parameters, flow_in
+from procedures.stores.tank_charging.parameters import CHANNELS, SAME_FLOW, SINGLE, Parameters, flow_in
+from procedures.stores.traces import Traces
 from procedures.stores.valve import LatestReadings, Valve, check_valve, from_the_start, held_open
 from rig.method import (
     FLOW_UNITS,
     Aborted,
+    Array,
     BadInput,
     Bound,
     Checkpoint,
@@ -42,7 +45,7 @@ _SYMBOLS = {
     "c": phrase("inlet mixing, as the time for which conduction alone would have to spread the front"),
     "H": phrase("heat transfer between the water and the wall, without dimension"),
 }
-_SAME_FLOW = 1.25  # in a log, a charge may be this many times the job's flow, or that much less
+_TRICKLE = 0.02  # of a charge's flow; a smaller reading may be the meter's zero
 _NO_FLOW_FOR = 120.0  # s after which a charge that does not flow is given up
 _OTHER_CHARGES = Wording(
     "tank.other-charges", "The log holds further charges at {subject}: {count} of them. Only the longest is evaluated."
@@ -140,9 +143,8 @@ class TankCharging(Procedure):
                 if (spread := np.ptp([test.value(role) for role in sensors])) <= settings.uniform_within:
                     return
                 if test.now() >= deadline:
-                    raise NotSteady(
-                        sensors[0], f"the tank's sensors still differ by {spread:.2g} K; see uniform_within"
-                    )
+                    warmest = max(sensors, key=test.value)
+                    raise NotSteady(warmest, f"the tank's sensors still differ by {spread:.2g} K; see uniform_within")
 
         if test.is_automatic("flush_valve"):
             async with held_open(test, "flush_valve"):
@@ -201,8 +203,9 @@ class TankCharging(Procedure):
         for first, after in sorted(stretches, key=lambda each: t[each[1] - 1] - t[each[0]]):
             difference = {name: abs(math.log(np.median(flow[first:after]) / each)) for name, each in wanted.items()}
             name = min(difference, key=difference.__getitem__)
-            if name == SINGLE or difference[name] <= math.log(_SAME_FLOW):
-                start = float(t[max(first - 1, 0)] + t[first]) / 2
+            if name == SINGLE or difference[name] <= math.log(SAME_FLOW):
+                begins = _first_hot_flow(data, t, flow, slice(first, after))
+                start = float(t[max(begins - 1, 0)] + t[begins]) / 2
                 details = {"other_charges": counts[name]}
                 found[name] = Checkpoint(name, start, float(t[after - 1]), "measured", details)
                 counts[name] += bool(t[after - 1] - start > self._length(self.parameters.charges[name]) / 4)
@@ -221,7 +224,22 @@ class TankCharging(Procedure):
         for point in data.points:
             if others := point.details.get("other_charges"):
                 results.deviations.append(_OTHER_CHARGES(Numeric(self.parameters.charges[point.name]), count=others))
+        explain_lacks(results)
         results.method = _METHOD
         results.symbols = {role: need.description for role, need in self.roles().items() if not need.output}
         results.symbols |= _SYMBOLS
         return results
+
+
+def _first_hot_flow(data: Data, t: Array, flow: Array, charge: slice) -> int:
+    """Returns the place of the reading at which water began to flow in. A valve may have been opened slowly."""
+    at_rest = np.flatnonzero(flow[: charge.start] <= _TRICKLE * np.median(flow[charge]))
+    first = int(at_rest.max(initial=-1)) + 1
+    if first == charge.start:
+        return first
+    # The flow that came before may be the cold water that filled the tank.
+    traces = Traces(data, ["t_in", "t_out"], t[first], t[charge.stop - 1])
+    hot = np.median(traces["t_in"].at(t[charge]))
+    cold = traces["t_out"].at(t[charge])[0]
+    is_hot = traces["t_in"].at(t[first : charge.start]) > (hot + cold) / 2
+    return first + int(np.flatnonzero(~is_hot).max(initial=-1)) + 1

@@ -119,7 +119,9 @@ def _heatmap(charge: Charge) -> Heatmap:
     means = np.array([tank[charge.depths == depth].mean(axis=0) for depth in levels])
     depths = np.linspace(levels[0], levels[-1], 80)
     field = np.array([np.interp(depths, levels, column) for column in means.T]).T
-    title = phrase("The tank during the charge at {flow}, between its sensors", flow=charge.flow_text)
+    title = phrase(
+        "Temperature in the tank during the charge at {flow}, interpolated between the sensors", flow=charge.flow_text
+    )
     minutes = charge.t[picked] / 60
     return Heatmap(title, phrase("Time (min)"), phrase("Depth (m)"), "°C", minutes, depths, field, y_down=True)
 

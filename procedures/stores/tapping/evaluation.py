@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
-from procedures.stores import requirements, reservations, sections
+from procedures.stores import as_asked, requirements, reservations, sections
 from procedures.stores.balance import mean_input
 from procedures.stores.delivery import Delivery
 from procedures.stores.draws import Cycle
@@ -34,9 +33,6 @@ from rig.method import (
 _MOST_NAMED = 3  # draws that failed
 _TAIL = 600.0  # s at the end of a drain, over which the recharging power is taken
 _EMPTY = 0.02  # the store is empty once the power drawn differs by less than this between the halves of that time
-_OTHER_PROGRAMME = Wording(
-    "tapping.other-programme", "The run drew another programme than the one now named, and is judged by what it drew."
-)
 _NOT_EMPTIED = Wording(
     "tapping.not-emptied",
     "The draw “{subject}” did not empty the store, so it shows no recharging power.",
@@ -45,17 +41,21 @@ _NOT_EMPTIED = Wording(
 
 
 def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[Lack]) -> Results:
-    as_now = data.source != "own run" or [drawn.draw for drawn in cycle.draws] == programme.draws
     origin: str = phrase("the programme as run")
-    if as_now:
+    asked = as_asked.with_limits_of(programme.draws, cycle)
+    as_now = asked is not None
+    if asked is None:
+        lacking = [as_asked.other_draws(), *lacking]
+    else:
+        for ran, now in zip(cycle.draws, asked.draws, strict=True):
+            if ran.ending != "delivered" and now.draw.useful_temperature < ran.draw.useful_temperature:
+                lacking = [*lacking, as_asked.ended_warmer()]
         origin = programme.origin
-        cycle = _with_names_of(programme, cycle)
+        cycle = asked
     judged = JudgedCycle(data, cycle, origin)
     results = Results(points=judged.draws, summary=judged.balance, warnings=list(judged.notes), list_points=False)
     if as_now:
         results.warnings += programme.warnings
-    else:
-        results.warnings.append(_OTHER_PROGRAMME())
     for point, delivery in zip(judged.draws, judged.deliveries, strict=True):
         if delivery.draw.energy is None:
             results.warnings += _recharging(data, delivery, point)
@@ -65,7 +65,7 @@ def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[L
     else:
         missing = [draw.name for draw in programme.draws if draw.name not in found]
     has_limits = any(check.of == "specimen" for point in results.points for check in point.checks.values())
-    results.judge(complete=judged.whole, unjudged=not has_limits, lacking=lacking)
+    results.judge(complete=judged.whole, unjudged=not has_limits, lacking=[*lacking, *judged.lacking])
     results.statement = _statement(results, missing, judged.gap)
     results.method = _method(programme, origin, as_now=as_now)
     results.headline = ["energy", "shortfall", "lowest_temperature", "useful_for", "recharging_power"]
@@ -80,13 +80,6 @@ def evaluate(data: Data, cycle: Cycle, programme: Programme, lacking: Sequence[L
     ]
     results.record = [Section("Draws and energy balance in full", sections.for_the_record(judged))]
     return results
-
-
-def _with_names_of(programme: Programme, cycle: Cycle) -> Cycle:
-    """Returns the pass with the programme's own names, which can be translated. A run stores them as plain text."""
-    names = {draw.name: draw.name for draw in programme.draws}
-    draws = [replace(each, draw=replace(each.draw, name=names[each.draw.name])) for each in cycle.draws]
-    return replace(cycle, draws=draws)
 
 
 def _method(programme: Programme, origin: str, *, as_now: bool) -> str:

@@ -3,7 +3,7 @@
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from procedures.stores import programme, reservations, sections
+from procedures.stores import as_asked, programme, reservations, sections
 from procedures.stores.draws import Cycle, Draw, openings
 from procedures.stores.finding import DrawFinder, checkpoint, counted
 from procedures.stores.judging import JudgedCycle, while_it_matters
@@ -158,10 +158,15 @@ class Tapping(StoreTest):
         name = self.separable_points()[0]
         finder = DrawFinder(data, self._draws)
         best = finder.best(self._draws, self._length)
-        if not self._has_failed(data, best):
-            for failed in finder.failed_attempts(self._draws, [best], partial(self._has_failed, data)):
-                others = finder.other_draws([failed])
-                return [checkpoint(name, failed, other_draws=others, failed_attempt=failed.draws[0].opened)]
+        has_failed = self._has_failed(data, best)
+        if not has_failed or best.unreplaced:
+            failures = finder.failed_attempts(self._draws, [best], partial(self._has_failed, data))
+            # A failure of a store that is known to have been charged comes first.
+            if certain := [each for each in failures if not each.unreplaced]:
+                others = finder.other_draws(certain[:1])
+                return [checkpoint(name, certain[0], other_draws=others, failed_attempt=certain[0].draws[0].opened)]
+            if failures and not has_failed:
+                best = failures[0]
         return [checkpoint(name, best, other_draws=finder.other_draws([best]))]
 
     def _has_failed(self, data: Data, cycle: Cycle) -> bool:
@@ -198,13 +203,20 @@ class Tapping(StoreTest):
             raise BadInput(f'this run is of test = "{ran}", and the job has "{test}"; give the run\'s own test')
         cycle = Cycle.from_json(data.points[0].details["programme"])
         lacking = self.lacking(data)
+        for point in data.points:
+            drawn = Cycle.from_json(point.details["programme"])
+            lacking += as_asked.of_preparation(data, drawn, self.parameters.v40_rest)
         if test == "programme":
+            lacking += as_asked.of_length(data, cycle, self.parameters.length)
             results = evaluation.evaluate(data, cycle, self._programme, lacking)
         elif test == "v40":
+            lacking += as_asked.of_drain(data, cycle, self._draws[0])
+            lacking += as_asked.of_rest(data, cycle, self.parameters.v40_rest)
             results = v40.evaluate(data, cycle, self._programme, lacking)
         else:
             possible = data.points[-1].details.get("possible", self._possible)
             results = profiles.evaluate(data, self._profiles, possible, lacking)
+        reservations.explain_lacks(results)
         reservations.add_deviations(results, data)
         results.symbols = results.symbols | sections.symbols(data)
         return results

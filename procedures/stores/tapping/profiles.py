@@ -71,6 +71,7 @@ def evaluate(
         point.name: JudgedCycle(data, Cycle.from_json(point.details["programme"]), profiles[point.name].origin)
         for point in data.points
     }
+    lacking = [*lacking, *(lack for run in runs.values() for lack in run.lacking)]
     tried = {name: run.passed for name, run in runs.items() if run.decided}
     results = Results(points=[run.as_point(name, searching=True) for name, run in runs.items()], list_points=False)
     low, high = _bracket(tried)

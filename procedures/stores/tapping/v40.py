@@ -125,7 +125,8 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
     useful_for = drain.stated_useful_for(phrase("Time until the water fell below 40 °C"))
     ran_cold = useful_for.value >= 0
     mean = data.uncertain("t_hot", point.values["mean_temperature"].value)
-    if ran_cold:
+    is_measured = ran_cold and not judged.lacking
+    if is_measured:
         volume = heat * _mixed_volume(judged)
     else:
         volume = math.nan
@@ -138,10 +139,10 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
     results.lead = [Section(phrase("Results"), [*value_table(results.summary), Paragraph(_ABOUT)])]
     if has_minimum(profile):
         results.summary["v40_minimum"] = _minimum(profile)
-        if ran_cold:
+        if is_measured:
             results.checks["v40"] = _against_minimum(judged, profile)
     is_complete = ran_cold and not results.unresolved()
-    results.judge(complete=is_complete, unjudged=not has_minimum(profile), lacking=lacking)
+    results.judge(complete=is_complete, unjudged=not has_minimum(profile), lacking=[*lacking, *judged.lacking])
     results.statement = _statement(results, profile)
     if "v40" in results.checks:
         least = figures.stated(results.summary["v40_minimum"])

@@ -133,7 +133,7 @@ def evaluated(folder, job, log):
     procedure = read_job(Document.read(folder / "job.toml"))
     with sources.opened(procedure, log, DEFAULTS) as data:
         results = evaluate.results_of(procedure, data)
-        inputs = EvaluationInputs(procedure, data, folder, log.name, None, ())
+        inputs = EvaluationInputs(procedure, data, folder, "log.csv", None, ())
         found = leaks(evaluate.report_of(inputs, results, Lab(LabTables())), _NAMES)
     assert not found, found
     (folder / "results.json").write_text(json.dumps(results.to_json(procedure.job.tables.procedure, False)))

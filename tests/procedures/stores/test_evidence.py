@@ -111,7 +111,7 @@ def test_a_dead_volume_lowers_the_efficiency_and_the_meter_is_not_blamed(tmp_pat
     specimen = tank_charging.tank("", 0.15, 0.03)
     results = results_of(tmp_path, specimen.job, specimen.series)
     assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
-    assert "% of the tank is never swept, or" in str(results.statement)
+    assert "% of the tank, or the meter" in str(results.statement)
 
 
 def test_primary_temperatures_are_not_needed_while_nothing_flows(tmp_path):
@@ -179,3 +179,43 @@ def test_a_faulty_log_of_a_charge_gives_no_wrong_efficiency(tmp_path, fault):
     results = results_of(tmp_path, specimen.job, series)
     efficiency = results.summary["efficiency"]
     assert results.verdict == "invalid" or efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.25])
+def test_hot_water_that_trickles_in_before_the_charge_is_counted(tmp_path, share):
+    """The first 3 % of the tank is filled at this share of the flow, and so takes longer."""
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    series = {name: np.array(column) for name, column in specimen.series.items()}
+    first = int(np.flatnonzero(series["q_charge"])[0])
+    steps = np.diff(series["time"], prepend=series["time"][0])
+    slow = np.arange(len(steps)) >= first
+    slow &= np.cumsum(series["q_charge"] * steps) < 0.03 * 0.3
+    series["q_charge"][slow] *= share
+    steps[slow] /= share
+    stretched = np.cumsum(steps)
+    t = np.arange(0.0, stretched[-1], 5.0)
+    places = np.searchsorted(stretched, t)
+    results = results_of(tmp_path, specimen.job, {name: each[places] for name, each in series.items()} | {"time": t})
+    efficiency = results.summary["efficiency"]
+    assert (results.verdict, efficiency.value) == ("none", pytest.approx(0.85, abs=efficiency.uncertainty))
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.01, "none"), (0.03, "invalid")])
+def test_hot_water_that_warmed_the_pipe_long_before_the_charge_is_not_dropped(tmp_path, share, verdict):
+    """This share of the tank is filled, and the charge goes on after 20 min."""
+    specimen = tank_charging.tank("", 0.15, 0.03, interval=10.0)
+    series = {name: np.array(column) for name, column in specimen.series.items()}
+    stops = int(np.searchsorted(series["time"], share * 3000.0))
+    places = np.insert(np.arange(series["time"].size), stops, np.full(120, stops))
+    series = {name: column[places] for name, column in series.items()} | {"time": 10.0 * np.arange(places.size)}
+    series["q_charge"][stops : stops + 120] = 0.0
+    results = results_of(tmp_path, specimen.job, series)
+    efficiency = results.summary["efficiency"]
+    assert results.verdict == verdict
+    assert verdict == "invalid" or efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
+
+
+def test_a_charge_at_another_flow_is_not_reported_as_the_jobs(tmp_path):
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    results = results_of(tmp_path, specimen.job.replace('"6 l/min"', '"3 l/min"'), specimen.series)
+    assert (results.verdict, "the job asks for 3 l/min" in str(results.statement)) == ("incomplete", True)

@@ -281,3 +281,60 @@ def test_a_logger_that_the_flow_triggers_passes_and_the_report_says_what_is_assu
     results = judged_without(tmp_path, [FIRST, SECOND], lambda t: 65 * 60 < t < 79.5 * 60)
     assert results.verdict == "pass"
     assert "assumed that no water was drawn" in " ".join(sentences(results.warnings))
+
+
+V40_OF_L = 'test = "v40"\nprogramme = "eu-l"\nv40_flow = "10 l/min"'  # 130 l, which takes 468 s at 60 °C
+
+
+def drain(start, warm_for, cold_for=30):
+    return [(start + warm_for + 2, start + warm_for + cold_for, 10, 30), (start, start + warm_for + 2, 10, 60)]
+
+
+@pytest.mark.parametrize("paused_after", [100, 300])
+@pytest.mark.parametrize(
+    ("pause", "verdicts"), [(4, ["pass", "none"]), (50, ["incomplete", "none"]), (300, ["incomplete"] * 2)]
+)
+def test_a_drain_that_was_paused_is_not_judged_by_one_of_its_parts(tmp_path, paused_after, pause, verdicts):
+    draws = [(60, 60 + paused_after, 10, 60), *drain(60 + paused_after + pause, 500 - paused_after)]
+    v40 = judged(tmp_path, V40_OF_L, draws, columns=UNHEATED)
+    capacity = judged(tmp_path, 'test = "capacity"\nvolume = "100 l"', draws, "din4708", UNHEATED)
+    assert [v40.verdict, capacity.verdict] == verdicts
+    volume = capacity.summary["usable_volume"]
+    assert not abs(volume.value - 502 / 6e3) > 0.002
+
+
+@pytest.mark.parametrize(
+    ("parameters", "draws"),
+    [
+        ('programme = "draws.csv"', [FIRST, SECOND, draw(110, 500, 8, hot=38)]),
+        ('programme = "two-baths"', [draw(10, 4360, 7.49), draw(40, 4360, 7.49), draw(70, 4360, 12.48, hot=38)]),
+        (V40_OF_L, [*drain(60, 500), *drain(2400, 100)]),
+        (V40_OF_L, [*drain(60, 500), *drain(2400, 100, cold_for=900)]),
+    ],
+)
+def test_a_draw_soon_after_a_passed_test_does_not_fail_the_store(tmp_path, parameters, draws):
+    results = judged(tmp_path, parameters, draws, columns=UNHEATED)
+    assert results.verdict == "incomplete"
+    assert "had been recharged" in str(results.statement)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "verdict"), [((60, 60), "fail"), ((60, 20), "pass"), ((60, 50), "incomplete"), ((60,), "incomplete")]
+)
+def test_sensors_in_the_store_show_whether_a_later_draw_is_an_attempt(tmp_path, sensors, verdict):
+    """All of them read 60 °C before the first draw."""
+    log = log_of(tmp_path, [*drain(60, 500), *drain(2400, 100)], UNHEATED)
+    heading, *rows = log.read_text().splitlines()
+    names = [f"t_{number}" for number in range(len(sensors))]
+    rows = [row + "".join(f",{60 if row[11:16] < '00:10' else each}" for each in sensors) for row in rows]
+    log.write_text("\n".join([heading + "".join(f",{name} [degC]" for name in names), *rows]))
+    stated = "".join(f'{role} = "{each}"\n' for role, each in ACCURACY.items())
+    job = f'procedure = "tapping"\n[parameters]\n{V40_OF_L}\nstore_sensors = {names}\n[accuracy]\n{stated}'
+    assert evaluated(tmp_path, job, log).verdict == verdict
+
+
+def test_a_search_takes_no_failure_of_a_store_that_was_not_recharged(tmp_path):
+    passed = five_draws(2, 10)
+    draws = [*passed, *five_draws(3, passed[-1][1] / 60 + 5, cold_in=2)]
+    results = judged(tmp_path, 'test = "search"\nresolution = 1', draws, "din4708")
+    assert (results.verdict, "had been recharged" in str(results.statement)) == ("incomplete", True)

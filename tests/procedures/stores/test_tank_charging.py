@@ -160,7 +160,7 @@ def test_a_loggers_file_gives_the_same_fit(demo, tmp_path):
     assert [again.summary[key].value for key in keys] == pytest.approx([live[key] for key in keys], abs=0.004)
 
 
-@pytest.mark.parametrize(("bound", "words"), [(0.02, "4.8 % of the tank is never swept, or"), (0.06, "agrees")])
+@pytest.mark.parametrize(("bound", "words"), [(0.02, "4.8 % of the tank, or"), (0.06, "agrees")])
 def test_a_flow_factor_is_only_unresolved_beyond_its_uncertainty(bound, words):
     assert words in meter(bounded(1.05, bound, "fit"), bounded(1.0, 0.005, "meter"))
 
