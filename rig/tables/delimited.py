@@ -25,7 +25,7 @@ _LINES_A_CELL = 10  # A quotation mark that is not closed within so many lines i
 _INVISIBLE = re.compile("[\0\x1a\ufeff]")  # These come from a power cut, from DOS, and from joining files.
 _HOLE = re.compile(r"(?<=[^\0\n])\0{8}(?=[^\0])|(?<=[\d.])\0+(?=\d)")  # NULs in place of a part of a line
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]{0,40}[\])])?')
-_SWAPPED = str.maketrans(",.", ".,")
+_SWAPPED = bytes.maketrans(b",.", b".,")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,9 @@ Batch = Lines | Cells
 
 
 def _swapped(texts: list[str]) -> list[str]:
-    return "\0".join(texts).translate(_SWAPPED).split("\0")
+    """Swaps commas and points. It works on bytes, since `str.translate` is slow for a text with a letter such as ä."""
+    joined = "\0".join(texts).encode(errors="surrogatepass")
+    return joined.translate(_SWAPPED).decode(errors="surrogatepass").split("\0")
 
 
 class Splitter:
