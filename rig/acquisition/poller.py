@@ -23,7 +23,7 @@ from rig.storage.means import Means
 LONGEST_BACK_OFF = 10.0
 _RAW = np.dtype("<f8")
 _GRACE = 2.0  # s by which any scan may be late without leaving a gap
-_SCANS_A_TURN = 32  # When a source that answers at once is behind, other tasks get their turn after this many scans.
+_SCANS_A_TURN = 64  # When a source that answers at once is behind, other tasks get their turn after this many scans.
 
 
 class Poller:

@@ -3,9 +3,9 @@
 import asyncio
 import contextlib
 import math
+import struct
 from array import array
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from functools import partial
 
 from rig.acquisition.live import Live
@@ -30,14 +30,14 @@ class NotSteady(Exception):
         self.channel = channel
 
 
-@dataclass
 class _Unjudged:
     """The readings of one instrument that the judge has not yet seen."""
 
-    roles: list[str]
-    channels: tuple[str, ...]
-    times: "array[float]" = field(default_factory=lambda: array("d"))  # numpy reads it without copying
-    readings: list[float] = field(default_factory=list)  # The readings of each scan follow those of the scan before.
+    def __init__(self, roles: list[str], channels: tuple[str, ...]) -> None:
+        self.roles = roles
+        self.channels = channels
+        self.pack = struct.Struct(f"{1 + len(roles)}d").pack
+        self.rows = bytearray()  # Each scan has its time, and then a reading for each role.
 
 
 class Steadying:
@@ -87,11 +87,13 @@ class Steadying:
         quicker to judge.
         """
         for waiting in self._unjudged.values():
-            if waiting.times:
-                for place, role in enumerate(waiting.roles):
-                    self._judge.trackers[role].add_all(waiting.times, waiting.readings[place :: len(waiting.roles)])
-                waiting.times = array("d")
-                waiting.readings.clear()
+            if waiting.rows:
+                numbers = array("d", waiting.rows)
+                waiting.rows.clear()
+                width = 1 + len(waiting.roles)
+                times = numbers[::width]
+                for place, role in enumerate(waiting.roles, 1):
+                    self._judge.trackers[role].add_all(times, numbers[place::width])
         return self._judge
 
     def _new_scatter(self) -> Scatter | None:
@@ -119,8 +121,8 @@ class Steadying:
     def _watching(self) -> Iterator[None]:
         def keep(instrument: str, t: float, values: list[float]) -> None:
             if waiting := self._unjudged.get(instrument):
-                waiting.times.append(t)
-                waiting.readings += self._live.picker(waiting.channels)(values)  # a reload may move them
+                pick = self._live.picker(waiting.channels)  # a reload may move them
+                waiting.rows += waiting.pack(t, *pick(values))
 
         stops = []
         if scatter := self._scatter:
