@@ -19,6 +19,7 @@ import matplotlib
 
 from benchmarks import source
 from rig.config.notices import NOTIFY, PING
+from tests.rig.guard.lab import end_all_in
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parent.parent
@@ -40,7 +41,10 @@ def scratch() -> Iterator[Path]:
         (package := Path(name, "benchmarks-0.dist-info")).mkdir()
         (package / "METADATA").write_text("Name: benchmarks\nVersion: 0\n")
         (package / "entry_points.txt").write_text(_ENTRY_POINTS)
-        yield Path(name)
+        try:
+            yield Path(name)
+        finally:
+            end_all_in(Path(name))  # a guard outlives its run, and keeps trying when its PLC is gone
 
 
 @dataclass
