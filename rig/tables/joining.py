@@ -16,17 +16,32 @@ from rig.tables.numbers import EMPTY
 from rig.tables.spool import ScanBlock, Spooled, SpooledLog, concatenate, in_pieces
 
 _SAME_TIME = 5e-7  # s
+_LONGEST_SET_BACK = 7200  # s. A clock is set back by an hour, and by what it has gained.
+_FEW_ROWS = 10  # One logger's files may disagree in so many rows where they meet.
 
 
 @dataclass
 class _Overlap:
     """Counts how the rows of a later file compare with the earlier rows, in the time that both cover."""
 
+    begins: float
+    ends: float
+    earlier_rows: int = 0
+    later_rows: int = 0
     copies: int = 0
     conflicts: int = 0
     first_conflict: int = 0  # its line
     turns: int = 0  # how often the rows, in time order, change from one file's to the other's
     last_was_later: bool = False
+
+    def shows_two_loggers(self, shorter_log: int) -> bool:
+        """Return whether the files disagree in most rows of the shorter log, or in most rows of several hours."""
+        disagreements = self.conflicts + self.turns // 2
+        if disagreements <= self.copies:
+            return False
+        if self.ends - self.begins > _LONGEST_SET_BACK and disagreements > _FEW_ROWS:
+            return 2 * disagreements > min(self.earlier_rows, self.later_rows)
+        return 2 * disagreements > shorter_log
 
 
 def join(logs: Sequence[SpooledLog], warnings: list[Message]) -> list[SpooledLog]:
@@ -82,7 +97,7 @@ def _same_channels(one: SpooledLog, other: SpooledLog) -> bool:
 
 
 def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) -> SpooledLog | None:
-    """Return both as one log. Return None if they overlap for most of one log and have different readings there."""
+    """Return both as one log. Return None if their overlap shows that they come from two loggers."""
     names = {column.name for column in earlier.columns}
     columns = earlier.columns + [column for column in later.columns if column.name not in names]
     files = list(dict.fromkeys(earlier.files + later.files))
@@ -91,11 +106,10 @@ def _continued(earlier: SpooledLog, later: SpooledLog, warnings: list[Message]) 
     ends = earlier.span()[1] + _SAME_TIME
     before = next((i for i, part in enumerate(earlier.parts) if part.last >= begins), len(earlier.parts))
     after = sum(part.first <= ends for part in later.parts)
-    overlap = _Overlap()
+    overlap = _Overlap(begins, min(ends, later.span()[1] + _SAME_TIME))
     pairs = _aligned_blocks(joined, earlier.parts[before:], later.parts[:after])
     merged = [joined.put(_merge(ours, theirs, overlap)) for ours, theirs in pairs]
-    disagreements = overlap.conflicts + overlap.turns // 2
-    if disagreements > overlap.copies and 2 * disagreements > min(earlier.count, later.count):
+    if overlap.shows_two_loggers(min(earlier.count, later.count)):
         return None
     joined.parts = [*earlier.parts[:before], *merged, *later.parts[after:]]
     new = later.files[0]
@@ -155,6 +169,8 @@ def _merge(ours: ScanBlock, theirs: ScanBlock, overlap: _Overlap) -> ScanBlock:
     conflicts = ~copies & (end - first == 1) & alone
     if conflicts.any() and not overlap.conflicts:
         overlap.first_conflict = int(theirs.lines[conflicts][0])
+    overlap.earlier_rows += int(((ours.t >= overlap.begins) & (ours.t <= overlap.ends)).sum())
+    overlap.later_rows += int((theirs.t <= overlap.ends).sum())
     overlap.copies += int(copies.sum())
     overlap.conflicts += int(conflicts.sum())
     both = concatenate([ours, theirs[~copies & ~conflicts]])

@@ -152,3 +152,23 @@ def test_tdms_faults_name_their_remedy(imported, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nptdms", None)
     with pytest.raises(BadInput, match=r"heatrig\[tdms\]"):
         imported(tmp_path / "a.tdms")
+
+
+@pytest.mark.parametrize("later", [0, 0.1], ids=["at the same times", "in between"])
+def test_two_loggers_that_share_only_some_hours_are_never_mixed(imported, later):
+    second = [m + later for m in range(420, 1020)]
+    run = imported(log(range(600), value=lambda m: 40), log(second, value=lambda m: 52))
+    assert run.values == {"log x": [40] * 600, "log1 x": [52] * 600}
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (range(600), [m + 0.5 for m in range(540, 1140)]),
+        ([m for m in range(1800) if m // 60 % 2], [m for m in range(1800) if not m // 60 % 2]),
+        ([*range(100), *range(500, 600)], range(100, 500)),
+    ],
+    ids=["a clock set back by an hour", "every other hour", "a long gap filled"],
+)
+def test_one_logger_stays_one_though_its_files_overlap(imported, first, second):
+    assert imported(log(first), log(second)).values == {"x": sorted([*first, *second])}
