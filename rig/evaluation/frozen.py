@@ -9,6 +9,7 @@ them.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -81,12 +82,35 @@ class Frozen:
         return sorted(found)
 
     def _search(self, names: Iterable[str]) -> None:
+        """Searches the whole run. The same pass clears the instrument's other channels that never hold a value."""
         for stream, ours in self._run.by_stream(names):
             searches = [Search() for _ in ours]
-            for piece in self._run.pieces(stream, only=ours):
-                for search, values in zip(searches, piece.values.T, strict=True):
-                    search.add(piece.t, values)
+            others = [each.name for each in stream.channels if each.name not in (*ours, *self._periods)]
+            holds = _Holds(len(others))
+            for piece in self._run.pieces(stream, only=[*ours, *others]):
+                for column, search in enumerate(searches):
+                    search.add(piece.t, piece.values[:, column])
+                holds.add(piece.values[:, len(ours) :])
             self._periods |= {name: search.periods() for name, search in zip(ours, searches, strict=True)}
+            self._periods |= {name: [] for name in compress(others, ~holds.is_possible)}
+
+
+class _Holds:
+    """Finds which of many channels may repeat a value often enough to be frozen. Their rows come oldest first."""
+
+    def __init__(self, width: int) -> None:
+        self.is_possible = np.zeros(width, bool)
+        self._latest = np.empty((0, width))
+
+    def add(self, values: Array) -> None:
+        rows = np.concatenate([self._latest, values])
+        changes = (rows[1:] > rows[:-1]) | (rows[1:] < rows[:-1])  # A missing reading is no change.
+        # Wherever the repeats begin, they fill a whole block of half their length.
+        size = _FEWEST_REPEATS // 2
+        count = len(changes) // size
+        blocks = changes[: count * size].reshape(count, size, rows.shape[1])
+        self.is_possible |= ~blocks.any(axis=1).all(axis=0)
+        self._latest = rows[count * size :]
 
 
 @dataclass
@@ -116,8 +140,9 @@ class Search:
         is_read = ~np.isnan(values)
         if not is_read.any():
             return
-        readings = np.stack([t, t, np.ones(len(t)), values])[:, is_read]
-        first, last, count, value = np.hstack([self._latest, readings])
+        t = t[is_read]
+        values = values[is_read]
+        first, last, count, value = np.hstack([self._latest, [t, t, np.ones(len(t)), values]])
         starts = np.flatnonzero(np.diff(value, prepend=math.nan) != 0)
         ends = np.append(starts[1:], len(value)) - 1
         held = np.stack([first[starts], last[ends], np.add.reduceat(count, starts), value[starts]])
@@ -129,7 +154,7 @@ class Search:
                 self._found[start] = _Repeats(end, repeated, _step(recent[3]))
                 self._followed.add(start)
         self._latest = held[:, -_BEFORE - 1 :]
-        self._follow(t[is_read], values[is_read])
+        self._follow(t, values)
 
     def _follow(self, t: Array, values: Array) -> None:
         for start in list(self._followed):

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rig.evaluation.frozen import Search
+from rig.evaluation.frozen import Frozen, Search
+from rig.storage.reader import RunFile
+from rig.tables.importing import import_files
 from tests.procedures.studies.studies import evaluated
 from tests.support import sentences
 
@@ -107,3 +109,18 @@ def test_a_frozen_sensor_has_no_mean_in_a_period_that_another_shows_steady(tmp_p
     (point,) = evaluated(tmp_path, job, log).points
     assert "a" in point.values
     assert "b" not in point.values
+
+
+@pytest.mark.parametrize("at", [100, 2481, 2490, 2499, 2580])
+def test_the_shortest_freeze_is_found_after_another_channel_was_searched(tmp_path, at):
+    t = np.arange(2600)
+    noise = 50 + np.random.default_rng(1).normal(0, 0.02, len(t))
+    noise[at : at + 20] = 50.0
+    times = np.datetime64("2026-01-05T00:00:00") + t
+    rows = "".join(f"{time}Z,20,{value:.6f}\n" for time, value in zip(times, noise, strict=True))
+    (tmp_path / "log.csv").write_text("time,still [degC],noisy [degC]\n" + rows)
+    import_files([tmp_path / "log.csv"], tmp_path / "run")
+    with RunFile(tmp_path / "run") as run:
+        frozen = Frozen(run, lambda _: None)
+        assert frozen.periods(["still"], 0, 2600) == {"still": []}
+        assert frozen.periods(["noisy"], 0, 2600) == {"noisy": [(at, at + 19)]}
