@@ -41,6 +41,11 @@ class Converter:
         self._corrected = [i for i, channel in enumerate(channels) if channel.polynomial]
         self._linear = not (self._rtd.size or self._is_limited or self._counters or self._corrected)
         self._lowest, self._highest = _bounds([possible_range(channel.unit) for channel in channels])
+        self._is_all_rtd = self._rtd.size == len(channels)
+        # A curve gives no value beyond its own ends, so such a scan needs no second check.
+        self._is_always_possible = (
+            self._is_all_rtd and not self._corrected and self._curves.stays_between(self._lowest, self._highest)
+        )
 
     def carry_on(self, earlier: "Converter", places: Mapping[int, int]) -> None:
         """Takes over what the counters have counted. `places` has the new place of each channel that stays."""
@@ -50,6 +55,8 @@ class Converter:
     def convert(self, times: Sequence[float] | Array, raw: Array) -> Array:
         """Converts a table with a row for each time and a column for each channel, or else one row alone."""
         values = self._by_kind(times, raw)
+        if self._is_always_possible:
+            return values
         if any_of(values < self._lowest) or any_of(values > self._highest):
             values[(values < self._lowest) | (values > self._highest)] = np.nan
         return values
@@ -61,7 +68,7 @@ class Converter:
             signal = raw * self._scale + self._offset
         else:
             signal = raw
-        if self._rtd.size == len(self._channels):
+        if self._is_all_rtd:
             values = self._curves.temperatures(signal)
         else:
             values = raw * self._gain + self._zero

@@ -57,6 +57,10 @@ class CurveColumns:
         rows = [CallendarVanDusen(*curve) if isinstance(curve, tuple) else CallendarVanDusen(100) for curve in curves]
         self._inverse = platinum.Inverse(*np.array(rows, dtype=float).reshape(-1, 4).T.copy())
 
+    def stays_between(self, lowest: Array, highest: Array) -> bool:
+        """Returns whether it is certain that no resistance gives a temperature outside these limits."""
+        return not self._its90 and self._inverse.stays_between(lowest, highest)
+
     def temperatures(self, ohms: Array) -> Array:
         values = self._inverse.temperature(ohms)
         for index, curve in self._its90.items():

@@ -40,11 +40,12 @@ class Inverse:
 
     def temperature(self, ohms: Array) -> Array:
         ratio = ohms / self._r0
-        if all_between(ratio, 1.0, _HOTTEST):
-            return self._quadratic_root(ratio - _AT_ZERO)
-        excess = np.where((ratio >= _COLDEST) & (ratio <= _HOTTEST), ratio - _AT_ZERO, np.nan)
-        t = self._quadratic_root(excess)
-        if any_of(t < 0):
+        excess = ratio - _AT_ZERO
+        is_warm = all_between(ratio, 1.0, _HOTTEST)
+        if not is_warm:
+            excess = np.where((ratio >= _COLDEST) & (ratio <= _HOTTEST), excess, np.nan)
+        t: Array = excess / (self._half_a + np.sqrt(self._half_a_squared + self._b * excess))
+        if not is_warm and any_of(t < 0):
             a = self._a
             b = self._b
             for _ in range(4):  # Newton, on the term that only applies below zero
@@ -53,9 +54,12 @@ class Inverse:
                 t = t - miss / (a + 2 * b * t + cold * (4 * t - 300) * t**2)
         return t
 
-    def _quadratic_root(self, excess: Array) -> Array:
-        t: Array = excess / (self._half_a + np.sqrt(self._half_a_squared + self._b * excess))
-        return t
+    def stays_between(self, lowest: Array, highest: Array) -> bool:
+        """Returns whether no resistance can give a temperature outside these limits."""
+        with np.errstate(all="ignore"):  # Wrong constants may have no root at the ends.
+            coldest = self.temperature(self._r0 * (_COLDEST + 1e-9))
+            hottest = self.temperature(self._r0 * (_HOTTEST - 1e-9))
+        return bool(np.all((lowest + 1 < coldest) & (coldest < hottest) & (hottest < highest - 1)))
 
 
 def nominal_resistance(r0: float) -> float:

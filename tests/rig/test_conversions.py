@@ -8,6 +8,7 @@ import pytest
 from rig.channels.channel import Channel, Stream
 from rig.channels.conversion import Converter
 from rig.channels.formula import derivations
+from rig.thermal.curves import CallendarVanDusen
 from tests.support import rig_from
 
 DAQ = '[instruments.daq]\ndriver = "agilent-34980a"\naddress = "TCPIP::127.0.0.1::5025::SOCKET"\n'
@@ -101,3 +102,9 @@ def test_a_derived_channel_keeps_the_pace_of_its_slowest_input():
     assert [each.stream.name for each in derived] == ["fast", "slow", "slow"]
     columns = {"a": np.array([5.0, 7.0]), "b": np.array([1.0, 2.0])}
     assert list(derived[1].of_columns(np.array([0.0, 10.0]), columns, (), streams[1])[0]) == [4, 5]
+
+
+@pytest.mark.parametrize("ohms", [50.0, 380.0])
+def test_wrong_constants_cannot_give_an_impossible_temperature(ohms):
+    channel = Channel("t", "degC", kind="rtd", curve=CallendarVanDusen(100.0, 3.9e-4, 0.0, 0.0))
+    assert np.isnan(Converter([channel]).convert_scan(0.0, np.array([ohms]))).all()  # −1282 °C and 7179 °C
