@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from rig.tables.delimited import Batch
 from rig.tables.headings import Column, bare_unit, matching, parse
 from rig.tables.numbers import counts_of, is_marker, is_number
 from rig.tables.options import MAX_COLUMNS
+from rig.tables.pile import Pile
 from rig.tables.series import SeriesReader, refuse_bare_columns
 from rig.tables.source import TableSource, cell
 from rig.tables.spool import ScanBlock
@@ -221,36 +222,22 @@ class LongTable:
     def _by_sensor(self, batches: Iterable[Batch]) -> Iterator[tuple[str, Cells]]:
         """Yield the rows of each sensor in order, in pieces that are large enough to judge it by."""
         waiting: dict[str, list[Cells]] = defaultdict(list)
-        for cells in self._gathered(batches):
-            for label, own in self._sorted(cells):
-                waiting[label].append(own)
-                if sum(map(len, waiting[label])) >= _FIRST_ROWS:
-                    yield label, Cells.joined(waiting[label])
-                    waiting[label] = []
+        for label, own in self._gathered(batches):
+            waiting[label].append(own)
+            if sum(map(len, waiting[label])) >= _FIRST_ROWS:
+                yield label, Cells.joined(waiting[label])
+                waiting[label] = []
         yield from ((label, Cells.joined(parts)) for label, parts in waiting.items() if parts)
 
-    def _gathered(self, batches: Iterable[Batch]) -> Iterator[Cells]:
-        parts = []
+    def _gathered(self, batches: Iterable[Batch]) -> Iterator[tuple[str, Cells]]:
+        """Yield the rows of each sensor, from many batches at a time."""
+        pile = Pile(self._keys, self._times)
         for batch in filter(len, batches):
-            parts.append(batch.cells({column.index for column in self._values}, self._numbers.mark))
-            if sum(map(len, parts)) >= _ROWS_IN_MEMORY:
-                yield Cells.joined(parts)
-                parts = []
-        yield Cells.joined(parts)
-
-    def _sorted(self, cells: Cells) -> Iterator[tuple[str, Cells]]:
-        texts = [cells.texts(key.index) for key in self._keys]
-        if len(texts) == 1:
-            written = texts[0]
-        else:
-            written = list(map(" ".join, zip(*texts, strict=True)))
-        spellings: defaultdict[str, int] = defaultdict(count().__next__)
-        spelled = np.fromiter(map(spellings.__getitem__, written), np.intp, len(written))
-        places: dict[str, int] = {}
-        numbers = [places.setdefault(self._label(text), len(places)) for text in spellings]
-        sensors = np.array(numbers, np.min_scalar_type(len(places)))[spelled]  # small integers sort in linear time
-        rows = np.split(np.argsort(sensors, kind="stable"), np.cumsum(np.bincount(sensors))[:-1])
-        return ((label, cells[own]) for label, own in zip(places, rows, strict=False))
+            pile.add(batch.cells({column.index for column in self._values}, self._numbers.mark))
+            if len(pile) >= _ROWS_IN_MEMORY:
+                yield from pile.sorted(self._label)
+                pile = Pile(self._keys, self._times)
+        yield from pile.sorted(self._label)
 
     def _label(self, text: str) -> str:
         label = unicodedata.normalize("NFC", " ".join(text.split()))

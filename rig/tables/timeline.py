@@ -194,8 +194,11 @@ class Timeline:
         return utc - self.origin
 
     def _utc(self, walls: Array, stated: Array, lines: Whole) -> Array:
-        days, which = np.unique(walls // _DAY, return_inverse=True)
-        usual = np.array([_offset_all_day(self._zone, day) for day in days.tolist()])[which]
+        row_days = np.floor(walls).astype(np.int64) // _DAY
+        firsts = np.flatnonzero(np.append(True, row_days[1:] != row_days[:-1]))
+        days, which = np.unique(row_days[firsts], return_inverse=True)
+        by_day = np.array([_offset_all_day(self._zone, day) for day in days.tolist()])
+        usual = np.repeat(by_day[which], np.diff(firsts, append=len(walls)))
         utc = np.append(self._latest, walls - np.where(np.isnan(stated), usual, stated))
         for i in np.flatnonzero(np.isnan(utc[2:])).tolist():
             utc[i + 2] = self._utc_near_a_change(walls[i], utc[i + 1], abs(utc[i + 1] - utc[i]), int(lines[i]))
