@@ -361,7 +361,10 @@ class Calculation:
 
     def _compare_drops(self) -> None:
         if {"tzw", "dtz"} <= self._readings.keys():
-            gap = self._read("tzd") - self._read("tzw") - self._read("dtz")
+            outlet = self._read("tzw")
+            if math.isnan(spread(outlet, "maximum")):  # it has no accuracy, so that of §3.2 stands in
+                outlet = bounded(nominal(outlet), self._programme.limits.temperature, "tzw")
+            gap = self._read("tzd") - outlet - self._read("dtz")
             if abs(nominal(gap)) > spread(gap, "maximum"):
                 fact = phrase(
                     "the two measurements of the liquid's temperature drop differ by {gap:.2f} K, which is more than "

@@ -1,7 +1,10 @@
 """Finds a job's states in a time series that no BN-85 test wrote."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 from procedures.bn85 import readings
 from procedures.bn85 import wording as words
@@ -53,6 +56,15 @@ def _periods(data: Data, rule: Steadiness) -> list[tuple[float, float]]:
     return periods
 
 
+@dataclass(frozen=True)
+class _Stretch:
+    """A part of a steady period that is as long as one measurement, with what it would give."""
+
+    point: Checkpoint
+    values: dict[str, Value]
+    fault: str
+
+
 def _matched(
     programme: EvaporatorProgramme,
     states: list[State],
@@ -62,46 +74,65 @@ def _matched(
 ) -> list[Checkpoint]:
     """A period belongs to the state nearest in Δtmax. Of several, the closest counts, and then the latest.
 
+    A plant may creep while every hour is steady, so the same holds among the stretches of one period.
     A period with impossible readings has no Δtmax. It stands for a state that has no other, and makes that invalid.
     """
-    rivals: dict[str, list[tuple[tuple[int, float], Checkpoint]]] = {state.name: [] for state in states}
-    impossible: list[tuple[Checkpoint, str]] = []
+    rivals: dict[str, list[list[_Stretch]]] = {state.name: [] for state in states}
+    impossible: list[_Stretch] = []
     for period in reversed(found):
-        means = readings.record(programme, data, Measured("", {}, period.start, period.end, period.details)).means
-        known = {role: mean for role, mean in means.items() if not math.isnan(mean)}
-        calculation = Calculation(programme, {"pb": programme.given.barometer or math.nan} | known)
-        values = {role: Value(mean, "1") for role, mean in known.items()} | values_of(calculation.found)
-        if "dt_max" not in values:
-            fact = calculation.fault.fact if calculation.fault else ""
-            impossible.append((period, fact))
-            continue
-        dt_max = values["dt_max"].value
-        state = nearest(states, dt_max, {name: len(each) for name, each in rivals.items()})
-        distance = max(abs(dt_max - state.conditions["dt_max"]), programme.given.tolerance)
-        rivals[state.name].append(((len(departures(programme, state, values)), distance), period))
-    for period, fault in impossible:
-        if vacant := [each for each in rivals.values() if not each]:
-            vacant[0].append(((0, 0.0), period))
+        stretches = [_measure(programme, data, each) for each in _from_the_end(period)]
+        if possible := [each for each in stretches if "dt_max" in each.values]:
+            used = {name: len(each) for name, each in rivals.items()}
+            rivals[nearest(states, possible[0].values["dt_max"].value, used).name].append(possible)
         else:
-            left_out.setdefault(fault, []).append(period.details["period"][0])
+            impossible.append(stretches[0])
+    for stretch in impossible:
+        if vacant := [each for each in rivals.values() if not each]:
+            vacant[0].append([stretch])
+        else:
+            left_out.setdefault(stretch.fault, []).append(stretch.point.details["period"][0])
     chosen = []
-    for name, ranked in rivals.items():
-        periods = [period for _, period in sorted(ranked, key=lambda rival: rival[0])]
-        chosen += [replace(period, name=name) for period in periods[:1]]
-        data.passed_over += [replace(period, name=name) for period in periods[1:]]
-        if programme.given.guaranteed_capacity and periods:
-            data.passed_over += _first_hour(replace(periods[0], name=name))
-        for period in periods[1:]:
+    for state in states:
+        distance = partial(_distance, programme, state)
+        ranked = sorted((min(period, key=distance) for period in rivals[state.name]), key=distance)
+        points = [each.point for each in ranked]
+        for point in points[1:]:
             why = phrase("a later or a closer period is at the same state")
-            left_out.setdefault(why, []).append(period.details["period"][0])
+            left_out.setdefault(why, []).append(point.details["period"][0])
+        weakest = _weakest(programme, state, chain(*rivals[state.name]))
+        if state.guaranteed and weakest and weakest.point not in points:
+            points.append(weakest.point)
+        named = [replace(point, name=state.name) for point in points]
+        chosen += named[:1]
+        data.passed_over += named[1:]
     return chosen
 
 
-def _first_hour(point: Checkpoint) -> list[Checkpoint]:
-    """Returns the start of a long period as an earlier attempt. A capacity may creep while every hour is steady."""
-    assert point.start is not None and point.end is not None
-    length = point.end - point.start
-    start = point.details["period"][0] + _MARGIN
-    if start + length > point.start:
-        return []
-    return [replace(point, start=start, end=start + length)]
+def _from_the_end(last: Checkpoint) -> list[Checkpoint]:
+    """Returns a period's last stretch, and then each earlier one that it holds."""
+    assert last.start is not None and last.end is not None
+    length = last.end - last.start
+    earlier = max(int((last.start - last.details["period"][0] - _MARGIN) // length), 0)
+    return [replace(last, start=last.start - n * length, end=last.end - n * length) for n in range(earlier + 1)]
+
+
+def _measure(programme: EvaporatorProgramme, data: Data, point: Checkpoint) -> _Stretch:
+    means = readings.record(programme, data, Measured("", {}, point.start, point.end, point.details)).means
+    known = {role: mean for role, mean in means.items() if not math.isnan(mean)}
+    calculation = Calculation(programme, {"pb": programme.given.barometer or math.nan} | known)
+    values = {role: Value(mean, "1") for role, mean in known.items()} | values_of(calculation.found)
+    return _Stretch(point, values, calculation.fault.fact if calculation.fault else "")
+
+
+def _distance(programme: EvaporatorProgramme, state: State, stretch: _Stretch) -> tuple[int, float]:
+    """Returns the number of conditions that it misses, and how far its Δtmax is off, if beyond the tolerance."""
+    off = 0.0
+    if dt_max := stretch.values.get("dt_max"):
+        off = abs(dt_max.value - state.conditions["dt_max"])
+    return len(departures(programme, state, stretch.values)), max(off, programme.given.tolerance)
+
+
+def _weakest(programme: EvaporatorProgramme, state: State, stretches: Iterable[_Stretch]) -> _Stretch | None:
+    """Returns the stretch that keeps the conditions and is most likely to fail the guarantee."""
+    kept = [each for each in stretches if "capacity" in each.values and not departures(programme, state, each.values)]
+    return min(kept, key=lambda each: each.values["capacity"].value / each.values["dt_max"].value, default=None)

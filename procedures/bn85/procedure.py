@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING
 
 from procedures.bn85 import estimate, evaluation, evidence, periods, readings, sequence, states
+from procedures.bn85.comparison import with_states_paired
 from procedures.bn85.parameters import Parameters
 from procedures.bn85.programme import EvaporatorProgramme
 from procedures.bn85.standard import NAME
 from rig.method import BadInput, Channel, Checkpoint, Data, Job, Needs, Procedure, Results, Role, Steadiness, phrase
 
 if TYPE_CHECKING:
-    from rig.method import Test
+    from rig.method import Comparison, Test
 
 _USUAL_FLOW = 0.57  # kg/s of liquid for each m² of surface, as in the examples
 
@@ -80,3 +81,10 @@ class Bn85(Procedure):
 
     def evaluate(self, data: Data) -> Results:
         return evaluation.evaluate(self._programme, self._states, data, self.lacking(data))
+
+    @classmethod
+    def compare(cls, comparison: "Comparison") -> Results:
+        paired, warnings = with_states_paired(comparison)
+        results = super().compare(paired)
+        results.warnings += warnings
+        return results

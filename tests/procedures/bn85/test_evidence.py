@@ -8,9 +8,10 @@ import pytest
 from benchmarks import known_evaporators as known
 from benchmarks.specimens import bn85 as specimens
 from benchmarks.tables_of_points import results_of
+from procedures.bn85.procedure import Bn85
 from rig.ground import units
 from rig.ground.errors import BadInput
-from rig.method import check_procedure
+from rig.method import ComparedRun, Comparison, check_procedure
 from tests.procedures.bn85.evaporators import CHANNELS, DRY, FLOODED, KEPT, PUMPED, of_table
 from tests.support import copy_example, results_of_run, sentences, simulate
 
@@ -78,6 +79,23 @@ def test_the_rows_of_an_installation_test_must_keep_the_jobs_conditions(tmp_path
 @pytest.mark.parametrize("change", [{"pcd": 0.310, "pcw": 0.325}, {"tcw": 13}, {"tzw": 7.6}])
 def test_readings_that_contradict_each_other_are_invalid(tmp_path, change):
     assert of_table(tmp_path, DRY | change).verdict == "invalid"
+
+
+@pytest.mark.parametrize(("tzw", "verdict"), [(7.6, "pass"), (9.0, "invalid")])
+def test_an_outlet_thermometer_with_no_accuracy_is_held_to_the_standards(tmp_path, tzw, verdict):
+    assert of_table(tmp_path, DRY | {"tzw": tzw}, accuracy={"tzw": None}).verdict == verdict
+
+
+def test_two_tests_are_compared_at_the_same_temperature_difference(tmp_path):
+    def run(label, *rows):
+        points = of_table(tmp_path, *rows).points
+        return ComparedRun(label, tmp_path, "bn85", "pass", False, {}, points, [])
+
+    colder = DRY | {"pcd": 0.305, "pcw": 0.29, "tcw": 5.0}
+    coldest = DRY | {"pcd": 0.275, "pcw": 0.26, "tcw": 2.0}
+    results = Bn85.compare(Comparison([run("old", DRY, colder), run("new", coldest, DRY)]))
+    assert {point.name: point.values["dt_max_change"].value for point in results.points} == {"new: 1": 0}
+    assert "State 2 of new is compared with state 1 of old" in " ".join(sentences(results.warnings))
 
 
 def as_gauge(readings, *roles):

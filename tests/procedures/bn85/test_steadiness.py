@@ -142,6 +142,24 @@ def test_a_capacity_that_creeps_up_to_the_guarantee_is_not_judged_by_its_last_ho
     assert (results.verdict, [lack.kind for lack in results.lacking]) == ("incomplete", ["attempt"])
 
 
+def test_a_long_period_is_measured_while_it_keeps_the_conditions(tmp_path):
+    def warming(minutes):
+        return DRY | {"tcr": 35 + 0.005 * max(minutes - 120, 0)}
+
+    results = log(tmp_path, 720, 5, warming, guaranteed_capacity="45 kW", dt_max="10.4 K", **KEPT)
+    assert results.verdict == "pass"
+    assert results.points[0].values["tcr"].value <= 37
+
+
+def test_hours_in_the_middle_of_a_long_period_that_fail_the_guarantee_are_not_dropped(tmp_path):
+    def sagging(minutes):
+        share = 0.87 + 0.13 * abs(minutes / 720 - 1)
+        return DRY | {"dtz": share * DRY["dtz"], "qmc": share * DRY["qmc"]}
+
+    results = log(tmp_path, 1440, 5, sagging, guaranteed_capacity="48 kW", dt_max="10.4 K", **KEPT)
+    assert (results.verdict, [lack.kind for lack in results.lacking]) == ("incomplete", ["attempt"])
+
+
 def test_less_than_an_hour_is_no_state(tmp_path):
     results = log(tmp_path, 58, 2, lambda t: DRY)
     assert (results.verdict, results.points) == ("incomplete", [])
