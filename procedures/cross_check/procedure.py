@@ -19,9 +19,9 @@ class CrossCheck(Procedure):
 
     def roles(self) -> dict[str, Role]:
         settings = self.parameters
-        roles = {role: Role("a temperature sensor", "degC", compared=True) for role in settings.sensors}
-        roles |= {role: Role("a flow meter", FLOW_UNITS, compared=True) for role in settings.meters}
-        roles |= {role: Role("a pressure drop", "Pa") for role in settings.pressure_drops}
+        roles = {role: Role(phrase("a temperature sensor"), "degC", compared=True) for role in settings.sensors}
+        roles |= {role: Role(phrase("a flow meter"), FLOW_UNITS, compared=True) for role in settings.meters}
+        roles |= {role: Role(phrase("a pressure drop"), "Pa") for role in settings.pressure_drops}
         roles |= {name: Role("a valve or switch", output=True) for name in settings.in_series | settings.no_flow}
         if settings.meters and WATER not in roles:
             roles[WATER] = Role("the temperature of the water in the meters", "degC", required=False)

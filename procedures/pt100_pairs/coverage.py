@@ -7,9 +7,10 @@ import numpy as np
 
 from procedures.pt100_pairs.levels import BlockReadings
 from procedures.pt100_pairs.parameters import AGAIN, APART, BEYOND, SWAP, SWAPPED, Parameters
-from rig.method import Checkpoint, Data, Lack, Quantity, Text, Wording, copied_roles
+from rig.method import Array, Checkpoint, Data, Lack, Quantity, Text, Wording, copied_roles
 
 _MIDDLE = 0.3  # of the measured range, on either side of its middle
+_ROOM = (15.0, 30.0)  # °C
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
 _LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.")
@@ -30,6 +31,12 @@ _NO_MIDDLE = Wording(
     "Measure one, or name the two points under `points`.",
 )
 _NO_LEVEL = Wording("pairs.no-level", "The point at {at} was not measured.")
+IDLE = Wording(
+    "pairs.idle",
+    "The steady period at {at:.0f} °C is left out. It is at room temperature, before or after a round of points, so "
+    "the sensors may have lain in the air.",
+    "If it is a point, name it under `points`.",
+)
 
 
 def of_points(readings: BlockReadings, data: Data) -> list[Lack]:
@@ -85,6 +92,21 @@ def of_range(readings: BlockReadings, settings: Parameters) -> list[Text]:
     elif not texts and not np.any(abs(t - (t[0] + t[-1]) / 2) <= _MIDDLE * np.ptp(t)):
         texts.append(_NO_MIDDLE())
     return texts
+
+
+def idle_periods(temperatures: Array, settings: Parameters) -> list[int]:
+    """Return the indexes of a log's periods that are no points, since a logger also runs while nothing is measured.
+
+    These are at room temperature, stand for none of the job's points, and lie outside the rounds of those points.
+    """
+    is_wanted = np.zeros(temperatures.size, bool)
+    for asked in settings.temperatures:
+        nearest = temperatures[abs(temperatures - asked).argmin()]
+        is_wanted |= abs(temperatures - nearest) < APART / 2
+    done = is_wanted.cumsum()
+    is_outside = (done % len(settings.temperatures) == 0) | (done == done[-1])
+    is_in_room = (_ROOM[0] <= temperatures) & (temperatures <= _ROOM[1])
+    return [int(index) for index in np.flatnonzero(is_in_room & is_outside & ~is_wanted)]
 
 
 def with_repeats_named(

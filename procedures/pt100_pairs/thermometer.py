@@ -40,6 +40,8 @@ class Thermometer:
         self.known = calibrating.KnownSensor(data, role, self.record, day)
         if self.record:
             self.known.cite(data, role)
+        records = [self.record] if self.record else calibrating.records_of(data, role)
+        self.is_only_matched = any(each.table.matching for each in records[-1:])
 
     @property
     def has_accuracy(self) -> bool:

@@ -21,12 +21,12 @@ _AGAINST_STANDARD = {
     ),
 }
 _AS_MATCHING = {
-    True: Wording("pairs.matches", "Pair {subject} is matched: its sensors differ by {share:.0f} % of the limit."),
-    False: Wording("pairs.differs", "Pair {subject} FAILS to match: its sensors differ by {share:.0f} % of the limit."),
+    True: Wording("pairs.matches", "Pair {subject} is matched: its worst mismatch is {share:.0f} % of the limit."),
+    False: Wording("pairs.differs", "Pair {subject} FAILS to match: its worst mismatch is {share:.0f} % of the limit."),
     None: Wording(
         "pairs.match-unresolved",
-        "The sensors of pair {subject} differ by {share:.0f} % of the limit, but the uncertainty is too large to tell "
-        "whether they match.",
+        "The worst mismatch of pair {subject} is {share:.0f} % of the limit, but the uncertainty is too large to tell "
+        "whether its sensors match.",
     ),
 }
 _SO_FAR = Wording(
@@ -122,6 +122,10 @@ _IN_A_BATH = Wording(
     "pairs.in-a-bath",
     "The sensors are taken to have shared a stirred bath, at one and the same temperature.",
     "For a bath, give swap = false and its uniformity as `well_difference`. For a dry-block, give swap = true.",
+)
+_MATCHED_REFERENCE = Wording(
+    "pairs.matched-reference",
+    "The reference was only matched to other sensors. It was not calibrated against a thermometer.",
 )
 _FEW_CONSTANTS = {
     1: Wording("pairs.one-point", "One temperature gives only R0. A and B are the standard's values."),
@@ -272,5 +276,7 @@ def deviations(found: Calibration, sensors: Sequence[str]) -> Iterator[Text]:
             yield _UNSWAPPED(wells=found.wells)
         elif unswapped:
             yield _PARTLY_SWAPPED(points=unswapped, wells=found.wells)
+        if curve.found.source and curve.found.source.is_only_matched:
+            yield _MATCHED_REFERENCE()
         if curve.constants in _FEW_CONSTANTS:
             yield _FEW_CONSTANTS[curve.constants]()

@@ -142,6 +142,34 @@ def test_a_long_stay_at_one_temperature_is_not_judged_by_its_start(error, verdic
     assert trial.results(trial.log).verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("stays", "swap", "verdict"),
+    [
+        ((22, 5, 30, 60), "false", "pass"),
+        ((5, 30, 60, 30, 5, 22), "false", "pass"),
+        ((22, 5, 30, 60, 22, 5, 30, 60), "true", "pass"),
+        ((5, 22, 30, 60), "false", "fail"),
+        ((22, 5, 60), "false", "fail"),
+    ],
+    ids=["before", "after", "at the swap", "among the points", "as the middle point"],
+)
+def test_the_time_that_sensors_lie_in_the_room_is_no_point(stays, swap, verdict):
+    t = np.repeat(np.array(stays, float), 60)
+    series = {"time": 30.0 * np.arange(t.size), "reference": t, "a": ohms(t + 0.3 * (t == 22)), "b": ohms(t + 0.01)}
+    job = f'{JOB}pairs = [["a", "b"]]\nswap = {swap}\nwell_difference = "0.005 K"\n[accuracy]\nreference = "0.01 K"'
+    trial = Trial.of(Specimen("", "sound", job, series=series, units={"a": "ohm", "b": "ohm"}), {})
+    results = trial.results(trial.log)
+    assert results.verdict == verdict
+    assert any("at 22 °C is left out" in text for text in sentences(results.warnings)) == (verdict == "pass")
+
+
+@pytest.mark.parametrize("matching", ["true", "false"])
+def test_a_reference_that_was_only_matched_is_a_deviation(tmp_path, matching):
+    record(tmp_path, "REF", f'r0 = 100.0\nuncertainty = "0.01 K"\nmatching = {matching}')
+    results = judged(tmp_path, {"a": 0.01, "b": 0}, more='serials = { reference = "REF" }')
+    assert any("only matched" in text for text in sentences(results.deviations)) == (matching == "true")
+
+
 @pytest.mark.parametrize(("columns", "verdict"), [("rab", "pass"), ("raa", "incomplete"), ("rrb", "incomplete")])
 def test_one_channel_that_is_logged_twice_is_no_reading_of_two_sensors(tmp_path, columns, verdict):
     chance = random.Random(3)
