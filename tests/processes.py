@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import psutil
 
@@ -69,7 +70,10 @@ def kill_with_its_terminal(process):
 
 
 def freeze(process):
-    python_of(process).suspend()
+    python = python_of(process)
+    python.suspend()
+    while not ON_WINDOWS and python.status() not in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE):
+        time.sleep(0.002)  # on a busy machine the signal takes a while to act
 
 
 def thaw(process):

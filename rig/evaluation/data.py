@@ -89,6 +89,13 @@ class Data:
         return bool(self.run and self.run.state.simulated)
 
     @property
+    def log_count(self) -> int:
+        """The number of files that a log was imported from. It is 0 for a table, and for a run of heatrig's own."""
+        if self.run is None:
+            return 0
+        return len(self.run.state.imported_from)
+
+    @property
     def zone(self) -> str:
         if self.run:
             return self.run.zone
