@@ -143,7 +143,7 @@ def balance(traces: Traces, cycle: Cycle, deliveries: Sequence[Delivery]) -> tup
         before, after = (enthalpy(column).mean() for column in store.T)
         change = float(settings.volume * water.density(float(store.mean())) * (after - before) / 3600)
         values["stored_change"] = Value(change, "Wh", label="Change in stored heat")
-        if inputs:
+        if inputs and settings.cop == 1:  # the heat that a heat pump takes from its source is not measured
             left = nominal(sum(inputs)) - drawn - change
             values["losses"] = Value(left, "Wh", label="Left over: losses and errors")
             if nominal(sum(inputs)) > 0:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from procedures.stores.doubt import Estimate, error_bound, noise_bound, sensor_bound, unstated_heat, unstated_kelvin
 from procedures.stores.draws import Drawn
 from procedures.stores.heat import carried
+from procedures.stores.running_cold import final_fall
 from procedures.stores.store import LONGEST_SCAN, StoreParameters, Tap, with_errors
 from procedures.stores.traces import Traces, integral, weighted
 from rig.method import Uncertain, Value, bounded, stale_after, stated
@@ -159,13 +160,25 @@ class Delivery:
 
     def _falls_below(self, limit: float) -> float:
         if not (below := np.flatnonzero(self._flushed & (self.hot < limit))).size:
-            return math.nan
+            return self._would_fall_below(limit)
         i = int(below[0])
         if not (i and self.hot[i - 1] >= limit):
             if self.hot[:i].max(initial=-math.inf) >= limit:
                 return float(self.t[i])
             return self.drawn.opened
         return float(np.interp(limit, self.hot[[i, i - 1]], self.t[[i, i - 1]]))
+
+    def _would_fall_below(self, limit: float) -> float:
+        """Returns when the outlet's trend reaches the limit, if a drain was ended just as it ran cold; else NaN."""
+        if not (self.draw.until_cold and self._flushed.any()):
+            return math.nan
+        t = self.t[self._flushed]
+        hot = self.hot[self._flushed]
+        return float(t[-1] + (hot[-1] - limit) / final_fall(t, hot, self.draw.useful_temperature))
+
+    def _left_after_closing(self, limit: float) -> float:
+        """Returns the seconds for which the water would have stayed above the limit after the tap was shut."""
+        return float(np.maximum(self._falls_below(limit) - self.drawn.closed, 0.0))
 
     @property
     def cold_at(self) -> float:
@@ -176,7 +189,7 @@ class Delivery:
     def cold_at_doubt(self) -> float:
         """The seconds by which the time from the opening to `cold_at` may be off."""
         by_limits = float(np.abs([self._falls_below(limit) - self.cold_at for limit in self._limits]).max())
-        return by_limits + self.scan + self.paused_for
+        return by_limits + self.scan + self.paused_for + self._left_after_closing(self.draw.useful_temperature)
 
     @cached_property
     def lowest(self) -> Estimate:
@@ -267,7 +280,9 @@ class Delivery:
             margin = sensor_bound(self.data, "q_tap", useful_flow) + noise_bound(self.flow[self.judged])
         least = self._heat_of(self._counted(surely_useful))
         most = self._heat_of(self._counted(surely_cold, margin, at_best=True))
-        if self._was_given_up_in_doubt(surely_cold):
+        if self.draw.until_cold:
+            most += self._left_after_closing(surely_cold) * float(self.power[self._last]) / 3600
+        elif self._was_given_up_in_doubt(surely_cold):
             most = math.nan
         return Estimate(self.energy, self.energy - least, most - self.energy)
 
@@ -278,8 +293,6 @@ class Delivery:
 
     def _was_given_up_in_doubt(self, surely_cold: float) -> bool:
         """Says whether the draw was ended while the water may still have been useful, given the sensor's error."""
-        if self.draw.until_cold:
-            return math.isnan(self._falls_below(surely_cold))
         is_in_doubt = surely_cold <= self.last_temperature < self.draw.useful_temperature
         return is_in_doubt and self.drawn.ending == "no useful water"
 

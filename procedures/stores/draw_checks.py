@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from procedures.stores.delivery import Delivery
+from procedures.stores.delivery import Delivery, Mask
 from procedures.stores.heat import carried
 from procedures.stores.store import LONGEST_SCAN
 from procedures.stores.traces import integral, weighted
@@ -105,7 +105,7 @@ def _conditions(delivery: Delivery) -> dict[str, Check]:
     off_cold = abs(float(delivery.cold[delivery.judged].mean()) - settings.cold_water)
     limits = {
         "readings": (float(np.isnan(delivery.power).mean()), 0.0, "1", phrase("share of the readings that is missing")),
-        "flow": (_off_flow(delivery), settings.flow_tolerance, "1", phrase("departure from the set flow")),
+        "flow": (_off_flow_until_cold(delivery), settings.flow_tolerance, "1", phrase("departure from the set flow")),
         "cold_water": (
             off_cold,
             settings.cold_tolerance,
@@ -124,10 +124,19 @@ def _conditions(delivery: Delivery) -> dict[str, Check]:
     }
 
 
-def _off_flow(delivery: Delivery) -> float:
-    """Returns the share by which the mean flow departs from what `Tap.wanted` asks for."""
+def _off_flow_until_cold(delivery: Delivery) -> float:
+    """Returns the flow's departure. What a rig does after the last useful water cannot make the draw invalid."""
+    whole = _off_flow(delivery, delivery.judged)
+    is_warm = delivery.judged & (delivery.hot >= delivery.draw.useful_temperature)
+    if not is_warm.any():
+        return whole
+    until_cold = delivery.judged & (delivery.t <= delivery.t[is_warm][-1])
+    return min(whole, _off_flow(delivery, until_cold))
+
+
+def _off_flow(delivery: Delivery, judged: Mask) -> float:
+    """Returns the share by which the mean of these flow readings departs from what `Tap.wanted` asks for."""
     draw = delivery.draw
-    judged = delivery.judged
     wanted = delivery.tap.reading(draw.flow or 0.0)
     if draw.power:
         cold = delivery.cold[judged]

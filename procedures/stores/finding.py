@@ -14,6 +14,7 @@ from procedures.stores.draws import Cycle, Draw, Drawn, Ending, openings
 from procedures.stores.heat import carried
 from procedures.stores.programme import FLOW_MARGIN
 from procedures.stores.recharging import RECHARGES_IN, earlier_draws
+from procedures.stores.running_cold import final_fall
 from procedures.stores.store import TAP, StoreParameters, Tap, at_rest, traces_of
 from procedures.stores.traces import integral
 from rig.method import Array, BadInput, Checkpoint, Data
@@ -75,6 +76,8 @@ class _Stretch:
         return float(self.hot.min()), float(self.hot.max())
 
     def falls_short(self, draw: Draw) -> bool:
+        if draw.until_cold and not math.isnan(final_fall(self.judged, self.hot, draw.useful_temperature)):
+            return True
         lowest, highest = self.extremes
         return lowest < draw.useful_temperature or highest < (draw.peak_temperature or -math.inf)
 

@@ -49,13 +49,26 @@ _NOT_RECHARGED = Wording(
     "The draw at {when} is not judged. Before it, {heat} had been drawn, and the readings do not show that the store "
     "had been recharged.",
     "If one of these draws was no part of the test, evaluate a log without it. To show the recharging, log the heat "
-    "input or several store_sensors.",
+    "input or several store_sensors. For a heat pump, give cop.",
 )
 _TWO_CLOCKS = Wording(
     "stores.two-clocks",
     "The flow and the outlet's temperature come from two loggers. The outlet does not warm up when the flow begins, "
     "so nothing shows that their clocks agree.",
     "Correct the times if they differ, and put both in one file.",
+)
+# These figures join the readings of the flow to those of the outlet.
+_NEED_ONE_CLOCK = (
+    "energy",
+    "shortfall",
+    "worst_shortfall",
+    "heat_drawn",
+    "losses",
+    "balance",
+    "useful_for",
+    "lowest_temperature",
+    "mean_temperature",
+    "highest_temperature",
 )
 
 
@@ -117,8 +130,17 @@ class JudgedCycle:
         self.passed = self.whole and all(check.passed for point in self.draws for check in point.checks.values())
         self.balance, self.notes = balance(traces, cycle, self.deliveries)
         self.notes += about_pauses
+        for values in (self.balance, *(point.values for point in self.draws)):
+            self.withhold_figures(values)
         if self.whole and not self.failed_in and not cycle.closed_cycle:
             self.notes.append(_NOT_CLOSED())
+
+    def withhold_figures(self, values: dict[str, Value]) -> None:
+        """Takes the number out of each figure that would be wrong if two loggers' clocks differ."""
+        if self.cycle.clocks_agree:
+            return
+        for key in values.keys() & _NEED_ONE_CLOCK:
+            values[key] = Value(math.nan, values[key].unit, label=values[key].label)
 
     def _check_history(self, data: Data) -> None:
         """Withholds the checks that two clocks, or water that was drawn earlier, could have changed."""
@@ -246,7 +268,7 @@ def slow_scan_warnings(job: Job) -> list[Text]:
 def heating_off(data: Data, drain: Delivery) -> Check:
     """Returns the check that no heat came in until the water ran cold. The meter's sign does not count."""
     drawn = drain.drawn
-    if drain.cold_at > drawn.opened:
+    if drawn.opened < drain.cold_at < drawn.closed:
         end = drain.cold_at
     else:
         end = drawn.closed

@@ -40,8 +40,9 @@ def earlier_draws(data: Data, opened: float, last_closed: float, trickle: float)
         return EarlierDraws()
     power = carried(Tap.of(data.job).circuit, flow, cold, hot)[1]
     owed = _heat_so_far(t, np.maximum(power, 0.0) * is_flowing) * _REPLACED
-    for times, heating in heat_input(traces, since, opened).values():
-        owed -= np.interp(t, times, _heat_so_far(times, np.maximum(heating, 0.0)))
+    gains = {"electric": settings.cop, "primary": 1.0}
+    for kind, (times, heating) in heat_input(traces, since, opened).items():
+        owed -= gains[kind] * np.interp(t, times, _heat_so_far(times, np.maximum(heating, 0.0)))
     fall = _fall_of_store(traces, t)
     # One sensor at the top stays hot until the store is nearly empty, so it cannot show a full store.
     has_settled = opened - t[is_flowing][-1] >= settings.steady_for

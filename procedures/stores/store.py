@@ -69,9 +69,9 @@ _NO_ACCURACY = Wording(
 
 class StoreParameters(Options):
     volume: fields.Volume | None = None
-    """The volume of all the water that stores heat. The energy balance needs it."""
+    """The volume of all water that stores heat, for the energy balance."""
     store_sensors: Annotated[tuple[str, ...], Field(min_length=1)] = ("t_store",)
-    """The temperatures in the store, from the top down. Each stands for an equal share of the volume."""
+    """The store's temperatures, from the top down. Each stands for an equal volume."""
     store_temperature: fields.Temperature | None = None
     store_tolerance: fields.Margin = default("2 K")
     """The top sensor's temperature before the first draw."""
@@ -83,20 +83,22 @@ class StoreParameters(Options):
     """The steady window, and each temperature's largest change in it."""
     idle_power: fields.Power = default("200 W")
     """Heating below this is idle."""
+    cop: Annotated[float, Field(ge=1, le=10)] = 1.0
+    """A heat pump's heat over `p_electric`, for a log's recharging."""
     timeout: fields.Duration = default("8 h")
     """The longest wait for conditioning, and for recovery."""
     q_tap_at: Literal["cold", "hot"] = "cold"
     """The flow meter's pipe."""
     q_tap_lag: Annotated[fields.Delay, Field(le=60)] = default("0 s")
-    """The flow meter's time constant. It is taken out of the readings, which amplifies their noise."""
+    """The flow meter's time constant. Correcting for it amplifies noise."""
     q1_at: MeterPlace = "outlet"
     """The primary meter's pipe."""
     scan: Annotated[fields.Duration, Field(ge=0.05, le=30)] = default("1 s")
     """The time between readings during a draw."""
     valve_delay: Annotated[fields.Delay, Field(le=60)] = default("1 s")
-    """The time from the order to close until the flow has halved."""
+    """The time from the order to close until the flow halves."""
     lead_in: fields.Delay = default("15 s")
-    """The pipe is flushed for this long before temperature and flow are judged. Energy counts from the start."""
+    """Temperature and flow are judged after this flushing time. Energy counts from the start."""
     give_up_after: fields.Duration = default("1 min")
     """A draw ends after this long without useful water."""
     energy_tolerance: Share = default("1 %")

@@ -99,6 +99,7 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
         "useful_for": drain.stated_useful_for(phrase("Time until the water ran cold")),
         "energy": stated(drain.uncertain_energy(), "Wh", "k2", phrase("Useful energy")),
     }
+    judged.withhold_figures(results.summary)
     point.checks["heating_off"] = heating_off(data, drain)
     lacking = [*judged.lacking, *as_asked.of_preparation(data, cycle, _REST)]
     if settings.test == "capacity":

@@ -46,6 +46,7 @@ _SYMBOLS = {
     "H": phrase("heat transfer between the water and the wall, without dimension"),
 }
 _TRICKLE = 0.02  # of a charge's flow; a smaller reading may be the meter's zero
+_FLUSH_WITHIN = 5.0  # K; an inlet that is no more above the coldest outlet lets in cold water
 _NO_FLOW_FOR = 120.0  # s after which a charge that does not flow is given up
 _OTHER_CHARGES = Wording(
     "tank.other-charges", "The log holds further charges at {subject}: {count} of them. Only the longest is evaluated."
@@ -140,11 +141,13 @@ class TankCharging(Procedure):
             deadline = test.now() + settings.timeout
             while True:
                 await test.wait_until_steady(self.rules()[0], max(deadline - test.now(), settings.steady_for + 60))
-                if (spread := np.ptp([test.value(role) for role in sensors])) <= settings.uniform_within:
+                readings = np.array([test.value(role) for role in sensors])
+                if (spread := np.ptp(readings)) <= settings.uniform_within:
                     return
                 if test.now() >= deadline:
-                    warmest = max(sensors, key=test.value)
-                    raise NotSteady(warmest, f"the tank's sensors still differ by {spread:.2g} K; see uniform_within")
+                    furthest = sensors[np.abs(readings - np.median(readings)).argmax()]
+                    why = f"the tank's sensors still differ by {spread:.2g} K, and {furthest} most; see uniform_within"
+                    raise NotSteady(furthest, why)
 
         if test.is_automatic("flush_valve"):
             async with held_open(test, "flush_valve"):
@@ -189,7 +192,7 @@ class TankCharging(Procedure):
             await valve.flow_stops(0.0)
 
     def find_points(self, data: Data) -> list[Checkpoint]:
-        """Returns the longest stretch of flow for each charge. In a series, it must have about that charge's flow."""
+        """Returns the longest stretch of hot flow for each charge. In a series, it must be near that charge's flow."""
         wanted = {name: flow_in(self._unit, flow) for name, flow in self.parameters.charges.items()}
         t, flow = data.series("q_charge")
         t = t[~np.isnan(flow)]
@@ -200,7 +203,9 @@ class TankCharging(Procedure):
             raise BadInput(f"q_charge never reaches half of the job's flow, {least}; check both units")
         found = {}
         counts = Counter[str]()
-        for first, after in sorted(stretches, key=lambda each: t[each[1] - 1] - t[each[0]]):
+        # If no stretch is hot, the evaluation reports that the rise is too small.
+        charges = [each for each in stretches if _lets_in_heat(data, t[slice(*each)])] or list(stretches)
+        for first, after in sorted(charges, key=lambda each: t[each[1] - 1] - t[each[0]]):
             difference = {name: abs(math.log(np.median(flow[first:after]) / each)) for name, each in wanted.items()}
             name = min(difference, key=difference.__getitem__)
             if name == SINGLE or difference[name] <= math.log(SAME_FLOW):
@@ -229,6 +234,13 @@ class TankCharging(Procedure):
         results.symbols = {role: need.description for role, need in self.roles().items() if not need.output}
         results.symbols |= _SYMBOLS
         return results
+
+
+def _lets_in_heat(data: Data, t: Array) -> bool:
+    """Says whether the flow at these times may be a charge. Otherwise it fills the tank with cold water."""
+    traces = Traces(data, ["t_in", "t_out"], t[0], t[-1])
+    rise = traces["t_in"].at(t) - np.fmin.reduce(traces["t_out"].at(t))
+    return bool(np.mean(rise < _FLUSH_WITHIN) < 0.5)
 
 
 def _first_hot_flow(data: Data, t: Array, flow: Array, charge: slice) -> int:

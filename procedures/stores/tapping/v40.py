@@ -136,6 +136,7 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
         "energy": stated(heat, "Wh", "k2", phrase("Heat delivered above 40 °C")),
         "mean_temperature": stated(mean, "degC", "k2", phrase("Mean temperature of the water drawn")),
     }
+    judged.withhold_figures(results.summary)
     results.lead = [Section(phrase("Results"), [*value_table(results.summary), Paragraph(_ABOUT)])]
     if has_minimum(profile):
         results.summary["v40_minimum"] = _minimum(profile)

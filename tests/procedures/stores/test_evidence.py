@@ -219,3 +219,13 @@ def test_a_charge_at_another_flow_is_not_reported_as_the_jobs(tmp_path):
     specimen = tank_charging.tank("", 0.15, 0.03)
     results = results_of(tmp_path, specimen.job.replace('"6 l/min"', '"3 l/min"'), specimen.series)
     assert (results.verdict, "the job asks for 3 l/min" in str(results.statement)) == ("incomplete", True)
+
+
+def test_a_long_flush_with_cold_water_is_not_taken_for_the_charge(tmp_path):
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    series = {name: np.append(np.full(300, 10.0), column) for name, column in specimen.series.items()}
+    series["q_charge"][:300] = 1e-4
+    series["time"] = 30.0 * np.arange(series["time"].size)
+    results = results_of(tmp_path, specimen.job, series)
+    assert (results.verdict, results.deviations) == ("none", [])
+    assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)

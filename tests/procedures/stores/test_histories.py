@@ -164,3 +164,65 @@ def test_a_log_must_show_the_rest_that_the_job_asks_for(tmp_path, monkeypatch, r
     store.run(100)
     store.test("v40")
     assert results_of(tmp_path, "v40", np.array(store.rows)).verdict == verdict
+
+
+@pytest.mark.parametrize("kind", JOBS)
+def test_no_heat_or_time_is_stated_from_two_clocks_that_may_differ(tmp_path, kind):
+    store = Store(42.0)
+    store.run(400)
+    store.test(kind)
+    results = results_of(tmp_path, kind, np.array(store.rows), late=45)
+    assert "two loggers" in " ".join(map(str, [results.statement, *results.warnings]))
+    for values in (results.summary, *(point.values for point in results.points)):
+        stated = {key for key, each in values.items() if not math.isnan(each.value)}
+        assert not stated & {"v40", "usable_volume", "energy", "heat_drawn", "shortfall", "useful_for"}
+
+
+def mixed_store(litres, stops_at):
+    """Returns the rows of a fully mixed store, whose tap is shut at this temperature."""
+    hot = 10 + 50 * np.exp(-np.arange(0.1, 200.0, 6 * STEP / 60) / litres)
+    drawn = [[10.0, each, 6.0, 0.0] for each in hot[hot >= stops_at]]
+    return [*[[10.0, 20.0, 0.0, 0.0]] * 200, *drawn, *[[10.0, stops_at, 0.0, 0.0]] * 100]
+
+
+@pytest.mark.parametrize(
+    ("litres", "stops_at", "verdict"),
+    [(105, 39.9, "pass"), (105, 40.0, "pass"), (105, 40.6, "pass"), (105, 42, "incomplete"), (90, 40.0, "fail")],
+)
+def test_a_tap_that_is_shut_as_the_water_reaches_40_degrees_gives_v40(tmp_path, litres, stops_at, verdict):
+    results = results_of(tmp_path, "v40", np.array(mixed_store(litres, stops_at)))
+    assert results.verdict == verdict
+    if verdict != "incomplete":
+        v40 = results.summary["v40"]
+        assert v40.value == pytest.approx(litres * 20 / 30 * 1.0075e-3, abs=v40.uncertainty)
+        assert v40.uncertainty < 0.05 * v40.value
+
+
+def test_a_tap_that_is_shut_as_the_water_reaches_45_degrees_gives_the_capacity(tmp_path):
+    usable = results_of(tmp_path, "capacity", np.array(mixed_store(60, 45.6))).summary["usable_volume"]
+    assert usable.value == pytest.approx(0.06 * math.log(50 / 35), abs=usable.uncertainty)
+
+
+def test_water_that_stays_just_above_40_degrees_has_not_run_cold(tmp_path):
+    rows = mixed_store(60, 40.5)
+    rows[-100:-100] = [[10.0, 40.5, 6.0, 0.0]] * 20
+    results = results_of(tmp_path, "v40", np.array(rows))
+    assert (results.verdict, math.isnan(results.summary["v40"].value)) == ("incomplete", True)
+
+
+def test_a_failed_v40_that_was_stopped_at_40_degrees_is_not_dropped(tmp_path):
+    recharge = [[10.0, 20.0, 0.0, HEATER]] * 600
+    rows = [*mixed_store(90, 40.0), *recharge, *mixed_store(105, 35.0)]
+    assert results_of(tmp_path, "v40", np.array(rows)).verdict == "fail"
+
+
+@pytest.mark.parametrize(("cop", "share", "verdict"), [(1, 1, "incomplete"), (3, 1, "pass"), (3, 0.5, "incomplete")])
+def test_a_heat_pump_recharges_a_store_with_a_part_of_the_heat_as_input(tmp_path, monkeypatch, cop, share, verdict):
+    monkeypatch.setitem(JOBS, "v40", JOBS["v40"] + f"cop = {cop}\n")
+    store = Store(42.0)
+    store.run(400)
+    store.run(150, 6.0)
+    store.recharge(share)
+    store.run(900)
+    store.test("v40")
+    assert results_of(tmp_path, "v40", np.array(store.rows) / [1, 1, 1, 3]).verdict == verdict

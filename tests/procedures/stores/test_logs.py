@@ -338,3 +338,9 @@ def test_a_search_takes_no_failure_of_a_store_that_was_not_recharged(tmp_path):
     draws = [*passed, *five_draws(3, passed[-1][1] / 60 + 5, cold_in=2)]
     results = judged(tmp_path, 'test = "search"\nresolution = 1', draws, "din4708")
     assert (results.verdict, "had been recharged" in str(results.statement)) == ("incomplete", True)
+
+
+@pytest.mark.parametrize(("warm_flow", "cold_flow", "verdict"), [(8, 4, "fail"), (8, 12, "fail"), (10, 10, "invalid")])
+def test_the_flow_after_the_water_ran_cold_does_not_hide_a_failure(tmp_path, warm_flow, cold_flow, verdict):
+    draws = [(3600, 3700, warm_flow, 60), (3700, 3760, cold_flow, 30), SECOND]
+    assert judged(tmp_path, 'programme = "draws.csv"', draws).verdict == verdict

@@ -1,6 +1,7 @@
 """The model against a numerical solution, and the test against the simulated tank."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -201,3 +202,11 @@ def test_an_inlet_that_wanders_is_invalid(tmp_path):
 def test_a_depth_in_the_wrong_unit_is_refused(tmp_path):
     done = cli("plan", copy_example("tank-charging", tmp_path, job={'"281 mm"': '"281 cm"'}))
     assert (done.returncode, "depth of t2 is more than the height" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("offset", ["3 K", "-3 K"])
+def test_a_time_out_names_the_sensor_that_differs_from_the_others(tmp_path, offset):
+    job = {'flow = "6 l/min"': 'flow = "6 l/min"\ntimeout = "7 min"'}
+    rig = {"t_in = { ": f't5 = {{ offset = "{offset}" }}\nt_in = {{ '}
+    run = simulate(copy_example("tank-charging", tmp_path, rig, job))
+    assert re.findall(r"\bt\d\b", " ".join(map(str, results_of_run(run).deviations))) == ["t5"]
