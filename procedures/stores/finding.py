@@ -358,8 +358,7 @@ class DrawFinder:
         """Says whether one logger read the flow and the outlet, or else the outlet warms up as the flow begins."""
         data = self._data
         channels = data.job.channels
-        assert data.run
-        if len(data.run.state.imported_from) < 2 or channels["q_tap"].instrument == channels["t_hot"].instrument:
+        if data.log_count < 2 or channels["q_tap"].instrument == channels["t_hot"].instrument:
             return True
         scan = data.interval("t_hot")
         before, flushed = self._traces["t_hot"].at(np.array([stretch.opened - scan, stretch.judged[0] + scan]))
