@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from rig.method import Comparison, Test
 
 _SETTLING = 600.0  # s for each point; only for the plan
+_IDLE = 0.02  # of the largest power in a log
 _ROLES = {role: replace(need, required=role[0] == "t" or role == "q1") for role, need in EXCHANGER_ROLES.items()}
 _FLOW_SPAN = {"m3/s": "0.05 m3/h", "kg/s": "50 kg/h"}
 
@@ -38,6 +39,7 @@ class ExchangerPerformance(Procedure):
     title = "Exchanger performance"
     Parameters = Parameters
     fixed_roles = _ROLES
+    rounded_roles = ("q1", "q2")  # UA goes with the flow, and has no check that could show a lack of digits.
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -99,7 +101,9 @@ class ExchangerPerformance(Procedure):
         return [self.rule(targets) for targets in self.points.values()]
 
     def needs(self) -> Needs:
-        points = [NeededPoint(name, self.rule(targets).criteria) for name, targets in self.points.items()]
+        pairs = zip(self.points, self.rules(), strict=True)
+        duration = self.parameters.measure_for
+        points = [NeededPoint(name, rule.criteria, rule=rule, duration=duration) for name, rule in pairs]
         return Needs(points, [role for role, need in _ROLES.items() if need.required or role in self._flow_limits])
 
     def set_values(self) -> list[dict[str, float]]:
@@ -128,7 +132,7 @@ class ExchangerPerformance(Procedure):
         duration = self.parameters.measure_for
         if self.points:
             return [c for name, each in self.points.items() for c in data.last_steady(name, self.rule(each), duration)]
-        return data.steady_points(self.rule({}), duration, with_changes=True)
+        return _working(data, data.steady_points(self.rule({}), duration, with_changes=True))
 
     def evaluate(self, data: Data) -> Results:
         needs = self.needs()
@@ -159,3 +163,15 @@ class ExchangerPerformance(Procedure):
         from procedures.exchanger_performance.comparison import compare
 
         return compare(comparison)
+
+
+def _working(data: Data, steady: list[Checkpoint]) -> list[Checkpoint]:
+    """Returns the stretches in which heat was exchanged, numbered anew. A rig with a shut valve is steady too."""
+    powers = []
+    for each in steady:
+        assert each.start is not None and each.end is not None
+        flow, warm, cold = (data.mean(role, each.start, each.end) for role in ("q1", "t11", "t12"))
+        powers.append(abs(flow * (warm - cold)))
+    least = _IDLE * max(powers, default=0.0)
+    working = [each for each, power in zip(steady, powers, strict=True) if not power < least]
+    return [replace(each, name=str(number)) for number, each in enumerate(working, 1)]

@@ -41,7 +41,7 @@ def statement(results: Results, unrated: list[str], accepted: list[str], cause: 
         texts.append(words.RATING_WANTED(points=unrated, count=len(unrated), sheet=SHEET, blank=BLANK))
     if results.verdict == "incomplete":
         obstacles = [check.obstacle for _, check in results.named_checks() if check.obstacle]
-        kinds = ("coverage", "accuracy", "attempt", "digits")
+        kinds = ("coverage", "holding", "accuracy", "attempt", "digits")
         obstacles += [lack.text for lack in results.lacking if lack.kind in kinds]
         obstacles += doubts
         texts += obstacles[:1]

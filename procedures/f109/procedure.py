@@ -93,7 +93,8 @@ class F109(Procedure):
 
     def needs(self) -> Needs:
         pairs = zip(self._points, self.rules(), strict=True)
-        points = [NeededPoint(point.name, rule.criteria) for point, rule in pairs]
+        duration = self.parameters.measure_for
+        points = [NeededPoint(point.name, rule.criteria, rule=rule, duration=duration) for point, rule in pairs]
         return Needs(points, list(EXCHANGER_ROLES), accuracies=list(EXCHANGER_ROLES))
 
     def _warnings(self) -> list[Text]:

@@ -16,6 +16,7 @@ from rig.method import (
     Channel,
     Data,
     History,
+    Quantity,
     Results,
     Text,
     Value,
@@ -47,6 +48,10 @@ _MEANS = Wording(
     "field.means",
     "The recording holds means, which hide what happens within each. Only the lowest and highest values are those of "
     "single readings.",
+)
+_COUNTER = Wording(
+    "field.counter",
+    "{subject} is a counter, so it has no mean. It gained {amount} in the {length:duration} for which that is known.",
 )
 _SLOW = Wording("field.slow", "Read less often than once an hour, which blurs the day's pattern: {channels}.")
 _WIDE = Wording("field.wide", "", "The classes of {channels} are wider than class_width, or there would be too many.")
@@ -125,6 +130,12 @@ def evaluate(data: Data, chosen: Selection) -> Results:
             "maximum": Value(tally.high, unit.base),
             "standard_deviation": Value(tally.deviation, unit.difference.base),
         }
+        if data.is_counter(name):
+            used = data.used(name, recording.start, recording.end)
+            values["mean"] = Value(math.nan, unit.base)
+            values["standard_deviation"] = Value(math.nan, unit.base)
+            values["used"] = Value(used.amount, unit.base, shown_in=unit.text)
+            results.warnings.append(_COUNTER(name, amount=Quantity(used.amount, unit.text), length=used.covered))
         if name in chosen.legionella:
             values |= _legionella(tally, recording)
         results.summary |= {f"{name}.{key}": value for key, value in values.items()}
@@ -138,7 +149,7 @@ def evaluate(data: Data, chosen: Selection) -> Results:
         for prefix, fit in (("", relation.at_once), ("lagged_", relation.lagged)):
             values |= {prefix + key: value for key, value in _fitted(fit, ratio, y.base, y.difference.base).items()}
         results.summary |= {f"{first}/{second}.{key}": value for key, value in values.items()}
-    results.headline = [f"{name}.mean" for name in list(tallies)[:20]]
+    results.headline = [_main_key(name, results.summary) for name in list(tallies)[:20]]
     results.statement = _statement(results.summary, tallies, chosen, relations, job)
     results.warnings += _warnings(recording, tallies, chosen, job)
     results.symbols = {name: channels[name].description for name in tallies if channels[name].description}
@@ -152,6 +163,12 @@ def evaluate(data: Data, chosen: Selection) -> Results:
     results.sections += [account.distributions(chosen.depths), account.patterns()]
     results.method = phrase("Statistics, correlations and patterns of a recording, weighted by time")
     return results
+
+
+def _main_key(name: str, summary: Mapping[str, Value]) -> str:
+    if f"{name}.used" in summary:
+        return f"{name}.used"
+    return f"{name}.mean"
 
 
 def _day(recording: History, t: float, zone: ZoneInfo) -> str:

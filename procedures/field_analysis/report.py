@@ -95,7 +95,7 @@ class FieldReport:
             else:
                 gap = phrase("none")
             read = _coverage_cell(share)
-            spread = unit.difference.show(tally.deviation, 3)
+            spread = unit.difference.show(found[f"{name}.standard_deviation"].value, 3)
             mean = figures.stated(found[f"{name}.mean"], unit)
             rows.append([name, read, gap, mean, spread, unit.show(tally.low), unit.show(tally.high)])
         note = phrase(

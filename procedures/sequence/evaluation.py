@@ -1,7 +1,7 @@
 """Computes each point's means and checks, and the verdict."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from procedures.sequence.errors import stated_part, through
@@ -13,6 +13,7 @@ from rig.method import (
     Job,
     Lack,
     Measured,
+    NeededPoint,
     Point,
     Requirement,
     Results,
@@ -31,6 +32,9 @@ from rig.method import (
 _MOST_UNCOVERED = 0.1  # of a point's length, as for the readings behind a mean
 _FAR_KELVIN = 3.0  # A temperature is far from its set value beyond this,
 _FAR_SHARE = 0.1  # and any other quantity beyond this share.
+# A result may go with the square of a set value. So those distances shrink for a check that is nearer its limit.
+_WIDE_MARGIN = 2 * _FAR_SHARE
+_MOST_SHRINKING = 1 / 3
 _FAR_OFF = Wording("sequence.far-off", "At point {point}, {subject} was {found}, though it was set to {wanted}.")
 _DISTURBED = Wording(
     "sequence.disturbed",
@@ -47,6 +51,11 @@ _PARTLY_KNOWN = Wording(
 )
 _AT_POINT = Wording("sequence.at-point", "Point {subject}: {note}")
 _NOT_PLANNED = Wording("sequence.not-planned", "Point {subject} is not in this job, so nothing is checked there.")
+_OTHER_ROW = Wording(
+    "sequence.other-row",
+    "Point {subject} has the set values of point {point}, and does not meet its checks.",
+    "Remove the row if it is no measurement of this specimen.",
+)
 _WITHHELD = Wording(
     "sequence.withheld",
     "{subject} is withheld, because its expression is wrong: {fault}.",
@@ -191,9 +200,17 @@ def stops_at(point: Point, stage: Stage) -> list[str]:
     return roles
 
 
+def _shrinking(point: Point) -> float:
+    """Returns the share of the usual distances from the set values that this point's checks leave room for."""
+    checks = [each for each in point.checks.values() if each.of == "specimen" and each.unit != "degC" and each.limit]
+    margins = [abs(each.value / each.limit - 1) for each in checks if not math.isnan(each.value)]
+    return max(min([_WIDE_MARGIN, *margins]) / _WIDE_MARGIN, _MOST_SHRINKING)
+
+
 def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Lack]:
     """Returns a lack for each channel that is far from its set value, where no `within` limit judges it."""
     found = []
+    shrinking = _shrinking(point)
     judged = {criterion.role for criterion in stage.targets}
     for setting in stage.closing:
         value = point.values.get(setting.role)
@@ -203,13 +220,26 @@ def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Lack]:
             far = _FAR_KELVIN
         else:
             far = _FAR_SHARE * abs(setting.value)
-        if abs(value.value - setting.value) > far + (value.uncertainty or 0.0):
+        if abs(value.value - setting.value) > far * shrinking + (value.uncertainty or 0.0):
             unit = job.channels[setting.role].unit
             text = _FAR_OFF(
                 setting.role, point=point.name, found=unit.show(value.value), wanted=unit.show(setting.value)
             )
             found.append(Lack("set value", text, point.name, setting.role))
     return found
+
+
+def _failed_repeats(measured: Measured, stages: Iterable[Stage], data: Data) -> list[Lack]:
+    """Returns a lack if a point that the job does not list fails the checks of every point with its set values."""
+    alike = {}
+    for stage in stages:
+        point = evaluate_point(measured, stage, data)
+        is_within = not NeededPoint(stage.name, stage.targets).missed_by(measured)
+        if is_within and not _far_from_set_values(point, stage, data.job):
+            alike[stage.name] = point
+    if alike and all(point.finding == "not met" for point in alike.values()):
+        return [Lack("attempt", _OTHER_ROW(measured.name, point=next(iter(alike))), measured.name)]
+    return []
 
 
 def _not_measured(names: Sequence[str]) -> Requirement:
@@ -232,6 +262,7 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         results.warnings += [_AT_POINT(point.name, note=note) for note in point.notes]
         if stage is None:
             results.warnings.append(_NOT_PLANNED(point.name))
+            lacking = [*lacking, *_failed_repeats(measured, planned.values(), data)]
         elif is_timed and (roles := stops_at(point, stage)):
             ended = phrase("The check of {role} at point {point} ends the sequence.", role=roles[0], point=point.name)
         if stage and stage.limits:
@@ -247,7 +278,7 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         results.requirements.append(_not_measured(unchecked))
     is_unjudged = not any(point.checks for point in results.points)
     results.judge(complete=not undone, unjudged=is_unjudged, lacking=lacking)
-    results.deviations += [each.text for each in lacking if each.kind == "set value"]
+    results.deviations += [each.text for each in lacking if each.kind in ("set value", "holding", "attempt")]
     checks = [check for point in results.points for check in point.checks.values() if check.of == "specimen"]
     met = sum(bool(check.passed) for check in checks)
     progress = phrase("No step measures")

@@ -112,7 +112,8 @@ class Sequence(Procedure):
         for stage in self._stages:
             if stage.group.measure:
                 roles = [source for limit in stage.limits for source in self._behind(limit.role)]
-                points.append(NeededPoint(stage.name, stage.targets, list(dict.fromkeys(roles))))
+                roles = list(dict.fromkeys(roles))
+                points.append(NeededPoint(stage.name, stage.targets, roles, stage.rule, stage.group.measure.measure))
         return Needs(points)
 
     def _behind(self, role: str) -> list[str]:

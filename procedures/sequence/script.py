@@ -79,6 +79,11 @@ class Stage:
         return any(limit.step.stop for limit in self.limits)
 
     @property
+    def rule(self) -> Steadiness | None:
+        """Returns the criteria of its last `steady` step, if it has one."""
+        return next((action.rule for action in reversed(self.actions) if isinstance(action, Settle)), None)
+
+    @property
     def duration(self) -> float:
         """Returns the shortest time that the point can take."""
         return sum(map(_seconds, self.actions))
@@ -148,8 +153,11 @@ class _Script:
                 if self._rig:
                     targets = {s.role: s.value for s in self.in_force.values() if self._is_read_as(s)}
                     rule = table.rule(self._job, f"{placed.place}.steady", targets)
-                stage.actions.append(Settle(rule, table.timeout))
                 self._targets = self._within(table.within)
+                if not self._rig and self._job.channels.keys() >= set(table.roles):
+                    rule = table.model_copy(update={"within": {}}).rule(self._job, f"{placed.place}.steady")
+                    rule = replace(rule, criteria=(*self._targets, *rule.criteria))
+                stage.actions.append(Settle(rule, table.timeout))
             case Measure() if isinstance(last, Settle):
                 stage.actions[-1] = replace(last, measure=step.measure)
                 stage.targets = self._targets

@@ -33,6 +33,7 @@ from rig.method import (
 
 _MOST_ROWS = 400
 _CHANNELS_A_TABLE = 4
+_LEAST_COVERED = 0.99  # of a period
 _OVERLAPS = Wording("steady-state.overlaps", "It overlaps the period before it by {length:duration}.")
 _PATCHY = Wording("steady-state.patchy", "More than a tenth of the readings of {roles} are missing.")
 _SOME_PATCHY = Wording(
@@ -86,11 +87,16 @@ class SteadyState(Procedure):
         results = Results(list_points=False, headline=["duration", *self._rule.roles[:4]])
         steady = 0.0
         reached = -math.inf
+        counters = [role for role in self.job.channels if data.is_counter(role)]
         for measured in data.points:
             start, end = _start_and_end(measured)
             point = data.point(data.with_noise(measured), "k2")
             for role, value in point.values.items():
                 point.values[role] = replace(value, shown_in=self.job.channels[role].unit_text)
+            for role in counters:
+                unit = self.job.channels[role].unit
+                point.values[role] = Value(math.nan, unit.base)
+                point.values[f"{role}.used"] = Value(_gain(data, role, start, end), unit.base, shown_in=unit.text)
             point.values.setdefault("duration", Value(end - start, "s"))
             if start < reached:
                 point.notes.append(_OVERLAPS(length=reached - start))
@@ -120,7 +126,7 @@ class SteadyState(Procedure):
         results.lead = [Section(phrase("Steady periods"), [criteria])]
         if count:
             results.lead[0].blocks += [self._periods(data, results.points), Paragraph(_LEGEND)]
-            results.sections = [Section(phrase("Means"), list(self._means(results.points[:_MOST_ROWS])))]
+            results.sections = [Section(phrase("Means"), list(self._means(results.points[:_MOST_ROWS], counters)))]
         if count > _MOST_ROWS:
             left_out = phrase("Further periods, which results.json lists: {count}.", count=count - _MOST_ROWS)
             results.lead[0].blocks.append(Paragraph(left_out))
@@ -140,24 +146,35 @@ class SteadyState(Procedure):
         since = phrase("From ({zone})", zone=data.zone)
         return Table([phrase("Period"), since, phrase("To"), phrase("Length"), phrase("Largest change")], rows)
 
-    def _means(self, points: list[Point]) -> list[Table]:
+    def _means(self, points: list[Point], counters: list[str]) -> list[Table]:
         def cell(point: Point, role: str) -> str:
             if role in point.values:
                 return figures.stated(point.values[role])
             return "–"
 
-        roles = list(self.job.channels)
-        groups = [roles[i : i + _CHANNELS_A_TABLE] for i in range(0, len(roles), _CHANNELS_A_TABLE)]
-        return [
-            Table([phrase("Period"), *group], [[p.name, *(cell(p, role) for role in group)] for p in points])
-            for group in groups
-        ]
+        headings = {role: role for role in self.job.channels if role not in counters}
+        headings |= {f"{role}.used": phrase("{role}, gained in the period", role=role) for role in counters}
+        keys = list(headings)
+        tables = []
+        for first in range(0, len(keys), _CHANNELS_A_TABLE):
+            group = keys[first : first + _CHANNELS_A_TABLE]
+            rows = [[point.name, *(cell(point, key) for key in group)] for point in points]
+            tables.append(Table([phrase("Period"), *(headings[key] for key in group)], rows))
+        return tables
 
 
 _LEGEND = phrase(
     "The criteria hold in every window within a period. The largest change is that of single readings over the whole "
     "period, so a slow drift can take it beyond the limit."
 )
+
+
+def _gain(data: Data, role: str, start: float, end: float) -> float:
+    """Returns what a counter gained, or NaN if that is not known for the whole period."""
+    used = data.used(role, start, end)
+    if used.covered < _LEAST_COVERED * (end - start):
+        return math.nan
+    return used.amount
 
 
 def _start_and_end(measured: Measured) -> tuple[float, float]:

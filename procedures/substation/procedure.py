@@ -141,10 +141,11 @@ class Substation(Procedure):
 
     def _needed(self, case: Case) -> NeededPoint:
         job = self.job.parameters
-        criteria = list(self.rule(case).criteria)
+        rule = self.rule(case)
+        criteria = list(rule.criteria)
         if case.hot_water_load:  # No rig sets the cold water, but the load is not the job's if it is far off.
             criteria.append(Criterion("t31", "target", Bound(job.cold_water_tolerance), job.reference.cold_water))
-        return NeededPoint(case.name, criteria)
+        return NeededPoint(case.name, criteria, rule=rule, duration=job.measure_for)
 
     def set_values(self) -> list[dict[str, float]]:
         return [self.targets(case) for case in self.possible]

@@ -32,6 +32,7 @@ from rig.verdict.uncertainty import SharedErrors, Uncertain, bounded, stated
 # "own run" is a test by the same procedure, and "other run" is a recording or a test by another procedure.
 DataSource = Literal["own run", "other run", "log", "table"]
 _UNSTATED = Bound(relative=0.01)  # A reading without an accuracy has changed if it has moved by more than this.
+_SELDOM = 0.1  # the most falls of a counter for each rise
 
 
 @dataclass
@@ -206,6 +207,26 @@ class Data:
     def used(self, role: str, start: float, end: float) -> Used:
         """Returns what a total or a meter's counter gained between two run times."""
         return self._require_run().used(self._name(role), start, end)
+
+    def is_counter(self, role: str) -> bool:
+        """Says whether this is a total or a meter's counter, whose mean has no meaning.
+
+        An energy or a volume may also be a store's content. So unless the rig file says which, it must seldom fall.
+        """
+        run = self._require_run()
+        name = self._name(role)
+        tally = run.tally(name)
+        if tally is None:
+            return False
+        if tally == "total" or run.channel(name).counter:
+            return True
+        rises = 0
+        falls = 0
+        for _, values in run.series_pieces(name):
+            steps = np.diff(values[~np.isnan(values)])
+            rises += int(np.count_nonzero(steps > 0))
+            falls += int(np.count_nonzero(steps < 0))
+        return falls < _SELDOM * rises
 
     def extremes(self, roles: Sequence[str], start: float, end: float) -> dict[str, tuple[float, float]]:
         """Returns each role's lowest and highest value, or NaN if it has no reading. It reads the run once."""

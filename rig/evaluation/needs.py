@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rig.evaluation.as_asked import lacks_of_holding
 from rig.evaluation.data import Data, Measured
-from rig.record.criteria import ROUNDING, Criterion
+from rig.record.criteria import ROUNDING, Criterion, Steadiness
 from rig.record.message import Quantity, Wording
 from rig.steady.judge import COVERAGE
 from rig.verdict.results import Lack, Point
@@ -45,6 +46,8 @@ class NeededPoint:
     name: str
     set_values: Sequence[Criterion] = ()
     roles: Sequence[str] = ()  # besides those that every point needs
+    rule: Steadiness | None = None  # how steady a run must have held it
+    duration: float = 0.0  # for how long a run must have measured it
 
     @property
     def targets(self) -> list[Criterion]:
@@ -127,6 +130,7 @@ class Needs:
                 yield Lack("set value", text, name, role)
         if measured.start is not None and measured.end is not None:
             yield from self._too_slow(data, measured.start, measured.end, name)
+        yield from lacks_of_holding(data, measured, point.rule, point.duration)
 
     def _over_series(self, data: Data) -> Iterator[Lack]:
         whole = data.stretch("", *data.span())

@@ -51,6 +51,13 @@ def find_in_table(job: Job, last_digits: Mapping[str, Array], readings: Mapping[
                 break
 
 
+def count_unwritten(job: Job, roles: Sequence[str]) -> None:
+    """Counts the digits that a table leaves out as rounding, whether or not the readings show that they are rounded."""
+    for role, half_step in job.unwritten.items():
+        if role in roles and job.accuracy(role) and not job.added_rounding(role):
+            job.rounding[role] = Rounding(half_step, is_in_accuracy=False)
+
+
 def _holds_set_values(column: Array, alike: Sequence[Array]) -> bool:
     """Says whether the column is one of those in its unit that hold too many multiples of 5 for chance."""
     columns = [each[np.isfinite(each)] for each in alike]

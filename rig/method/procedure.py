@@ -32,6 +32,8 @@ class Procedure(ABC):
     Parameters: ClassVar[type[Options]] = Options  # the keys of [parameters]
     needs_time_series: ClassVar[bool] = False  # if true, a table of points is refused
     uses_records: ClassVar[bool] = False  # if true, it applies `Data.calibrations` to a table or a log itself
+    # The digits that a table leaves out of these roles always join the uncertainty.
+    rounded_roles: ClassVar[tuple[str, ...]] = ()
     # Roles that no parameter changes. They are checked against the rig even when the parameters are faulty.
     fixed_roles: ClassVar[dict[str, Role]] = {}
 

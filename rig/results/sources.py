@@ -150,6 +150,7 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
     job.document.refuse_if_faulty()
     last_digits = {role: table.last_digits(job.channels[role].name) for role in columns}
     rounding.find_in_table(job, last_digits, columns)
+    rounding.count_unwritten(job, procedure.rounded_roles)
     data.warnings += rounding.warnings_of(job)
     data.points = [
         Measured(name, {role: float(column[i]) for role, column in columns.items()}) for i, name in enumerate(names)

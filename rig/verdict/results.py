@@ -17,7 +17,7 @@ FORMAT = 1
 Verdict = Literal["pass", "fail", "invalid", "incomplete", "none"]
 UncertaintyKind = Literal["maximum", "rss", "k2"]
 EXIT_STATUS: dict[Verdict, int] = {"pass": 0, "none": 0, "fail": 1, "invalid": 3, "incomplete": 3}
-LackKind = Literal["point", "set value", "reading", "coverage", "sampling", "accuracy", "attempt", "digits"]
+LackKind = Literal["point", "set value", "reading", "coverage", "sampling", "holding", "accuracy", "attempt", "digits"]
 
 _ALL_EXCUSED = Wording("verdict.all-excused", "Every check of the specimen is unresolved, so nothing shows a pass.")
 _REJECTED = Wording("verdict.rejected", "", "The readings behind this check cannot be relied on.")
@@ -103,7 +103,7 @@ class Lack:
     @property
     def misleads(self) -> bool:
         """Says whether a sound specimen could fail a check because of it."""
-        return self.kind in ("set value", "sampling")
+        return self.kind in ("set value", "sampling", "holding")
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind, "point": self.point or None, "role": self.role or None, "text": str(self.text)}
@@ -237,7 +237,7 @@ class Results:
     def _rejects(self, lack: Lack, check: Check) -> bool:
         if lack.check:
             return self._checks_at(lack.point).get(lack.check) is check
-        if lack.kind not in ("set value", "coverage", "sampling", "attempt"):
+        if lack.kind not in ("set value", "coverage", "sampling", "holding", "attempt"):
             return False  # What is merely missing says nothing against the rest.
         return not lack.point or any(check is each for each in self._checks_at(lack.point).values())
 

@@ -166,3 +166,60 @@ def test_the_interval_of_a_mean_holds_its_noise(tmp_path, job, count):
     columns = {"t11 [degC]": noisy, "t12 [degC]": 18, "t21 [degC]": 8, "t22 [degC]": 43, "q1 [kg/s]": 0.3}
     mean = evaluated(tmp_path, job, log(t, columns))["points"][0]["values"]["t11"]
     assert mean["uncertainty"] == pytest.approx(2 * 0.3 / math.sqrt(count), rel=0.3)
+
+
+@pytest.mark.parametrize(("flow", "t12", "t22"), [(0.0, 52, 9), (0.3, 52.9, 50)], ids=["both shut", "secondary shut"])
+def test_an_exchanger_that_stands_idle_before_its_test_gives_no_point(tmp_path, flow, t12, t22):
+    t = np.arange(0, 4000, 20)
+    idle = t < 2000
+    columns = {"t11 [degC]": 53, "t12 [degC]": np.where(idle, t12, 18), "t21 [degC]": 8}
+    columns |= {"t22 [degC]": np.where(idle, t22, 43), "q1 [kg/s]": np.where(idle, flow, 0.3)}
+    results = evaluated(tmp_path, EXCHANGER, log(t, columns | {"q2 [kg/s]": np.where(idle, 0.0, 0.3)}))
+    assert results["verdict"] == "none"
+    assert [point["name"] for point in results["points"]] == ["1"]
+
+
+def test_the_interval_of_ua_holds_the_digits_that_a_table_lacks(tmp_path):
+    job = 'procedure = "exchanger-performance"\n'
+    job += 'accuracy = { t11 = "0.1 K", t12 = "0.1 K", t21 = "0.1 K", t22 = "0.1 K", q1 = "1 %" }'
+    table = "point,t11 [degC],t12 [degC],t21 [degC],t22 [degC],q1 [kg/s]\n1,53.1,18.1,8.1,43.1,0.3\n"
+    ua = evaluated(tmp_path, job, table)["points"][0]["values"]["ua"]
+    assert abs(ua["value"] - 0.34 * 4180 * 35 / 10) < ua["expanded_uncertainty"]  # The flow was 0.34 kg/s.
+
+
+DROP = """
+procedure = "sequence"
+accuracy = { q = "1 %", dp = "1 %" }
+[parameters]
+steps = [{ set = { q = "3 m3/h" } }, { measure = "5 min", name = "a" }, { check = "dp", at_most = "50 kPa" }]
+"""
+
+
+@pytest.mark.parametrize(
+    ("rows", "verdict"),
+    [
+        ("a,2.73,48.0", "incomplete"),  # 58 kPa at the set flow
+        ("a,3.27,54.0", "incomplete"),  # 45 kPa at the set flow
+        ("a,2.73,30.0", "pass"),
+        ("a,2.94,46.0", "pass"),
+        ("a,3.00,40.0\nagain,3.01,60.0", "incomplete"),
+        ("a,3.00,40.0\nagain,3.01,41.0", "pass"),
+        ("a,3.00,40.0\nflushing,5.00,110.0", "pass"),
+    ],
+)
+def test_a_sequence_is_judged_by_every_row_at_its_set_values_and_by_no_other(tmp_path, rows, verdict):
+    assert evaluated(tmp_path, DROP, f"point,q [m3/h],dp [kPa]\n{rows}\n")["verdict"] == verdict
+
+
+def test_a_counter_gives_what_it_gained_and_no_mean(tmp_path):
+    t = np.arange(0, 7200, 10)
+    columns = {"t11 [degC]": 50, "meter [Wh]": (60000 + 3 * t) % 65536, "level [l]": 500 + 10 * np.sin(t / 100)}
+    (tmp_path / "field").mkdir()
+    summary = evaluated(tmp_path / "field", FIELD, log(t, columns))["summary"]
+    assert summary["meter.mean"]["value"] is None
+    assert summary["meter.used"]["value"] == pytest.approx(3 * 7190)
+    assert summary["level.mean"]["value"] == pytest.approx(0.5, abs=0.001)
+    values = evaluated(tmp_path, STEADY, log(t, columns))["points"][0]["values"]
+    assert values["meter"]["value"] is None
+    assert values["meter.used"]["value"] == pytest.approx(3 * values["duration"]["value"], rel=0.002)
+    assert values["level"]["value"] == pytest.approx(0.5, abs=0.001)

@@ -61,7 +61,7 @@ def test_the_uncertainty_of_a_table_covers_its_rounding(tmp_path, decimals, wide
 
 @pytest.mark.parametrize("row", ["54.00,18.00,8.00,44.00", "55,20,10,45", "54,18.432,8,43.568"])
 def test_written_zeros_and_set_values_are_no_rounding(tmp_path, row):
-    results = evaluated(tmp_path, exchanger_job("0.02 K"), f"{HEADINGS}p,{row},0.29\n")
+    results = evaluated(tmp_path, exchanger_job("0.02 K"), f"{HEADINGS}p,{row},0.2900\n")
     assert results.points[0].values["t11"].uncertainty == approx(0.02)
     assert not is_warned(results)
 

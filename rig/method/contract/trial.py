@@ -18,7 +18,7 @@ from rig.method.contract.readings import Readings, Sensor, log_of, table_of
 from rig.method.contract.specimen import Specimen
 from rig.method.job_file import read_job
 from rig.method.procedure import Procedure
-from rig.record.points import Checkpoint
+from rig.record.points import Checkpoint, Hold
 from rig.tables.options import DEFAULTS
 from rig.verdict.results import Results
 
@@ -96,12 +96,13 @@ class Trial:
         import_files([log], folder)
         with RunFile(folder) as run:
             imported = run.state
+            finder = _procedure(self.specimen)
             try:
-                points = sources.of_run(_procedure(self.specimen), run, log.name).checkpoints
+                points = sources.of_run(finder, run, log.name).checkpoints
             except BadInput:
                 if self.specimen.series:
                     raise
-                points = self._held_points()
+                points = self._held_points(finder)
         writer = Writer(folder)
         writer.state(replace(imported, kind="test", procedure=procedure.job.tables.procedure), imported)
         for point in points:
@@ -110,12 +111,15 @@ class Trial:
         with RunFile(folder) as run:
             return judging.results_of(procedure, sources.of_run(procedure, run, log.name))
 
-    def _held_points(self) -> list[Checkpoint]:
-        hold = self.specimen.hold
-        return [
-            Checkpoint(name, number * hold, (number + 1) * hold - self.specimen.interval, "measured")
-            for number, name in enumerate(self.specimen.points)
-        ]
+    def _held_points(self, procedure: Procedure) -> list[Checkpoint]:
+        """Returns the specimen's points, each held by the rule that the procedure asks for."""
+        length = self.specimen.hold
+        holds = {point.name: Hold(point.rule) for point in procedure.needs().points if point.rule}
+        points = []
+        for number, name in enumerate(self.specimen.points):
+            end = (number + 1) * length - self.specimen.interval
+            points.append(Checkpoint(name, number * length, end, "measured", hold=holds.get(name)))
+        return points
 
 
 def _procedure(specimen: Specimen) -> Procedure:
