@@ -40,7 +40,7 @@ _VALUE = re.compile(
 _STATUS = re.compile(r"(?i)status|quality|validity|flag|alarm|comment|note|remark|message|event")
 _CONDITION = re.compile(r"(?i)mode|phase|step|stage|state|program|operator|user|batch|range|direction|trend")
 _STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|open|closed|pass|fail|high|low|good|bad|normal|running|idle")
-_ROWS_IN_MEMORY = 100_000
+_ROWS_IN_MEMORY = 200_000
 _FIRST_ROWS = 200  # A sensor is judged by so many of its first rows.
 
 
