@@ -265,14 +265,26 @@ def slow_scan_warnings(job: Job) -> list[Text]:
     return []
 
 
-def heating_off(data: Data, drain: Delivery) -> Check:
-    """Returns the check that no heat came in until the water ran cold. The meter's sign does not count."""
+def _while_warm(drain: Delivery) -> tuple[float, float]:
+    """Returns the run times from which and until which a drain gave useful water."""
     drawn = drain.drawn
     if drawn.opened < drain.cold_at < drawn.closed:
-        end = drain.cold_at
-    else:
-        end = drawn.closed
-    heating = abs(mean_input(data, drawn.opened, end))
+        return drawn.opened, drain.cold_at
+    return drawn.opened, drawn.closed
+
+
+def heat_let_in(drain: Delivery) -> float:
+    """Returns the measured Wh that came in until the water ran cold. Any part of them may have been drawn."""
+    start, end = _while_warm(drain)
+    heat = abs(mean_input(drain.data, start, end)) * (end - start) / 3600
+    if math.isnan(heat):  # `heating_off` then allows no verdict
+        return 0.0
+    return heat
+
+
+def heating_off(data: Data, drain: Delivery) -> Check:
+    """Returns the check that no heat came in until the water ran cold. The meter's sign does not count."""
+    heating = abs(mean_input(data, *_while_warm(drain)))
     limit = data.job.parameters.idle_power
     check = Check.at_most(heating, limit, "W", JOB, of="measurement", label=phrase("heat input during the draw"))
     if measures_heating(data.job):

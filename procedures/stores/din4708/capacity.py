@@ -9,7 +9,7 @@ import numpy as np
 
 from procedures.stores import as_asked, reservations, sections
 from procedures.stores.draws import Cycle, Draw
-from procedures.stores.judging import JudgedCycle, heating_off, without_heating_warnings
+from procedures.stores.judging import JudgedCycle, heat_let_in, heating_off, without_heating_warnings
 from procedures.stores.store import planned
 from procedures.stores.tapper import Tapper
 from procedures.stores.traces import integral
@@ -48,6 +48,11 @@ _NOT_COLD = Wording(
     "din4708.capacity-not-cold",
     "The draw ended before the water fell below {limit}, so there is no usable capacity.",
     "Check the volume, and that the heating was off.",
+)
+_BEYOND_VOLUME = Wording(
+    "din4708.capacity-beyond-volume",
+    "The store gave more than its stated volume.",
+    "Check the volume and the flow meter, and that no other heat came in.",
 )
 
 
@@ -92,6 +97,8 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
         usable = math.nan
     if lasted > 0:
         usable += bounded(0.0, volume * drain.cold_at_doubt / lasted, "scan and thresholds")
+    if drain.energy > 0:
+        usable += bounded(0.0, volume * heat_let_in(drain) / drain.energy, "heat input")
     share = stated(usable / (settings.volume or math.nan), "1", "k2", phrase("Share of the store's stated volume"))
     results.summary = {
         "usable_volume": stated(usable, "m3", "k2", phrase("Usable capacity, as cold water")),
@@ -100,6 +107,8 @@ def evaluate(data: Data, cycle: Cycle) -> Results:
         "energy": stated(drain.uncertain_energy(), "Wh", "k2", phrase("Useful energy")),
     }
     judged.withhold_figures(results.summary)
+    if share.value - (share.uncertainty or 0.0) > 1:
+        results.warnings.append(_BEYOND_VOLUME())
     point.checks["heating_off"] = heating_off(data, drain)
     lacking = [*judged.lacking, *as_asked.of_preparation(data, cycle, _REST)]
     if settings.test == "capacity":

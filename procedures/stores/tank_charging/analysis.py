@@ -1,6 +1,7 @@
 """Fits the model to one charge, and finds the flow factor and the stratification efficiency."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from procedures.stores.tank_charging.charge import Charge
 from rig.method import Array, Data, Uncertain, bounded, nominal, propagate, water
 
 _METHODS_AGREE = 0.02
+_POOR = 0.1  # of the rise; a fit with larger residuals describes nothing
+_LEAST_FRONT = 0.6  # of the rise; a tank whose sensors never differ by more has no front
+_LEAST_HEAT = 1e-9  # K; it keeps a charge that brought no heat from a division by zero
 _CONDUCTIVITY = 0.64  # W/(m·K), as Winberg takes it
 _GRAVITY = 9.81
 
@@ -46,7 +50,16 @@ class Analysis:
             charge.depths / settings.height, charge.volumes[picked], scaled[:, picked], fourier, a
         )
         self.residuals = (fit.modelled - scaled[:, picked]) * rise
-        if a == 1:
+        self.rms = float(np.sqrt(np.nanmean(self.residuals**2)))
+        self.most_rms = _POOR * rise
+        if "factor" in fit.at_bounds:
+            self.most_rms = 0.0
+        # The model is one of a front, so it cannot describe a tank that has none.
+        has_front = np.nanmax(np.fmax.reduce(scaled) - np.fmin.reduce(scaled)) > _LEAST_FRONT
+        self.is_mixed = self.rms > self.most_rms and not has_front
+        if self.is_mixed:
+            self.undetermined = list(model.BOUNDS)
+        elif a == 1:
             self.undetermined = [*fit.at_bounds, "h"]
         else:
             self.undetermined = fit.at_bounds
@@ -70,12 +83,20 @@ class Analysis:
         self.c = fitted("c", fit.c)
         self.h = fitted("h", fit.h)
         # The heat balance gives a second flow factor, without the model: the heat taken up over the heat as metered.
-        taken = a * float(np.nanmean(scaled[:, -1])) * rise
+        taken = a * (charge.mean_at_end() - charge.cold)
         left = float(np.trapezoid(charge.inlet - charge.outlet, charge.volumes))
         self.heat_kept = left * fit.factor / (a * rise)  # as a share of what the tank can hold
+        self.unbalanced = abs(taken - left) / max(abs(taken), abs(left), _LEAST_HEAT)
         self.balanced: Uncertain = math.nan
-        if np.nanmin(scaled[:, -1]) > 0.95 and left > 0:
+        if (np.nanmin(scaled[:, -1]) > 0.95 or self.is_mixed) and left > 0:
             self.balanced = taken / (left + (inlet - outlet) * float(charge.volumes[-1]))
+        if self.is_mixed:
+            self.fitted: Uncertain = math.nan
+            between_sensors = float(np.nanmax(scaled[:, -1]) - np.nanmin(scaled[:, -1])) / len(tank)
+            self.balanced *= 1 + cold / (taken or math.nan) + bounded(0.0, between_sensors, "method") - self._start
+            self.factor = self.balanced
+            self.fit = replace(fit, factor=nominal(self.factor), fourier=fourier / nominal(self.factor))
+            return
         # Mixing biases the fit, and losses bias the balance. Their difference is the only measure of either bias.
         difference = abs(nominal(self.balanced) - fit.factor)
         if math.isnan(difference):

@@ -1,5 +1,7 @@
 """Collects the readings of one charge, with the number of tank volumes that have passed at each."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +11,19 @@ from procedures.stores import as_asked
 from procedures.stores.heat import density
 from procedures.stores.tank_charging.parameters import CHANNELS, SAME_FLOW, Parameters, flow_in
 from procedures.stores.traces import Traces, integral
-from rig.method import BadInput, Data, Lack, Measured, Numeric, Value, figures, stated, units
+from rig.method import Array, BadInput, Bound, Data, Job, Lack, Measured, Numeric, Value, figures, stated, units
 
 _SAMPLES = 200
 _INVERSION = 0.25  # of the rise
 _AS_WRITTEN = 0.1  # a charge is named by the job's flow if the metered one is within this share of it
 _LOOKS_BACK = 7200.0  # s before a charge, in which hot water that leaks in is counted
 _SETTLES_IN = 0.05  # tank volumes, after which the flow and the inlet are to be constant
+
+
+def least_spread(job: Job, sensors: Sequence[str], readings: Array) -> float:
+    """Returns the part of the readings' spread that the sensors' stated accuracies cannot explain."""
+    errors = [(job.accuracy(role) or Bound()).at(each) for role, each in zip(sensors, readings, strict=True)]
+    return max(float((readings - errors).max() - (readings + errors).min()), 0.0)
 
 
 class Charge:
@@ -57,6 +65,7 @@ class Charge:
         self.depths = np.array([settings.depths[name] for name in self.sensors])
         self.tank = np.array([read[name] for name in self.sensors])
         self.before = np.array([traces[name].last_before(start) for name in self.sensors])
+        self.least_spread = least_spread(data.job, self.sensors, self.before)
         self.cold = float(self.before.mean())
         self.hot = float(self.inlet[self.settled].mean())
         self.mean_flow, self.mean_reading = (float(each[self.settled].mean()) for each in (flow, readings))
@@ -88,6 +97,14 @@ class Charge:
         steps = np.diff(self.t)[self.volumes[:-1] < 1]
         usual = float(np.median(steps))
         return float((steps[steps > 1.5 * usual] - usual).sum())
+
+    def mean_at_end(self) -> float:
+        """Returns the tank's mean temperature at the last reading, interpolated between the sensors."""
+        is_read = ~np.isnan(self.tank[:, -1])
+        if not is_read.any():
+            return math.nan
+        depths = np.linspace(0.0, self.settings.height, _SAMPLES)
+        return float(np.interp(depths, self.depths[is_read], self.tank[is_read, -1]).mean())
 
     def volumes_out_of_order(self) -> float:
         """Returns the tank volumes that passed while a sensor read far warmer than one above it."""

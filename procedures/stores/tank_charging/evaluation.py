@@ -31,8 +31,8 @@ from rig.method import (
 )
 
 _LEAST_RISE = 10.0  # K
-_POOR = 0.1  # of the rise; a fit with larger residuals describes nothing
 _MOST_KEPT = 1.12  # losses and the fit's bias explain this much; more shows a faulty outlet sensor
+_MOST_UNBALANCED = 0.12  # more shows a faulty sensor or a wrong volume
 _MOST_BEFORE = 0.02  # tank volumes; so much is counted in the uncertainty instead
 _MOST_INVERTED = 0.05  # tank volumes; more shows swapped sensors or wrong depths
 _UNDETERMINED = Wording("tank.undetermined", "The charge at {flow} does not determine the model's {names}.")
@@ -78,12 +78,6 @@ def _conditions(charge: Charge) -> dict[str, Check]:
     flow = charge.flow[charge.settled]
     limits = {
         "readings": (charge.missing, 0.0, "1", phrase("share of the flow, inlet and outlet readings that is missing")),
-        "uniform": (
-            float(np.ptp(charge.before)),
-            settings.uniform_within,
-            "K",
-            phrase("spread in the tank at the start"),
-        ),
         "before": (
             charge.let_in_before,
             _MOST_BEFORE,
@@ -107,7 +101,17 @@ def _conditions(charge: Charge) -> dict[str, Check]:
     rise = charge.hot - charge.cold
     label = phrase("inlet above the tank's starting temperature")
     from_rest = phrase("the readings show the beginning of the charge, with no hot water let in just before")
+    spread_read = float(np.ptp(charge.before))
+    uniform = Check.at_most(
+        spread_read,
+        settings.uniform_within,
+        "K",
+        JOB,
+        of="measurement",
+        label=phrase("spread in the tank at the start"),
+    )
     return checks | {
+        "uniform": uniform.with_benefit_of_doubt(spread_read - charge.least_spread),
         "start": Check.holds(charge.is_from_rest, "heatrig", of="measurement", label=from_rest),
         "rise": Check.at_least(rise, _LEAST_RISE, "K", "heatrig", of="measurement", label=label),
         "volumes": Check.at_least(
@@ -136,22 +140,25 @@ def judge(data: Data, measured: Measured) -> JudgedCharge:
     found.warnings = _warnings(analysis)
     for name, own in zip(charge.sensors, analysis.residuals, strict=True):
         values[f"{name}.residual"] = Value(float(np.sqrt(np.nanmean(own**2))), "K", label=f"Residual of {name}")
-    if "factor" in analysis.undetermined:
-        limit = 0.0
-    else:
-        limit = _POOR * (charge.hot - charge.cold)
-    rms = found.findings["residual"].value
-    found.checks["fit"] = Check.at_most(
-        rms, limit, "K", "heatrig", of="measurement", label=phrase("residual of the fit")
-    )
-    label = phrase("heat left in the tank, as a share of what it can hold")
-    found.checks["outlet"] = Check.at_most(
-        analysis.heat_kept, _MOST_KEPT, "1", "heatrig", of="measurement", label=label
-    )
+    found.checks |= _agreement(analysis)
     label = phrase("tank volumes passed while a sensor read far warmer than one above it")
     inverted = charge.volumes_out_of_order()
     found.checks["order"] = Check.at_most(inverted, _MOST_INVERTED, "1", "heatrig", of="measurement", label=label)
     return found
+
+
+def _agreement(analysis: Analysis) -> dict[str, Check]:
+    """Returns the checks that the tank's sensors bear out the flow and the outlet."""
+    if analysis.is_mixed:
+        label = phrase("difference between the heat in the tank and the metered heat")
+        limits = {"outlet": (analysis.unbalanced, _MOST_UNBALANCED, "1", label)}
+    else:
+        label = phrase("heat left in the tank, as a share of what it can hold")
+        limits = {
+            "fit": (analysis.rms, analysis.most_rms, "K", phrase("residual of the fit")),
+            "outlet": (analysis.heat_kept, _MOST_KEPT, "1", label),
+        }
+    return {key: Check.at_most(*row[:3], "heatrig", of="measurement", label=row[3]) for key, row in limits.items()}
 
 
 def _findings(analysis: Analysis) -> dict[str, Value]:
@@ -175,7 +182,7 @@ def _findings(analysis: Analysis) -> dict[str, Value]:
         "richardson": Value(
             analysis.richardson(settings.volume / settings.height), "1", label="Ri by the speed in the tank"
         ),
-        "residual": Value(float(np.sqrt(np.nanmean(analysis.residuals**2))), "K", label="Residual, RMS"),
+        "residual": Value(analysis.rms, "K", label="Residual, RMS"),
     }
 
 

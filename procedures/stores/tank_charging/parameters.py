@@ -36,7 +36,7 @@ class Parameters(Options):
     """The flow meter's pipe. It only matters for a mass meter."""
     steady_for: fields.Duration = default("5 min")
     uniform_within: fields.Margin = default("1 K")
-    """For so long before the charge, the sensors must agree within this, and each stay within half of it."""
+    """For so long first, the sensors must agree within this and their accuracies, and each stay within half of it."""
     inlet_within: fields.Margin = default("2 K")
     """The inlet's largest departure from its mean."""
     flow_tolerance: Share = default("5 %")

@@ -9,6 +9,7 @@ import numpy as np
 
 from procedures.stores.reservations import explain_lacks
 from procedures.stores.tank_charging import evaluation, series
+from procedures.stores.tank_charging.charge import least_spread
 from procedures.stores.tank_charging.parameters import CHANNELS, SAME_FLOW, SINGLE, Parameters, flow_in
 from procedures.stores.traces import Traces
 from procedures.stores.valve import LatestReadings, Valve, check_valve, from_the_start, held_open
@@ -142,9 +143,10 @@ class TankCharging(Procedure):
             while True:
                 await test.wait_until_steady(self.rules()[0], max(deadline - test.now(), settings.steady_for + 60))
                 readings = np.array([test.value(role) for role in sensors])
-                if (spread := np.ptp(readings)) <= settings.uniform_within:
+                if least_spread(self.job, sensors, readings) <= settings.uniform_within:
                     return
                 if test.now() >= deadline:
+                    spread = np.ptp(readings)
                     furthest = sensors[np.abs(readings - np.median(readings)).argmax()]
                     why = f"the tank's sensors still differ by {spread:.2g} K, and {furthest} most; see uniform_within"
                     raise NotSteady(furthest, why)
@@ -212,8 +214,10 @@ class TankCharging(Procedure):
                 begins = _first_hot_flow(data, t, flow, slice(first, after))
                 start = float(t[max(begins - 1, 0)] + t[begins]) / 2
                 details = {"other_charges": counts[name]}
-                found[name] = Checkpoint(name, start, float(t[after - 1]), "measured", details)
-                counts[name] += bool(t[after - 1] - start > self._length(self.parameters.charges[name]) / 4)
+                length = self._length(self.parameters.charges[name])
+                end = _time_of_passing(t[begins:after], flow[begins:after], wanted[name] * length)
+                found[name] = Checkpoint(name, start, end, "measured", details)
+                counts[name] += bool(t[after - 1] - start > length / 4)
         return [found[name] for name in wanted if name in found]
 
     def review(self, data: Data, measured: Measured) -> Point:
@@ -241,6 +245,12 @@ def _lets_in_heat(data: Data, t: Array) -> bool:
     traces = Traces(data, ["t_in", "t_out"], t[0], t[-1])
     rise = traces["t_in"].at(t) - np.fmin.reduce(traces["t_out"].at(t))
     return bool(np.mean(rise < _FLUSH_WITHIN) < 0.5)
+
+
+def _time_of_passing(t: Array, flow: Array, amount: float) -> float:
+    """Returns the time of the first reading by which this amount has flowed, or else of the last reading."""
+    passed = np.cumsum(flow * np.diff(t, prepend=t[0]))
+    return float(t[min(int(np.searchsorted(passed, amount)), t.size - 1)])
 
 
 def _first_hot_flow(data: Data, t: Array, flow: Array, charge: slice) -> int:

@@ -10,7 +10,7 @@ from procedures.stores import requirements, reservations, sections
 from procedures.stores.doubt import Estimate
 from procedures.stores.draw_checks import if_watched
 from procedures.stores.draws import Cycle, Draw
-from procedures.stores.judging import JudgedCycle, heating_off, without_heating_warnings
+from procedures.stores.judging import JudgedCycle, heat_let_in, heating_off, without_heating_warnings
 from procedures.stores.programme import Programme, profile_name
 from procedures.stores.store import planned
 from procedures.stores.tapping.parameters import Parameters
@@ -26,6 +26,7 @@ from rig.method import (
     Text,
     Value,
     Wording,
+    bounded,
     check_table,
     figures,
     join,
@@ -104,7 +105,7 @@ def _against_minimum(judged: JudgedCycle, profile: Programme) -> Check:
     drain = judged.deliveries[0]
     heat = drain.useful_energy
     scale = _mixed_volume(judged)
-    v40 = Estimate(heat.value * scale, heat.below * scale, heat.above * scale)
+    v40 = Estimate(heat.value * scale, (heat.below + heat_let_in(drain)) * scale, heat.above * scale)
     label = phrase("V40, for profile {profile}", profile=profile_name(profile.name))
     return if_watched(drain, v40.at_least(_minimum(profile).value, "m3", _ORIGIN, label))
 
@@ -127,7 +128,7 @@ def evaluate(data: Data, cycle: Cycle, profile: Programme, lacking: Sequence[Lac
     mean = data.uncertain("t_hot", point.values["mean_temperature"].value)
     is_measured = ran_cold and not judged.lacking
     if is_measured:
-        volume = heat * _mixed_volume(judged)
+        volume = (heat + bounded(0.0, heat_let_in(drain), "heat input")) * _mixed_volume(judged)
     else:
         volume = math.nan
     results.summary = {

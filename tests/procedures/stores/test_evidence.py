@@ -229,3 +229,49 @@ def test_a_long_flush_with_cold_water_is_not_taken_for_the_charge(tmp_path):
     results = results_of(tmp_path, specimen.job, series)
     assert (results.verdict, results.deviations) == ("none", [])
     assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
+
+
+@pytest.mark.parametrize(("accuracy", "verdict"), [("1 K", "none"), ("0.1 K", "invalid")])
+def test_a_cold_tanks_sensors_may_differ_by_their_accuracy(tmp_path, accuracy, verdict):
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    series = specimen.series | {"t2": specimen.series["t2"] + 0.8, "t4": specimen.series["t4"] - 0.8}
+    assert results_of(tmp_path, specimen.job.replace("0.1 K", accuracy), series).verdict == verdict
+
+
+def test_what_follows_the_jobs_volumes_is_no_part_of_the_charge(tmp_path):
+    """The heater is switched off after 1.4 volumes, and the pump runs on."""
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    series = specimen.series | {"t_in": np.where(specimen.series["time"] > 4200, 50.0, specimen.series["t_in"])}
+    assert results_of(tmp_path, specimen.job, series).verdict == "invalid"
+    results = results_of(tmp_path, specimen.job.replace("[parameters]", "[parameters]\nvolumes = 1.3"), series)
+    assert results.verdict == "none"
+    assert results.summary["efficiency"].value == pytest.approx(0.85, abs=0.005)
+
+
+def test_a_front_that_the_model_cannot_follow_is_not_taken_for_mixing(tmp_path):
+    """The clock of the tank's and the outlet's sensors is 7 min ahead."""
+    specimen = tank_charging.tank("", 0.15, 0.03)
+    t = specimen.series["time"]
+    late = {name: np.interp(t - 420, t, specimen.series[name]) for name in ("t1", "t2", "t3", "t4", "t5", "t_out")}
+    assert results_of(tmp_path, specimen.job, specimen.series | late).verdict == "invalid"
+
+
+@pytest.mark.parametrize("fault", [None, "dead outlet sensor", "outlet in the inlet", "wrong volume"])
+def test_a_fully_mixed_tank_has_an_efficiency_but_no_figures_of_the_model(tmp_path, fault):
+    specimen = tank_charging.tank("", 0.0, 0.03)
+    mixed = 60 - 50 * np.exp(-np.maximum(specimen.series["time"], 0.0) / 3000)
+    series = specimen.series | dict.fromkeys(("t1", "t2", "t3", "t4", "t5", "t_out"), mixed)
+    job = specimen.job
+    if fault == "dead outlet sensor":
+        series["t_out"] = np.full(mixed.size, 10.0)
+    if fault == "outlet in the inlet":
+        series["t_out"] = series["t_in"] + 0.1
+    if fault == "wrong volume":
+        job = job.replace("300 l", "240 l")
+    results = results_of(tmp_path, job, series)
+    assert (results.verdict == "invalid") == bool(fault)
+    if not fault:
+        efficiency = results.summary["efficiency"]
+        assert (results.verdict, efficiency.value) == ("none", pytest.approx(1 - 1 / np.e, abs=efficiency.uncertainty))
+        assert np.isnan([results.summary[key].value for key in ("c", "h", "flow_factor")]).all()
+        assert "agrees with the tank's volume" in str(results.statement)

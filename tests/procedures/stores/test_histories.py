@@ -226,3 +226,18 @@ def test_a_heat_pump_recharges_a_store_with_a_part_of_the_heat_as_input(tmp_path
     store.run(900)
     store.test("v40")
     assert results_of(tmp_path, "v40", np.array(store.rows) / [1, 1, 1, 3]).verdict == verdict
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(0.0, "pass"), (2000.0, "incomplete")])
+def test_a_short_spell_of_heating_cannot_supply_the_last_litre_of_v40(tmp_path, power, verdict):
+    """2 kW for 36 s is 0.6 l of water at 40 °C."""
+    rows = np.array(mixed_store(99.3, 39.9))
+    rows[-120:-102, 3] = power
+    assert results_of(tmp_path, "v40", rows).verdict == verdict
+
+
+@pytest.mark.parametrize(("litres", "warns"), [(160, False), (220, True)])
+def test_a_capacity_beyond_the_stores_volume_is_questioned(tmp_path, litres, warns):
+    """They give 95 % and 131 % of the job's 60 l."""
+    results = results_of(tmp_path, "capacity", np.array(mixed_store(litres, 44.0)))
+    assert any("more than its stated volume" in str(each) for each in results.warnings) == warns
