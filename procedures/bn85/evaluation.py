@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from procedures.bn85 import confirmations, errors, evidence, guarantee, readings, report
+from procedures.bn85 import confirmations, errors, evidence, guarantee, readings, report, rows
 from procedures.bn85 import wording as words
 from procedures.bn85.capacity import Calculation
 from procedures.bn85.programme import EvaporatorProgramme
@@ -37,7 +37,9 @@ def evaluate(programme: EvaporatorProgramme, states: list[State], data: Data, la
     calculations = {}
     instruments = []
     faults: list[Text] = []
-    for measured in data.points:
+    measured_states, of_rows = rows.as_states(programme, data, len(states))
+    results.warnings += of_rows
+    for measured in measured_states:
         record = records[measured.name] = readings.record(programme, data, measured)
         direct = errors.with_errors(programme, record.means)
         calculation = calculations[measured.name] = Calculation(programme, direct)

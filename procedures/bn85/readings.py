@@ -24,6 +24,14 @@ def derived(programme: EvaporatorProgramme) -> list[Channel]:
     return channels
 
 
+def with_derived(programme: EvaporatorProgramme, row: dict[str, float]) -> dict[str, float]:
+    """Return a table's row with the values of the `derived` channels, which a table does not have."""
+    found = {f"{role}_absolute": row[role] + row.get("pb", 0.0) for role in programme.given.gauge if role in row}
+    if not programme.has("dtz"):
+        found["liquid_drop"] = row["tzd"] - row["tzw"]
+    return row | found
+
+
 def steadiness(programme: EvaporatorProgramme) -> Steadiness:
     used = programme.in_use()
     has = programme.has

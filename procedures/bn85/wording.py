@@ -49,6 +49,9 @@ LEFT_OUT = Wording(
     "The steady period from {times} is left out: {reason}.",
     plural="The steady periods from {times} are left out: {reason}.",
 )
+MEAN_OF_ROWS = Wording(
+    "bn85.mean-of-rows", "State {subject} is the mean of rows {rows}, which are steady together (BN-85 §4)."
+)
 UNREPORTED = Wording("bn85.unreported", "", "BN-85 §7 wants in the report, and the job does not give: {items}.")
 
 DT_MAX_UNSURE = Wording(

@@ -53,14 +53,13 @@ def best_class(curve: Curve) -> str | None:
 
 
 def _limits(sensor: str, found: Calibration, level: int | None = None) -> dict[str, Check]:
-    """A limit that the job states always applies. The default one needs a thermometer to judge it."""
+    """A limit that the job states always applies. The default one needs a thermometer, and yields to a class."""
     curve = found.as_found[sensor]
     settings = found.settings
     name = found.name(sensor)
     checks = {}
     is_stated = "sensor_limit" in settings.model_fields_set
-    has_other_limit = sensor in settings.sensors and settings.sensor_class
-    if is_stated or (curve.found.thermometer and not has_other_limit):
+    if is_stated or (curve.found.thermometer and not settings.sensor_class):
         label: str = phrase("{sensor}: deviation as found", sensor=name)
         if is_stated:
             origin = JOB

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from rig.method import Array, Checkpoint, Data, Lack, Quantity, Text, Wording, c
 
 _MIDDLE = 0.3  # of the measured range, on either side of its middle
 _ROOM = (15.0, 30.0)  # °C
+_NIGHT = 4 * 3600.0  # s; nobody measures a point for longer
+_FOR_A_CURVE = 3  # temperatures
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
 _LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.")
@@ -33,8 +36,7 @@ _NO_MIDDLE = Wording(
 _NO_LEVEL = Wording("pairs.no-level", "The point at {at} was not measured.")
 IDLE = Wording(
     "pairs.idle",
-    "The steady period at {at:.0f} °C is left out. It is at room temperature, before or after a round of points, so "
-    "the sensors may have lain in the air.",
+    "The steady period at {at:.0f} °C is left out. It is at room temperature, so the sensors may have lain in the air.",
     "If it is a point, name it under `points`.",
 )
 
@@ -83,6 +85,9 @@ def of_range(readings: BlockReadings, settings: Parameters) -> list[Text]:
     if not t.size:
         return []
     low, high = settings.range_of_use
+    distinct = 1 + np.count_nonzero(np.diff(t) >= APART / 2)
+    if not settings.asks_for_a_range and distinct >= _FOR_A_CURVE:
+        low, high = float(t[0]), float(t[-1])
     texts: list[Text] = []
     if t[0] > low + BEYOND or t[-1] < high - BEYOND:
         texts.append(_NARROW(first=float(t[0]), last=float(t[-1]), low=low, high=high))
@@ -94,10 +99,11 @@ def of_range(readings: BlockReadings, settings: Parameters) -> list[Text]:
     return texts
 
 
-def idle_periods(temperatures: Array, settings: Parameters) -> list[int]:
+def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Parameters) -> list[int]:
     """Return the indexes of a log's periods that are no points, since a logger also runs while nothing is measured.
 
-    These are at room temperature, stand for none of the job's points, and lie outside the rounds of those points.
+    These are at room temperature, and stand for none of the job's points. Such a stay still counts as a further point
+    if it is short and lies within a round, on the way from one temperature to the next.
     """
     is_wanted = np.zeros(temperatures.size, bool)
     for asked in settings.temperatures:
@@ -106,7 +112,22 @@ def idle_periods(temperatures: Array, settings: Parameters) -> list[int]:
     done = is_wanted.cumsum()
     is_outside = (done % len(settings.temperatures) == 0) | (done == done[-1])
     is_in_room = (_ROOM[0] <= temperatures) & (temperatures <= _ROOM[1])
-    return [int(index) for index in np.flatnonzero(is_in_room & is_outside & ~is_wanted)]
+    is_in_doubt = is_in_room & ~is_wanted
+    stays = [list(stay) for doubtful, stay in groupby(range(len(periods)), is_in_doubt.item) if doubtful]
+    idle: list[int] = []
+    for stay in stays:
+        if is_outside[stay[0]] or not _is_on_the_way(stay, periods, temperatures):
+            idle += stay
+    return idle
+
+
+def _is_on_the_way(stay: list[int], periods: list[Checkpoint], temperatures: Array) -> bool:
+    """Say whether these periods are brief, and between the temperatures of the periods before and after them."""
+    start = periods[stay[0]].start
+    end = periods[stay[-1]].end
+    assert start is not None and end is not None
+    low, high = sorted(temperatures[[stay[0] - 1, stay[-1] + 1]])
+    return bool(end - start <= _NIGHT and low < temperatures[stay].mean() < high)
 
 
 def with_repeats_named(

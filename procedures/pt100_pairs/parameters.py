@@ -79,7 +79,8 @@ class Parameters(Options):
     """A table for each block, named after the channel of its display, with its `sensors` (at most 20), `reference`
     and `reference_beside`."""
     temperature_range: tuple[InRange, InRange] = default(("5 degC", "60 degC"))
-    """The range of use. Without pairs, the default is the range of `points`. For F:109, go up to 100 °C or more."""
+    """The range of use. Without pairs, the default is that of `points`, or of three or more measured ones.
+    For F:109, go up to 100 °C or more."""
     difference_range: tuple[fields.Margin, fields.Margin] | None = None
     """Δtmin and Δtmax. The default is 3 K to the whole range."""
     points: Annotated[tuple[InRange, ...], Field(min_length=1)] | None = None
@@ -89,8 +90,8 @@ class Parameters(Options):
     repeat_first: bool = False
     """Repeat the first point at the end. The drift enters the budget."""
     sensor_limit: fields.Margin = default("0.1 K")
-    """The limit on each sensor's deviation. The default applies only against a thermometer, and not to a single
-    sensor with a `sensor_class`."""
+    """The limit on each sensor's deviation. The default applies only against a thermometer, and without a
+    `sensor_class`."""
     sensor_class: Literal["AA", "A", "B"] | None = None
     """The class of IEC 60751 that each sensor must meet."""
     change_limit: fields.Margin | None = None
@@ -195,6 +196,11 @@ class Parameters(Options):
         if self.points and not self.pairs and "temperature_range" not in self.model_fields_set:
             return min(self.points), max(self.points)
         return self.temperature_range
+
+    @property
+    def asks_for_a_range(self) -> bool:
+        """Single sensors with neither a range nor points are judged in the range that was measured."""
+        return bool(self.pairs or self.points or "temperature_range" in self.model_fields_set)
 
     @property
     def limited_range(self) -> tuple[float, float]:

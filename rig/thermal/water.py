@@ -5,7 +5,7 @@ import math
 import seuif97
 
 PRESSURE = 0.6e6
-SOURCE = "IAPWS-IF97 (seuif97)"
+SOURCE = "IAPWS-IF97"
 _DENSITY = 2
 _ENTHALPY = 4
 _SPECIFIC_HEAT = 8

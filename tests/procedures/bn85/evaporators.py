@@ -26,7 +26,7 @@ JOB = {
     "main_method": "A", "confirming_method": "B",
 }  # fmt: skip
 # These stay as they are in every language.
-SYMBOLS = ("tzw", "dpz", "cpz", "qmp", "tod", "tow", "Δtmax", "CoolProp", "seuif97")
+SYMBOLS = ("tzw", "dpz", "cpz", "qmp", "tod", "tow", "Δtmax", "CoolProp")
 DRY = {"tzd": 12.0, "dtz": 5.0, "qmz": 2.4, "pcd": 0.325, "pcw": 0.310, "tcr": 35.0, "tcw": 7.0, "qmc": 0.3215}
 # The conditions of a guarantee that DRY keeps, besides its Δtmax of 10.4 K.
 KEPT = {"liquid_inlet": "12 degC", "liquid_flow": "2.4 kg/s", "superheat": "5 K", "refrigerant_inlet": "35 degC"}

@@ -12,7 +12,7 @@ from procedures.bn85.procedure import Bn85
 from rig.ground import units
 from rig.ground.errors import BadInput
 from rig.method import ComparedRun, Comparison, check_procedure
-from tests.procedures.bn85.evaporators import CHANNELS, DRY, FLOODED, KEPT, PUMPED, of_table
+from tests.procedures.bn85.evaporators import CHANNELS, DRY, FLOODED, KEPT, PUMPED, of_table, without
 from tests.support import copy_example, results_of_run, sentences, simulate
 
 CONDITIONS = KEPT | {"dt_max": "10.4 K"}
@@ -84,6 +84,30 @@ def test_readings_that_contradict_each_other_are_invalid(tmp_path, change):
 @pytest.mark.parametrize(("tzw", "verdict"), [(7.6, "pass"), (9.0, "invalid")])
 def test_an_outlet_thermometer_with_no_accuracy_is_held_to_the_standards(tmp_path, tzw, verdict):
     assert of_table(tmp_path, DRY | {"tzw": tzw}, accuracy={"tzw": None}).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict", "capacities"),
+    [
+        ((1.005, 1.005, 0.99), "pass", [50.3]),
+        ((0.99, 0.99, 1.005), "incomplete", [50.05]),
+        ((1.06, 0.9), "fail", [53.3, 45.3]),
+    ],
+    ids=["the mean meets it", "the mean is short", "two attempts"],
+)
+def test_rows_that_are_steady_together_are_the_readings_of_one_state(tmp_path, shares, verdict, capacities):
+    """2.4 kg/s of water that cools by 5 K gives 50.3 kW."""
+    rows = [DRY | {"dtz": share * DRY["dtz"], "qmc": share * DRY["qmc"]} for share in shares]
+    results = of_table(tmp_path, *rows, guaranteed_capacity="50.15 kW", dt_max="10.42 K", **KEPT)
+    assert [point.values["capacity"].value / 1e3 for point in results.points] == pytest.approx(capacities, abs=0.1)
+    assert results.verdict == verdict
+
+
+def test_rows_of_gauge_pressures_and_two_temperatures_are_averaged_too(tmp_path):
+    row = as_gauge(without(DRY, "dtz", "qmz"), "pcd", "pcw") | {"pb": 1010, "tzw": 7.0, "pel": 2900, "dtg": 10}
+    job = {"gauge": ["pcd", "pcw"], "main_method": "B", "confirming_method": "B1"}
+    results = of_table(tmp_path, row, row | {"tzw": 7.05}, row | {"tzw": 7.5}, **job)
+    assert [point.values["tzw"].value for point in results.points] == pytest.approx([7.025, 7.5])
 
 
 def test_two_tests_are_compared_at_the_same_temperature_difference(tmp_path):

@@ -148,10 +148,12 @@ def test_a_long_stay_at_one_temperature_is_not_judged_by_its_start(error, verdic
         ((22, 5, 30, 60), "false", "pass"),
         ((5, 30, 60, 30, 5, 22), "false", "pass"),
         ((22, 5, 30, 60, 22, 5, 30, 60), "true", "pass"),
+        ((5, 30, 22, 60), "false", "pass"),
+        ((5, *[22] * 12, 30, 60), "false", "pass"),
         ((5, 22, 30, 60), "false", "fail"),
         ((22, 5, 60), "false", "fail"),
     ],
-    ids=["before", "after", "at the swap", "among the points", "as the middle point"],
+    ids=["before", "after", "at the swap", "in a break", "for a night", "among the points", "as the middle point"],
 )
 def test_the_time_that_sensors_lie_in_the_room_is_no_point(stays, swap, verdict):
     t = np.repeat(np.array(stays, float), 60)
@@ -321,6 +323,29 @@ def test_a_sensor_does_not_fail_at_a_temperature_that_the_job_leaves_out(tmp_pat
     assert (results.verdict, results.summary["a.worst_deviation"].value < 0.1) == (verdict, verdict == "pass")
     if verdict == "pass":
         assert "from 5 to 60 °C" in str(results.requirements[1].text)
+
+
+@pytest.mark.parametrize(
+    ("error", "more", "verdict"),
+    [(0.2, "", "pass"), (0.5, "", "fail"), (0.2, 'sensor_limit = "0.1 K"', "fail")],
+)
+def test_a_stated_class_takes_the_place_of_the_default_limit_for_a_pair(tmp_path, error, more, verdict):
+    """Class B allows 0.325 K at 5 °C."""
+    assert judged(tmp_path, {"a": error, "b": error - 0.01}, more=f'sensor_class = "B"\n{more}').verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("points", "more", "verdict"),
+    [
+        ((50, 100, 150), "", "pass"),
+        ((-80, -40, 0), "", "pass"),
+        ((50, 55, 150), "", "incomplete"),
+        ((50, 50.01, 50.02), "", "incomplete"),
+        ((50, 100, 150), TO_100, "incomplete"),
+    ],
+)
+def test_a_single_sensor_with_no_stated_range_is_judged_in_the_measured_one(tmp_path, points, more, verdict):
+    assert judged(tmp_path, {"a": 0.02}, points, f'pairs = []\nsensors = ["a"]\n{more}').verdict == verdict
 
 
 def test_columns_of_two_kinds_of_sensor_are_no_pair(tmp_path):
