@@ -52,7 +52,7 @@ class Parameters(Options):
     temperature_drift: fields.Margin = default("0.1 K")
     """Over the window."""
     flow_tolerance: Share = default("1 %")
-    """q2's distance from its set value, and q1's drift."""
+    """Mean q2's distance from its set value (single readings: three times this), and q1's drift."""
     drop_drift: Share = default("5 %")
     """A pressure drop's drift while it is measured, beyond its noise. A drop under 1 kPa counts as 1 kPa."""
     balance_limit: Share = default("3 %")

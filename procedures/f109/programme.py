@@ -10,6 +10,7 @@ from rig.method import Bound, Circuit, Criterion, Steadiness, Text, water
 
 SET_VALUES = "F:109 §3"
 TEMPERATURE_TOLERANCE = 0.5  # K on t11, t21 and t22
+_FLOW_SCATTER = 3.0  # The flow tolerance is for the mean. A sound meter's single readings scatter more widely.
 CONDITIONS = "F:109 §2"
 RETURN_DIFFERENCE = 3.0  # K of t12 − t21, in radiator points 1 to 3
 RETURN_TEMPERATURE = 22.0  # °C of t12, in every hot-water point
@@ -76,7 +77,7 @@ def steadiness(point: SetPoint, secondary: Circuit, job: Parameters) -> Steadine
     criteria = (
         *(Criterion(role, "target", held, targets[role], SET_VALUES) for role in ("t11", "t21", "t22")),
         *(Criterion(role, "drift", Bound(job.temperature_drift)) for role in ("t11", "t12", "t21", "t22")),
-        Criterion("q2", "target", flow, targets["q2"]),
+        Criterion("q2", "target", flow, targets["q2"], scatter=_FLOW_SCATTER),
         Criterion("q1", "drift", flow),
     )
     return Steadiness(criteria, job.steady_for, job.block, job.measure_until_precise)

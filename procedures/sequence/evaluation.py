@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from procedures.sequence.counters import counters_of
 from procedures.sequence.errors import stated_part, through
 from procedures.sequence.script import Stage, StepLimit
 from rig.method import (
@@ -24,6 +25,7 @@ from rig.method import (
     listed,
     nominal,
     phrase,
+    point_key,
     spread,
     stated,
     units,
@@ -68,12 +70,21 @@ _DOUBTFUL_LIMIT = Wording(
 )
 
 
-def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point:
+def evaluate_point(
+    measured: Measured, stage: Stage | None, data: Data, counters: Mapping[str, float] | None = None
+) -> Point:
+    """Returns a point's values and checks. `counters` saves finding them again for each point."""
+    if counters is None:
+        counters = counters_of(data)
     job = data.job
     point = Point(measured.name, start=measured.start, end=measured.end)
     patchy = list(measured.patchy)
     readings = data.readings(data.with_noise(measured, _behind_checks(stage, job)))
     summed: set[str] = set()  # the totals, and what the job calculates from them
+    for role, step in counters.items():
+        if (gain := _total(role, measured, data, point, patchy)) is not None:
+            summed.add(role)
+            readings[role] = data.uncertain(role, gain, [step])
     for role, channel in job.channels.items():
         formula = job.formula(role)
         if formula is None or formula.is_withheld:
@@ -96,6 +107,8 @@ def evaluate_point(measured: Measured, stage: Stage | None, data: Data) -> Point
             value = stated(readings.get(role, math.nan), channel.unit.base, "k2")
             if not channel.aliases:
                 value = replace(value, shares=None)
+            if role in counters:
+                value = replace(value, label=phrase("{role}, gained in the period", role=role))
             point.values[role] = replace(value, shown_in=channel.unit_text)
     for role, (set_value, unit) in measured.details.get("set", {}).items():
         point.values[f"{role}.set"] = Value(
@@ -251,13 +264,17 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
     results = Results()
     planned = {stage.name: stage for stage in stages if stage.group.measure}
     is_timed = data.source != "table"
+    counters = counters_of(data)
     ended = ""
     if not is_timed:  # a run gives this warning itself
         faults = {role: formula.fault for role in data.job.channels if (formula := data.job.formula(role))}
         results.warnings += [_WITHHELD(role, fault=fault) for role, fault in faults.items() if fault]
+    by_key = {point_key(name): stage for name, stage in planned.items() if not is_timed}
+    done = {each.name for each in data.checkpoints if each.state == "measured"}
     for measured in data.points:
-        stage = planned.get(measured.name)
-        point = evaluate_point(measured, stage, data)
+        stage = planned.get(measured.name) or by_key.get(point_key(measured.name))
+        done.add((stage or measured).name)
+        point = evaluate_point(measured, stage, data, counters)
         results.points.append(point)
         results.warnings += [_AT_POINT(point.name, note=note) for note in point.notes]
         if stage is None:
@@ -270,9 +287,8 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         if measured.details.get("disturbed"):
             results.deviations.append(_DISTURBED(point.name))
             point.notes.append(_DISTURBED(point.name))
-    order = {name: index for index, name in enumerate(planned)}
-    results.points.sort(key=lambda point: order.get(point.name, len(order)))
-    done = {point.name for point in data.points} | {c.name for c in data.checkpoints if c.state == "measured"}
+    order = {point_key(name): index for index, name in enumerate(planned)}
+    results.points.sort(key=lambda point: order.get(point_key(point.name), len(planned)))
     undone = [stage.name for stage in stages if stage.name not in done and (is_timed or stage.group.measure)]
     if unchecked := [name for name, stage in planned.items() if stage.limits and name not in done]:
         results.requirements.append(_not_measured(unchecked))

@@ -53,6 +53,7 @@ def _implies(held: Criterion, asked: Criterion) -> bool:
     """Says whether the held limit is at least as tight. Another set value is found from the point's means."""
     return (
         (held.role, held.kind) == (asked.role, asked.kind)
+        and held.scatter <= asked.scatter
         and held.limit.absolute <= asked.limit.absolute * ROUNDING
         and held.limit.relative <= asked.limit.relative * ROUNDING
     )

@@ -15,6 +15,7 @@ import numpy as np
 from rig.config.job import Job
 from rig.evaluation.frozen import Frozen, parts_outside, without
 from rig.evaluation.history import History
+from rig.evaluation.not_found import why_not_found
 from rig.evaluation.report.figures import own_flow_unit
 from rig.ground.errors import BadInput
 from rig.ground.units import Bound
@@ -299,6 +300,9 @@ class Data:
         """Returns the last of the `steady_points` and their changes, under this name. The others are `passed_over`."""
         found = [replace(point, name=name) for point in self.steady_points(rule, duration, with_changes=True)]
         self.passed_over += found[:-1]
+        if self.run and not found:
+            channels = {**self.run.channels, **self.job.channels}
+            self._warn(why_not_found(name, rule, duration, self.steady_periods, channels))
         return found[-1:]
 
     def uncertain(self, role: str, value: float, others: Sequence[float] = ()) -> Uncertain:

@@ -1,6 +1,7 @@
 """Defines what a pass needs, and checks it in the same way for a run, a log and a table of points."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -35,8 +36,9 @@ _NO_ACCURACY = Wording(
 
 
 def point_key(name: str) -> str:
-    """Returns the form in which names are compared: 'Point 3', 'P3' and '3' are the same point."""
-    return name.casefold().removeprefix("point").removeprefix("p").strip(" .#").removesuffix(".0") or name
+    """Returns the form in which names are compared: 'Point 3', 'P3' and '3' are the same, as are m³ and m3."""
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return plain.removeprefix("point").removeprefix("p").strip(" .#").removesuffix(".0") or name
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class Needs:
         matched = self.matched(data)
         needed = {matched[point.name].name: point for point in self.points if point.name in matched}
         if self.is_inferred and data.source == "own run":
-            needed = {}  # the run enforced its own rules, which may apply only before a point is measured
+            # A rule may apply only before a point is measured. A point has a hold if its rule stayed in force.
+            held = {each.name for each in data.points if each.hold and not each.accepted}
+            needed = {name: point for name, point in needed.items() if name == point.name and name in held}
         lacks = [*self._missing_points(data, matched, evaluated)]
         for measured in data.points:
             lacks += self._at_point(data, measured, needed.get(measured.name, NeededPoint(measured.name)))

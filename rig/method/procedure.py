@@ -72,7 +72,8 @@ class Procedure(ABC):
     def needs(self) -> Needs:
         """Returns what a pass needs. By default that is each planned point, with readings of the required roles.
 
-        Where `rules` gives one rule for each planned point, its targets are that point's set values.
+        Where `rules` gives one rule for each planned point, its targets are that point's set values, and a stored run
+        must have kept it.
         """
         points: list[NeededPoint] = []
         roles = [role for role, need in self.roles().items() if need.required and not need.output]
@@ -80,7 +81,7 @@ class Procedure(ABC):
         with contextlib.suppress(Exception):
             points = [NeededPoint(point.name) for point in self.plan().points]
             points = [
-                NeededPoint(point.name, [each for each in rule.criteria if each.role in roles])
+                NeededPoint(point.name, [each for each in rule.criteria if each.role in roles], rule=rule)
                 for point, rule in zip(points, self.rules(), strict=True)
             ]
         return Needs(points, roles, is_inferred=True)

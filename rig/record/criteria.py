@@ -24,6 +24,7 @@ class Criterion:
     target: no reading is further than `limit` from `target`.  span: highest minus lowest.
     drift: the fitted line's change over the window.  deviation: the standard deviation.
     A relative limit is a fraction of the target, or else of the window's mean.
+    With a `scatter` above 1, a target limits the mean, and single readings may be that many times as far off.
     """
 
     role: str
@@ -31,12 +32,20 @@ class Criterion:
     limit: Bound
     target: float | None = None
     origin: str = JOB
+    scatter: float = 1.0
 
     def __post_init__(self) -> None:
         if (self.kind == "target") != (self.target is not None):
             raise ValueError(f"{self.role}: a target belongs with a criterion of kind 'target', and only there")
 
     def describe(self, unit: Unit) -> str:
+        if self.target is not None and self.scatter > 1:
+            return phrase(
+                "mean within {limit} of {target}, and each reading within {times} times that",
+                limit=self.limit.show(unit),
+                target=unit.show(self.target),
+                times=f"{self.scatter:g}",
+            )
         if self.target is not None:
             return phrase("within {limit} of {target}", limit=self.limit.show(unit), target=unit.show(self.target))
         return phrase("{what} at most {limit}", what=NAMES[self.kind], limit=self.limit.show(unit))

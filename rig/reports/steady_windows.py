@@ -111,7 +111,7 @@ def _readings(
     for criterion in drawn:
         if criterion.target is not None:
             middle = np.full(len(x), criterion.target)
-            half = np.full(len(x), criterion.limit.at(criterion.target))
+            half = np.full(len(x), criterion.limit.at(criterion.target) * criterion.scatter)
         else:
             middle = _from_the_start(sliding.middle)
             half = _from_the_start(sliding.limit(criterion)) / 2

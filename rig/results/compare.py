@@ -9,7 +9,7 @@ from rig.calibration.folder import IN_RESULTS, newest, read_records
 from rig.config.lab import find_lab
 from rig.evaluation.comparing import changes, stored
 from rig.evaluation.comparing.comparison import FALSE_ALARMS, ComparedRun, Comparison
-from rig.evaluation.comparing.side_by_side import side_by_side
+from rig.evaluation.comparing.side_by_side import TITLE, side_by_side
 from rig.ground import plugins
 from rig.ground.errors import BadInput
 from rig.reports.page import Page
@@ -63,9 +63,12 @@ def _by_procedure(runs: Sequence[ComparedRun], drift: float | None) -> Results:
     hook = changes.value_by_value
     with contextlib.suppress(ValueError):  # a lab's own procedure may not be installed here
         hook = getattr(plugins.find("procedure", runs[0].procedure), "compare", hook)
+    runs = [replace(run, specimen=_specimen(run.folder)) for run in runs]
     results = hook(Comparison(runs, drift))
-    if not all(run.records for run in runs):
-        results.sections.insert(0, side_by_side(runs, [_specimen(run.folder) for run in runs]))
+    # A comparison that pairs the points in its own way has made this section from its pairs.
+    is_shown = any(section.title == TITLE for section in results.sections)
+    if not is_shown and not all(run.records for run in runs):
+        results.sections.insert(0, side_by_side(runs))
     results.lead.append(Section("What counts as a change", [Paragraph(FALSE_ALARMS)]))
     return results
 

@@ -15,7 +15,7 @@ from rig.calibration.record import Record, serial_key
 from rig.channels.channel import Channel
 from rig.config import stored_files
 from rig.documents.document import Document
-from rig.evaluation.comparing.changes import tables_of
+from rig.evaluation.comparing.side_by_side import tables_of
 from rig.ground import progress
 from rig.ground.errors import BadInput, suggest
 from rig.method.job_file import read_job

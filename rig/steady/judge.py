@@ -81,6 +81,11 @@ def _test(criterion: Criterion, length: float) -> tuple[Callable[[Window, float]
                 return above
             return below
 
+        def distance_of_mean(window: Window, filled: float) -> float:
+            return max(abs(window.mean - target), distance(window, filled) / criterion.scatter)
+
+        if criterion.scatter > 1:
+            return distance_of_mean, bound.at(target), 0.0
         return distance, bound.at(target), 0.0
     sizes: dict[str, Callable[[Window, float], float]] = {
         "span": lambda window, filled: window.high - window.low,
@@ -100,9 +105,10 @@ class _Tracker:
         self._tests = [_test(criterion, rule.window) for criterion in criteria]
         kinds = {criterion.kind for criterion in criteria}
         relative = any(criterion.limit.relative and criterion.target is None for criterion in criteria)
+        scattered = any(criterion.scatter > 1 for criterion in criteria)
         self._needs = {
             "extremes": bool(kinds & {"target", "span"}),
-            "moments": relative or bool(kinds - {"target", "span"}),
+            "moments": relative or scattered or bool(kinds - {"target", "span"}),
         }
         spacing = source.spacing(rule.block)
         self._length = rule.window
@@ -312,6 +318,10 @@ class _Tracker:
         if worst.size > worst.limit * ROUNDING:
             size, limit = (unit.difference.show(x, 3) for x in (worst.size, worst.limit))
             if (target := worst.criterion.target) is not None:
+                if worst.criterion.scatter > 1:
+                    wanted = worst.criterion.describe(unit)
+                    low, mean, high = map(unit.show, (self.window.low, self.window.mean, self.window.high))
+                    return f"{name} has been {low} to {high}, with a mean of {mean} (limit: {wanted})"
                 return (
                     f"{name} has been {size} from {unit.show(target)} (limit {limit}), and is {unit.show(self.value)}"
                 )

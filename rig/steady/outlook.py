@@ -101,7 +101,7 @@ def _dying_down(criterion: Criterion, limit: float, history: Bins, window: float
         target = criterion.target
         if target is None:
             return float(high - low)
-        return float(max(high - target, target - low))
+        return float(max(high - target, target - low)) / criterion.scatter
 
     return unrest(window / 2, 0.0) <= max(limit, 0.4 * unrest(1.5 * window, window / 2))
 
@@ -122,7 +122,8 @@ def _calm_since(criterion: Criterion, limit: float, history: Bins, window: float
     x = t - t[0]
     y = y - y[0]
     if criterion.target is not None:
-        size = np.maximum(high - criterion.target, criterion.target - low)
+        size = np.maximum(high - criterion.target, criterion.target - low) / criterion.scatter
+        size = np.maximum(size, np.abs(history.mean[-1] + mean(y) - criterion.target))
     elif criterion.kind == "span":
         size = high - low
     elif criterion.kind == "drift":
@@ -147,7 +148,7 @@ def _starts(limits: dict[Criterion, float], curves: Curves, noise: float, now: f
     starts = arrival = np.full(len(tau), -math.inf)
     for criterion, limit in limits.items():
         if criterion.target is not None:
-            room = limit - 2 * noise
+            room = min(limit, limit * criterion.scatter - 2 * noise)
             beyond = (curves.final - criterion.target) * np.where(gap < 0, 1, -1)  # along the way that it is going
             reached = when(room + beyond)
             # A ramp that points through the band will be stopped there, by the control loop or by the operator.

@@ -28,7 +28,10 @@ class Sliding:
         bound = criterion.limit
         target = criterion.target
         if target is not None:
-            return np.asarray(np.maximum(self.high - target, target - self.low) <= bound.at(target) * ROUNDING)
+            distance = np.maximum(self.high - target, target - self.low)
+            if criterion.scatter > 1:
+                distance = np.maximum(np.abs(self.mean - target), distance / criterion.scatter)
+            return np.asarray(distance <= bound.at(target) * ROUNDING)
         if criterion.kind == "span":
             size = self.high - self.low
         elif criterion.kind == "drift":

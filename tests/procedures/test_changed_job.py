@@ -4,6 +4,11 @@ import json
 
 import pytest
 
+from procedures.sequence.procedure import Sequence
+from rig.method import Procedure
+from rig.method.job_file import load_job
+from rig.results import sources
+from rig.storage.reader import RunFile
 from tests.procedures.test_sequence import job_in
 from tests.support import cli, edited
 
@@ -40,3 +45,16 @@ def test_the_readings_must_show_what_a_stricter_job_asks_for(run, tmp_path, chan
     done = cli("evaluate", job_in(tmp_path, edited(STEPS, changes)), run, "--out", tmp_path / "out")
     assert json.loads((tmp_path / "out/results.json").read_text())["verdict"] == verdict
     assert ("the job asks" in done.stdout) == (verdict == "incomplete")
+
+
+@pytest.mark.parametrize(
+    ("changes", "kinds"),
+    [({}, []), ({'"100 kPa"': '"50 kPa"'}, ["holding"]), ({'"60 degC"': '"65 degC"'}, ["set value"])],
+)
+def test_a_procedure_that_declares_no_needs_is_held_to_its_rules(run, tmp_path, monkeypatch, changes, kinds):
+    monkeypatch.setattr(Sequence, "needs", Procedure.needs)
+    procedure = load_job(job_in(tmp_path, edited(STEPS, changes)))
+    with RunFile(run) as stored:
+        data = sources.of_run(procedure, stored, "run")
+        lacking = procedure.needs().lacking(data)
+    assert [each.kind for each in lacking] == kinds

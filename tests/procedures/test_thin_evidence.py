@@ -11,7 +11,7 @@ from tests.support import cli
 
 def evaluated(folder, job, data):
     (folder / "job.toml").write_text(job)
-    (folder / "data.csv").write_text(data)
+    (folder / "data.csv").write_text(data, encoding="utf-8")
     cli("evaluate", str(folder / "job.toml"), str(folder / "data.csv"), "--out", str(folder / "out"))
     return json.loads((folder / "out" / "results.json").read_text())
 

@@ -1,11 +1,11 @@
 """Compares runs value by value, for a procedure that has no comparison of its own."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rig.evaluation.comparing.comparison import Comparison
 from rig.evaluation.comparing.sensors import sensor_by_sensor
+from rig.evaluation.comparing.side_by_side import side_by_side, tables_of
 from rig.evaluation.report import figures
 from rig.ground.errors import BadInput
 from rig.verdict.blocks import Block, Cell, Paragraph, Section, Table
@@ -31,14 +31,6 @@ def difference(first: Value, later: Value) -> Value:
     else:
         uncertainty = math.hypot(first.uncertainty, later.uncertainty)
     return replace(plain, uncertainty=uncertainty, kind=first.kind)
-
-
-def tables_of(summary: Mapping[str, Value], points: Sequence[Point]) -> dict[str, Mapping[str, Value]]:
-    """Returns the values of the summary and of each point, under a heading for each."""
-    tables: dict[str, Mapping[str, Value]] = {}
-    if summary:
-        tables["summary"] = summary
-    return tables | {f"point {point.name}": point.values for point in points}
 
 
 def _changed_keys(point: Point) -> str:
@@ -99,5 +91,5 @@ def value_by_value(comparison: Comparison) -> Results:
     )
     table = Table(["Point", "Changed"], overview)
     results.lead = [Section("Changes", [table, Paragraph(note)])]
-    results.sections = [Section("Every value", blocks)]
+    results.sections = [side_by_side(runs), Section("Every value", blocks)]
     return results

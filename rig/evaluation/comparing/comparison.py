@@ -32,6 +32,7 @@ class ComparedRun:
     points: list[Point]
     deviations: list[str]
     records: Mapping[str, Record] = field(default_factory=dict)  # the calibration records that it made, by `serial_key`
+    specimen: str = "not stated"
 
 
 @dataclass(frozen=True)

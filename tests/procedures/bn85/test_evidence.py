@@ -119,6 +119,9 @@ def test_two_tests_are_compared_at_the_same_temperature_difference(tmp_path):
     coldest = DRY | {"pcd": 0.275, "pcw": 0.26, "tcw": 2.0}
     results = Bn85.compare(Comparison([run("old", DRY, colder), run("new", coldest, DRY)]))
     assert {point.name: point.values["dt_max_change"].value for point in results.points} == {"new: 1": 0}
+    side_by_side = next(each for each in results.sections if each.title == "Side by side")
+    _, old, new = next(row for row in side_by_side.blocks[1].rows if row[0] == "dt_max")
+    assert old == new
     assert "State 2 of new is compared with state 1 of old" in " ".join(sentences(results.warnings))
 
 

@@ -15,6 +15,7 @@ from rig.steady.window import Window
 
 CRITERIA = [
     Criterion("t", "target", Bound(0.4), 50.0),
+    Criterion("t", "target", Bound(0.12), 50.0, scatter=3),
     Criterion("t", "span", Bound(0.7)),
     Criterion("t", "drift", Bound(0.01, 0.001)),
     Criterion("t", "deviation", Bound(0.11)),
