@@ -9,11 +9,16 @@ import numpy as np
 from procedures.pt100_pairs.curves import Curve
 from procedures.pt100_pairs.findings import Calibration
 from procedures.pt100_pairs.pairs import Pair
-from procedures.pt100_pairs.parameters import BEYOND, CLASSES, METHOD, SWAPPED
-from rig.method import JOB, Bound, Check, Wording, phrase
+from procedures.pt100_pairs.parameters import APART, BEYOND, CLASSES, METHOD, SWAPPED
+from rig.method import JOB, Array, Bound, Check, Wording, phrase
 
 _BAD_SWAP = Wording("pairs.withheld-swap", "The readings before and after the sensors changed wells do not agree.")
 _NOT_COMPARABLE = Wording("pairs.withheld-change", "No point lies within the range of the last calibration.")
+_CONTRADICTED = Wording(
+    "pairs.withheld-visits",
+    "Two measurements at {at:z.0f} °C contradict each other.",
+    "A sensor or the reference may have been badly immersed. Measure that point again.",
+)
 
 
 def worst(checks: Iterable[Check]) -> Check:
@@ -26,10 +31,23 @@ def limits_of(sensor: str, checks: Mapping[str, Check]) -> dict[str, Check]:
     return {kind: check for kind, check in own.items() if check and check.of == "specimen"}
 
 
+def _unless_contradicted(checks: list[Check], t: Array) -> list[Check]:
+    """Return the levels' checks. A failure is withheld if another visit to its temperature clearly reads better."""
+    kept = []
+    for check, at in zip(checks, t.tolist(), strict=True):
+        visits = [checks[each] for each in np.flatnonzero(abs(t - at) < APART / 2)]
+        least = check.value - (check.uncertainty or 0.0)
+        if check.passed is False and any(each.passed is not False and each.value < least for each in visits):
+            kept.append(check.withheld(_CONTRADICTED(at=round(at))))
+        else:
+            kept.append(check)
+    return kept
+
+
 def _against(curve: Curve, limit: Bound, origin: str, label: str = "", level: int | None = None) -> Check:
     """Return the check of one level. Without a level, return the worst of those that are judged, and of the curve."""
     rows = list(zip(curve.t, curve.deviation, curve.deviation_uncertainty, strict=True))
-    checks = [_check(*row, limit, origin, label) for row in rows]
+    checks = _unless_contradicted([_check(*row, limit, origin, label) for row in rows], curve.t)
     if level is not None:
         return checks[level]
     checks = [checks[each] for each in curve.judged]
@@ -119,6 +137,11 @@ def error_of(pair: Pair, found: Calibration) -> Check:
     check = replace(pair.check, label=label)
     if any(map(found.unsound, pair.sensors)):
         return check.withheld(_BAD_SWAP())
+    if check.passed is False:
+        t = pair.curves[0].t
+        at_levels = _unless_contradicted([pair.check_at(level, label) for level in range(len(t))], t)
+        if obstacle := worst(at_levels).obstacle:
+            return check.withheld(obstacle)
     return check
 
 

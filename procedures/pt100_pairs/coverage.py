@@ -36,7 +36,7 @@ _NO_MIDDLE = Wording(
 _NO_LEVEL = Wording("pairs.no-level", "The point at {at} was not measured.")
 IDLE = Wording(
     "pairs.idle",
-    "The steady period at {at:.0f} °C is left out. It is at room temperature, so the sensors may have lain in the air.",
+    "The steady period at {at:.0f} °C is left out. The sensors may have lain in the air, or waited for the swap.",
     "If it is a point, name it under `points`.",
 )
 
@@ -99,11 +99,12 @@ def of_range(readings: BlockReadings, settings: Parameters) -> list[Text]:
     return texts
 
 
-def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Parameters) -> list[int]:
+def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Parameters, *, has_wells: bool) -> list[int]:
     """Return the indexes of a log's periods that are no points, since a logger also runs while nothing is measured.
 
-    These are at room temperature, and stand for none of the job's points. Such a stay still counts as a further point
-    if it is short and lies within a round, on the way from one temperature to the next.
+    These are at room temperature, or in a block that is cool enough for the swap, and stand for none of the job's
+    points. Such a stay still counts as a further point if it is short and lies within a round, on the way from one
+    temperature to the next.
     """
     is_wanted = np.zeros(temperatures.size, bool)
     for asked in settings.temperatures:
@@ -111,8 +112,10 @@ def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Param
         is_wanted |= abs(temperatures - nearest) < APART / 2
     done = is_wanted.cumsum()
     is_outside = (done % len(settings.temperatures) == 0) | (done == done[-1])
-    is_in_room = (_ROOM[0] <= temperatures) & (temperatures <= _ROOM[1])
-    is_in_doubt = is_in_room & ~is_wanted
+    coolest, warmest = _ROOM
+    if settings.swap and has_wells:
+        warmest = max(warmest, settings.safe_to_touch + BEYOND)
+    is_in_doubt = (coolest <= temperatures) & (temperatures <= warmest) & ~is_wanted
     stays = [list(stay) for doubtful, stay in groupby(range(len(periods)), is_in_doubt.item) if doubtful]
     idle: list[int] = []
     for stay in stays:

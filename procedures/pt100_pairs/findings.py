@@ -173,8 +173,7 @@ class Calibration:
         unswapped = np.array([level.shift is None for level in self.block_of(sensor).levels])
         left = np.where(unswapped | self.seems_unmoved(sensor), self.wells, 0.0)
         if swap := self.swaps.get(sensor):
-            # Wells may well agree near the room's temperature. But the sensors may also have stood wrongly just there.
-            left = np.maximum(left, swap.shows_nothing * min(self.wells, swap.wells.max()))
+            left = np.maximum(left, np.minimum(self.wells, swap.hidden(self.block_of(sensor).temperatures)))
         return left
 
     def swap_checks(self, sensor: str, level: int) -> dict[str, Check]:

@@ -153,7 +153,7 @@ class Pt100Pairs(Procedure):
         means = np.array([data.mean(sensor, each.start or 0.0, each.end or 0.0) for each in points])
         if self.job.channels[sensor].unit.base == "ohm":
             means = platinum.temperature(means, platinum.nominal_resistance(means.min()))
-        idle = coverage.idle_periods(points, means, self.parameters)
+        idle = coverage.idle_periods(points, means, self.parameters, has_wells=has_wells(data))
         data.warnings += dict.fromkeys(coverage.IDLE(at=round(means[index])) for index in idle)
         kept = [point for index, point in enumerate(points) if index not in idle]
         points = [replace(point, name=str(number)) for number, point in enumerate(kept, 1)]

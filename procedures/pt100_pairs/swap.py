@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from procedures.pt100_pairs.levels import BlockReadings
+from procedures.pt100_pairs.parameters import APART
 from rig.method import Array
 
 NO_DIFFERENCE = 0.01  # K; wells that agree better than this were probably never exchanged
@@ -25,6 +26,21 @@ class Swap:
     def shows_nothing(self) -> NDArray[np.bool_]:
         """This is true at each level where scatter, or a change in one sensor alone, explains all that was seen."""
         return self.wells <= np.maximum(NO_DIFFERENCE, 2 * self.doubt) + self.mismatch
+
+    def hidden(self, t: Array) -> Array:
+        """Return how far the wells may differ at each level where the swap shows nothing.
+
+        Wells often agree near the room's temperature. But the sensors may also have stood wrongly just there. So the
+        difference is taken from a straight line through the other levels, or else as the largest that was seen.
+        """
+        shown = ~self.shows_nothing
+        sizes = np.full(len(t), self.wells.max())
+        if shown.any() and np.ptp(t[shown]) >= APART:
+            signed = np.copysign(self.wells, self.shift)[shown]
+            line = np.polyfit(t[shown], signed, 1)
+            misfit = abs(np.polyval(line, t[shown]) - signed).max()
+            sizes = np.minimum(sizes, abs(np.polyval(line, t)) + misfit + NO_DIFFERENCE)
+        return np.where(shown, 0.0, sizes)
 
 
 def swaps_in(found: BlockReadings) -> dict[str, Swap]:

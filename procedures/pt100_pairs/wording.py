@@ -180,6 +180,8 @@ def statement(results: Results, found: Calibration, sensors: Sequence[str], pair
             said += _of_pair(pair, found, results)
     for sensor in sound:
         said += _of_sensor(results, sensor, found)
+    if not any(map(found.unsound, sensors)):
+        said += dict.fromkeys(check.obstacle for check in results.checks.values() if check.obstacle)
     if any(pair.matched for pair in pairs):
         said.append(_ONLY_MATCHED())
     return joined(said)
@@ -187,12 +189,13 @@ def statement(results: Results, found: Calibration, sensors: Sequence[str], pair
 
 def _of_pair(pair: Pair, found: Calibration, results: Results) -> Iterator[Text]:
     wordings = _AS_MATCHING if pair.matched else _AGAINST_STANDARD
-    wording = wordings[pair.check.passed]
-    if pair.check.passed and results.lacking:
+    passed = results.checks[f"{pair.name}.error"].passed
+    wording = wordings[passed]
+    if passed and results.lacking:
         wording = _SO_FAR
     name = found.name(*pair.sensors)
     yield wording(name, share=100 * pair.ratio)
-    if pair.check.passed is False and (high := results.summary.get(f"{pair.name}.good_to")):
+    if passed is False and (high := results.summary.get(f"{pair.name}.good_to")):
         yield _PAIR_STILL_GOOD(name, high=high.value)
 
 

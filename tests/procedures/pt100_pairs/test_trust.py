@@ -165,6 +165,41 @@ def test_the_time_that_sensors_lie_in_the_room_is_no_point(stays, swap, verdict)
     assert any("at 22 °C is left out" in text for text in sentences(results.warnings)) == (verdict == "pass")
 
 
+@pytest.mark.parametrize("waiting", [35, 40.05])
+def test_the_wait_for_the_swap_in_a_cool_block_is_no_point(waiting):
+    t = np.repeat([5.0, 50, 100, waiting, 5, 50, 100], 60)
+    wells = np.where(np.arange(t.size) < 210, 0.02, -0.02)
+    series = {"time": 30.0 * np.arange(t.size), "reference": t, "a": ohms(t + wells), "b": ohms(t - wells)}
+    job = f'{JOB}pairs = [["a", "b"]]\n{TO_100}swap = true\n[accuracy]\nreference = "0.01 K"'
+    trial = Trial.of(Specimen("", "sound", job, series=series, units={"a": "ohm", "b": "ohm"}), {})
+    assert trial.results(trial.log).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("wells", "verdict"),
+    [({5: -0.02, 30: 0.005, 60: 0.07}, "pass"), ({5: 0.12, 30: 0, 60: 0.12}, "invalid")],
+    ids=["in line with the other points", "out of line"],
+)
+def test_wells_may_agree_near_the_temperature_of_the_room(tmp_path, wells, verdict):
+    def in_second_well(sensor, t, swapped):
+        return wells[t] * ((sensor == "a") == swapped)
+
+    sensors = in_wells({"a": 0.03, "b": 0.02}, 0, in_second_well)
+    assert judged(tmp_path, sensors, BOTH, 'blocks.block.reference_beside = "a"').verdict == verdict
+
+
+@pytest.mark.parametrize("others", [(5, 30), range(5, 60, 3)], ids=["few points", "many points"])
+@pytest.mark.parametrize(
+    ("first", "second", "at_5", "verdict"),
+    [(-0.4, 0.02, 0, "invalid"), (0.02, -1.5, 0, "invalid"), (-0.4, -0.3, 0, "fail"), (-0.4, 0.02, 0.3, "fail")],
+)
+def test_two_visits_that_contradict_each_other_fail_no_sensor(tmp_path, others, first, second, at_5, verdict):
+    errors = {"a": lambda t, name: {60: first, 60.1: second, 5: at_5}.get(t, 0), "b": 0}
+    results = judged(tmp_path, errors, (*others, 60, 60.1))
+    assert results.verdict == verdict
+    assert ("contradict each other" in str(results.statement)) or verdict == "fail"
+
+
 @pytest.mark.parametrize("matching", ["true", "false"])
 def test_a_reference_that_was_only_matched_is_a_deviation(tmp_path, matching):
     record(tmp_path, "REF", f'r0 = 100.0\nuncertainty = "0.01 K"\nmatching = {matching}')
