@@ -8,7 +8,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from procedures.stores.doubt import Estimate, error_bound, noise_bound, sensor_bound, unstated_heat, unstated_kelvin
+from procedures.stores.doubt import (
+    Estimate,
+    error_bound,
+    noise_bound,
+    noise_in_median,
+    sensor_bound,
+    unstated_heat,
+    unstated_kelvin,
+)
 from procedures.stores.draws import Drawn
 from procedures.stores.heat import carried
 from procedures.stores.running_cold import final_fall
@@ -223,7 +231,8 @@ class Delivery:
         """The highest temperature, once the pipe is flushed."""
         at = int(np.where(self.judged, self.hot, -math.inf).argmax())
         peak = float(self.hot[at])
-        noise = max(self._noise, noise_bound(self._outlet.within(self._open_by + self._lead_in, self.drawn.closed)))
+        read = self._outlet.within(self._open_by + self._lead_in, self.drawn.closed)
+        noise = max(self._noise, noise_bound(read))
         error = sensor_bound(self.data, "t_hot", peak) + noise
         between = float(np.ptp(self.hot[max(at - 1, 0) : min(at + 1, self._last) + 1]))
         earlier = float(self.hot[self._flowing].max(initial=peak)) - peak
@@ -231,7 +240,12 @@ class Delivery:
         above = error + max(between, earlier) + unstated_kelvin(self.data)
         if not self.is_watched:
             above = math.nan
-        return Estimate(peak, error + by_glitch, above)
+        # An outlet that hunts looks noisy, but its peak is no lower than its median.
+        below = error + by_glitch
+        if read.size:
+            by_median = max(peak - float(np.median(read)), 0.0) + noise_in_median(noise, read.size)
+            below = min(below, error - noise + by_median)
+        return Estimate(peak, below, above)
 
     def stated_lowest(self) -> Value:
         return stated(self.data.uncertain("t_hot", self.lowest.value, [self._noise]), "degC", "k2")

@@ -13,6 +13,8 @@ _NOISE_REACH = 5.0
 _MEDIAN_BEND = 0.6745 * math.sqrt(6)
 # A logger's filter makes neighbouring readings alike, so noise is also sought between readings that are further apart.
 _FEWEST_BENDS = {1: 3, 2: 40, 4: 80}  # by the number of places between the readings
+_ALIKE = 10  # so many neighbouring readings may share their noise
+_MOST_AVERAGED = 3.0  # slow noise does not average out, so a median is at most this many times as sure as one reading
 # A sensor with no stated accuracy may be off by this much, before its readings can fail a store.
 _UNSTATED_KELVIN = 0.5
 _UNSTATED_SHARE = 0.05  # of a heat
@@ -42,6 +44,11 @@ def noise_bound(*stretches: Array) -> float:
         if bends.size >= fewest:
             bounds.append(_NOISE_REACH * float(np.median(np.abs(bends))) / _MEDIAN_BEND)
     return float(np.max(bounds))
+
+
+def noise_in_median(noise: float, count: int) -> float:
+    """Returns the most that noise moves the median of so many readings, if it moves one of them by `noise`."""
+    return noise / float(np.clip(math.sqrt(count / _ALIKE), 1.0, _MOST_AVERAGED))
 
 
 def _bends(readings: Array, lag: int) -> Array:

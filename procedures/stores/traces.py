@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rig.method import Array, Data, stale_after
 
 _BRIDGED = 30.0  # s; a gap this short is bridged however fast the instrument is scanned
 _SHORTEST_GAP = 60.0  # s; a shorter time without readings between two draws is no gap
 _AROUND_TRIGGER = 300.0  # s; a logger that the flow triggers keeps no more than this between two draws
+_SEVERAL_STEPS = 2.5  # of the smallest change; rounding alone never holds a reading back by so much
+_FEWEST_JUMPS = 3
 
 
 class Trace:
@@ -98,7 +101,11 @@ class Traces:
                 lag = lags.get(role, 0.0)
             else:
                 lag = 0.0
-            self._traces[role] = Trace(*without_lag(t[good], values[good], lag), data.interval(role))
+            interval = data.interval(role)
+            if data.job.channels[role].unit.base == "degC" and (period := _held_for(t[good], values[good])):
+                good[good] = _may_be_new(t[good], values[good], period)
+                interval = max(interval, period)
+            self._traces[role] = Trace(*without_lag(t[good], values[good], lag), interval)
 
     def __getitem__(self, role: str) -> Trace:
         return self._traces[role]
@@ -112,6 +119,32 @@ class Traces:
 
 def _longest_bridged(interval: float) -> float:
     return max(_BRIDGED, stale_after(interval))
+
+
+def _held_for(t: Array, readings: Array) -> float:
+    """Returns the time between new readings if the log repeats each until the next comes, and otherwise 0.
+
+    Such a column moves in jumps of several times its resolution, at a steady pace, and stands still between them.
+    """
+    changes = np.flatnonzero(np.diff(readings)) + 1
+    if changes.size <= _FEWEST_JUMPS:
+        return 0.0
+    sizes = np.abs(readings[changes] - readings[changes - 1])
+    waits = np.diff(t[changes])
+    is_paced = (np.diff(changes) > 1) & (waits <= 1.5 * waits.min())
+    is_jump = sizes > _SEVERAL_STEPS * sizes.min()
+    is_amid_pace = is_paced[:-1] & is_paced[1:]  # the start and end of a draw alone are no pace
+    if np.count_nonzero(is_amid_pace & is_jump[1:-1]) < _FEWEST_JUMPS:
+        return 0.0
+    return float(np.median(waits[is_paced]))
+
+
+def _may_be_new(t: Array, readings: Array, period: float) -> NDArray[np.bool_]:
+    """Marks each reading that differs from the one before it, and one in every `period` of those that do not."""
+    is_changed = np.append(True, np.diff(readings) != 0)
+    periods = (t - np.maximum.accumulate(np.where(is_changed, t, -math.inf))) // period
+    marked: NDArray[np.bool_] = is_changed | (np.diff(periods, prepend=0.0) > 0)
+    return marked
 
 
 def without_lag(t: Array, readings: Array, lag: float) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ class Analysis:
         inlet, outlet = (data.uncertain(role, charge.hot) - charge.hot for role in ("t_in", "t_out"))
         tank = [data.uncertain(role, charge.hot) - charge.hot for role in charge.sensors]
         cold = sum(tank) / len(tank)
-        self._errors = inlet, outlet, cold
+        self._errors = inlet, outlet, cold + charge.shared_error(data)
         self.meter = data.uncertain("q_charge", charge.mean_reading) / charge.mean_reading
         self._start = bounded(0.0, charge.start_doubt, "scan")
 
@@ -98,11 +98,10 @@ class Analysis:
             self.fit = replace(fit, factor=nominal(self.factor), fourier=fourier / nominal(self.factor))
             return
         # Mixing biases the fit, and losses bias the balance. Their difference is the only measure of either bias.
-        difference = abs(nominal(self.balanced) - fit.factor)
-        if math.isnan(difference):
-            bias = 0.0
-        else:
-            bias = bounded(0.0, difference, "method")
+        # In a tank that is not hot throughout, the balance is too rough to be stated, but it still shows a bias.
+        bias = bounded(0.0, abs(fit.delay), "scan")
+        if left > 0 and not math.isnan(taken):
+            bias += bounded(0.0, abs(taken / left - fit.factor), "method")
         self.fitted = fitted("factor", fit.factor) + bias - self._start
         self.balanced = self.balanced + bias - self._start
         # The model describes strong mixing poorly, and the fit mistakes it for a faster flow.
@@ -122,9 +121,12 @@ class Analysis:
             scaled = (charge.outlet + outlet - charge.cold - cold) / (charge.hot + inlet - charge.cold - cold)
             return efficiency((charge.volumes + start) * factor, scaled)
 
+        # A delay may be a logger's clock or the tank's own doing. So it widens the uncertainty, and corrects nothing.
+        moved = at(nominal(factor), -self.fit.delay) - at(nominal(factor), 0.0)
+        by_delay = bounded(0.0, float(np.fmin(abs(moved), abs(self.fit.delay))), "scan")
         if sensors:
-            return propagate(at, factor, self._start, *self._errors)
-        return propagate(at, factor, self._start)
+            return propagate(at, factor, self._start, *self._errors) + by_delay
+        return propagate(at, factor, self._start) + by_delay
 
     def metered_efficiency(self, *, sensors: bool = True) -> Uncertain:
         """Returns the efficiency by the flow as metered, which is the one that the report states.

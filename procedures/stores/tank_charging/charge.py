@@ -11,7 +11,22 @@ from procedures.stores import as_asked
 from procedures.stores.heat import density
 from procedures.stores.tank_charging.parameters import CHANNELS, SAME_FLOW, Parameters, flow_in
 from procedures.stores.traces import Traces, integral
-from rig.method import Array, BadInput, Bound, Data, Job, Lack, Measured, Numeric, Value, figures, stated, units
+from rig.method import (
+    Array,
+    BadInput,
+    Bound,
+    Data,
+    Job,
+    Lack,
+    Measured,
+    Numeric,
+    Uncertain,
+    Value,
+    bounded,
+    figures,
+    stated,
+    units,
+)
 
 _SAMPLES = 200
 _INVERSION = 0.25  # of the rise
@@ -145,6 +160,11 @@ class Charge:
     def stated_flow(self, data: Data, label: str) -> Value:
         flow = self.mean_flow * data.uncertain("q_charge", self.mean_reading) / self.mean_reading
         return replace(stated(flow, "m3/s", "k2", label), shown_in=self.flow_unit.text)
+
+    def shared_error(self, data: Data) -> Uncertain:
+        """Returns the error of `cold` that the tank's sensors may have in common, as from one cold junction."""
+        least = min((data.job.accuracy(role) or Bound()).at(self.cold) for role in self.sensors)
+        return bounded(0.0, least * math.sqrt(1 - 1 / len(self.sensors)), "method")
 
     def sample(self) -> NDArray[np.intp]:
         """Returns the places of the readings that are fitted and drawn."""

@@ -35,6 +35,7 @@ _MOST_KEPT = 1.12  # losses and the fit's bias explain this much; more shows a f
 _MOST_UNBALANCED = 0.12  # more shows a faulty sensor or a wrong volume
 _MOST_BEFORE = 0.02  # tank volumes; so much is counted in the uncertainty instead
 _MOST_INVERTED = 0.05  # tank volumes; more shows swapped sensors or wrong depths
+_LOOSEST_AGREEMENT = 5.0  # %; a looser comparison says nothing in favour of the meter
 _UNDETERMINED = Wording("tank.undetermined", "The charge at {flow} does not determine the model's {names}.")
 _NO_BALANCE = Wording(
     "tank.no-balance",
@@ -123,6 +124,7 @@ def _conditions(charge: Charge) -> dict[str, Check]:
 def judge(data: Data, measured: Measured) -> JudgedCharge:
     charge = Charge(data, measured)
     cold = sum(data.uncertain(role, charge.cold) for role in charge.sensors) / len(charge.sensors)
+    cold += charge.shared_error(data)
     name: str = Numeric(measured.name)
     if measured.name == SINGLE:
         name = phrase("charge")
@@ -234,6 +236,12 @@ def meter(factor: Uncertain, reading: Uncertain) -> str:
         return phrase("Without the instruments' accuracies, the flow meter cannot be compared with the tank's volume.")
     if off <= allowed:
         within = (off + spread(factor, "k2")) * 100
+        if within > _LOOSEST_AGREEMENT:
+            return phrase(
+                "In this test, the flow meter cannot be compared with the tank's volume more closely than "
+                "{percent:.0f} %.",
+                percent=within,
+            )
         return phrase("The flow meter agrees with the tank's volume within {percent:.1f} %.", percent=within)
     percent = abs(1 / nominal(factor) - 1) * 100
     if nominal(factor) < 1:

@@ -21,6 +21,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 FOURIER_POWER = 1.5
 WINBERG = (2.92e-5, 0.11)
 BOUNDS = {"c": (0.0, 1e3), "h": (0.1, 200.0), "factor": (0.5, 2.0)}
+_MOST_DELAY = 0.5  # tank volumes
+_EXPLAINED = 0.5  # a delay is believed if it leaves less than this share of the squared residuals
 
 
 def temperatures(depths: Array, times: Array, fourier: float, a: float, c: float, h: float) -> Array:
@@ -60,6 +62,7 @@ class Fit:
     modelled: Array
     sensitivity: dict[str, Array]  # of c, h and factor to each measured value
     scatter: dict[str, float]  # their standard errors, from leaving out one sensor at a time
+    delay: float  # metered tank volumes by which the sensors' clock may be behind the flow's
 
     @property
     def at_bounds(self) -> list[str]:
@@ -77,9 +80,9 @@ def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float
 
     known = ~np.isnan(measured)
 
-    def modelled(guess: Array) -> Array:
+    def modelled(guess: Array, delay: float = 0.0) -> Array:
         c, log_h, factor = guess
-        return temperatures(depths, metered * factor, fourier / factor, a, c, np.exp(log_h))
+        return temperatures(depths, np.maximum(metered - delay, 0.0) * factor, fourier / factor, a, c, np.exp(log_h))
 
     bounds = np.array([BOUNDS["c"], np.log(BOUNDS["h"]), BOUNDS["factor"]]).T
     # If a thin front starts far from its true place, the solver finds no slope. So several factors are tried first.
@@ -97,4 +100,14 @@ def fit(depths: Array, metered: Array, measured: Array, fourier: float, a: float
     moved = np.array([np.linalg.lstsq(slopes[sensor != i], solved.fun[sensor != i])[0] for i in range(len(depths))])
     scatter = (moved.std(axis=0) * math.sqrt(len(depths) - 1)).tolist()
     by_name = dict(zip(BOUNDS, sensitivity, strict=True)), dict(zip(BOUNDS, scatter, strict=True))
-    return Fit(c, h, factor, fourier / factor, modelled(solved.x), *by_name)
+    delayed = least_squares(
+        lambda guess: (modelled(guess[:3], guess[3]) - measured)[known],
+        np.append(solved.x, 0.0),
+        bounds=np.column_stack([bounds, [-_MOST_DELAY, _MOST_DELAY]]),
+        x_scale="jac",
+        ftol=1e-3,
+    )
+    delay = 0.0
+    if delayed.cost < _EXPLAINED * solved.cost:
+        delay = float(delayed.x[3])
+    return Fit(c, h, factor, fourier / factor, modelled(solved.x), *by_name, delay)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import gammainc
 
 from benchmarks.known_stores import ACCURACY, Opening, din_openings, log_of, running_cold, steady
 from benchmarks.specimens import din4708, tank_charging, tapping
@@ -275,3 +276,63 @@ def test_a_fully_mixed_tank_has_an_efficiency_but_no_figures_of_the_model(tmp_pa
         assert (results.verdict, efficiency.value) == ("none", pytest.approx(1 - 1 / np.e, abs=efficiency.uncertainty))
         assert np.isnan([results.summary[key].value for key in ("c", "h", "flow_factor")]).all()
         assert "agrees with the tank's volume" in str(results.statement)
+
+
+def held(series, roles, rows):
+    """Returns the log of a program that repeats these sensors' last readings until a slower scanner has new ones."""
+    fresh = np.arange(series["time"].size) // rows * rows
+    return series | {role: series[role][fresh] for role in roles}
+
+
+@pytest.mark.parametrize("rows", [1, 10, 30])
+def test_repeated_temperatures_are_no_new_readings(tmp_path, rows):
+    t = np.arange(-119.0, 480.0)
+    hot = 10 + 50 / (1 + np.exp((t - 387) / 10))
+    flow = np.where((t > 0) & (t < 450), 1e-4, 0.0)
+    true = float(np.sum((hot - 10) / 30 * flow * 1e3 * (hot >= 40)))  # 62.8 l, for 65 l
+    series = {"time": t, "t_hot": hot.round(2), "t_cold": 10 + 0 * t, "q_tap": flow, "p_electric": 0 * t}
+    job = tapping.specimens()[8].job
+    results = results_of(tmp_path, job, held(series, ["t_hot"], rows))
+    assert results.verdict in ("incomplete", "fail")
+    assert results.summary["v40"].value == pytest.approx(true / 1e3, abs=results.summary["v40"].uncertainty)
+
+
+def test_an_outlet_that_hunts_above_the_peak_temperature_reaches_it(tmp_path):
+    def hunting(mean):
+        series = log_of(tapping.dishes(45.0, mean), 1.0)
+        series["t_hot"] += np.sin(series["time"] / 3)
+        return results_of(tmp_path, DISHES, series)
+
+    assert hunting(57.0).verdict == "pass"
+    assert hunting(53.9).verdict != "pass"
+
+
+@pytest.mark.parametrize("fault", ["shared offset", "held", "late clock", "early clock"])
+def test_the_efficiencys_interval_covers_what_a_logger_does_to_the_temperatures(tmp_path, fault):
+    specimen = tank_charging.tank("", 0.15, 0.03, interval=10.0)
+    series = dict(specimen.series)
+    job = specimen.job
+    t = series["time"]
+    sensors = ["t1", "t2", "t3", "t4", "t5"]
+    if fault == "shared offset":
+        series |= {name: series[name] + 0.9 for name in sensors}
+        for name in sensors:
+            job = job.replace(f'{name} = "0.1 K"', f'{name} = "1 K"')
+    elif fault == "held":
+        series = held(series, [*sensors, "t_out"], 8)
+    else:
+        late = {"late clock": 150.0, "early clock": -100.0}[fault]
+        series |= {name: np.interp(t - late, t, series[name]) for name in [*sensors, "t_out"]}
+    efficiency = results_of(tmp_path, job, series).summary["efficiency"]
+    assert efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
+
+
+@pytest.mark.parametrize("zones", [2, 3, 5])
+def test_strong_mixing_says_nothing_of_the_meter_or_the_volume(tmp_path, zones):
+    """The tank acts as a few stirred zones, one above the other."""
+    specimen = tank_charging.tank("", 0.0, 0.03)
+    passed = np.maximum(specimen.series["time"], 0.0) / 3000
+    depths = {"t1": 0.1, "t2": 0.3, "t3": 0.5, "t4": 0.7, "t5": 0.9, "t_out": 1.0}
+    tank = {name: 10 + 50 * gammainc(np.ceil(depth * zones), zones * passed) for name, depth in depths.items()}
+    statement = str(results_of(tmp_path, specimen.job, specimen.series | tank).statement)
+    assert "cannot be compared" in statement

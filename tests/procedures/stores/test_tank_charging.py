@@ -161,9 +161,12 @@ def test_a_loggers_file_gives_the_same_fit(demo, tmp_path):
     assert [again.summary[key].value for key in keys] == pytest.approx([live[key] for key in keys], abs=0.004)
 
 
-@pytest.mark.parametrize(("bound", "words"), [(0.02, "4.8 % of the tank, or"), (0.06, "agrees")])
-def test_a_flow_factor_is_only_unresolved_beyond_its_uncertainty(bound, words):
-    assert words in meter(bounded(1.05, bound, "fit"), bounded(1.0, 0.005, "meter"))
+@pytest.mark.parametrize(
+    ("factor", "bound", "words"),
+    [(1.05, 0.02, "4.8 % of the tank, or"), (1.05, 0.06, "more closely than 12 %"), (1.02, 0.02, "agrees")],
+)
+def test_a_flow_factor_is_only_unresolved_beyond_its_uncertainty(factor, bound, words):
+    assert words in meter(bounded(factor, bound, "fit"), bounded(1.0, 0.005, "meter"))
 
 
 def test_a_true_meter_is_not_accused_and_more_mixing_shows(tmp_path):
