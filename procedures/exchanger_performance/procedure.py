@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from procedures.exchanger_performance import evaluation
+from procedures.exchanger_performance import evaluation, unused
 from procedures.exchanger_performance.parameters import Parameters
 from rig.method import (
     EXCHANGER_ROLES,
@@ -131,8 +131,19 @@ class ExchangerPerformance(Procedure):
     def find_points(self, data: Data) -> list[Checkpoint]:
         duration = self.parameters.measure_for
         if self.points:
-            return [c for name, each in self.points.items() for c in data.last_steady(name, self.rule(each), duration)]
-        return _working(data, data.steady_points(self.rule({}), duration, with_changes=True))
+            found = [c for name, each in self.points.items() for c in data.last_steady(name, self.rule(each), duration)]
+            data.warnings += unused.changes_of_ua(data, self.circuits(), found)
+        else:
+            found = _working(data, data.steady_points(self.rule({}), duration, with_changes=True))
+            data.warnings += unused.flows_without_a_point(data, self._held_flows(data), found)
+        return found
+
+    def _held_flows(self, data: Data) -> list[Checkpoint]:
+        """Returns the stretches in which the primary flow was kept for two steady windows, however noisy it was."""
+        _, tolerance = self._flow_limits["q1"]
+        rule = Steadiness((Criterion("q1", "drift", tolerance),), self.parameters.steady_for)
+        periods = [(start, end) for start, end in data.steady_periods(rule) if end - start >= 2 * rule.window]
+        return _working(data, [Checkpoint("", start, end, "measured") for start, end in periods])
 
     def evaluate(self, data: Data) -> Results:
         needs = self.needs()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from procedures.sequence.counters import counters_of
 from procedures.sequence.errors import stated_part, through
+from procedures.sequence.means import needs_readings
 from procedures.sequence.script import Stage, StepLimit
 from rig.method import (
     JOB,
@@ -51,6 +52,15 @@ _PARTLY_KNOWN = Wording(
     "Some of the sensors behind {subject} have no stated accuracy, so its uncertainty is not known.",
     'Give each an accuracy, or give the check rule = "plain".',
 )
+_ONLY_MEANS = Wording(
+    "sequence.only-means",
+    "{subject} depends on the single readings, so it cannot be calculated from a table of means.",
+    "Give it a column of its own, with its unit.",
+)
+_CONTRADICTED = Wording(
+    "sequence.contradicted",
+    "The table's own figure for {subject} is beyond the limit, though the calculated one is not.",
+)
 _AT_POINT = Wording("sequence.at-point", "Point {subject}: {note}")
 _NOT_PLANNED = Wording("sequence.not-planned", "Point {subject} is not in this job, so nothing is checked there.")
 _OTHER_ROW = Wording(
@@ -80,6 +90,7 @@ def evaluate_point(
     point = Point(measured.name, start=measured.start, end=measured.end)
     patchy = list(measured.patchy)
     readings = data.readings(data.with_noise(measured, _behind_checks(stage, job)))
+    given = measured.details.get("given", {})
     summed: set[str] = set()  # the totals, and what the job calculates from them
     for role, step in counters.items():
         if (gain := _total(role, measured, data, point, patchy)) is not None:
@@ -96,6 +107,10 @@ def evaluate_point(
         elif channel.aliases and not summed.isdisjoint(formula.expression.names):
             summed.add(role)
             mean = None
+        if channel.aliases and data.source == "table" and needs_readings(formula.expression.tree):
+            mean = given.get(role, math.nan)
+            if math.isnan(mean):
+                point.notes.append(_ONLY_MEANS(role))
         if channel.aliases:
             readings[role] = _derive(role, readings, mean, _length(measured, stage), job)
             if channel.accuracy:
@@ -122,7 +137,20 @@ def evaluate_point(
     for limit in stage.limits:
         known = spread(stated_part(readings.get(limit.role, math.nan)), "k2")
         _check(limit, point, job, known, is_patchy=limit.role in patchy)
+        _compare_with_given(limit, point, given.get(limit.role, math.nan))
     return point
+
+
+def _compare_with_given(limit: StepLimit, point: Point, given: float) -> None:
+    """Withholds a check that is met, if the table's own figure for that derived channel is beyond the limit."""
+    key = f"{limit.role}.{limit.key}"
+    if limit.key == "at_least":
+        is_beyond = given < limit.value
+    else:
+        is_beyond = given > limit.value
+    if is_beyond and point.checks[key].passed:
+        point.checks[key] = point.checks[key].withheld(_CONTRADICTED(limit.role))
+        point.notes.append(_CONTRADICTED(limit.role))
 
 
 def _behind_checks(stage: Stage | None, job: Job) -> list[str]:

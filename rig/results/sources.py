@@ -29,6 +29,7 @@ from rig.storage.joined import open_runs
 from rig.storage.reader import RunFile
 from rig.tables.options import ReadOptions
 
+_SCANS_OF_A_POINT = 10
 _FAILED_SENSOR = Wording(
     "data.failed-sensor",
     "The accuracy of {subject} is not known: sensor {serial} did not pass its last calibration ({file}).",
@@ -76,14 +77,27 @@ def opened(
     from rig.tables import importing
 
     if len(paths) == 1 and not importing.is_time_series(path, options):
-        yield _of_table(procedure, path, options, calibrations)
-        return
+        if not _is_labelled_log(path, options):
+            yield _of_table(procedure, path, options, calibrations)
+            return
+        options = replace(options, skip=(*options.skip, "point"))
     with tempfile.TemporaryDirectory(prefix="heatrig-") as scratch:
         imported = importing.import_files(paths, Path(scratch, "run"), options)
         with RunFile(Path(scratch, "run")) as run:
             data = of_run(procedure, run, source, calibrations)
             data.warnings += map(_about_a_file, imported.warnings)
             yield data
+
+
+def _is_labelled_log(path: Path, options: ReadOptions) -> bool:
+    """Says whether the `point` column only labels a log's scans, so that each name stands on many rows."""
+    from rig.tables.table import read_table
+
+    try:
+        names = read_table(path.read_bytes(), str(path), options).texts("point")
+    except (BadInput, ValueError):  # It is reported when the file is read as a table.
+        return False
+    return len(names) > _SCANS_OF_A_POINT * len(set(names))
 
 
 def of_run(procedure: Procedure, run: RunFile, source: str, calibrations: Path | None = None) -> Data:
@@ -143,18 +157,24 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
         channels[column] = Channel.plain(column, unit_text, "")
     _bind(procedure, _completed_channels(procedure, channels, data), str(path))
     columns = {}
+    given = {}  # the table's own figures for derived channels
     for role, channel in job.channels.items():
         with job.document.at(""):
             if not channel.aliases:
                 columns[role] = table.numbers(channel.name, channel.unit.base)
+            elif (heading := find_name(role, table.columns)) and (own := table.unit(heading)):
+                with contextlib.suppress(BadInput, ValueError):  # The job does not need this column.
+                    if own.base == channel.unit.base:
+                        given[role] = table.numbers(heading, own.base)
     job.document.refuse_if_faulty()
     last_digits = {role: table.last_digits(job.channels[role].name) for role in columns}
     rounding.find_in_table(job, last_digits, columns)
     rounding.count_unwritten(job, procedure.rounded_roles)
     data.warnings += rounding.warnings_of(job)
-    data.points = [
-        Measured(name, {role: float(column[i]) for role, column in columns.items()}) for i, name in enumerate(names)
-    ]
+    for row, name in enumerate(names):
+        means = {role: float(column[row]) for role, column in columns.items()}
+        details = {"given": {role: float(column[row]) for role, column in given.items()}}
+        data.points.append(Measured(name, means, details=details))
     data.warnings += [*map(_about_a_file, table.warnings), *table.hints]
     return data
 

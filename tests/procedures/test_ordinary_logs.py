@@ -83,3 +83,56 @@ def test_a_counter_that_moves_in_whole_steps_is_as_uncertain_as_one_step():
     assert step_of(np.floor(np.arange(100) * 0.3) * 1000) == 1000
     assert step_of(np.floor(np.arange(100) * 7.3) * 10) == 10
     assert step_of(np.arange(100) * 0.1) == 0
+
+
+def test_a_log_may_label_its_rows_with_their_point(tmp_path):
+    heading, *rows = first_point(1.0).splitlines()
+    data = "\n".join([f"{heading},point", *(f"{row},1" for row in rows)])
+    assert [point["name"] for point in evaluated(tmp_path, F109, data)["points"]] == ["1"]
+
+
+@pytest.mark.parametrize(
+    ("expression", "limit", "column", "verdict"),
+    [
+        ("integral(a > '60 degC')", "10 s", None, "incomplete"),
+        ("integral(a > '60 degC')", "10 s", 80, "fail"),
+        ("integral(a > '60 degC')", "10 s", 5, "pass"),
+        ("a > '60 degC'", "1 %", None, "incomplete"),
+        ("abs(a - moving_mean(a, '1 min'))", "1 K", None, "incomplete"),
+        ("abs(a - b)", "1 K", None, "pass"),
+        ("abs(a - b)", "1 K", 0.2, "pass"),
+        ("abs(a - b)", "1 K", 3, "incomplete"),
+        ("abs(a - b)", "0.05 K", 0.01, "fail"),
+    ],
+)
+def test_a_table_of_means_does_not_show_what_happened_within_a_point(tmp_path, expression, limit, column, verdict):
+    unit = limit.split()[1]
+    job = f"""
+procedure = "sequence"
+[parameters]
+steps = [{{ measure = "5 min", name = "one" }}, {{ check = "x", at_most = "{limit}" }}]
+derived.x = {{ expression = "{expression}", unit = "{unit}" }}
+"""
+    data = "point,a [degC],b [degC]\none,59.02,59.13\n"
+    if column is not None:
+        data = f"point,a [degC],b [degC],x [{unit}]\none,59.02,59.13,{column}\n"
+    assert evaluated(tmp_path, job, data)["verdict"] == verdict
+
+
+def exchanger_warnings(folder, parameters, flow, t12):
+    job = f'procedure = "exchanger-performance"\n[parameters]\nq1_at = "outlet"\n{parameters}\n[accuracy]\nq1 = "1 %"\n'
+    job += "".join(f'{role} = "0.1 K"\n' for role in ("t11", "t12", "t21", "t22"))
+    columns = {"t11 [degC]": 53.0, "t12 [degC]": t12, "t21 [degC]": 8.0, "t22 [degC]": 61 - t12, "q1 [m3/h]": flow}
+    return json.dumps(evaluated(folder, job, log(2 * SECONDS, columns))["warnings"])
+
+
+@pytest.mark.parametrize(("earlier", "is_told"), [(21.0, True), (18.0, False)])
+def test_an_earlier_stretch_with_another_ua_is_told(tmp_path, earlier, is_told):
+    t12 = np.where(SECONDS < 1800, earlier, 18.0)
+    assert ("UA was" in exchanger_warnings(tmp_path, 'flows = ["1 m3/h"]', 1.0, t12)) == is_told
+
+
+@pytest.mark.parametrize(("noise", "is_told"), [(0.02, True), (0.001, False)])
+def test_a_flow_that_gives_no_point_is_told(tmp_path, noise, is_told):
+    flow = np.where(SECONDS < 1800, 0.5, 1 + noise * NOISE)
+    assert ("gives no point" in exchanger_warnings(tmp_path, "", flow, 18.0)) == is_told
