@@ -10,11 +10,18 @@ from numpy.polynomial import Polynomial
 
 from procedures.cross_check.parameters import Parameters
 from procedures.cross_check.readings import GroupReadings
-from rig.method import Array, Bound, Check, Job, Wording, figures, phrase
+from rig.method import Array, Bound, Check, Job, Text, Wording, figures, phrase
 
 K = 2.0
 EXPANDED = K / math.sqrt(3)  # from a rectangular bound to k = 2
 _TOO_COARSE = Wording("cross-check.too-coarse", "The comparison is less certain than the sensor itself.")
+_CONTRADICTED = Wording(
+    "cross-check.contradicted",
+    "The readings of {subject} at points {first} and {second} contradict each other.",
+    "One may have been taken too early, or the sensor has a fault that comes and goes. Measure that point again.",
+)
+_SAME_LEVEL = 1.0  # K between two visits to one level
+_SAME_FLOW = 0.1  # of the flow, which is only set roughly
 _USUAL_UNITS = {"level": "degC", "flow": "l/h", "zero": "kPa"}
 
 
@@ -186,7 +193,28 @@ class SensorGroup:
             if check.passed and math.hypot(doubt, EXPANDED * rounding) > allowed:
                 check = check.withheld(_TOO_COARSE())
             checks.append(check)
+        checks = [self._unless_contradicted(checks, row, index) for row in range(len(checks))]
         return max(checks, key=lambda check: (check.passed is False, check.passed is None, check.value / check.limit))
+
+    def _unless_contradicted(self, checks: list[Check], row: int, index: int) -> Check:
+        """Return one point's check. A failure is withheld if another visit to that point clearly reads better."""
+        check = checks[row]
+        if check.passed is not False:
+            return check
+        near = {"level": _SAME_LEVEL, "flow": _SAME_FLOW * abs(self.common[row]), "zero": math.inf}[self.kind]
+        names = self.readings.points
+        for other in np.flatnonzero(abs(self.common - self.common[row]) <= near):
+            if checks[other].passed is not False and checks[other].value < check.value - (check.uncertainty or 0.0):
+                return check.withheld(_CONTRADICTED(self.roles[index], first=names[row], second=names[other]))
+        return check
+
+    @cached_property
+    def contradictions(self) -> list[Text]:
+        """These say which visits contradict each other. There are none if a sensor fails whichever is right."""
+        checks = [self.check(index) for index in range(len(self.roles))]
+        if any(check.passed is False for check in checks):
+            return []
+        return [check.obstacle for check in checks if check.obstacle and check.obstacle != _TOO_COARSE()]
 
     def line(self, index: int) -> Polynomial:
         """Return the correction as a function of the reading: a straight line, or a constant for a zero."""

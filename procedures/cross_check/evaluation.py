@@ -107,6 +107,9 @@ def with_unfit_record(comparison: SensorGroup) -> list[str]:
 
 def _measurement_checks(comparison: SensorGroup) -> dict[str, Check]:
     checks = _checks_of_points(comparison)
+    if comparison.contradictions:
+        label = phrase("Repeated measurements agree")
+        checks[f"{comparison.kind}.repeats"] = Check.holds(False, METHOD, of="measurement", label=label)
     # The others would be pulled to such a sensor, and take over an accuracy that it does not have.
     for role in with_unfit_record(comparison):
         label = phrase("The calibration of {sensor} is neither doubtful nor simulated", sensor=role)

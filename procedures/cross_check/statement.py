@@ -96,6 +96,9 @@ def _drifts(results: Results, comparison: SensorGroup) -> list[str]:
 
 def _faults(comparison: SensorGroup) -> Iterator[Text]:
     roles = comparison.roles
+    if comparison.contradictions:
+        yield from comparison.contradictions
+        return
     if not comparison.has_majority:
         spread = comparison.in_terms(np.ptp(comparison.readings.before, axis=1))
         size = figures.rounded(amount(comparison, spread.max(), comparison.uncertainty(0).max()))

@@ -353,3 +353,24 @@ def test_the_steps_in_a_run_count_unless_noise_averages_them_out(noise, half_ste
     stepped = replace(stepped, columns={name: 1.0003 * each.round(1) for name, each in stepped.columns.items()})
     budget = trial.results(stepped, as_run=True).points[1].values["a.correction"].budget
     assert budget.get("rounding", 0) == pytest.approx(half_step / math.sqrt(3), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("a", "verdict"),
+    [({50: -0.5}, "invalid"), ({50.2: 0.5}, "invalid"), ({50: -0.5, 50.2: -0.4}, "fail"), ({50: -0.5, 80: 1}, "fail")],
+)
+def test_two_visits_that_contradict_each_other_fail_no_sensor(tmp_path, a, verdict):
+    table = levels(lambda t: a.get(t, 0.01), 0.02, 0.03, -0.01, at=(20, 50, 50.2, 80))
+    results, records = evaluated(tmp_path, SENSORS, table)
+    assert results.verdict == verdict
+    assert "A" not in records
+    if verdict == "invalid":
+        assert not records
+        assert "contradict each other" in str(results.statement)
+        assert "FAULT" not in str(results.statement)
+
+
+def test_two_runs_at_one_flow_that_contradict_each_other_fail_no_meter(tmp_path):
+    table = flows(lambda q: q + 1, lambda q: q + 2) + "flow again,3301,3002\n"
+    results, records = evaluated(tmp_path, METERS, table, "1 %")
+    assert (results.verdict, records) == ("invalid", {})
