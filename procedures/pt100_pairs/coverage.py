@@ -8,15 +8,23 @@ import numpy as np
 
 from procedures.pt100_pairs.levels import BlockReadings
 from procedures.pt100_pairs.parameters import AGAIN, APART, BEYOND, SWAP, SWAPPED, Parameters
-from rig.method import Array, Checkpoint, Data, Lack, Quantity, Text, Wording, copied_roles
+from rig.method import Array, Checkpoint, Data, Lack, Quantity, Steadiness, Text, Wording, copied_roles
 
 _MIDDLE = 0.3  # of the measured range, on either side of its middle
-_ROOM = (15.0, 30.0)  # °C
+_COOLEST_ROOM = 15.0  # °C
 _NIGHT = 4 * 3600.0  # s; nobody measures a point for longer
 _FOR_A_CURVE = 3  # temperatures
 
 _NOT_MEASURED = Wording("pairs.not-measured", "Point {subject} was not measured.")
-_LEFT_OUT = Wording("pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.")
+_LEAVE_OUT = "If a sensor is faulty, take it (or its pair) out of the job and evaluate again, to judge the others."
+_LEFT_OUT = Wording(
+    "pairs.left-out", "Point {subject} is left out, since these readings are missing: {roles}.", _LEAVE_OUT
+)
+_UNSTEADY = Wording(
+    "pairs.unsteady",
+    "{subject} had no readings, or was not steady for long enough, while the reference was steady. A point is lost.",
+    _LEAVE_OUT,
+)
 _COPIED = Wording(
     "pairs.copied",
     "The readings of {first} and {second} are the same to the last digit, so they come from one sensor.",
@@ -99,12 +107,33 @@ def of_range(readings: BlockReadings, settings: Parameters) -> list[Text]:
     return texts
 
 
-def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Parameters, *, has_wells: bool) -> list[int]:
+def of_unsteady_sensors(points: list[Checkpoint], rule: Steadiness, data: Data) -> list[Text]:
+    """Name each sensor that kept a period of a log from being a point. A run would have waited for it in vain."""
+    settings: Parameters = data.job.parameters
+    references = [role for role in rule.roles if role not in settings.tested]
+    if not references:
+        return []
+
+    def rule_for(*sensors: str) -> Steadiness:
+        return replace(rule, criteria=tuple(each for each in rule.criteria if each.role in (*references, *sensors)))
+
+    def without(found: list[Checkpoint], periods: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        return [(first, last) for first, last in periods if not any(first <= (p.start or 0.0) <= last for p in found)]
+
+    least = settings.steady_for + settings.measure_for
+    lost = without(points, [(first, last) for first, last in data.steady_periods(rule_for()) if last - first >= least])
+    if not lost:
+        return []
+    own = {sensor: data.steady_points(rule_for(sensor), settings.measure_for) for sensor in settings.tested}
+    return [_UNSTEADY(sensor) for sensor, found in own.items() if without(found, lost)]
+
+
+def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Parameters) -> list[int]:
     """Return the indexes of a log's periods that are no points, since a logger also runs while nothing is measured.
 
-    These are at room temperature, or in a block that is cool enough for the swap, and stand for none of the job's
-    points. Such a stay still counts as a further point if it is short and lies within a round, on the way from one
-    temperature to the next.
+    These lie between room temperature and the warmest at which sensors are handled, and stand for none of the
+    job's points. Such a stay still counts as a further point if it is short and lies within a round, on the way from
+    one temperature to the next.
     """
     is_wanted = np.zeros(temperatures.size, bool)
     for asked in settings.temperatures:
@@ -112,10 +141,7 @@ def idle_periods(periods: list[Checkpoint], temperatures: Array, settings: Param
         is_wanted |= abs(temperatures - nearest) < APART / 2
     done = is_wanted.cumsum()
     is_outside = (done % len(settings.temperatures) == 0) | (done == done[-1])
-    coolest, warmest = _ROOM
-    if settings.swap and has_wells:
-        warmest = max(warmest, settings.safe_to_touch + BEYOND)
-    is_in_doubt = (coolest <= temperatures) & (temperatures <= warmest) & ~is_wanted
+    is_in_doubt = (temperatures >= _COOLEST_ROOM) & (temperatures <= settings.safe_to_touch + BEYOND) & ~is_wanted
     stays = [list(stay) for doubtful, stay in groupby(range(len(periods)), is_in_doubt.item) if doubtful]
     idle: list[int] = []
     for stay in stays:

@@ -147,13 +147,14 @@ class Pt100Pairs(Procedure):
         rule = sequence.steadiness(self.job, None)
         periods = data.steady_periods(rule)
         points = [_extended(point, periods) for point in data.steady_points(rule, self.parameters.measure_for)]
+        data.warnings += coverage.of_unsteady_sensors(points, rule, data)
         if not points:
             return []
         sensor = self.parameters.tested[0]
         means = np.array([data.mean(sensor, each.start or 0.0, each.end or 0.0) for each in points])
         if self.job.channels[sensor].unit.base == "ohm":
             means = platinum.temperature(means, platinum.nominal_resistance(means.min()))
-        idle = coverage.idle_periods(points, means, self.parameters, has_wells=has_wells(data))
+        idle = coverage.idle_periods(points, means, self.parameters)
         data.warnings += dict.fromkeys(coverage.IDLE(at=round(means[index])) for index in idle)
         kept = [point for index, point in enumerate(points) if index not in idle]
         points = [replace(point, name=str(number)) for number, point in enumerate(kept, 1)]

@@ -26,6 +26,7 @@ WIDE = (5, 50, 100, "5 swapped", "50 swapped", "100 swapped")
 TO_100 = 'temperature_range = ["5 degC", "100 degC"]\n'
 DISPLAY = {"reference": "block", "accuracy": "0.25 K"}
 SERIALS = 'serials = { a = "A", b = "B" }\n'
+IN_A_BATH = 'swap = false\nwell_difference = "0.005 K"\n[accuracy]\nreference = "0.01 K"'
 FOUR = 'pairs = [["a", "b"], ["c", "d"]]\n'
 
 
@@ -163,6 +164,42 @@ def test_the_time_that_sensors_lie_in_the_room_is_no_point(stays, swap, verdict)
     results = trial.results(trial.log)
     assert results.verdict == verdict
     assert any("at 22 °C is left out" in text for text in sentences(results.warnings)) == (verdict == "pass")
+
+
+@pytest.mark.parametrize(
+    ("stays", "verdict"), [((5, 50, 100, 33), "pass"), ((33, 5, 50, 100), "pass"), ((5, 33, 50, 100), "fail")]
+)
+def test_warm_air_is_no_point_without_a_swap_either(stays, verdict):
+    t = np.repeat(np.array(stays, float), 60)
+    series = {"time": 30.0 * np.arange(t.size), "reference": t, "a": ohms(t + 0.3 * (t == 33)), "b": ohms(t + 0.01)}
+    job = f'{JOB}pairs = [["a", "b"]]\n{TO_100}{IN_A_BATH}'
+    trial = Trial.of(Specimen("", "sound", job, series=series, units={"a": "ohm", "b": "ohm"}), {})
+    assert trial.results(trial.log).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [lambda t: t * np.nan, lambda t: np.where(t < 60, t, np.nan), lambda t: t + 0.3 * (-1) ** np.arange(t.size)],
+    ids=["open", "dies", "noisy"],
+)
+def test_sensors_that_spoil_the_points_of_a_log_are_named_and_can_be_left_out(broken):
+    t = np.repeat([5.0, 30, 60], 60)
+    read = {"a": ohms(t + 0.02), "b": ohms(t + 0.01), "x": ohms(broken(t)), "y": ohms(broken(t) + 0.03)}
+    series = {"time": 30.0 * np.arange(t.size), "reference": t, **read}
+    for singles, verdict in ((["x", "y"], "incomplete"), ([], "pass")):
+        job = f'{JOB}pairs = [["a", "b"]]\nsensors = {singles}\n{IN_A_BATH}'
+        trial = Trial.of(Specimen("", "sound", job, series=series, units=dict.fromkeys(read, "ohm")), {})
+        results = trial.results(trial.log)
+        assert results.verdict == verdict
+        assert [text.split()[0] for text in sentences(results.warnings) if "A point is lost" in text] == singles
+
+
+def test_a_table_with_a_shorted_sensor_says_how_to_leave_it_out(tmp_path):
+    errors = {"a": 0.02, "b": 0.01, "x": lambda t, name: -241.7 - t}  # about 0.1 Ω
+    results = judged(tmp_path, errors, more='sensors = ["x"]')
+    assert results.verdict == "incomplete"
+    assert "missing: x" in str(results.statement)
+    assert "out of the job" in str(results.statement)
 
 
 @pytest.mark.parametrize("waiting", [35, 40.05])
