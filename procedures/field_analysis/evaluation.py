@@ -44,6 +44,11 @@ _ON_CHANGE = Wording(
     "an outage would not show.",
     "To count long pauses as gaps, set `hold`.",
 )
+_STUCK = Wording(
+    "field.stuck",
+    "{subject} usually moves, but repeats one value for {length:duration}. Its sensor may be stuck, and its figures "
+    "count those readings.",
+)
 _MEANS = Wording(
     "field.means",
     "The recording holds means, which hide what happens within each. Only the lowest and highest values are those of "
@@ -186,15 +191,20 @@ def _mean(mean: float, name: str, data: Data) -> Value:
 def _legionella(tally: Tally, recording: History) -> dict[str, Value]:
     """Returns the time in the band, with bounds on its share.
 
-    During a gap, and around each crossing of the band's ends, the temperature may have been inside or outside.
+    During a gap or a long standstill, and around each crossing of the band's ends, the temperature may have been inside
+    or outside.
     """
     if not tally.time:
         units = {"time": "s", "share": "1", "share_least": "1", "share_most": "1", "longest": "s"}
         return {f"legionella_{key}": Value(math.nan, unit) for key, unit in units.items()}
     length = recording.end - recording.start
-    least = max(tally.in_band - tally.at_crossings - tally.barely_in, 0.0) / length
+    low, high = tally.band
+    standstills = tally.standstills.found()
+    stuck_in = sum(each.time for each in standstills if low <= each.value <= high)
+    stuck_out = sum(each.time for each in standstills) - stuck_in
+    least = max(tally.in_band - tally.at_crossings - tally.barely_in - stuck_in, 0.0) / length
     unread = max(length - tally.time, 0.0)
-    most = min(1.0, (tally.in_band + tally.at_crossings + tally.barely_out + unread) / length)
+    most = min(1.0, (tally.in_band + tally.at_crossings + tally.barely_out + stuck_out + unread) / length)
     share = tally.in_band / tally.time
     first, last = recording.extent
     found = Value(share, "1", max(share - least, most - share), "maximum")
@@ -300,6 +310,9 @@ def _warnings(recording: History, tallies: Mapping[str, Tally], chosen: Selectio
     if slow := [name for name in tallies if recording.spacing(name) > 3601]:
         found.append(_SLOW(channels=slow))
     channels = recording.channels
+    for name, tally in tallies.items():
+        if channels[name].unit.base == "degC" and (standstills := tally.standstills.found()):
+            found.append(_STUCK(name, length=sum(each.time for each in standstills)))
     if wide := [n for n, t in tallies.items() if channels[n].unit.base == "degC" and t.width > job.class_width]:
         found.append(_WIDE(channels=wide))
     if chosen.pairs_left_out:

@@ -7,6 +7,7 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from procedures.field_analysis.standstills import Standstills
 from rig.method import Array, Bound, History
 
 MOST_CLASSES = 2000
@@ -52,6 +53,7 @@ class Tally:
     barely_out: float = 0.0
     at_crossings: float = 0.0  # the time of the last reading before each step into or out of the band
     stay: Longest = field(default_factory=Longest)
+    standstills: Standstills = field(default_factory=Standstills)
     classes: dict[float, float] = field(default_factory=dict)
     week: Array = field(default_factory=lambda: np.zeros((2, 168)))  # for each hour: time, and value times time
     _last: tuple[bool, float] = (False, 0.0)  # whether the last reading was in the band, and its weight
@@ -81,6 +83,7 @@ class Tally:
         self.barely_out += float(weights[is_near & ~inside].sum())
         self._add_crossings(inside, weights)
         self.stay.add(start[inside], end[inside])
+        self.standstills.add(weights, values)
         # A reading exactly on a class's edge belongs to the class above, whatever the rounding.
         numbers, which = np.unique(np.floor((values - self.zero) / self.width + 1e-9), return_inverse=True)
         for number, more in zip(numbers.tolist(), np.bincount(which, weights).tolist(), strict=True):

@@ -215,7 +215,7 @@ def _check(limit: StepLimit, point: Point, job: Job, known: float, *, is_patchy:
     is_guarded = limit.step.of == "specimen" and value.uncertainty is not None
     if limit.step.rule == "guard band" or (is_guarded and limit.step.rule is None):
         check = check.with_guard_band(value.uncertainty)
-    elif limit.step.of == "specimen" and limit.step.rule is None and known > 0:
+    elif limit.step.of == "specimen" and limit.step.rule is None and known > 0 and not math.isnan(value.value):
         check = check.with_guard_band(known)
         if check.passed is not False:
             check = check.withheld(_PARTLY_KNOWN(limit.role))

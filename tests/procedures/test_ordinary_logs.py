@@ -136,3 +136,42 @@ def test_an_earlier_stretch_with_another_ua_is_told(tmp_path, earlier, is_told):
 def test_a_flow_that_gives_no_point_is_told(tmp_path, noise, is_told):
     flow = np.where(SECONDS < 1800, 0.5, 1 + noise * NOISE)
     assert ("gives no point" in exchanger_warnings(tmp_path, "", flow, 18.0)) == is_told
+
+
+FIELD_TIMES = np.arange(0, 4 * 86400, 600)
+SWINGING = 35 + 5 * np.sin(FIELD_TIMES / 5000)
+
+
+def stuck_from(day, value, others=SWINGING):
+    return np.where(day * 86400 > FIELD_TIMES, others, value)
+
+
+@pytest.mark.parametrize(
+    ("readings", "least", "most", "is_told"),
+    [
+        (stuck_from(2, 55.12), 0.5, 1.0, True),
+        (stuck_from(3, 35.12, SWINGING + 20), 0.0, 0.25, True),
+        (np.where(FIELD_TIMES // 86400 % 2, 55.12, SWINGING), 0.5, 1.0, True),
+        (stuck_from(3.75, 55.12), 0.9375, 0.9375, False),
+        (stuck_from(2, 55.0, SWINGING.round()), 0.5, 0.5, False),
+    ],
+    ids=["outside the band", "inside the band", "twice", "a few hours", "a coarse sensor"],
+)
+def test_a_temperature_that_stands_still_for_long_may_have_been_anywhere(tmp_path, readings, least, most, is_told):
+    results = evaluated(tmp_path, 'procedure = "field-analysis"', log(FIELD_TIMES, {"t [degC]": readings.round(2)}))
+    assert results["summary"]["t.legionella_share_least"]["value"] == pytest.approx(least, abs=0.01)
+    assert results["summary"]["t.legionella_share_most"]["value"] == pytest.approx(most, abs=0.01)
+    assert ("may be stuck" in json.dumps(results["warnings"])) == is_told
+
+
+def test_a_figure_that_a_table_cannot_give_is_not_blamed_on_the_accuracies(tmp_path):
+    job = """
+procedure = "sequence"
+accuracy.p = "1 %"
+[parameters]
+steps = [{ measure = "5 min", name = "one" }, { check = "x", at_least = "4 kWh" }]
+derived.x = { expression = "integral(max(p, '0 W'))", unit = "kWh" }
+"""
+    results = evaluated(tmp_path, job, "point,p [kW]\none,60.02\n")
+    assert results["verdict"] == "incomplete"
+    assert "no stated accuracy" not in json.dumps(results["warnings"])
