@@ -13,6 +13,8 @@ _SHORTEST_GAP = 60.0  # s; a shorter time without readings between two draws is 
 _AROUND_TRIGGER = 300.0  # s; a logger that the flow triggers keeps no more than this between two draws
 _SEVERAL_STEPS = 2.5  # of the smallest change; rounding alone never holds a reading back by so much
 _FEWEST_JUMPS = 3
+# The most seconds for which a reading is taken to be repeated. A flow that stands for longer is a programme's step.
+_LONGEST_HELD = {"degC": math.inf, "m3/s": 60.0, "kg/s": 60.0}
 
 
 class Trace:
@@ -102,7 +104,8 @@ class Traces:
             else:
                 lag = 0.0
             interval = data.interval(role)
-            if data.job.channels[role].unit.base == "degC" and (period := _held_for(t[good], values[good])):
+            period = _held_for(t[good], values[good])
+            if 0 < period <= _LONGEST_HELD.get(data.job.channels[role].unit.base, 0.0):
                 good[good] = _may_be_new(t[good], values[good], period)
                 interval = max(interval, period)
             self._traces[role] = Trace(*without_lag(t[good], values[good], lag), interval)
@@ -140,9 +143,14 @@ def _held_for(t: Array, readings: Array) -> float:
 
 
 def _may_be_new(t: Array, readings: Array, period: float) -> NDArray[np.bool_]:
-    """Marks each reading that differs from the one before it, and one in every `period` of those that do not."""
+    """Marks each reading that differs from the one before it, and one in every `period` of those that do not.
+
+    The periods are counted back from the next change, so they do not depend on where the readings begin.
+    """
     is_changed = np.append(True, np.diff(readings) != 0)
-    periods = (t - np.maximum.accumulate(np.where(is_changed, t, -math.inf))) // period
+    changed_at = t[is_changed]
+    following = np.minimum(np.searchsorted(changed_at, t), changed_at.size - 1)
+    periods = (t - changed_at[following]) // period
     marked: NDArray[np.bool_] = is_changed | (np.diff(periods, prepend=0.0) > 0)
     return marked
 

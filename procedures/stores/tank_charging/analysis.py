@@ -124,9 +124,25 @@ class Analysis:
         # A delay may be a logger's clock or the tank's own doing. So it widens the uncertainty, and corrects nothing.
         moved = at(nominal(factor), -self.fit.delay) - at(nominal(factor), 0.0)
         by_delay = bounded(0.0, float(np.fmin(abs(moved), abs(self.fit.delay))), "scan")
+        by_timing = by_delay + bounded(0.0, self._gained_by_late_outlet(nominal(factor)), "method")
         if sensors:
-            return propagate(at, factor, self._start, *self._errors) + by_delay
-        return propagate(at, factor, self._start) + by_delay
+            return propagate(at, factor, self._start, *self._errors) + by_timing
+        return propagate(at, factor, self._start) + by_timing
+
+    def _gained_by_late_outlet(self, factor: float) -> float:
+        """Returns how much higher the efficiency is by the outlet than by the front that the tank's sensors show.
+
+        A slow outlet sensor, or a long pipe before it, makes the tank look better than it is.
+        """
+        if self.is_mixed:
+            return 0.0
+        charge = self.charge
+        fit = self.fit
+        picked = charge.sample()
+        volumes = charge.volumes[picked]
+        read = (charge.outlet[picked] - charge.cold) / (charge.hot - charge.cold)
+        due = model.temperatures(np.ones(1), volumes * fit.factor, fit.fourier, self.capacity_ratio, fit.c, fit.h)[0]
+        return float(np.fmax(efficiency(volumes * factor, read) - efficiency(volumes * factor, due), 0.0))
 
     def metered_efficiency(self, *, sensors: bool = True) -> Uncertain:
         """Returns the efficiency by the flow as metered, which is the one that the report states.

@@ -33,6 +33,7 @@ _INVERSION = 0.25  # of the rise
 _AS_WRITTEN = 0.1  # a charge is named by the job's flow if the metered one is within this share of it
 _LOOKS_BACK = 7200.0  # s before a charge, in which hot water that leaks in is counted
 _SETTLES_IN = 0.05  # tank volumes, after which the flow and the inlet are to be constant
+_AVERAGED_OVER = 0.02  # tank volumes; a meter's pulses and noise even out in this time
 
 
 def least_spread(job: Job, sensors: Sequence[str], readings: Array) -> float:
@@ -112,6 +113,12 @@ class Charge:
         steps = np.diff(self.t)[self.volumes[:-1] < 1]
         usual = float(np.median(steps))
         return float((steps[steps > 1.5 * usual] - usual).sum())
+
+    def running_means(self, values: Array) -> Array:
+        """Returns the settled readings as running means, so that their scatter is not taken for an unsteady charge."""
+        settled = values[self.settled]
+        count = max(round(_AVERAGED_OVER * settled.size / max(self.volumes[-1], 1.0)), 1)
+        return np.convolve(settled, np.full(count, 1 / count), "valid")
 
     def mean_at_end(self) -> float:
         """Returns the tank's mean temperature at the last reading, interpolated between the sensors."""

@@ -76,7 +76,7 @@ def ratio(number: Uncertain, label: str, shown_in: str = "") -> Value:
 
 def _conditions(charge: Charge) -> dict[str, Check]:
     settings = charge.settings
-    flow = charge.flow[charge.settled]
+    flow = charge.running_means(charge.flow)
     limits = {
         "readings": (charge.missing, 0.0, "1", phrase("share of the flow, inlet and outlet readings that is missing")),
         "before": (
@@ -86,7 +86,7 @@ def _conditions(charge: Charge) -> dict[str, Check]:
             phrase("tank volumes of hot water let in before the charge"),
         ),
         "inlet": (
-            float(np.abs(charge.inlet[charge.settled] - charge.hot).max()),
+            float(np.abs(charge.running_means(charge.inlet) - charge.hot).max()),
             settings.inlet_within,
             "K",
             phrase("inlet's largest departure from its mean"),

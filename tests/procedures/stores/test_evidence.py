@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.special import gammainc
 
 from benchmarks.known_stores import ACCURACY, Opening, din_openings, log_of, running_cold, steady
@@ -336,3 +337,65 @@ def test_strong_mixing_says_nothing_of_the_meter_or_the_volume(tmp_path, zones):
     tank = {name: 10 + 50 * gammainc(np.ceil(depth * zones), zones * passed) for name, depth in depths.items()}
     statement = str(results_of(tmp_path, specimen.job, specimen.series | tank).statement)
     assert "cannot be compared" in statement
+
+
+@pytest.mark.parametrize("begins", [0, 7, 14])
+def test_repeated_flows_are_no_new_readings(tmp_path, begins):
+    """The meter gives a new flow every 20 s, and the log has a row every second."""
+    t = np.arange(-119.0 - begins, 520.0)
+    hot = 10 + 50 / (1 + np.exp((t - 406) / 5))
+    flow = np.where((t > 0) & (t < 450), 1e-4, 0.0)
+    true = float(np.sum((hot - 10) / 30 * flow * 1e3 * (hot >= 40)))  # 66.9 l, for 65 l
+    flow *= np.random.default_rng(1).normal(1.0, 0.003, t.size)
+    series = {"time": t, "t_hot": hot, "t_cold": 10 + 0 * t, "q_tap": flow, "p_electric": 0 * t}
+    results = results_of(tmp_path, tapping.specimens()[8].job, held(series, ["q_tap"], 20))
+    assert results.verdict in ("incomplete", "pass")
+    assert results.summary["v40"].value == pytest.approx(true / 1e3, abs=results.summary["v40"].uncertainty)
+
+
+@pytest.mark.parametrize("fault", ["lag", "pipe"])
+def test_the_efficiencys_interval_covers_a_late_outlet(tmp_path, fault):
+    specimen = tank_charging.tank("", 0.15, 0.03, interval=10.0)
+    t = specimen.series["time"]
+    outlet = specimen.series["t_out"]
+    if fault == "lag":
+        late = 10 + lfilter([0.1], [1.0, -0.9], outlet - 10)
+    else:
+        late = np.interp(t - 60, t, outlet)
+    efficiency = results_of(tmp_path, specimen.job, specimen.series | {"t_out": late}).summary["efficiency"]
+    assert efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
+    assert efficiency.uncertainty < 0.05
+
+
+@pytest.mark.parametrize(
+    ("fault", "verdict"),
+    [("pulses", "none"), ("lone inlet reading", "none"), ("flow swings", "invalid"), ("inlet dips", "invalid")],
+)
+def test_a_charge_is_only_unsteady_if_more_than_single_readings_show_it(tmp_path, fault, verdict):
+    specimen = tank_charging.tank("", 0.15, 0.03, interval=10.0)
+    t = specimen.series["time"]
+    flow = specimen.series["q_charge"]
+    inlet = specimen.series["t_in"]
+    pulse = 0.22e-3  # m³
+    changed = {
+        "pulses": {"q_charge": np.diff(np.cumsum(flow * 10) // pulse, prepend=0.0) * pulse / 10},
+        "lone inlet reading": {"t_in": inlet - 3 * (np.abs(t - 2000) < 5)},
+        "flow swings": {"q_charge": flow * (1 + 0.1 * np.sin(t / 50))},
+        "inlet dips": {"t_in": inlet - 3 * (np.abs(t - 2000) < 40)},
+    }
+    results = results_of(tmp_path, specimen.job, specimen.series | changed[fault])
+    assert results.verdict == verdict
+    if verdict == "none":
+        efficiency = results.summary["efficiency"]
+        assert efficiency.value == pytest.approx(0.85, abs=efficiency.uncertainty)
+
+
+def test_a_flow_that_is_set_in_steps_is_not_taken_for_repeated_readings(tmp_path):
+    t = np.arange(-119.0, 520.0)
+    hot = 10 + 50 / (1 + np.exp((t - 480) / 5))
+    steps = np.array([5.9, 5.91, 6.0, 6.1, 6.0, 5.9, 6.0]) / 60e3
+    flow = np.where((t > 0) & (t < 505), steps[np.clip((t - 1) // 72, 0, 6).astype(int)], 0.0)
+    series = {"time": t, "t_hot": hot, "t_cold": 10 + 0 * t, "q_tap": flow, "p_electric": 0 * t}
+    results = results_of(tmp_path, tapping.specimens()[8].job, series)
+    assert results.verdict == "pass"
+    assert results.summary["v40"].uncertainty < 1.5e-3
