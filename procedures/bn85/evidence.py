@@ -66,7 +66,7 @@ def lacking_in_run(programme: EvaporatorProgramme, data: Data) -> list[Lack]:
     lacks = [
         Lack("sampling", words.TOO_FEW_READINGS(point.name, count=least), point.name)
         for point in data.points
-        if point.details and point.details["readings"] < least
+        if point.details.get("readings", least) < least
     ]
     judged = {role.removesuffix("_absolute") for point in data.points if point.hold for role in point.hold.rule.roles}
     rule = readings.steadiness(programme)

@@ -173,7 +173,9 @@ def _of_table(procedure: Procedure, path: Path, options: ReadOptions, calibratio
     data.warnings += rounding.warnings_of(job)
     for row, name in enumerate(names):
         means = {role: float(column[row]) for role, column in columns.items()}
-        details = {"given": {role: float(column[row]) for role, column in given.items()}}
+        details = {}
+        if given:
+            details["given"] = {role: float(column[row]) for role, column in given.items()}
         data.points.append(Measured(name, means, details=details))
     data.warnings += [*map(_about_a_file, table.warnings), *table.hints]
     return data
