@@ -1,6 +1,8 @@
 """Lists the steady periods of a recording or a logger's file."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -88,7 +90,7 @@ class SteadyState(Procedure):
         steady = 0.0
         reached = -math.inf
         counters = [role for role in self.job.channels if data.is_counter(role)]
-        for measured in data.points:
+        for measured, gains in zip(data.points, _gains(data, counters), strict=True):
             start, end = _start_and_end(measured)
             point = data.point(data.with_noise(measured), "k2")
             for role, value in point.values.items():
@@ -96,7 +98,7 @@ class SteadyState(Procedure):
             for role in counters:
                 unit = self.job.channels[role].unit
                 point.values[role] = Value(math.nan, unit.base)
-                point.values[f"{role}.used"] = Value(_gain(data, role, start, end), unit.base, shown_in=unit.text)
+                point.values[f"{role}.used"] = Value(gains[role], unit.base, shown_in=unit.text)
             point.values.setdefault("duration", Value(end - start, "s"))
             if start < reached:
                 point.notes.append(_OVERLAPS(length=reached - start))
@@ -169,12 +171,21 @@ _LEGEND = phrase(
 )
 
 
-def _gain(data: Data, role: str, start: float, end: float) -> float:
-    """Returns what a counter gained, or NaN if that is not known for the whole period."""
-    used = data.used(role, start, end)
-    if used.covered < _LEAST_COVERED * (end - start):
-        return math.nan
-    return used.amount
+def _gains(data: Data, counters: list[str]) -> Iterator[dict[str, float]]:
+    """Yields what each counter gained in each period, or NaN if that is not known for the whole period."""
+    periods = [_start_and_end(measured) for measured in data.points]
+    if not periods:
+        return
+    edges = sorted({t for period in periods for t in period})
+    used = data.used_between(counters, edges)
+    for start, end in periods:
+        within = slice(bisect_left(edges, start), bisect_left(edges, end))  # Periods may overlap.
+        gains = dict.fromkeys(counters, math.nan)
+        for role in counters:
+            parts = [part for part in used[role][within] if not math.isnan(part.amount)]
+            if sum(part.covered for part in parts) >= _LEAST_COVERED * (end - start):
+                gains[role] = sum(part.amount for part in parts)
+        yield gains
 
 
 def _start_and_end(measured: Measured) -> tuple[float, float]:

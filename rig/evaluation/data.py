@@ -26,7 +26,7 @@ from rig.steady.judge import COVERAGE
 from rig.steady.periods import steady_periods
 from rig.steady.precision import noise_of_means
 from rig.storage.reader import RunFile, Series
-from rig.storage.totals import Used
+from rig.storage.totals import Used, used_by_each
 from rig.verdict.results import Point, UncertaintyKind, Value
 from rig.verdict.uncertainty import SharedErrors, Uncertain, bounded, stated
 
@@ -208,6 +208,11 @@ class Data:
     def used(self, role: str, start: float, end: float) -> Used:
         """Returns what a total or a meter's counter gained between two run times."""
         return self._require_run().used(self._name(role), start, end)
+
+    def used_between(self, roles: Sequence[str], edges: Sequence[float]) -> dict[str, list[Used]]:
+        """Returns what each role gained from each of these rising run times to the next. It reads the run once."""
+        found = used_by_each(self._require_run(), [self._name(role) for role in roles], edges)
+        return {role: found[self._name(role)] for role in roles}
 
     def is_counter(self, role: str) -> bool:
         """Says whether this is a total or a meter's counter, whose mean has no meaning.

@@ -211,6 +211,15 @@ def test_a_sequence_is_judged_by_every_row_at_its_set_values_and_by_no_other(tmp
     assert evaluated(tmp_path, DROP, f"point,q [m3/h],dp [kPa]\n{rows}\n")["verdict"] == verdict
 
 
+def test_each_steady_period_gets_its_own_gain_of_a_counter(tmp_path):
+    t = np.arange(0, 21600, 10)
+    step = t // 7200
+    meter = np.cumsum(10 * (1 + step))  # 1, 2 and then 3 Wh a second
+    points = evaluated(tmp_path, STEADY, log(t, {"t11 [degC]": 20 + 20 * step, "meter [Wh]": meter}))["points"]
+    rates = [point["values"]["meter.used"]["value"] / point["values"]["duration"]["value"] for point in points]
+    assert rates == pytest.approx([1, 2, 3], rel=0.002)
+
+
 def test_a_counter_gives_what_it_gained_and_no_mean(tmp_path):
     t = np.arange(0, 7200, 10)
     columns = {"t11 [degC]": 50, "meter [Wh]": (60000 + 3 * t) % 65536, "level [l]": 500 + 10 * np.sin(t / 100)}
