@@ -77,9 +77,9 @@ def main() -> None:
             count = options.rigs or (4 if options.quick else 200)
             tables = ON_SEEDED_RIGS[part].measure(count, options.keep)
             flags = f" --rigs {count}"
-        took = f"took {(time.monotonic() - began) / 60:.1f} min"
-        text = f"{tables}\n\n`python -m benchmarks {part}{flags}` {took}; load average {load:.1f} at the start."
-        print(f"## {part}\n\n{text}\n", flush=True)
+        minutes = (time.monotonic() - began) / 60
+        text = f"{tables}\n\n`python -m benchmarks {part}{flags}`"
+        print(f"## {part}\n\n{text} took {minutes:.1f} min; load average {load:.1f} at the start.\n", flush=True)
         if options.write and part != "verdicts":  # its tables stand on the procedures' pages
             markdown.put(ROOT / "docs/performance.md", part, text)
 

@@ -113,7 +113,7 @@ def measure(quick: bool) -> str:
     rows = []
     for name, (seconds, peak) in _costs(days, _DERIVED).items():
         ratio = seconds / plain[name][0]
-        what = f"{name}, {days} days of 20 channels at 10 s, with 8 derived ones"
+        what = f"{name}, {days} days"
         rows.append(Target(what, f"{ratio:.1f} × the same without them", "at most 2 ×", ratio <= 2))
         memory = f"{short[name][1]:.0f}, then {peak:.0f} MiB"
         is_flat = peak < min(200, 1.2 * short[name][1])

@@ -17,7 +17,8 @@ class Target(NamedTuple):
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows))
+    heading, *body = (f"| {' | '.join(row)} |" for row in (headings, *rows))
+    return "\n".join([heading, "|---" * len(headings) + "|", *body])
 
 
 def targets(*rows: Target) -> str:
