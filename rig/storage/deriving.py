@@ -176,7 +176,8 @@ class PieceWithDerived:
         t = self._piece.t
         columns = {each: self._values_of(each) for each in derivation.inputs}
         if name in self._derived.state.absences:
-            is_absent = presence.is_absent(self._derived.state, name, t, self._stream.mean or 0.0)
+            # A mean that has any scan from after the channel was added has a stored value, which is used below.
+            is_absent = presence.is_absent(self._derived.state, name, t)
             columns = {each: np.where(is_absent, np.nan, column) for each, column in columns.items()}
         if self._readings is None:
             read = None

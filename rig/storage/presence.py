@@ -42,11 +42,11 @@ def time_present(state: RunState, name: str, first: float, last: float) -> float
     return last - first - absent
 
 
-def is_absent(state: RunState, name: str, t: Array, length: float) -> NDArray[np.bool_]:
-    """Says which rows, each of this length in seconds, lie wholly outside the channel's time."""
+def is_absent(state: RunState, name: str, t: Array) -> NDArray[np.bool_]:
+    """Says at which of these run times the channel was out of the rig file."""
     found = np.zeros(len(t), dtype=bool)
     for start, end in _periods(state, name):
-        found |= (t > start) & (t + length < end)
+        found |= (t > start) & (t < end)
     return found
 
 

@@ -6,6 +6,7 @@ import json
 import random
 import shutil
 import sqlite3
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -93,6 +94,16 @@ def some_channels(chance):
     derived = [name for name, (_, _, needs) in DERIVED.items() if needs in measured and chance.random() < 0.6]
     chance.shuffle(derived)
     return measured + derived
+
+
+@pytest.mark.parametrize("phase", range(4))
+def test_a_derived_channel_gets_no_mean_from_before_it_was_added(record, monkeypatch, phase):
+    monkeypatch.setattr("rig.ground.clock.time", SimpleNamespace(**vars(time) | {"time": lambda: 1.8e9 + phase}))
+    mean = '[recording]\nmean = "4 s"\n'
+    run, _ = record(meters("a", mean), {21: meters(["a", "twice"], mean)}, seconds=31)
+    with RunFile(run.folder) as stored:
+        pieces = stored.pieces(stored.stream_of("twice"), only=["twice"])
+        assert sum(piece.count.sum() for piece in pieces) == 5  # the scans at 22, 24, 26, 28 and 30 s
 
 
 @pytest.mark.parametrize("seed", range(8))
