@@ -270,11 +270,13 @@ def _far_from_set_values(point: Point, stage: Stage, job: Job) -> list[Lack]:
     return found
 
 
-def _failed_repeats(measured: Measured, stages: Iterable[Stage], data: Data) -> list[Lack]:
+def _failed_repeats(
+    measured: Measured, stages: Iterable[Stage], data: Data, counters: Mapping[str, float]
+) -> list[Lack]:
     """Returns a lack if a point that the job does not list fails the checks of every point with its set values."""
     alike = {}
     for stage in stages:
-        point = evaluate_point(measured, stage, data)
+        point = evaluate_point(measured, stage, data, counters)
         is_within = not NeededPoint(stage.name, stage.targets).missed_by(measured)
         if is_within and not _far_from_set_values(point, stage, data.job):
             alike[stage.name] = point
@@ -307,7 +309,7 @@ def evaluate(stages: Sequence[Stage], data: Data, lacking: Sequence[Lack]) -> Re
         results.warnings += [_AT_POINT(point.name, note=note) for note in point.notes]
         if stage is None:
             results.warnings.append(_NOT_PLANNED(point.name))
-            lacking = [*lacking, *_failed_repeats(measured, planned.values(), data)]
+            lacking = [*lacking, *_failed_repeats(measured, planned.values(), data, counters)]
         elif is_timed and (roles := stops_at(point, stage)):
             ended = phrase("The check of {role} at point {point} ends the sequence.", role=roles[0], point=point.name)
         if stage and stage.limits:
